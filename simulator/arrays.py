@@ -1,0 +1,11 @@
+"""Array type names shared by all layers."""
+
+from typing import Any
+
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+"""A NumPy array; its docstring gives shape, type and unit."""
+
+Arrays = dict[str, Array]
+"""Named arrays: the form in which work is saved and sent between processes."""

@@ -1,0 +1,1 @@
+"""Distribution matcher, LDPC codes and PAS framing."""

@@ -1,0 +1,1 @@
+"""Scenarios, users' data and result files."""

@@ -1,0 +1,12 @@
+"""The largest inputs that are accepted. Anything beyond them is refused before memory is allocated for it."""
+
+MIN_SUBCARRIERS = 8
+MAX_SUBCARRIERS = 8192
+MAX_OVERSAMPLING = 16
+MAX_POINTS = 1024
+MAX_SWEEP_POINTS = 100_000
+MAX_FILE_BYTES = 64 * 2**20
+MAX_TABLE_CELLS = 8_000_000
+MAX_CHANNEL_TAPS = 16_384
+MAX_CODE_LENGTH = 65_536
+MAX_RESULT_BYTES = 4 * 2**30

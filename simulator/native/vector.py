@@ -1,0 +1,108 @@
+"""A Numba type for 16 numbers side by side, with Python's operators.
+
+It maps onto LLVM's generic vectors, which the compiler splits to fit the machine: one AVX-512 register, two of AVX2 or
+four of NEON. Loops written with it are vectorised by construction, and name no instruction of any one processor.
+A scalar operand is converted to the vector's element type. Comparisons give a vector of booleans.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import lower_builtin, models, register_model, type_callable
+
+WIDTH = 16
+
+Vector = Any
+"""The annotation of a SIMD vector; such values exist only inside kernels."""
+
+
+class VectorType(types.Type):
+    """WIDTH elements of one Numba scalar type."""
+
+    def __init__(self, dtype: Any) -> None:
+        self.dtype = dtype
+        super().__init__(name=f"Vector({dtype})")
+
+
+@register_model(VectorType)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector: VectorType) -> None:
+        super().__init__(manager, vector, ir.VectorType(manager.lookup(vector.dtype).get_value_type(), WIDTH))
+
+
+def broadcast(builder: Any, scalar: Any) -> Any:
+    """Emit a vector that holds an LLVM scalar in every lane."""
+    empty = ir.Constant(ir.VectorType(scalar.type, WIDTH), ir.Undefined)
+    first = builder.insert_element(empty, scalar, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(ir.IntType(32), WIDTH), None))
+
+
+def common_type(*operands: Any) -> VectorType | None:
+    """The one vector type among operands that are otherwise scalars, or None."""
+    vectors = {operand for operand in operands if isinstance(operand, VectorType)}
+    numeric = all(isinstance(operand, VectorType | types.Number | types.Boolean) for operand in operands)
+    return vectors.pop() if numeric and len(vectors) == 1 else None
+
+
+def as_vectors(context: Any, builder: Any, kinds: Any, values: Any) -> tuple[Any, list[Any]]:
+    """Emit the operands as vectors of their common type; returns the element type too."""
+    dtype = next(kind.dtype for kind in kinds if isinstance(kind, VectorType))
+    return dtype, [
+        value if isinstance(kind, VectorType) else broadcast(builder, context.cast(builder, value, kind, dtype))
+        for kind, value in zip(kinds, values, strict=True)
+    ]
+
+
+def compare(builder: Any, dtype: Any, symbol: str, left: Any, right: Any) -> Any:
+    """Emit a lane-wise comparison."""
+    if isinstance(dtype, types.Float):
+        return builder.fcmp_ordered(symbol, left, right)
+    return (builder.icmp_signed if dtype.signed else builder.icmp_unsigned)(symbol, left, right)
+
+
+def _define(function: Any, emit: Callable[..., Any], boolean: bool = False) -> None:
+    @type_callable(function)
+    def infer(context: Any) -> Any:
+        def result(left: Any, right: Any) -> Any:
+            vector = common_type(left, right)
+            return VectorType(types.boolean) if vector and boolean else vector
+
+        return result
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        dtype, operands = as_vectors(context, builder, signature.args, values)
+        return emit(builder, dtype, *operands)
+
+    for pair in ((VectorType, VectorType), (VectorType, types.Number), (types.Number, VectorType)):
+        lower_builtin(function, *pair)(lower)
+
+
+def _arithmetic(name: str, floating: str, signed: str, unsigned: str) -> None:
+    def emit(builder: Any, dtype: Any, left: Any, right: Any) -> Any:
+        if isinstance(dtype, types.Float):
+            # "contract" allows fused multiply-adds and nothing else: sums keep their order.
+            return getattr(builder, floating)(left, right, flags=("contract",))
+        return getattr(builder, signed if getattr(dtype, "signed", False) else unsigned)(left, right)
+
+    _define(getattr(operator, f"__{name}__"), emit)
+    _define(getattr(operator, f"__i{name}__"), emit)
+
+
+def _comparison(name: str, symbol: str) -> None:
+    _define(getattr(operator, name), lambda builder, dtype, a, b: compare(builder, dtype, symbol, a, b), boolean=True)
+
+
+_arithmetic("add", "fadd", "add", "add")
+_arithmetic("sub", "fsub", "sub", "sub")
+_arithmetic("mul", "fmul", "mul", "mul")
+_arithmetic("truediv", "fdiv", "", "")
+_arithmetic("and", "", "and_", "and_")
+_arithmetic("or", "", "or_", "or_")
+_arithmetic("xor", "", "xor", "xor")
+_arithmetic("lshift", "", "shl", "shl")
+_arithmetic("rshift", "", "ashr", "lshr")
+for _name, _symbol in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "==", "ne": "!="}.items():
+    _comparison(_name, _symbol)

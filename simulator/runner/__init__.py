@@ -1,0 +1,1 @@
+"""Sweeps: scheduling, stop rules and saved progress."""

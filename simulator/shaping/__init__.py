@@ -1,0 +1,1 @@
+"""Optimisers of probabilities, drive, bias and geometry."""

@@ -1,0 +1,1 @@
+"""Predictions. They never import `chain`, since each is the other's check."""
