@@ -55,7 +55,7 @@ class Decoded(NamedTuple):
 
 
 def decode(code: LdpcCode, llr: Array, decoding: Decoding, *, stop_early: bool = True) -> Decoded:
-    """Decode llr[frames, length], which is ln P(0)/P(1) and may be infinite.
+    """Decode llr[frames, length], which is ln P(0)/P(1) and may be infinite. NaN counts as an erasure.
 
     An iteration updates the rows of H in order. With `stop_early`, a codeword ends after the first iteration whose hard
     decisions satisfy every check.
@@ -102,8 +102,9 @@ def _decode(
             keep[lane] = 1
             if frames[lane] < 0 and started < len(llr):
                 for bit in range(llr.shape[1]):
-                    # Adding zero turns −0 into +0, so that the sign bit is the hard decision.
-                    posterior[bit, lane] = llr[started, bit] * _BITS_PER_NAT + np.float32(0)
+                    # −0 would have the sign bit of a one, and NaN would outlive its codeword in the messages.
+                    value = llr[started, bit]
+                    posterior[bit, lane] = value * _BITS_PER_NAT if abs(value) > 0 else np.float32(0)
                 frames[lane], keep[lane] = started, 0
                 started += 1
         kept = load(keep, 0)

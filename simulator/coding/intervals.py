@@ -43,14 +43,14 @@ def digits_to_symbols(digits: Array, initial: Array, symbols: Array) -> None:
                 width, read, offset = state[member, 0], state[member, 1], state[member, 2]
                 unit, row = _unit(width, length - position), member * _ROW
                 ends = load(starts, row + 1)
-                later = convert(ends > _quotient(offset, unit), np.int32)
+                later = convert(convert(ends, np.int64) * unit > offset, np.int32)
                 symbol = WIDTH - total(later)
                 low, high = starts[np.uint64(row + symbol)], starts[np.uint64(row + symbol + 1)]
                 store(starts, row + 1, ends - later)
                 symbols[np.uint64(first + member), position] = symbol
                 width = unit * (high - low)
-                narrow = np.int64(width < 1 << PRECISION)
-                digit = digits[np.uint64(first + member), np.uint64(read)] * narrow
+                narrow = _is_narrow(width)
+                digit = digits[np.uint64(first + member), np.uint64(read)] >> DIGIT * (1 - narrow)
                 state[member, 0], state[member, 1] = width << DIGIT * narrow, read + narrow
                 state[member, 2] = (offset - unit * low) << DIGIT * narrow | digit
 
@@ -77,7 +77,7 @@ def symbols_to_digits(symbols: Array, initial: Array, digits: Array) -> None:
                 store(starts, row + 1, ends - convert(ends >= high, np.int32))
                 digits[np.uint64(first + member), np.uint64(read - 1)] += unit * low
                 width = unit * (high - low)
-                narrow = np.int64(width < 1 << PRECISION)
+                narrow = _is_narrow(width)
                 state[member, 0], state[member, 1] = width << DIGIT * narrow, read + narrow
         for member in range(members):
             carry = state[member, 0] - 1
@@ -97,10 +97,11 @@ def _reset(starts: Array, state: Array, member: int, initial: Array) -> None:
 
 @inline
 def _unit(width: int, remaining: int) -> int:
-    return _quotient(width + remaining - 1, remaining)
+    """⌈width / remaining⌉. Unsigned division needs no correction for signs."""
+    return int(np.int64(np.uint64(width + remaining - 1) // np.uint64(remaining)))
 
 
 @inline
-def _quotient(dividend: int, divisor: int) -> int:
-    """Unsigned division, which needs no correction for signs."""
-    return int(np.int64(np.uint64(dividend) // np.uint64(divisor)))
+def _is_narrow(width: int) -> int:
+    """1 if a digit must be read, else 0; by arithmetic, because a branch could not be predicted."""
+    return (width - (1 << PRECISION)) >> 63 & 1

@@ -98,7 +98,7 @@ def _check_matrix(length: int, row_starts: Array, columns: Array) -> None:
         raise InputError("the parity-check matrix has no ones")
     if any(array.ndim != 1 or array.dtype.kind not in "iu" for array in (row_starts, columns)):
         raise InputError("row_starts and columns must be one-dimensional arrays of integers")
-    degrees = np.diff(row_starts.astype(np.int64))
+    degrees: Array = np.diff(row_starts.astype(np.int64))
     if row_starts[0] != 0 or row_starts[-1] != columns.size or degrees.min() < 0:
         raise InputError(f"row_starts must rise from 0 to the number of ones, {columns.size}")
     if columns.min() < 0 or columns.max() >= length:

@@ -60,5 +60,5 @@ def _count_differences(left: Array, right: Array, counted: Array, counts: Array)
     for frame in range(counts.size):
         count = 0
         for column in range(counted.size):
-            count += np.int64((left[frame, column] ^ right[frame, column]) & counted[column])
+            count += (left[frame, column] ^ right[frame, column]) & counted[column] != 0
         counts[frame] = count
