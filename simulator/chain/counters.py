@@ -1,0 +1,59 @@
+"""What is summed over each OFDM symbol, and the stages that sum the waveform's part of it."""
+
+import numpy as np
+
+from simulator.arrays import Array
+from simulator.chain.batch import LANES, get_complex, put_complex
+from simulator.chain.optics import Optics
+from simulator.native.jit import kernel
+from simulator.native.simd import load, splat, store, where
+from simulator.native.vector import WIDTH
+
+# Rows of the counters. x is the waveform, and e is the light less a fixed line a + r·x near its regression line, which
+# keeps float32 sums of e² accurate under both slight and heavy clipping. Equivocations are −Σ log2 of the posterior.
+SYMBOLS, X_SQUARED, E_SUM, E_SQUARED, X_TIMES_E, CLIPPED = range(6)
+EQUIVOCATION, BIT_EQUIVOCATION, SYMBOL_ERRORS, BIT_ERRORS = range(6, 10)
+COUNTERS = 10
+
+
+@kernel
+def count_distortion(optics: Optics, samples: Array, light: Array, line: Array, odd: bool, counters: Array) -> None:
+    """With `odd` (ACO), e² is that of e's odd part, (e[n] − e[n + N/2])/2, which alone reaches the data."""
+    start, half = light.size - samples.size, samples.size // 2
+    offset, slope = line[0], line[1]
+    for lane in range(0, LANES, WIDTH):
+        xx = es = ee = xe = clipped = splat(np.float32(0))
+        for at in range(lane, half, LANES):
+            x, y = load(samples, at), load(samples, at + half)
+            e, f = load(light, start + at) - offset - x * slope, load(light, start + at + half) - offset - y * slope
+            xx += x * x + y * y
+            es += e + f
+            ee += (e - f) * (e - f) * 0.5 if odd else e * e + f * f
+            xe += x * e + y * f
+            clipped = where((x < optics.low) | (x > optics.high), clipped + 1.0, clipped)
+            clipped = where((y < optics.low) | (y > optics.high), clipped + 1.0, clipped)
+        store(counters, X_SQUARED * LANES + lane, xx)
+        store(counters, E_SUM * LANES + lane, es)
+        store(counters, E_SQUARED * LANES + lane, ee)
+        store(counters, X_TIMES_E * LANES + lane, xe)
+        store(counters, CLIPPED * LANES + lane, clipped)
+
+
+@kernel
+def correlate(sent: Array, received: Array, products: Array, energies: Array) -> None:
+    """Add z·conj(x) and |x|² to the sums of each subcarrier and lane."""
+    for k in range(energies.shape[0]):
+        for lane in range(0, LANES, WIDTH):
+            x, z, old = get_complex(sent, k, lane), get_complex(received, k, lane), get_complex(products, k, lane)
+            put_complex(products, k, lane, (old[0] + z[0] * x[0] + z[1] * x[1], old[1] + z[1] * x[0] - z[0] * x[1]))
+            store(energies, k * LANES + lane, load(energies, k * LANES + lane) + x[0] * x[0] + x[1] * x[1])
+
+
+@kernel
+def add_residuals(sent: Array, received: Array, residuals: Array) -> None:
+    """Add |z − x|² to the sum of each subcarrier and lane."""
+    for k in range(residuals.shape[0]):
+        for lane in range(0, LANES, WIDTH):
+            x, z = get_complex(sent, k, lane), get_complex(received, k, lane)
+            u, v = z[0] - x[0], z[1] - x[1]
+            store(residuals, k * LANES + lane, load(residuals, k * LANES + lane) + u * u + v * v)

@@ -1,0 +1,125 @@
+"""The analogue path: clipping, DAC, bias, LED, channel, photodiode, noise and ADC.
+
+A frame is [history, prefix, body] along its rows. Each lane is a stream in time, so the history holds the end of the
+same lane's earlier symbols. The stages without memory may work in place.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from simulator.arrays import Array
+from simulator.chain.batch import LANES, get, put
+from simulator.chain.random import load_state, next_normals, store_state
+from simulator.model.led import CURVE_STEPS
+from simulator.model.link import Link
+from simulator.native.jit import inline, kernel
+from simulator.native.simd import convert, gather, load, maximum, minimum, rint, splat, sqrt, store
+from simulator.native.vector import WIDTH, Vector
+
+
+class Optics(NamedTuple):
+    low: float  # clipping limits around the bias, in mA
+    high: float
+    bias: float
+    dac_step: float  # 0: none
+    curve: Array  # empty: the ideal LED
+    prefix: int
+    taps: Array  # LED light in equivalent mA to photocurrent in mA
+    noise: float  # standard deviation of a sample, in mA of photocurrent
+    shot: float  # its variance for each mA of photocurrent
+    adc_low: float
+    adc_step: float  # 0: none
+    adc_high: float
+
+
+def plan_optics(link: Link) -> Optics:
+    led, oversampling = link.led, link.waveform.oversampling
+    adc_low, adc_step = link.adc
+    return Optics(
+        low=float(led.i_min_ma - led.bias_ma),
+        high=float(led.i_max_ma - led.bias_ma),
+        bias=float(led.bias_ma),
+        dac_step=(led.i_max_ma - led.i_min_ma) / (2**led.dac_bits - 1) if led.dac_bits else 0.0,
+        curve=np.array([] if led.curve is None else [*led.curve, led.curve[-1]], np.float32),
+        prefix=link.waveform.prefix_samples,
+        taps=(link.taps * link.gain).astype(np.float32),
+        noise=link.gain * (link.thermal_noise * oversampling) ** 0.5,
+        shot=link.gain * link.shot_noise_per_ma * oversampling,
+        adc_low=float(adc_low),
+        adc_step=float(adc_step),
+        adc_high=float(adc_low + adc_step * (2 ** (link.receiver.adc_bits or 0) - 1)),
+    )
+
+
+@inline
+def _quantise(x: Vector, low: float, step: float) -> Vector:
+    return rint((x - low) * (1 / step)) * step + low
+
+
+@kernel
+def clip(optics: Optics, samples: Array, frame: Array) -> None:
+    """Limit the body to the LED's range around the bias, and round it to the DAC's levels."""
+    start = frame.size - samples.size
+    for at in range(0, samples.size, WIDTH):
+        x = minimum(maximum(load(samples, at), optics.low), optics.high)
+        store(frame, start + at, _quantise(x, optics.low, optics.dac_step) if optics.dac_step else x)
+
+
+@kernel
+def emit(optics: Optics, clipped: Array, light: Array, rows: int) -> None:
+    """Add the bias to the last `rows` rows, and turn current into light."""
+    curve, steps_per_ma = optics.curve, CURVE_STEPS / (optics.high - optics.low)
+    for at in range(light.size - rows * LANES, light.size, WIDTH):
+        x = load(clipped, at)
+        if curve.size:
+            position = minimum(maximum((x - optics.low) * steps_per_ma, 0), CURVE_STEPS)
+            step = convert(position, np.int32)
+            below = gather(curve, 0, step)
+            store(light, at, below + (position - convert(step, np.float32)) * (gather(curve, 1, step) - below))
+        else:
+            store(light, at, x + optics.bias)
+
+
+@kernel
+def add_prefix(frame: Array, prefix: int, body: int) -> None:
+    for row in range(frame.shape[0] - prefix, frame.shape[0]):
+        put(frame, row - body, get(frame, row))
+
+
+@kernel
+def propagate(optics: Optics, light: Array, photocurrent: Array, rows: int, period: int) -> None:
+    """Convolve, for the last `rows` rows (an even number), then move the history on by one symbol of `period` rows."""
+    taps, end = optics.taps, light.shape[0]
+    for row in range(end - rows, end, 2):
+        a = b = c = d = splat(np.float32(0))
+        later = get(light, row + 1)
+        for delay in range(taps.size):
+            earlier, tap = get(light, row - delay), taps[delay]
+            a, b, c, d = a + earlier[0] * tap, b + earlier[1] * tap, c + later[0] * tap, d + later[1] * tap
+            later = earlier
+        put(photocurrent, row, (a, b))
+        put(photocurrent, row + 1, (c, d))
+    for row in range(end - period):
+        put(light, row, get(light, row + period))
+
+
+@kernel
+def detect(optics: Optics, generator: Array, photocurrent: Array, received: Array, rows: int) -> None:
+    """Add thermal and shot noise to the last `rows` rows, and digitise them."""
+    state = load_state(generator)
+    first = received.shape[0] - rows
+    for row in range(first, received.shape[0]):
+        a, b = get(photocurrent, row)
+        u, v, state = next_normals(state)
+        if optics.shot:
+            u *= sqrt(maximum(a, 0) * optics.shot + optics.noise**2)
+            v *= sqrt(maximum(b, 0) * optics.shot + optics.noise**2)
+            put(received, row, (a + u, b + v))
+        else:
+            put(received, row, (a + u * optics.noise, b + v * optics.noise))
+    store_state(generator, state)
+    if optics.adc_step:
+        for at in range(first * LANES, received.size, WIDTH):
+            x = minimum(maximum(load(received, at), optics.adc_low), optics.adc_high)
+            store(received, at, _quantise(x, optics.adc_low, optics.adc_step))

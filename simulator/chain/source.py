@@ -1,0 +1,121 @@
+"""Drawing symbols from any distribution, by the alias method, and looking up their points."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from simulator.arrays import Array
+from simulator.chain.batch import LANES, put_complex
+from simulator.chain.random import load_state, next_word, store_state
+from simulator.model.constellation import Constellation
+from simulator.native.functions import lookup
+from simulator.native.jit import inline, kernel
+from simulator.native.simd import aligned, load, store, where
+from simulator.native.vector import WIDTH, Vector
+
+
+class Source(NamedTuple):
+    """Tables of shape [alphabet, label]. Points are divided by the root of their alphabet's uniform power."""
+
+    alphabet_of: Array  # for each active subcarrier
+    bits: Array
+    alias: Array
+    real: Array
+    imag: Array
+
+
+def by_label(constellation: Constellation, values: Array) -> Array:
+    """Values of the points (the last axis) in label order, with 0 for labels that no point has."""
+    table = np.zeros((*values.shape[:-1], 1 << constellation.bits), values.dtype)
+    table[..., constellation.labels] = values
+    return table
+
+
+def unit_points(constellation: Constellation) -> Array:
+    return by_label(constellation, constellation.points / np.sqrt(constellation.uniform_power))
+
+
+@kernel
+def fill_alias(pmfs: Array, table: Array) -> None:
+    """Walker's table for each row of `pmfs`, whose length is a power of two, 2**b.
+
+    An entry holds its alias in the low b bits and, above them, the share of its column that it keeps. The shares are
+    whole numbers that sum to 2**32, so each probability is met to 2**−32, and a zero is never drawn.
+    """
+    count = pmfs.shape[1]
+    full = (1 << 32) // count
+    share, pending = np.empty(count, np.int64), np.empty(count, np.int64)
+    for row in range(pmfs.shape[0]):
+        missing, largest = 1 << 32, 0
+        for j in range(count):
+            share[j] = int(pmfs[row, j] * 2.0**32 + 0.5)
+            missing -= share[j]
+            largest = j if share[j] > share[largest] else largest
+            table[row, j] = j
+        share[largest] += missing
+        poor, rich = 0, count  # the two ends of `pending` are stacks
+        for j in range(count):
+            if share[j] < full:
+                pending[poor] = j
+                poor += 1
+            else:
+                rich -= 1
+                pending[rich] = j
+        while poor:
+            taker, giver = pending[poor - 1], pending[rich]
+            table[row, taker] = share[taker] * count + giver
+            share[giver] -= full - share[taker]
+            if share[giver] < full:
+                pending[poor - 1] = giver
+                rich += 1
+            else:
+                poor -= 1
+
+
+def alias_tables(constellation: Constellation, pmfs: Array) -> Array:
+    """One table for each row of probabilities, padded to whole vectors."""
+    table = aligned((len(pmfs), max(1 << constellation.bits, WIDTH)), np.uint32)
+    fill_alias(by_label(constellation, pmfs), table)
+    return table
+
+
+def plan_source(alphabets: tuple[Constellation, ...], alphabet_of: Array) -> Source:
+    shape = len(alphabets), max(WIDTH, *(1 << alphabet.bits for alphabet in alphabets))
+    alias, real, imag = aligned(shape, np.uint32), aligned(shape), aligned(shape)
+    for row, alphabet in enumerate(alphabets):
+        points = unit_points(alphabet)
+        real[row, : points.size], imag[row, : points.size] = points.real, points.imag
+        fill_alias(by_label(alphabet, alphabet.pmf[None]), alias[row : row + 1])
+    return Source(alphabet_of.astype(np.int64), np.array([alphabet.bits for alphabet in alphabets]), alias, real, imag)
+
+
+@inline
+def resolve(word: Vector, entry: Vector, bits: int) -> Vector:
+    """The label that a random word draws, given the table's entry for the column in the word's low bits."""
+    mask = (1 << bits) - 1
+    return where((word | mask) < (entry & ~mask), word, entry) & mask
+
+
+@kernel
+def draw(source: Source, generator: Array, labels: Array) -> None:
+    """Fill labels[subcarrier, lane]."""
+    state = load_state(generator)
+    alias = source.alias
+    for k, alphabet in enumerate(source.alphabet_of):
+        bits = source.bits[np.uint64(alphabet)]
+        for lane in range(0, LANES, WIDTH):
+            word, state = next_word(state)
+            entry = lookup(alias, alphabet * alias.shape[1], 1 << bits, word & ((1 << bits) - 1))
+            store(labels, k * LANES + lane, resolve(word, entry, bits))
+    store_state(generator, state)
+
+
+@kernel
+def modulate(source: Source, labels: Array, symbols: Array) -> None:
+    """Look up the point of each label."""
+    real, imag = source.real, source.imag
+    for k, alphabet in enumerate(source.alphabet_of):
+        offset, size = alphabet * real.shape[1], 1 << source.bits[np.uint64(alphabet)]
+        for lane in range(0, LANES, WIDTH):
+            label = load(labels, k * LANES + lane)
+            put_complex(symbols, k, lane, (lookup(real, offset, size, label), lookup(imag, offset, size, label)))

@@ -1,0 +1,113 @@
+"""Points, their bit labels and their probabilities."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from simulator.arrays import Array
+from simulator.errors import InputError
+from simulator.limits import MAX_POINTS
+
+_ROUNDING = 0.01  # how far from 1 a typed list of probabilities may sum
+
+
+def checked_pmf(values: ArrayLike, count: int, name: str = "pmf") -> Array:
+    """Probabilities as float64, normalised if they miss 1 by no more than rounding explains."""
+    pmf = np.array(values, dtype=float)
+    if pmf.shape != (count,):
+        raise InputError(f"{name}: {pmf.size} values given, but the constellation has {count} points")
+    if not pmf.min() >= 0:
+        raise InputError(f"{name}: {pmf.min():g} is not a probability")
+    if not abs((mass := pmf.sum()) - 1) <= _ROUNDING:
+        raise InputError(f"{name}: the values sum to {mass:g}, not 1")
+    return pmf if abs(mass - 1) < 1e-14 else pmf / mass
+
+
+def entropy(pmf: Array) -> float:
+    """H = −Σ p log2 p, in bit."""
+    positive = pmf[pmf > 0]
+    return abs(float(positive @ np.log2(positive)))
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Constellation:
+    """M complex `points` with integer `labels` (default: the index) and probabilities `pmf` (default: uniform).
+
+    >>> shaped = Constellation([-3, -1, 1, 3], pmf=[0.1, 0.4, 0.4, 0.1])
+    >>> round(shaped.power, 6), round(shaped.entropy, 4)
+    (2.6, 1.7219)
+    """
+
+    points: Array
+    labels: Array
+    pmf: Array
+
+    def __init__(self, points: ArrayLike, labels: ArrayLike | None = None, pmf: ArrayLike | None = None) -> None:
+        points = np.array(points, dtype=complex)
+        count = points.size
+        if points.ndim != 1 or not 2 <= count <= MAX_POINTS or not np.isfinite(points).all() or not points.any():
+            raise InputError(f"points: expected a list of 2 to {MAX_POINTS} finite complex numbers, not all zero")
+        labels = np.arange(count) if labels is None else np.array(labels, dtype=np.int64)
+        room = 1 << (count - 1).bit_length()
+        if labels.shape != (count,) or labels.min() < 0 or labels.max() >= room or np.bincount(labels).max() > 1:
+            raise InputError(f"labels: expected {count} distinct integers from 0 to {room - 1}")
+        self._set(points, labels, np.full(count, 1 / count) if pmf is None else checked_pmf(pmf, count))
+
+    def _set(self, points: Array, labels: Array, pmf: Array) -> "Constellation":
+        for name, array in (("points", points), ("labels", labels), ("pmf", pmf)):
+            array.flags.writeable = False
+            object.__setattr__(self, name, array)
+        return self
+
+    def scaled(self, factor: float) -> "Constellation":
+        """The same labels and probabilities on points multiplied by a factor."""
+        return object.__new__(Constellation)._set(self.points * factor, self.labels, self.pmf)
+
+    def with_pmf(self, pmf: ArrayLike) -> "Constellation":
+        """The same points and labels with other probabilities."""
+        return object.__new__(Constellation)._set(self.points, self.labels, checked_pmf(pmf, self.size))
+
+    def with_uniform_power(self, power: float) -> "Constellation":
+        """Scaled so that the plain mean of |x|² over the points is `power`."""
+        return self.scaled(math.sqrt(power / self.uniform_power))
+
+    @property
+    def size(self) -> int:
+        return self.points.size
+
+    @property
+    def bits(self) -> int:
+        """The length of a label."""
+        return (self.size - 1).bit_length()
+
+    @cached_property
+    def energies(self) -> Array:
+        """|x|² of each point: the paper's a."""
+        return self.points.real**2 + self.points.imag**2
+
+    @cached_property
+    def uniform_power(self) -> float:
+        """The plain mean of |x|²: the paper's P."""
+        return float(self.energies.sum()) / self.size
+
+    @property
+    def power(self) -> float:
+        """E|X|² = aᵀp."""
+        return float(self.pmf @ self.energies)
+
+    @property
+    def entropy(self) -> float:
+        return entropy(self.pmf)
+
+    @property
+    def mean(self) -> complex:
+        """E[X]."""
+        return complex(self.pmf @ self.points)
+
+    @property
+    def pseudo_power(self) -> complex:
+        """E[X²], which is zero for a proper signal."""
+        return complex(self.pmf @ self.points**2)
