@@ -3,21 +3,12 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from simulator.arrays import Array
 
 CURVE_STEPS = 1024
-
-
-class Piecewise(NamedTuple):
-    """f(x) = offset[i] + slope[i]·x for edges[i] ≤ x < edges[i + 1]. The outer edges are infinite."""
-
-    edges: Array
-    offset: Array
-    slope: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,22 +32,24 @@ class Led:
         return self.curve is None and self.dac_bits is None
 
     @cached_property
-    def transfer(self) -> Piecewise:
-        """Light against the current asked for (waveform plus bias), both in mA."""
+    def transfer(self) -> Array:
+        """Light against the current x asked for (waveform plus bias), in mA, as linear pieces.
+
+        A row is (lower edge, offset, slope), for offset + slope·x from that edge to the next. The first edge is −∞.
+        """
         low, high = self.i_min_ma, self.i_max_ma
         if self.is_ideal:
-            finite = np.array([math.isfinite(low), True, math.isfinite(high)])
-            starts = np.array([-np.inf, low, high])[finite]
-            return Piecewise(np.append(starts, np.inf), np.array([low, 0, high])[finite], np.array([0, 1.0, 0])[finite])
+            pieces = np.array([[-np.inf, low, 0], [low, 0, 1], [high, high, 0]])
+            return pieces[[math.isfinite(low), True, math.isfinite(high)]]
         knots = np.linspace(low, high, CURVE_STEPS + 1)
         light = knots if self.curve is None else self.curve
         if self.dac_bits is not None:
             levels = np.linspace(low, high, 1 << self.dac_bits)
-            edges = np.concatenate([[-np.inf], (levels[1:] + levels[:-1]) / 2, [np.inf]])
-            return Piecewise(edges, np.interp(levels, knots, light), np.zeros(levels.size))
+            edges = np.append(-np.inf, (levels[1:] + levels[:-1]) / 2)
+            return np.stack([edges, np.interp(levels, knots, light), 0 * levels], axis=1)
         slope = np.diff(light) / np.diff(knots)
         offset = np.concatenate([light[:1], light[:-1] - slope * knots[:-1], light[-1:]])
-        return Piecewise(np.concatenate([[-np.inf], knots, [np.inf]]), offset, np.pad(slope, 1))
+        return np.stack([np.append(-np.inf, knots), offset, np.pad(slope, 1)], axis=1)
 
     @property
     def light_range(self) -> tuple[float, float]:
