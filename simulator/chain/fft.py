@@ -116,7 +116,9 @@ def _passes(rows: Array, radices: Array, roots: Array, scratch: Array) -> None:
                     _finish8(rows, row, 1, even, odd)
                 elif radix == 8:
                     evens = _twiddled4(rows, row, 2 * span, roots, get(rows, row), 0, 2 * at)
-                    odds = _twiddled4(rows, row + span, 2 * span, roots, _turned(rows, row + span, roots, at), at, 2 * at)
+                    odds = _twiddled4(
+                        rows, row + span, 2 * span, roots, _turned(rows, row + span, roots, at), at, 2 * at
+                    )
                     _finish8(rows, row, span, evens, odds)
                 elif radix == 4:
                     outputs = _twiddled4(rows, row, span, roots, get(rows, row), 0, at)

@@ -48,7 +48,9 @@ def box_muller(first: Vector, second: Vector) -> tuple[Vector, Vector]:
 
     The radius takes 40 bits, so the tails reach 7.5σ. The angle takes 22 bits within a quadrant, and two signs.
     """
-    uniform = convert(first, np.float32) * 2.0**-32 + (convert(view(second & 255, np.int32), np.float32) + 0.5) * 2.0**-40
+    uniform = (
+        convert(first, np.float32) * 2.0**-32 + (convert(view(second & 255, np.int32), np.float32) + 0.5) * 2.0**-40
+    )
     radius = sqrt(absolute(log2(uniform)) * math.log(2))  # over √2, which the rotation by 45° below restores
     x = (convert(view((second >> 8) & 0x3FFFFF, np.int32), np.float32) - (2.0**21 - 0.5)) * (math.pi * 2.0**-23)
     q = x * x

@@ -109,7 +109,9 @@ class TailSimulation:
         exponent += np.log(alphabet.pmf, out=np.full(alphabet.size, -np.inf), where=alphabet.pmf > 0)
         log_mgf = np.logaddexp.reduce(exponent, axis=2)
         tables = alias_tables(alphabet, np.exp(exponent - log_mgf[..., None]).reshape(-1, alphabet.size))
-        tilted = source._replace(alphabet_of=source.alphabet_of.copy(), bits=source.bits.repeat(len(tables)), alias=tables)
+        tilted = source._replace(
+            alphabet_of=source.alphabet_of.copy(), bits=source.bits.repeat(len(tables)), alias=tables
+        )
         phases = waveform.phase_steps * waveform.oversampling
         generators = _log_generators(log_mgf, waveform.bins, phases)
         self.sources = source, tilted

@@ -31,7 +31,9 @@ def kernel(function: Function) -> Function:
     previous = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = folder or previous
     try:
-        compiled = numba.njit(nogil=True, error_model="numpy", cache=folder is not None, no_cfunc_wrapper=True)(function)
+        compiled = numba.njit(nogil=True, error_model="numpy", cache=folder is not None, no_cfunc_wrapper=True)(
+            function
+        )
     finally:
         numba.config.CACHE_DIR = previous
     # A full disk must cost the cache, not the run.

@@ -22,7 +22,9 @@ def parameter_for_entropy(energies: Array, bits: float) -> float:
     low, high = 0.0, 1e6
     least, most = entropy(boltzmann(energies, high)), math.log2(energies.size)
     if not least - 1e-9 <= bits <= most + 1e-9:
-        raise InputError(f"shaping.entropy = {bits:g} is outside what these points allow: {round_up(least - 1e-9)} to {most:g} bit")
+        raise InputError(
+            f"shaping.entropy = {bits:g} is outside what these points allow: {round_up(least - 1e-9)} to {most:g} bit"
+        )
     for _ in range(70):
         middle = (low + high) / 2
         low, high = (middle, high) if entropy(boltzmann(energies, middle)) > bits else (low, middle)

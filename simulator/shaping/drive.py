@@ -76,9 +76,13 @@ class Drive:
         if not allowed.any():
             raise InputError(
                 f"shaping.optical_cap_mw = {cap:g} cannot be met; the smallest feasible value is "
-                f"{round_up(optical.min() * (1 - 1e-13))} mW" + '. Add "bias" to shaping.free to go lower' * (not self.free_bias)
+                f"{round_up(optical.min() * (1 - 1e-13))} mW"
+                + '. Add "bias" to shaping.free to go lower'
+                * (not self.free_bias)
             )
-        best = np.flatnonzero(allowed)[gaussian_rate(self.model.at(grid[allowed], bias + 0 * grid[allowed]).sndr).argmax()]
+        best = np.flatnonzero(allowed)[
+            gaussian_rate(self.model.at(grid[allowed], bias + 0 * grid[allowed]).sndr).argmax()
+        ]
         barred = np.flatnonzero(~allowed)
         outside = np.array([barred[barred < best].max(initial=-1), barred[barred > best].min(initial=grid.size)])
         ends = _last_true(
@@ -88,7 +92,9 @@ class Drive:
         )
         return float(ends[0]), float(ends[1])
 
-    def best_power(self, low: float, high: float, rate: Callable[[Array], Array] = gaussian_rate, first: int = 65) -> float:
+    def best_power(
+        self, low: float, high: float, rate: Callable[[Array], Array] = gaussian_rate, first: int = 65
+    ) -> float:
         """The power at which `rate` of the SNDR is highest."""
         ends = np.log([[low], [high]])
         best = maximise(lambda grid: rate(self.sndr(np.exp(grid[0])))[None], ends[0], ends[1], first, 7)

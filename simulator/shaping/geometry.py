@@ -23,7 +23,9 @@ def _whitened(points: Array, pmf: Array, proper: bool) -> Array:
     if proper:
         power, pseudo = pmf @ abs(z) ** 2, pmf @ z**2
         if abs(pseudo) > power * (1 - 1e-9):
-            raise InputError('shaping.free: two points cannot be made proper, so "points" needs waveform.phase_scrambling')
+            raise InputError(
+                'shaping.free: two points cannot be made proper, so "points" needs waveform.phase_scrambling'
+            )
         z = z - z.conj() * pseudo / (power + math.sqrt(power**2 - abs(pseudo) ** 2))
     return z / math.sqrt(pmf @ abs(z) ** 2)
 

@@ -94,7 +94,9 @@ class SndrModel:
             reach = np.minimum(max(led.i_max_ma - led.bias_ma, led.bias_ma - led.i_min_ma) / sigma, 40)
             inside = np.minimum(reach**3 * math.sqrt(2 / math.pi) / 3, 1)  # at least E[Z²; |Z| < reach]
             drift = led.transfer[:, 2].max() * (self.sigma(high) - sigma) * np.sqrt(inside)
-            distortion = np.maximum(np.sqrt(first.distortion) - np.outer(drift, self._colour.max(axis=0) ** 0.5), 0) ** 2
+            distortion = (
+                np.maximum(np.sqrt(first.distortion) - np.outer(drift, self._colour.max(axis=0) ** 0.5), 0) ** 2
+            )
         return self._ratio(last.attenuation**2 * high, distortion, first.light * shrink)
 
 

@@ -11,7 +11,16 @@ import numpy as np
 from simulator.arrays import Array
 from simulator.model.constellation import Constellation
 from simulator.native.jit import inline, kernel
-from simulator.theory.lattice import FINE, Geometry, Lattice, geometry_of, logarithm, make_lattice, spread, window_moments
+from simulator.theory.lattice import (
+    FINE,
+    Geometry,
+    Lattice,
+    geometry_of,
+    logarithm,
+    make_lattice,
+    spread,
+    window_moments,
+)
 
 OBJECTIVES = ("mi", "gmi")
 

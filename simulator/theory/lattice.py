@@ -129,7 +129,11 @@ def window_moments(lattice: Lattice, log_field: Array, j: int) -> tuple[float, f
             qy = dy * dy * 0.5
             term = (load(log_field, lattice.start[j, row] + i) + own + qy * LOG2_E) * weight[1, j, row]
             v0, v1, v2, v4 = v0 + term, v1 + term * dy, v2 + term * qy, v4 + term * (qy * qy)
-        plain, along_x, along_y = plain + total(across * v0), along_x + total(across * dx * v0), along_y + total(across * v1)
+        plain, along_x, along_y = (
+            plain + total(across * v0),
+            along_x + total(across * dx * v0),
+            along_y + total(across * v1),
+        )
         first += total(across * (qx * v0 + v2))
         second += total(across * (qx * (qx * v0 + 2 * v2) + v4))
     return plain, along_x, along_y, first, second

@@ -38,7 +38,9 @@ def _not_gaussian(model: SndrModel, signal: Signal, power: float) -> dict[str, f
     To first order, an excess kurtosis κ moves an expectation as much as mixing the variances σ²·(1 ± √(|κ|/3)) does.
     """
     fourth = signal.each(lambda alphabet: alphabet.pmf @ alphabet.energies**2, 4)
-    kurtosis = (abs(1.5 * fourth - 3 * signal.powers**2).sum() + 2 * (signal.powers**2).sum()) / signal.powers.sum() ** 2
+    kurtosis = (
+        abs(1.5 * fourth - 3 * signal.powers**2).sum() + 2 * (signal.powers**2).sum()
+    ) / signal.powers.sum() ** 2
     variances = power * (1 + min(math.sqrt(kurtosis / 3), 0.9) * np.array([0, -1, 1]))
     at, link = model.at(variances), model.link
     share = 2 if link.waveform.antisymmetric else 1
@@ -61,7 +63,9 @@ def _model_errors(model: SndrModel, signal: Signal, at: Bussgang, values: dict[s
     errors["attenuation"] += 1e-5 + 0.1 * min(at.clip_variance[0] / power, abs(at.attenuation[0])) / count
     errors["clip_variance"] += at.clip_variance[0] / count + 1e-4 * model.link.thermal_noise + 1e-11 * power
     errors["clip_probability"] += float(values["clip_probability_analytic"]) / count
-    errors["optical_power"] += 1e-5 * (abs(at.light[0]) + math.sqrt(power)) + 0.03 * math.sqrt(at.clip_variance[0]) / count
+    errors["optical_power"] += (
+        1e-5 * (abs(at.light[0]) + math.sqrt(power)) + 0.03 * math.sqrt(at.clip_variance[0]) / count
+    )
     errors["power"] = 1e-5 * power
     training = model.link.receiver.training_symbols
     errors["mi"] = errors["gmi"] = _RATE_FLOOR + 1.5 * math.sqrt(share) / count + (0.5 / training if training else 0)
@@ -77,14 +81,19 @@ def failed_assumption(link: Link, signal: Signal, at: Bussgang) -> str:
     linear = link.led.is_ideal and np.isinf([link.led.i_min_ma, link.led.i_max_ma]).all()
     scrambled = link.waveform.phase_scrambling
     if not linear and mean > (0.25 if scrambled else 1e-3):
-        cure = "too large for scrambling to make the waveform Gaussian" if scrambled else "try waveform.phase_scrambling"
+        cure = (
+            "too large for scrambling to make the waveform Gaussian" if scrambled else "try waveform.phase_scrambling"
+        )
         return f"the signal is not proper: its mean holds {mean:.1%} of the power ({cure})"
     if not scrambled and pseudo > 0.1 and distortion > 1e-4:
         return f"the signal is not proper: |E[X²]|/E|X|² = {pseudo:.2f} (try waveform.phase_scrambling)"
     if 2 * (link.spill @ link.taps**2) * sndr > 0.003 * (link.taps @ link.taps):
         return "the channel outlasts the cyclic prefix, and the prediction leaves out the interference"
     swing = link.gain * abs(at.attenuation[0]) * math.sqrt(signal.powers.mean() * (abs(link.response) ** 2).mean())
-    if link.adc[1] > math.hypot(swing, link.gain * math.sqrt(link.thermal_noise)) or 0 < (link.receiver.adc_bits or 9) < 4:
+    if (
+        link.adc[1] > math.hypot(swing, link.gain * math.sqrt(link.thermal_noise))
+        or 0 < (link.receiver.adc_bits or 9) < 4
+    ):
         return "the ADC is too coarse for its error to be white noise"
     return ""
 
