@@ -9,7 +9,7 @@ from simulator.errors import InputError
 from simulator.model.constellation import entropy
 from simulator.shaping.drive import maximise, round_up
 from simulator.shaping.problem import Objective
-from simulator.shaping.projection import tilt
+from simulator.shaping.tilt import tilt
 
 
 def boltzmann(energies: Array, nu: float) -> Array:

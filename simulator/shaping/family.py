@@ -8,7 +8,7 @@ from simulator.arrays import Array
 from simulator.errors import InputError
 from simulator.model.constellation import Constellation
 from simulator.shaping.problem import Objective
-from simulator.shaping.projection import tilt
+from simulator.shaping.tilt import tilt
 
 
 def amplitude_indices(constellation: Constellation) -> Array:

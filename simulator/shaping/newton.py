@@ -12,8 +12,8 @@ from simulator.arrays import Array
 from simulator.native.jit import inline, kernel
 from simulator.shaping.curvature import expand
 from simulator.shaping.problem import Law, law_at
-from simulator.shaping.projection import tilt
 from simulator.shaping.symmetry import Orbits
+from simulator.shaping.tilt import tilt
 
 _LEAST_MASS = 1e-15
 

@@ -12,7 +12,8 @@ import numpy as np
 from simulator.arrays import Array
 from simulator.shaping.goal import Goal
 from simulator.shaping.problem import Objective
-from simulator.shaping.projection import project_by_bisection, project_exactly, tilt
+from simulator.shaping.projection import project_by_bisection, project_exactly
+from simulator.shaping.tilt import tilt
 
 _BISECTION_TOLERANCE = 1e-9  # far below any step, or the projection's error would end the ascent
 _SUFFICIENT = 1e-4  # Armijo's share of the first-order gain

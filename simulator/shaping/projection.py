@@ -3,14 +3,18 @@
 The solution is p = w·max(z − λa − ν, 0), with z = q/w. The kernels take z.
 """
 
+import functools
 import math
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from simulator.arrays import Array
+from simulator.errors import InputError
 from simulator.native.jit import inline, kernel
 
 PROJECTIONS = ("exact", "bisection")
+_ones = functools.lru_cache(maxsize=8)(np.ones)
 
 
 @kernel
@@ -47,8 +51,8 @@ def _onto_simplex(z: Array, w: Array, a: Array, price: float, p: Array) -> tuple
 
 @inline
 def _above_least(z: Array, w: Array, a: Array) -> tuple[Array, float, float, float]:
-    """Energies counted from the least, which changes only ν and keeps it small; that least; a bound on |z| + 1/w; and the
-    smallest positive excess."""
+    """Energies counted from the least, which changes only ν and keeps it small; that least; a bound on |z| + 1/w;
+    and the smallest positive excess."""
     least, size, gap, excess = np.inf, 0.0, np.inf, np.empty(z.size)
     for j in range(z.size):
         least, size = min(least, a[j]), max(size, abs(z[j]) + 1 / w[j])
@@ -127,28 +131,31 @@ def project_by_bisection(z: Array, w: Array, a: Array, budget: float, tolerance:
         p[j] /= mass
 
 
-@kernel
-def tilt(p: Array, a: Array, power: float) -> Array:
-    """The nearest distribution to p in divergence whose mean energy is `power`: p·exp(−νa), normalised."""
-    result, least, most = np.empty(p.size), np.inf, -np.inf
-    for j in range(p.size):
-        least, most = min(least, a[j]), max(most, a[j])
-    low, high, nu = -np.inf, np.inf, 0.0
-    for _ in range(200):
-        mass = mean = square = 0.0
-        for j in range(p.size):
-            result[j] = p[j] * (math.exp(-nu * (a[j] - (least if nu > 0 else most))) if nu else 1.0)
-            mass += result[j]
-            mean += result[j] * (a[j] - power)
-            square += result[j] * (a[j] - power) ** 2
-        for j in range(p.size):
-            result[j] /= mass
-        mean, variance = mean / mass, square / mass - (mean / mass) ** 2
-        if abs(mean) <= 1e-13 * most or most - least <= 1e-12 * most:
-            break
-        low, high = (nu, high) if mean > 0 else (low, nu)
-        reach = abs(nu) + 8 / (most - least)
-        nu += min(max(mean / max(variance, 1e-300), -reach), reach)
-        if not low < nu < high:
-            nu = (low + high) / 2
-    return result
+def project(q: ArrayLike, energies: ArrayLike, budget: float, method: str = "exact", tolerance: float = 1e-9) -> Array:
+    """The distribution nearest to q whose mean energy is within the budget.
+
+    "exact" needs no tolerance. "bisection" is the paper's Algorithm 2, and meets the budget to a relative `tolerance`.
+
+    >>> project([0.25, 0.25, 0.25, 0.25], [9, 1, 1, 9], budget=2.6).round(6).tolist()
+    [0.1, 0.4, 0.4, 0.1]
+    """
+    try:
+        z, a, budget = np.array(q, float), np.array(energies, float), float(budget)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"q, energies and budget must be real numbers: {error}") from None
+    if z.ndim != 1 or z.shape != a.shape or not z.size:
+        raise InputError(f"q and energies must be lists of one length, not of shapes {z.shape} and {a.shape}")
+    p, w = np.empty(z.size), _ones(z.size)
+    if method == "exact" and math.isfinite(budget) and project_exactly(z, w, a, budget, p):
+        return p
+    if method not in PROJECTIONS:
+        raise InputError(f"method = {method!r} is not a projection; use {' or '.join(map(repr, PROJECTIONS))}")
+    for name, values in (("q", z), ("energies", a), ("budget", budget)):
+        if not np.isfinite(values).all():
+            raise InputError(f"{name} must be finite")
+    if budget < a.min():
+        raise InputError(f"budget = {budget!r} cannot be met; the smallest feasible value is {float(a.min())!r}")
+    if not 0 <= tolerance < 1:
+        raise InputError(f"tolerance = {tolerance!r} must be at least 0 and below 1")
+    project_by_bisection(z, w, a, budget, float(tolerance), p)
+    return p
