@@ -11,7 +11,7 @@ from simulator.model.constellation import Constellation
 
 @dataclass(frozen=True, eq=False)
 class Signal:
-    """Data subcarrier k sends `alphabets[choice[k]]` multiplied by `amplitude[k]`, in mA. Amplitude 0 leaves it idle."""
+    """Data subcarrier k sends `alphabets[choice[k]]` multiplied by `amplitude[k]`, in mA. Amplitude 0 is idle."""
 
     alphabets: tuple[Constellation, ...]
     choice: Array

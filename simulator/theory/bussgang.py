@@ -42,7 +42,7 @@ class SndrModel:
             self._colour = self._spectra(np.ones(waveform.bins.size) if spectrum is None else spectrum)
 
     def _spectra(self, spectrum: Array) -> Array:
-        """[order, subcarrier]: where one mA² of each Hermite order lands. The unresolved rest counts as one high order."""
+        """[order, subcarrier]: where one mA² of each Hermite order lands. The rest counts as one high order."""
         waveform = self.link.waveform
         lines = np.zeros(waveform.samples // 2 + 1)
         lines[waveform.bins] = spectrum

@@ -1,4 +1,4 @@
-"""What the Gaussian model predicts for a link, how far a waveform of finite N may differ, and when it does not apply."""
+"""What the Gaussian model predicts for a link, how far a finite N may differ, and when the model does not apply."""
 
 import math
 
