@@ -21,7 +21,7 @@ def standard_error(tally: Arrays, gradient: dict[int, float]) -> float:
     weights = np.zeros(sums.size)
     weights[list(gradient)] = list(gradient.values())
     weights[c.SYMBOLS] = -(weights @ sums) / sums[c.SYMBOLS]
-    return math.sqrt(max(weights @ tally["gram"] @ weights, 0) * units / (units - 1)) / sums[c.SYMBOLS]
+    return math.sqrt(max(float(weights @ tally["gram"] @ weights), 0) * units / (units - 1)) / sums[c.SYMBOLS]
 
 
 def mean_of(tally: Arrays, counter: int, per: float) -> tuple[float, float]:
@@ -86,7 +86,7 @@ def link_estimates(link: Link, signal: Signal, calibration: Arrays, tally: Array
     estimates = {f"{name}_simulated": value for name, (value, _) in measured.items()}
     estimates |= {f"{name}_simulated_stderr": stderr for name, (_, stderr) in measured.items()}
     for name, counter, per, counted, among in (
-        ("ser", c.SYMBOL_ERRORS, np.count_nonzero(signal.amplitude), "symbol_errors", "qam_symbols"),
+        ("ser", c.SYMBOL_ERRORS, int(np.count_nonzero(signal.amplitude)), "symbol_errors", "qam_symbols"),
         ("ber", c.BIT_ERRORS, signal.each(lambda alphabet: alphabet.bits).sum(), "bit_errors", "bits"),
     ):
         stderr = mean_of(tally, counter, per)[1]

@@ -1,6 +1,7 @@
 """The PAPR of the unclipped waveform, as a histogram, by plain Monte Carlo."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -23,11 +24,11 @@ _DB_PER_OCTAVE = 10 * math.log10(2)
 
 
 class PeakWork(NamedTuple):
-    """Buffers of one thread, and the thresholds: `count` of them, `step_db` apart from `first_db` on."""
+    """Buffers of one thread, and the number of `thresholds`, which lie `step_db` apart from `first_db` on."""
 
     first_db: float
     step_db: float
-    count: int
+    thresholds: int
     labels: Array
     symbols: Array
     samples: Array
@@ -49,7 +50,7 @@ def peak_work(ofdm: Ofdm, thresholds_db: Array, power: float) -> PeakWork:
 def _thresholds_reached(work: PeakWork, peak: Vector, lane: int) -> None:
     papr_db = log2(maximum(peak / load(work.power, lane), 1e-30)) * _DB_PER_OCTAVE
     position = (papr_db - (work.first_db - work.step_db)) * (1 / work.step_db)
-    store(work.reached, lane, convert(minimum(maximum(position, 0), work.count), np.int32))
+    store(work.reached, lane, convert(minimum(maximum(position, 0), work.thresholds), np.int32))
 
 
 @kernel
@@ -79,7 +80,7 @@ def _draw_by_lane(tables: Array, offsets: Array, bits: int, generator: Array, la
 def _histogram(
     source: Source, ofdm: Ofdm, work: PeakWork, tables: Array, powers: Array, generator: Array, first: int, symbols: int
 ) -> Array:
-    histogram, offsets = np.zeros(work.count + 1, np.int64), np.zeros(LANES, np.uint32)
+    histogram, offsets = np.zeros(work.thresholds + 1, np.int64), np.zeros(LANES, np.uint32)
     for start in range(0, symbols, LANES):
         if powers.size > 1:
             for lane in range(LANES):
@@ -95,14 +96,21 @@ def _histogram(
 
 
 class PeakSimulation:
-    """With several rows in `pmfs`, OFDM symbol i of the point is drawn from row i modulo their number."""
+    """OFDM symbol i of the point is drawn from row i of `pmfs`, modulo their number.
+
+    The rows are distributions over the signal's one alphabet. A signal with several alphabets keeps its own.
+    """
 
     def __init__(self, waveform: Waveform, signal: Signal, pmfs: Array, thresholds_db: Array, key: bytes) -> None:
         self.key = key
+        if len(pmfs) == len(signal.alphabets) == 1:
+            signal = replace(signal, alphabets=(signal.alphabets[0].with_pmf(pmfs[0]),))
         self.source, self.ofdm = plan_transmitter(waveform, signal)
         self.work = peak_work(self.ofdm, thresholds_db, signal.powers.mean() * waveform.occupancy)
         self.tables = alias_tables(signal.alphabets[0], pmfs)
-        self.powers = (pmfs * signal.alphabets[0].energies).sum(axis=1) * waveform.occupancy
+        self.powers = (
+            (pmfs * signal.alphabets[0].energies).sum(axis=1) * (signal.amplitude**2).mean() * waveform.occupancy
+        )
 
     def block(self, index: int, first: int, symbols: int) -> Arrays:
         """`exceeding` counts the symbols whose PAPR reaches each threshold."""

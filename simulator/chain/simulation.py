@@ -47,6 +47,15 @@ class Simulation:
             self._pilots = make_plan(link, pilots)
 
     def send(self, symbols: int, mode: int, given: Array = _NO_LABELS, llr: Array = _NO_LLR) -> None:
+        """Kernels do not check bounds, so the caller's arrays are checked here. An empty one counts as absent."""
+        batches, bits = -(-symbols // LANES), self.plan.source.bits[self.plan.source.alphabet_of]
+        for name, array, least in (("given", given, (batches,)), ("llr", llr, (batches, bits.max()))):
+            if array.size and (
+                array.shape[len(least) :] != (bits.size, LANES) or min(np.subtract(array.shape[:-2], least)) < 0
+            ):
+                raise ValueError(f"{name} has the shape {array.shape}, but {(*least, bits.size, LANES)} is needed")
+        if given.size and (given[:batches].max(axis=0).max(axis=1) >> bits).any():
+            raise ValueError("given holds a label beyond its subcarrier's alphabet")
         run_batches(self.plan, self.work, symbols, mode, given, llr)
 
     def _clear(self) -> None:
@@ -59,7 +68,7 @@ class Simulation:
         self.work.equaliser[:, 0], self.work.equaliser[:, 1] = inverse.real, inverse.imag
 
     def _start(self, purpose: str, index: int, gain: Array) -> Array:
-        """Seed the stream, fill the channel's memory and train the equaliser. Returns its gain by subcarrier and lane."""
+        """Seed the stream, fill the channel's memory and train the equaliser. Returns its gain[subcarrier, lane]."""
         work, waveform = self.work, self.link.waveform
         work.generator[:] = stream(self.key, purpose, index)
         overhang = self.link.taps.size - 1 - waveform.prefix_samples

@@ -2,8 +2,9 @@
 
 A batch picks one sample n, one sign and one strength θ at random, and tilts every subcarrier's distribution by
 exp(θ·its contribution to ±x[n]), which makes a peak there likely. Against the true law, the mixture of all such choices
-has the density mean(exp(±θ·x[n] − Λ(±θ, n))), with Λ the exact log moment generating function. Each symbol is weighted
-by the inverse of that, so the estimate is unbiased. One strength is 0, which bounds the weights.
+has the density Σ chance·exp(±θ·x[n] − Λ(±θ, n)), with Λ the exact log moment generating function. Each symbol is
+weighted by the inverse of that, so the estimate is unbiased. One strength is 0, which bounds the weights. Half of the
+chance is spread evenly, and half in proportion to exp(Λ), which favours samples where a non-zero mean makes a peak.
 """
 
 import math
@@ -44,7 +45,7 @@ def _log_generators(log_mgf: Array, bins: Array, phases: Array) -> Array:
 
 @kernel
 def _mixture_density(samples: Array, thetas: Array, generators: Array, density: Array) -> None:
-    """θ and Λ come in units of log2."""
+    """θ and Λ come in units of log2, and Λ is less the log of the choice's chance over the mean chance."""
     for lane in range(0, LANES, WIDTH):
         mixture = splat(np.float32(2 * samples.shape[0]))
         for level in range(1, thetas.size):
@@ -70,8 +71,8 @@ def _weighted_counts(
     """Rows, for each threshold: the hits, the sum of weights, and over batches Σw² and Σw·symbols."""
     (plain, tilted), (phases, thetas, generators) = sources, tilts
     size = work.samples.shape[0]
-    result, density = np.zeros((4, work.count)), np.zeros(LANES, np.float32)
-    hits, weights = np.zeros(work.count + 1), np.zeros(work.count + 1)
+    result, density = np.zeros((4, work.thresholds)), np.zeros(LANES, np.float32)
+    hits, weights = np.zeros(work.thresholds + 1), np.zeros(work.thresholds + 1)
     for batch, choice in enumerate(choices):
         level, sign, n = choice // (2 * size), choice // size % 2, choice % size
         for k in range(ofdm.bins.size):
@@ -84,7 +85,7 @@ def _weighted_counts(
             hits[work.reached[lane]] += 1
             weights[work.reached[lane]] += 1 / np.float64(density[lane])
         count = weight = 0.0
-        for at in range(work.count, 0, -1):
+        for at in range(work.thresholds, 0, -1):
             count, weight = count + hits[at], weight + weights[at]
             hits[at] = weights[at] = 0
             result[0, at - 1] += count
@@ -114,14 +115,19 @@ class TailSimulation:
         )
         phases = waveform.phase_steps * waveform.oversampling
         generators = _log_generators(log_mgf, waveform.bins, phases)
-        self.sources = source, tilted
+        favour = np.exp(generators - generators.max(axis=(1, 2), keepdims=True))
+        favour = (1 + favour / favour.mean(axis=(1, 2), keepdims=True)) / 2
+        generators -= np.log(favour)
+        self.sources, self.chances = (source, tilted), favour.ravel() / favour.size
         self.tilts = phases, (thetas / math.log(2)).astype(np.float32), (generators / math.log(2)).astype(np.float32)
 
     def block(self, index: int, first: int, symbols: int) -> Arrays:
         """The lanes of a batch share their tilt, so a batch is the independent unit."""
         whole, rest = divmod(symbols, LANES)
         batches = whole + (rest > 0)
-        choices = np.random.default_rng(stream(self.key, "tilts", index)).integers(self.tilts[2].size, size=batches)
+        choices = np.random.default_rng(stream(self.key, "tilts", index)).choice(
+            self.chances.size, batches, p=self.chances
+        )
         generator = stream(self.key, "block", index)
         counts = _weighted_counts(self.sources, self.ofdm, self.work, self.tilts, choices, generator, symbols)
         sizes = {"symbols": symbols, "units": batches, "squared_sizes": whole * LANES**2 + rest**2}

@@ -1,0 +1,39 @@
+"""The chain gives the same answers when it is compiled for a processor without extensions."""
+
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from simulator.chain.peaks import PeakSimulation
+from simulator.model.families import constellation
+from tests.links import driven, paper_link
+from tests.reference_chain import flat, measure
+
+
+def answers():
+    link = paper_link(subcarriers=96, led_bandwidth_hz=15e6, curve=np.geomspace(100, 1000, 1025), shot_noise=True)
+    results = {}
+    for name, power in (("16-qam", 1), ("32-qam", 1), ("256-qam", 2)):
+        weights = np.exp(-(constellation(name).energies ** power))
+        alphabet = driven(link, constellation(name).with_pmf(weights / weights.sum()), 8)
+        measured = measure(link, alphabet, samples=2**17)
+        results |= {f"{name} {key}": measured[key] for key in ("mi_simulated", "gmi_simulated", "ser", "ber")}
+        peaks = PeakSimulation(link.waveform, flat(link, alphabet), alphabet.pmf[None], np.array([8.0, 9.0]), b"port")
+        results[f"{name} peaks"] = int(peaks.block(0, 0, 4096)["exceeding"].sum())
+    return results
+
+
+def test_a_generic_processor_gives_the_same_answers():
+    script = f"import json; from tests.{Path(__file__).stem} import answers; print(json.dumps(answers()))"
+    environment = os.environ | {"NUMBA_CPU_NAME": "generic"}
+    done = subprocess.run(
+        [sys.executable, "-c", script], cwd=Path(__file__).parents[1], env=environment, capture_output=True
+    )
+    assert done.returncode == 0, done.stderr.decode()
+    # The random words are identical. Without fused multiply-adds, rounding may turn a few decisions.
+    assert json.loads(done.stdout) == pytest.approx(answers(), rel=1e-4)
