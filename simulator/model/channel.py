@@ -43,8 +43,9 @@ class Channel:
         """The channel and a first-order LED as a FIR filter whose taps sum to 1.
 
         The filter is the band-limited version of the true response. The receiver's timing puts the first arrival at
-        the start of the prefix, later by up to half of what the response leaves spare, and is tuned within a sample
-        to lose the least ringing. A response that is already on the sample grid keeps its taps.
+        the start of the prefix, later by up to half of what the response leaves spare (by a sixteenth of the prefix if
+        the response outlasts it), and is tuned within a sample to lose the least ringing. A response that is already on
+        the sample grid keeps its taps.
         """
         if self.gains.size == 1 and led_bandwidth_hz is None:
             return np.ones(1)
@@ -58,7 +59,7 @@ class Channel:
                 f"channel.impulse_response and led.bandwidth_hz give a response of {span} samples, above the limit of "
                 f"{MAX_CHANNEL_TAPS}; check channel.time_unit and that the bandwidth is in Hz"
             )
-        lead = min(max((prefix - span) // 2, 0), _MOST_GUARD)
+        lead = min((prefix - span) // 2 if span <= prefix else prefix // 16, _MOST_GUARD)
         length = lead + span + 1 + min(max(prefix - span - lead, _LEAST_TAIL), _MOST_GUARD)
 
         size = max(256, 2 << length.bit_length())

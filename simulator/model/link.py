@@ -76,6 +76,11 @@ class Link:
         margin = _ADC_NOISE_MARGIN * math.sqrt(noise)
         return self.gain * (low - margin), self.gain * (high - low + 2 * margin) / (2**self.receiver.adc_bits - 1)
 
+    @property
+    def adc_noise(self) -> float:
+        """The ADC's error on one subcarrier if it is white, seen at the LED, in mA²."""
+        return (self.adc[1] / self.gain) ** 2 / (12 * self.waveform.oversampling)
+
     @cached_property
     def taps(self) -> Array:
         """LED bandwidth and channel as one FIR filter at the sample rate, with unit DC gain."""

@@ -37,6 +37,22 @@ class Signal:
         return self.each(lambda alphabet: alphabet.power, 2)
 
     @property
+    def effective_subcarriers(self) -> float:
+        """(ΣP)²/ΣP²: how many subcarriers share the power."""
+        powers = self.powers / self.powers.max()
+        return float(powers.sum() ** 2 / (powers @ powers))
+
+    @property
+    def mean_share(self) -> float:
+        """Σ|E X|²/ΣP: the part of the power that is not random."""
+        return float((abs(self.each(lambda alphabet: alphabet.mean, 1)) ** 2).sum() / self.powers.sum())
+
+    @property
+    def pseudo_share(self) -> float:
+        """Σ|E X²|/ΣP: 0 for a circular constellation, and 1 for points on a line."""
+        return float(abs(self.each(lambda alphabet: alphabet.pseudo_power, 2)).sum() / self.powers.sum())
+
+    @property
     def entropies(self) -> Array:
         return self.each(lambda alphabet: alphabet.entropy)
 

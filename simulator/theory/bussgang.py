@@ -30,13 +30,15 @@ class SndrModel:
     and ρ the waveform's own autocorrelation.
     """
 
+    caveat = ""  # why a variant of the model is known to be wrong
+
     def __init__(self, link: Link, spectrum: Array | None = None) -> None:
         self.link = link
         waveform, training = link.waveform, link.receiver.training_symbols
         self.white = waveform.fills_band and spectrum is None
         self._share = 2.0 if waveform.antisymmetric else 1.0
         self._strength = np.ones(1) if link.taps.size == 1 else np.maximum(abs(link.response) ** 2, 1e-30)
-        self._noise = link.thermal_noise + (link.adc[1] / link.gain) ** 2 / (12 * waveform.oversampling)
+        self._noise = link.thermal_noise + link.adc_noise
         self._estimation = 1 + 1 / training if training else 1.0
         if not self.white:
             self._colour = self._spectra(np.ones(waveform.bins.size) if spectrum is None else spectrum)

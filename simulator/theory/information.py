@@ -10,6 +10,7 @@ import numpy as np
 
 from simulator.arrays import Array
 from simulator.model.constellation import Constellation
+from simulator.model.signal import Signal
 from simulator.native.jit import inline, kernel
 from simulator.theory.lattice import (
     FINE,
@@ -23,6 +24,7 @@ from simulator.theory.lattice import (
 )
 
 OBJECTIVES = ("mi", "gmi")
+_BAND_DB = 0.02  # subcarriers this close in SNDR share one quadrature
 
 
 class Rate(NamedTuple):
@@ -100,3 +102,20 @@ def rates(constellation: Constellation, sndr: Array, objective: str = "mi") -> A
     quadrature = Quadrature(constellation.points, constellation.labels, objective)
     each = quadrature(constellation.pmf, sndr / constellation.power, sndr).each
     return np.minimum(np.maximum(each, 0), constellation.entropy)
+
+
+def subcarrier_rates(signal: Signal, sndr: Array, objective: str = "mi") -> Array:
+    """Two rows: each subcarrier's rate in bit, and the size of its derivative by ln SNDR.
+
+    Shaping makes a label's bits dependent, so the GMI of a weak subcarrier can be negative.
+    """
+    result = np.zeros((2, sndr.size))
+    for index, alphabet in enumerate(signal.alphabets):
+        carrying = np.flatnonzero((signal.choice == index) & (sndr > 0))
+        if carrying.size:
+            band, averaging = bands(sndr[carrying], _BAND_DB)
+            snrs = sndr[carrying] @ averaging / alphabet.power
+            rate = Quadrature(alphabet.points, alphabet.labels, objective)(alphabet.pmf, snrs, np.ones(snrs.size))
+            each = rate.each.clip(0 if objective == "mi" else -np.inf, alphabet.entropy)
+            result[:, carrying] = each[band], abs(rate.by_log_snr)[band]
+    return result

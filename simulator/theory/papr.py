@@ -17,6 +17,8 @@ from simulator.theory.samples import Samples, sample_statistics
 
 _REACH, _STEPS = 16, 256
 _TAIL = ndtr(_REACH - np.arange(2 * _REACH * _STEPS + 2) / _STEPS)  # interpolates to 2e-4 of itself out to 10σ
+_BOUNDED = 0.7  # a sum of two-valued terms ends where |skewness|·z, or |kurtosis|·z²/2, is 1
+_FEWEST_SUBCARRIERS = 4.5
 _CHUNK = 2**17  # samples of an ensemble that are held at once
 _SIDES = {"ccdf_analytic": 0, "ccdf_model_low": -1, "ccdf_model_high": 1}
 
@@ -27,8 +29,9 @@ def _place(z: float, skewness: float, kurtosis: float, slack: float, side: int) 
     if side:
         skew, flat = side * skewness * (z * z - 1) * (1 / 3), side * kurtosis * (z * z - 3) * z * (1 / 12)
         size = 1 + abs(z)
-        shift = max(skew, 0) + max(flat, 0) + slack * size
-        z -= side * (shift * size / (size + shift) if side * z > 0 else shift)
+        shift = max(skew, 0) + max(flat, 0) + slack * size + abs(skewness) / 2
+        bounded = side < 0 and max(-skewness, 0) * z + max(-kurtosis, 0) * z * abs(z) / 2 > _BOUNDED
+        z = _REACH if bounded else z - side * (shift * size / (size + shift) if side * z > 0 else shift)
     return (min(max(z, -_REACH), _REACH) + _REACH) * _STEPS
 
 
@@ -55,7 +58,7 @@ def _exceeding(samples: Samples, thresholds: Array, starts: Array, slack: Array,
                 above[i] = _look_up(table, above[i]) + _look_up(table, below[i])
             for i in range(size):
                 chance = min(above[i], 1.0)
-                union[i] += (1 - union[i]) * chance * starts[i]
+                union[i] += (1 - union[i]) * chance * starts[m, i]
                 likeliest[i] = max(likeliest[i], chance)
         for i in range(size):
             result[m, i] = max(union[i], likeliest[i])
@@ -65,7 +68,7 @@ def _exceeding(samples: Samples, thresholds: Array, starts: Array, slack: Array,
 def _shared_energy(ccdf: Array, thresholds: Array, kurtosis: Array, side: int) -> Array:
     """Samples rise and fall together with their symbol's energy, which moves a CCDF that is near 1."""
     expected = -np.log1p(-np.minimum(ccdf, 1 - 1e-16))
-    change = 1 + expected * thresholds**4 * kurtosis[:, None] / 6
+    change = 1 + expected * thresholds**4 * kurtosis[:, None] / 6 + (side > 0) * (expected / 3) ** 2
     return -np.expm1(-expected * change**side)
 
 
@@ -77,14 +80,15 @@ def _distinct_samples(waveform: Waveform, signal: Signal) -> int:
     return count // 2 + 1 if mirrored else count
 
 
-def _run_starts(waveform: Waveform, signal: Signal, thresholds: Array) -> Array:
-    """Correlated samples exceed in runs. This is the chance that an exceedance starts one."""
+def _run_starts(waveform: Waveform, signal: Signal, levels: Array) -> Array:
+    """Correlated samples exceed in runs. This is the chance that an exceedance of each level starts one."""
     if waveform.fills_band and signal.is_flat:
-        return np.ones(thresholds.size)
+        return np.ones(levels.shape)
     correlation = np.fft.irfft(np.bincount(waveform.bins, signal.powers, waveform.samples // 2 + 1))
     nearest = min(abs(correlation[1 : waveform.samples // 4 + 1]).max() / correlation[0], 1 - 1e-12)
-    level = np.minimum(thresholds, 30)
-    return 2 * owens_t(level, math.sqrt((1 - nearest) / (1 + nearest))) / (ndtr(level) * ndtr(-level))
+    grid = np.linspace(0, _REACH, 257)
+    starts = 2 * owens_t(grid, math.sqrt((1 - nearest) / (1 + nearest))) / (ndtr(grid) * ndtr(-grid))
+    return np.interp(levels, grid, starts)
 
 
 def predict_papr(waveform: Waveform, signal: Signal, pmfs: Array, thresholds_db: Array) -> dict[str, Array | str]:
@@ -94,8 +98,7 @@ def predict_papr(waveform: Waveform, signal: Signal, pmfs: Array, thresholds_db:
     CCDFs are averaged, each relative to its own mean power.
     """
     thresholds, members = 10 ** (np.asarray(thresholds_db, float) / 20), len(pmfs)
-    distinct, starts = _distinct_samples(waveform, signal), _run_starts(waveform, signal, thresholds)
-    carriers = signal.powers.sum() ** 2 / (signal.powers**2).sum()
+    distinct, carriers = _distinct_samples(waveform, signal), signal.effective_subcarriers
     curves = {name: np.zeros(thresholds.size) for name in _SIDES}
     for chunk in np.array_split(pmfs, min(-(-members * waveform.samples // _CHUNK), members)):
         statistics = sample_statistics(waveform, signal, chunk if members > 1 else None)
@@ -103,7 +106,9 @@ def predict_papr(waveform: Waveform, signal: Signal, pmfs: Array, thresholds_db:
         kurtosis = np.median(samples.kurtosis, axis=1)
         slack = 0.003 + 0.5 / carriers + 0.3 * abs(kurtosis)
         for name, side in _SIDES.items():
+            starts = _run_starts(waveform, signal, thresholds - (side < 0) * abs(samples.mean).max(axis=1)[:, None])
             ccdf = _exceeding(samples, thresholds, starts, slack, side, _TAIL)
             ccdf = _shared_energy(ccdf, thresholds, np.maximum(-side * kurtosis, 0) + 0.5 / carriers, side)
             curves[name] += ccdf.sum(axis=0) / members
-    return {**curves, "failed_assumption": ""}
+    few = f"only {carriers:.0f} subcarriers carry power, too few for the waveform's peaks to be Gaussian"
+    return {**curves, "failed_assumption": few if carriers < _FEWEST_SUBCARRIERS else ""}

@@ -10,6 +10,8 @@ from simulator.theory.bussgang import SndrModel
 class PrintedPhiModel(SndrModel):
     """For the paper's link alone: DCO that fills the band, and an ideal LED with finite limits."""
 
+    caveat = "the clipping variance uses φ as the paper prints it, with 1/(2π) in place of 1/√(2π)"
+
     def moments(self, power: Array, bias: Array) -> Array:
         moments, sigma, led = super().moments(power, bias), self.sigma(power), self.link.led
         alpha, beta = (led.i_min_ma - bias) / sigma, (led.i_max_ma - bias) / sigma

@@ -1,0 +1,98 @@
+"""Prediction against simulation, by the rule of `pcs-ofdm validate`.
+
+`PYTHONPATH=. python tests/agreement.py FIRST_SEED COUNT` surveys the random links, and exits 1 on a mismatch.
+"""
+
+import sys
+from collections import Counter
+
+import numpy as np
+from random_links import SIZES, hard_case, random_case
+from scipy.stats import binom
+
+from simulator.chain.estimators import link_estimates
+from simulator.chain.peaks import PeakSimulation
+from simulator.chain.simulation import Simulation, block_symbols
+from simulator.theory.papr import predict_papr
+from simulator.theory.prediction import predict, signal_model
+
+QUANTITIES = ("mi", "gmi", "attenuation", "clip_variance", "clip_probability", "optical_power", "power")
+THRESHOLDS_DB = np.linspace(5, 20, 151)
+SIGMAS, UNLIKELY = 4.5, 3.4e-6  # a normal deviate, and its tail
+
+
+def predicted(link, signal):
+    return predict(signal_model(link, signal), signal)
+
+
+def simulated(link, signal, blocks=2, key=b"agreement"):
+    """The estimates from blocks of about a million samples, with the count of samples."""
+    simulation, symbols = Simulation(link, signal, key), block_symbols(link.waveform)
+    calibration = simulation.calibrate()
+    tallies = [simulation.block(calibration, index, symbols) for index in range(blocks)]
+    tally = {name: sum(each[name] for each in tallies) for name in tallies[0]}
+    return link_estimates(link, signal, calibration, tally) | {"samples": blocks * symbols * link.waveform.samples}
+
+
+def mismatches(prediction, simulation):
+    """The quantities outside their allowance. A count of clipped samples is also granted a few events."""
+
+    def agrees(name):
+        stderr = simulation[f"{name}_simulated_stderr"] + (name == "clip_probability") / simulation["samples"]
+        gap = abs(simulation[f"{name}_simulated"] - prediction[f"{name}_analytic"])
+        return gap <= SIGMAS * stderr + prediction[f"{name}_model_error"]
+
+    return [name for name in QUANTITIES if not agrees(name)]
+
+
+def exceeding(waveform, signal, pmfs, symbols):
+    return PeakSimulation(waveform, signal, pmfs, THRESHOLDS_DB, b"agreement").block(0, 0, symbols)["exceeding"]
+
+
+def outside_band(prediction, counts, symbols):
+    """The thresholds whose count is too large for the top of the band, or too small for its bottom."""
+    above = binom.sf(counts - 1, symbols, prediction["ccdf_model_high"].clip(0, 1))
+    below = binom.cdf(counts, symbols, prediction["ccdf_model_low"].clip(0, 1))
+    return THRESHOLDS_DB[np.minimum(above, below) < UNLIKELY].tolist()
+
+
+def link_verdict(link, signal, blocks):
+    """A failed assumption as a string, or else the list of mismatches."""
+    prediction = predicted(link, signal)
+    return prediction["failed_assumption"] or mismatches(prediction, simulated(link, signal, blocks))
+
+
+def papr_verdict(seed, samples):
+    """Likewise. Every fifth seed takes an ensemble of random distributions."""
+    link, signal = random_case(seed, SIZES[:-1])
+    waveform, pmfs = link.waveform, signal.alphabets[0].pmf[None]
+    if signal.is_flat and seed % 5 == 0:
+        pmfs = np.random.default_rng(seed).dirichlet(np.ones(pmfs.size), 64)
+    symbols = samples // waveform.samples // 64 * 64
+    prediction = predict_papr(waveform, signal, pmfs, THRESHOLDS_DB)
+    return prediction["failed_assumption"] or outside_band(
+        prediction, exceeding(waveform, signal, pmfs, symbols), symbols
+    )
+
+
+def survey(first, count):
+    verdicts = {
+        "random links": lambda seed: link_verdict(*random_case(seed), 6),
+        "hard links": lambda seed: link_verdict(*hard_case(seed), 6),
+        "PAPR": lambda seed: papr_verdict(seed, 2**24),
+    }
+    tally = Counter()
+    for name, verdict_of in verdicts.items():
+        for seed in range(first, first + count):
+            verdict = verdict_of(seed)
+            outcome = "failed assumption" if isinstance(verdict, str) else "mismatch" if verdict else "agrees"
+            tally[name, outcome] += 1
+            if outcome == "mismatch":
+                print(f"{name}, seed {seed}: {verdict}")
+    for (name, outcome), cases in sorted(tally.items()):
+        print(f"{name}: {outcome}: {cases}")
+    return any(outcome == "mismatch" for _, outcome in tally)
+
+
+if __name__ == "__main__":
+    sys.exit(survey(*map(int, sys.argv[1:])))

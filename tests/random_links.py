@@ -1,0 +1,95 @@
+"""Seeded spaces of links and signals, on which the prediction is compared with the simulation."""
+
+import numpy as np
+from links import driven, paper_link
+
+from simulator.errors import InputError
+from simulator.model.curves import rapp
+from simulator.model.led import CURVE_STEPS
+from simulator.model.signal import Signal
+from simulator.shaping.goal import Goal
+from simulator.shaping.loading import load
+from simulator.shaping.optimise import optimise
+from simulator.theory.bussgang import SndrModel
+
+SIZES = (8, 16, 32, 64, 64, 96, 128, 128, 128, 256, 256, 1024, 4096)
+NAMES = ("4-qam", "8-qam", "16-qam", "16-qam", "32-qam", "64-qam", "64-qam", "256-qam", "8-psk", "2-pam", "8-pam")
+CURRENTS = np.linspace(100, 1000, CURVE_STEPS + 1)
+
+
+def random_link(rng, sizes=SIZES):
+    size, scheme = int(rng.choice(sizes)), "aco" if rng.random() < 0.25 else "dco"
+    first = int(rng.integers(1, size // 4))
+    echoes = int(rng.integers(2, 6))
+    options = (
+        (0.45, {"phase_scrambling": True}),
+        (0.25, {"oversampling": int(rng.choice([2, 4]))}),
+        (0.15 * (size > 8), {"unused": frozenset(range(first, first + int(rng.integers(1, size // 4))))}),
+        (0.4, {"bias_ma": rng.uniform(100, 250) if scheme == "aco" else rng.uniform(150, 950)}),
+        (0.2, {"curve": rapp(CURRENTS, rng.uniform(1, 5))}),
+        (0.15, {"dac_bits": int(rng.integers(3, 11))}),
+        (0.15, {"adc_bits": int(rng.integers(4, 11))}),
+        (0.15, {"shot_noise": True, "noise_psd": 10 ** rng.uniform(-20, -16)}),
+        (0.3, {"noise_psd": 10 ** rng.uniform(-20, -15.5)}),
+        (0.2, {"led_bandwidth_hz": 10 ** rng.uniform(6.5, 7.7)}),
+        (0.2, {"times_s": np.sort(rng.uniform(0, 1e-7, echoes)), "gains": 3e-6 * rng.dirichlet(np.ones(echoes))}),
+        (0.12, {"training_symbols": int(rng.choice([1, 2, 4, 16, 64]))}),
+    )
+    changes = {"subcarriers": size, "scheme": scheme, "bias_ma": 100.0 if scheme == "aco" else 500.0}
+    for chance, change in options:
+        changes |= change if rng.random() < chance else {}
+    return paper_link(**changes)
+
+
+def random_case(seed, sizes=SIZES):
+    """A link and a signal. Half of the drives are in Eb/N0, and half in mA, around where clipping sets in."""
+    rng = np.random.default_rng(seed)
+    link = random_link(rng, sizes)
+    points = driven(link, str(rng.choice(NAMES)), rng.uniform(-10, 60 if rng.random() < 0.4 else 25))
+    if rng.random() < 0.5:
+        points = points.with_uniform_power(10 ** rng.uniform(3.3, 5.5))
+    kind = rng.choice(["uniform", "shaped", "random", "loaded"], p=[0.45, 0.25, 0.18, 0.12])
+    if kind == "shaped":
+        points = optimise(SndrModel(link), points, Goal(bound=False)).constellation
+    elif kind == "random":
+        points = points.with_pmf(rng.dirichlet(np.full(points.size, rng.choice([0.3, 1, 10]))))
+    elif kind == "loaded":
+        try:
+            signal, link = load(link, points, Goal(loading=str(rng.choice(["entropy", "bits"])), bound=False))
+        except InputError:  # no subcarrier can carry data
+            pass
+        else:
+            return link, signal
+    return link, Signal.flat(points, link.waveform.bins.size)
+
+
+def hard_case(seed, sizes=SIZES[1:-1]):
+    """Where the model is weakest: rare clipping with little noise, and by turns one more difficulty."""
+    rng = np.random.default_rng([seed, 1])
+    size, aco = int(rng.choice(sizes)), rng.random() < 0.25
+    band = int(rng.integers(3, size // 2))
+    start = int(rng.integers(1, size // 2 - band + 1)) if rng.random() < 0.5 else 1
+    difficulty = (
+        {},
+        {"phase_scrambling": True},
+        {"adc_bits": int(rng.integers(4, 9))},
+        {"led_bandwidth_hz": 10 ** rng.uniform(6, 7.3), "cyclic_prefix": int(rng.choice([0, 1, 2, 4, 8]))},
+        {"unused": frozenset(range(1, size // 2)) - frozenset(range(start, start + band))},
+    )[seed % 5]
+    link = paper_link(
+        subcarriers=size,
+        scheme="aco" if aco else "dco",
+        bias_ma=100.0 if aco else rng.uniform(300, 700),
+        oversampling=int(rng.choice([1, 1, 1, 4])),
+        noise_psd=10 ** rng.uniform(-21, -16),
+        **difficulty,
+    )
+    points = driven(link, str(rng.choice(["4-qam", "16-qam", "64-qam", "256-qam", "16-psk"])), 0)
+    if link.waveform.phase_scrambling:
+        points = points.with_pmf(rng.dirichlet(np.full(points.size, rng.choice([0.1, 0.3, 1]))))
+    elif rng.random() < 0.4:
+        weights = np.exp(-rng.uniform(0, 5) * points.energies / points.uniform_power)
+        points = points.with_pmf(weights / weights.sum())
+    rms = 10 ** rng.uniform(1.3, 3.2) if difficulty else rng.uniform(90, 220) * (2 if aco else 1)
+    points = points.scaled(rms / (points.power * link.waveform.occupancy) ** 0.5)
+    return link, Signal.flat(points, link.waveform.bins.size)
