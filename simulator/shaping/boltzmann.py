@@ -11,6 +11,8 @@ from simulator.shaping.drive import maximise, round_up
 from simulator.shaping.problem import Objective
 from simulator.shaping.tilt import tilt
 
+_COLDEST = 1e6  # a ν that leaves only the innermost points
+
 
 def boltzmann(energies: Array, nu: float) -> Array:
     weights = np.exp(-nu * (energies - (energies.min() if nu > 0 else energies.max())))
@@ -19,16 +21,23 @@ def boltzmann(energies: Array, nu: float) -> Array:
 
 def parameter_for_entropy(energies: Array, bits: float) -> float:
     """The ν ≥ 0 at which the entropy is `bits`."""
-    low, high = 0.0, 1e6
-    least, most = entropy(boltzmann(energies, high)), math.log2(energies.size)
+    from scipy.optimize import brentq
+
+    least, most = entropy(boltzmann(energies, _COLDEST)), math.log2(energies.size)
     if not least - 1e-9 <= bits <= most + 1e-9:
         raise InputError(
             f"shaping.entropy = {bits:g} is outside what these points allow: {round_up(least - 1e-9)} to {most:g} bit"
         )
-    for _ in range(70):
-        middle = (low + high) / 2
-        low, high = (middle, high) if entropy(boltzmann(energies, middle)) > bits else (low, middle)
-    return low
+
+    def surplus(nu: float) -> float:
+        return entropy(boltzmann(energies, nu)) - max(bits, least + 1e-12)
+
+    if surplus(0.0) <= 1e-12:
+        return 0.0
+    high = 2.0
+    while surplus(high) > 0:
+        high *= 4
+    return float(brentq(surplus, 0.0, high))
 
 
 def best_boltzmann(objective: Objective) -> Array:

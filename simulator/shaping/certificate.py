@@ -1,8 +1,8 @@
 """Branch and bound over s, for an upper bound on MI that holds for every feasible distribution.
 
-On an interval of s the noise is at least what `ceiling` allows, and less noise cannot lower MI. For that channel and any
-output law, MI(p) ≤ Σ p(x)·D(x). The largest such sum with aᵀp in the interval is a linear programme. docs/shaping.md
-has the whole argument.
+On an interval of s the noise is at least what `ceiling` allows, and less noise cannot lower MI. For that channel and
+any output law, MI(p) ≤ Σ p(x)·D(x). The largest such sum with aᵀp in the interval is a linear programme.
+docs/shaping.md has the whole argument.
 """
 
 import heapq
@@ -16,8 +16,8 @@ from simulator.arrays import Array
 from simulator.model.constellation import Constellation
 from simulator.shaping.drive import gaussian_rate
 from simulator.shaping.newton import climb
-from simulator.shaping.problem import Law, constant_law
-from simulator.shaping.symmetry import Orbits
+from simulator.shaping.problem import Law, constant_law, mean_rate
+from simulator.shaping.symmetry import orbits_of
 from simulator.theory.bussgang import SndrModel
 from simulator.theory.information import Quadrature, bands
 
@@ -59,35 +59,41 @@ def _best_mixture(energies: Array, values: Array, low: float, high: float) -> fl
 
 
 def certify(
-    unit: Constellation, orbits: Orbits, law: Law, ceiling: Ceiling, masses: Array, rate: Callable[[Array], float]
-) -> tuple[Array, float]:
-    """Returns the best masses, improved if the search meets better ones, and the bound. `rate` is their exact MI."""
-    quadrature, best = Quadrature(unit.points, unit.labels), rate(masses)
+    unit: Constellation, law: Law, ceiling: Ceiling, sndr_of: Callable[[float], Array]
+) -> tuple[Constellation, float]:
+    """The shaped constellation, improved if the search meets a better one, and the bound. `sndr_of` takes s."""
+    orbits, quadrature = orbits_of(unit), Quadrature(unit.points, unit.labels)
+
+    def polished(start: Array) -> tuple[Constellation, float]:
+        shaped = unit.with_pmf(orbits.pmf(climb(orbits, law, start, 1e-9, 1e-5)[0]))
+        return shaped, mean_rate(shaped, sndr_of(shaped.power), "mi")
+
+    shaped, best = polished(orbits.masses(unit.pmf))
     order = itertools.count()
 
     def examine(low: float, high: float, start: Array) -> tuple[float, int, float, float, Array]:
         sndr = ceiling(low, high)
-        bound = float(gaussian_rate(sndr))
+        bound = float(gaussian_rate(sndr)) + _QUADRATURE_ERROR
         if bound > best + GAP:
             band, averaging = bands(sndr, _BAND_DB)
             snrs, weights = sndr @ averaging / low, np.bincount(band) / band.size
             start, _ = climb(orbits, constant_law(snrs, weights, low, high), start, 1e-5, GAP / 8)
-            divergence = quadrature((start / orbits.sizes)[orbits.orbit_of], snrs, weights).by_pmf
+            divergence = quadrature(orbits.pmf(start), snrs, weights).by_pmf
             largest = np.full(start.size, -np.inf)
             np.maximum.at(largest, orbits.orbit_of, divergence)
             bound = min(bound, _best_mixture(orbits.energies, largest, low, high) + _QUADRATURE_ERROR)
         return -min(bound, math.log2(unit.size)), next(order), low, high, start
 
-    heap = [examine(law.low, law.high, masses)]
+    heap = [examine(law.low, law.high, orbits.masses(shaped.pmf))]
     for count in range(1, _MOST_INTERVALS):
         bound, _, low, high, start = heap[0]
         if -bound <= best + GAP or high < low * (1 + 1e-7):
             break
         if count & (count - 1) == 0 or count % 256 == 0:
-            rival = climb(orbits, law, start, 1e-7, GAP / 8)[0]
-            if (value := rate(rival)) > best:
-                masses, best = rival, value
+            rival, value = polished(start)
+            if value > best:
+                shaped, best = rival, value
         middle = math.sqrt(low * high)
         heapq.heapreplace(heap, examine(low, middle, start))
         heapq.heappush(heap, examine(middle, high, start))
-    return masses, max(-heap[0][0], best)
+    return shaped, max(-heap[0][0], best)

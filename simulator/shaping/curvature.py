@@ -51,10 +51,10 @@ def expand(orbits: Orbits, law: Law, masses: Array, s: float) -> tuple[float, Ar
     gradient, matrix, mixed = np.zeros(count), np.zeros((count, count)), np.zeros(count)
     tile = np.zeros((2 * WIDTH + 1) * WIDTH)  # rows alternate with zeros, so that a shifted load is a shifted row
     value = by_s = bend = 0.0
-    snr = law_at(law, s)
+    snr, width = law_at(law, s), int(COARSE)  # as a literal, it would compile make_lattice a second time
     for band in range(law.weights.size):
         weight, slope = law.weights[band], snr[1, band]
-        lattice = make_lattice(orbits.geometry, snr[0, band], COARSE)
+        lattice = make_lattice(orbits.geometry, snr[0, band], width)
         field = spread(lattice, pmf)
         log_field, rate = logarithm(field), _spread_rate(lattice, pmf)
         for orbit in range(count):

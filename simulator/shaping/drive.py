@@ -74,11 +74,10 @@ class Drive:
         optical = self._optical(grid, bias)
         allowed = optical <= cap * (1 + 1e-12)
         if not allowed.any():
+            advice = "" if self.free_bias else '. Add "bias" to shaping.free to go lower'
             raise InputError(
                 f"shaping.optical_cap_mw = {cap:g} cannot be met; the smallest feasible value is "
-                f"{round_up(optical.min() * (1 - 1e-13))} mW"
-                + '. Add "bias" to shaping.free to go lower'
-                * (not self.free_bias)
+                f"{round_up(optical.min() * (1 - 1e-13))} mW{advice}"
             )
         best = np.flatnonzero(allowed)[
             gaussian_rate(self.model.at(grid[allowed], bias + 0 * grid[allowed]).sndr).argmax()

@@ -41,7 +41,7 @@ def regression(p: Array, values: Array, on: Array) -> float:
 
 
 def refine(objective: Objective, start: Array, basis: Array) -> Array:
-    """Climb from `start` by L-BFGS. The variables are θ and ln s; ν follows from s, so the power limits are plain bounds."""
+    """Climb from `start` by L-BFGS. The variables are θ and ln s, so the power limits are plain bounds."""
     from scipy.optimize import minimize
 
     a, law = objective.energies, objective.law

@@ -52,7 +52,7 @@ class _Search:
     def loss(self, x: Array) -> tuple[float, Array]:
         points, pmf, nu = self.unpack(x)
         z = points - pmf @ points
-        power = pmf @ abs(z) ** 2
+        power = pmf @ abs(z) ** 2 + 1e-12  # a trial step may put all the probability on one point
         rate = Quadrature(z, self.start.labels, self.goal.objective, COARSE)(pmf, self.sndr / power, self.weights)
         skew, penalty = pmf @ z**2 / power, _PENALTY * self.proper
         by_power = (2 * penalty * abs(skew) ** 2 - rate.by_log_snr.sum()) / power
@@ -62,7 +62,7 @@ class _Search:
         drift = pmf @ abs(points) ** 2 - 1
         by_pmf, by_points = by_pmf - 0.2 * drift * abs(points) ** 2, by_points - 0.4 * drift * pmf * points
         energies = abs(points) ** 2
-        if self.goal.entropy is not None:
+        if not self.goal.searches and self.own.size:  # ν follows the points, to hold the entropy
             by_pmf = by_pmf - regression(pmf, by_pmf, energies) * energies
         by_logits = pmf * (by_pmf - pmf @ by_pmf)
         by_points = (by_points - 2 * nu * by_logits * points) * self.scale

@@ -6,8 +6,19 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from simulator.arrays import Array
+from simulator.errors import InputError
 from simulator.model.constellation import Constellation
 from simulator.model.link import Link
+from simulator.shaping.projection import PROJECTIONS
+from simulator.theory.information import OBJECTIVES
+
+_CHOICES = {
+    "method": ("uniform", "given", "random", "maxwell-boltzmann", "pgd", "optimal"),
+    "objective": OBJECTIVES,
+    "free": ("scale", "bias", "points"),
+    "projection": PROJECTIONS,
+    "loading": ("none", "entropy", "bits"),
+}
 
 
 @dataclass(frozen=True)
@@ -28,6 +39,20 @@ class Goal:
     max_iterations: int = 500
     loading: str = "none"
     target_ber: float = 3.8e-3
+
+    def __post_init__(self) -> None:
+        for key, choices in _CHOICES.items():
+            for value in self.free if key == "free" else (getattr(self, key),):
+                if value not in choices:
+                    raise InputError(f"shaping.{key}: {value!r} is not one of {', '.join(choices)}")
+        for key in ("power_budget", "optical_cap_mw", "step"):
+            if (value := getattr(self, key)) is not None and not 0 < value < math.inf:
+                raise InputError(f"shaping.{key} = {value:g} must be positive and finite")
+
+    @property
+    def searches(self) -> bool:
+        """Whether the method chooses the probabilities by their rate."""
+        return self.method in ("pgd", "optimal") or (self.method == "maxwell-boltzmann" and self.entropy is None)
 
     @property
     def free_scale(self) -> bool:

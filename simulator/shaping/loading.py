@@ -1,12 +1,10 @@
 """A distribution, or a QAM order, and a power for each subcarrier, under the distortion that they all share.
 
-Both kinds of loading pick from a menu of (SNDR, rate) offers. For a total power, each subcarrier takes offers while
-their rate per unit of power beats a common price, which is water-filling for any concave menu. That changes the spectrum
-and so the distortion, and the two are iterated. An outer search sets the total power. The result is a local optimum.
+Both kinds of loading pour a total power over a menu of (SNDR, rate) offers. That changes the spectrum and so the
+distortion, and the two are iterated. An outer search sets the total power. The result is a local optimum.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
@@ -18,25 +16,22 @@ from simulator.model.families import constellation as named
 from simulator.model.link import Link
 from simulator.model.signal import Signal
 from simulator.shaping.drive import Drive, maximise
+from simulator.shaping.filling import Menu, concave, fill
 from simulator.shaping.goal import Goal
-from simulator.shaping.optimise import shape_at, unit_constellation
+from simulator.shaping.methods import shape_at, unit_constellation
 from simulator.theory.bussgang import SndrModel
 from simulator.theory.information import rates
 
-_LOWEST_DB, _DESIGN_STEP_DB, _OFFERS_A_STEP = -20.0, 0.5, 10
+_LOWEST_DB, _DESIGN_STEP_DB, _OFFERS_A_STEP = -20.0, 1.0, 20
+_HIGHEST_BER = 0.1  # beyond it, errors to further neighbours matter
 
 
-class _Menu(NamedTuple):
-    """Offers in ascending order, from the idle (0, 0) on, each with the index of its constellation."""
-
-    sndr: Array
-    rate: Array
-    alphabet: Array
-    alphabets: list[Constellation]
-
-
-def _entropy_menu(constellation: Constellation, goal: Goal) -> _Menu:
-    unit, alphabets, sndrs, values = unit_constellation(constellation, goal), [], [np.zeros(1)], [np.zeros(1)]
+def _entropy_menu(constellation: Constellation, goal: Goal) -> Menu:
+    if "points" in goal.free:
+        raise InputError('shaping.free: "points" cannot be combined with shaping.loading = "entropy"')
+    unit, alphabets = unit_constellation(constellation, goal), []
+    sndrs: list[Array] = [np.zeros(1)]
+    values: list[Array] = [np.zeros(1)]
     around = (np.arange(_OFFERS_A_STEP) / _OFFERS_A_STEP - 0.5) * _DESIGN_STEP_DB
     for centre_db in np.arange(_LOWEST_DB, 60, _DESIGN_STEP_DB):
         alphabets.append(shape_at(unit, np.array([10 ** (centre_db / 10)]), goal)[0])
@@ -47,58 +42,43 @@ def _entropy_menu(constellation: Constellation, goal: Goal) -> _Menu:
         if values[-1][0] > alphabets[-1].entropy - 1e-5 and centre_db > 0:
             break
     index = np.append(0, np.arange(len(alphabets)).repeat(_OFFERS_A_STEP))
-    return _Menu(np.concatenate(sndrs), np.concatenate(values), index, alphabets)
+    return Menu(np.concatenate(sndrs), np.concatenate(values), index, alphabets)
 
 
 def required_sndr(alphabet: Constellation, ber: float) -> float:
     """The SNDR at which a uniform constellation has this BER, counting errors to nearest neighbours."""
+    if not 0 < ber <= _HIGHEST_BER:
+        raise InputError(f"shaping.target_ber = {ber:g} must be above 0 and at most {_HIGHEST_BER:g}")
     distances = abs(alphabet.points[:, None] - alphabet.points)
     nearest = distances[distances > 0].min()
     flips = np.bitwise_count(alphabet.labels[:, None] ^ alphabet.labels)[distances < nearest * 1.001].sum()
     return float(2 * (ndtri(ber * alphabet.size * alphabet.bits / flips) / nearest) ** 2 * alphabet.power)
 
 
-def _bit_menu(constellation: Constellation, goal: Goal) -> _Menu:
+def _bit_menu(constellation: Constellation, goal: Goal) -> Menu:
     alphabets = [named("bpsk"), *(named(f"{1 << bits}-qam") for bits in range(2, constellation.bits + 1))]
     sndr = [0.0, *(required_sndr(alphabet, goal.target_ber) for alphabet in alphabets)]
-    return _Menu(np.array(sndr), np.arange(len(sndr), dtype=float), np.append(0, np.arange(len(alphabets))), alphabets)
+    return Menu(np.array(sndr), np.arange(len(sndr), dtype=float), np.append(0, np.arange(len(alphabets))), alphabets)
 
 
-def _concave(menu: _Menu) -> _Menu:
-    """Without the offers that a mixture of two others beats."""
-    kept = [0]
-    for i in range(1, menu.sndr.size):
-        while len(kept) > 1:
-            a, b = kept[-2:]
-            if (menu.rate[b] - menu.rate[a]) * (menu.sndr[i] - menu.sndr[b]) > (menu.rate[i] - menu.rate[b]) * (
-                menu.sndr[b] - menu.sndr[a]
-            ):
-                break
-            kept.pop()
-        kept.append(i)
-    return _Menu(menu.sndr[kept], menu.rate[kept], menu.alphabet[kept], menu.alphabets)
+def _turned(signal: Signal) -> Signal:
+    """With a quarter turn on half the subcarriers of each improper alphabet, which keeps the distortion circular.
 
-
-def _spectrum(hull: _Menu, sndr: Array) -> Array:
-    """Relative powers with mean 1, given each subcarrier's SNDR at the mean power."""
-    cost = -np.diff(hull.rate) / np.diff(hull.sndr)
-    low, high = -80.0, 40.0
-    for _ in range(50):
-        price = (low + high) / 2
-        spent = (hull.sndr[np.searchsorted(cost, -math.exp(price) / sndr)] / sndr).mean()
-        low, high = (price, high) if spent > 1 else (low, price)
-    level, next_level = (np.searchsorted(cost, -math.exp(price) / sndr) for price in (high, low))
-    # Equal subcarriers change level at the same price: as many of them step up as the power allows.
-    extra = (hull.sndr[next_level] - hull.sndr[level]) / sndr
-    powers = hull.sndr[level] / sndr
-    powers += extra * (np.cumsum(extra) <= sndr.size - powers.sum())
-    return powers / powers.mean() if powers.any() else np.ones(sndr.size)
+    One of each two neighbours is turned, at random: a regular pattern would only shift the waveform in time.
+    """
+    alphabets, choice, rng = list(signal.alphabets), signal.choice.copy(), np.random.default_rng(0)
+    for index, alphabet in enumerate(signal.alphabets):
+        carrying = np.flatnonzero((signal.choice == index) & (signal.amplitude > 0))
+        if (pairs := carrying.size // 2) and abs(alphabet.pseudo_power) > 1e-6 * alphabet.power:
+            choice[carrying[2 * np.arange(pairs) + rng.integers(0, 2, pairs)]] = len(alphabets)
+            alphabets.append(Constellation(1j * alphabet.points, alphabet.labels, alphabet.pmf))
+    return Signal(tuple(alphabets), choice, signal.amplitude)
 
 
 def load(link: Link, constellation: Constellation, goal: Goal) -> tuple[Signal, Link]:
     """The signal, and the link with the chosen bias. For bit loading, `constellation` sets the largest order."""
     menu = (_entropy_menu if goal.loading == "entropy" else _bit_menu)(constellation, goal)
-    hull, even = _concave(menu), Drive(SndrModel(link), goal)
+    hull, even = concave(menu), Drive(SndrModel(link), goal)
 
     def allocate(power: float) -> tuple[Array, Array, float]:
         """The spectrum, the offer that each subcarrier's SNDR then affords, and the bias."""
@@ -107,7 +87,7 @@ def load(link: Link, constellation: Constellation, goal: Goal) -> tuple[Signal, 
         sndr = even.model.at(at, bias).sndr[0] + np.zeros(link.waveform.bins.size)
         for _ in range(4):
             # Distortion follows the spectrum, so an undamped update can swing between two allocations.
-            spectrum = _spectrum(hull, sndr)
+            spectrum = fill(hull, sndr)
             reached = SndrModel(link, spectrum).at(at, bias).sndr[0]
             sndr = np.sqrt(sndr * reached)
         return spectrum, np.searchsorted(menu.sndr, reached * spectrum, "right") - 1, float(bias[0])
@@ -127,4 +107,5 @@ def load(link: Link, constellation: Constellation, goal: Goal) -> tuple[Signal, 
         raise InputError(f'shaping.loading = "{goal.loading}": the SNDR is too low for any subcarrier to carry data')
     used, choice = np.unique(np.where(offer > 0, menu.alphabet[offer], menu.alphabet[offer.max()]), return_inverse=True)
     alphabets = tuple(menu.alphabets[index].scaled(menu.alphabets[index].power ** -0.5) for index in used)
-    return Signal(alphabets, choice, np.sqrt(power * spectrum) * (offer > 0)), link.with_bias(bias)
+    signal = Signal(alphabets, choice, np.sqrt(power * spectrum) * (offer > 0))
+    return signal if link.waveform.phase_scrambling else _turned(signal), link.with_bias(bias)

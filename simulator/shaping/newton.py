@@ -1,7 +1,7 @@
 """Maximising MI over the masses of the orbits by damped Newton steps.
 
-The damping is the Fisher metric, so a heavily damped step is one of Blahut–Arimoto, and masses stay positive. At a fixed
-s the problem is concave; the step in s is taken from the one-dimensional model that remains, within the law's limits.
+The damping is the Fisher metric, so a heavily damped step is one of Blahut–Arimoto, and masses stay positive. At a
+fixed s the problem is concave; the step in s is taken from the one-dimensional model that remains, within its limits.
 """
 
 import math
@@ -26,19 +26,21 @@ def _dot(x: Array, y: Array) -> float:
     return result
 
 
-@kernel
+@inline
 def _solve(matrix: Array, masses: Array, damping: float, sides: Array) -> Array:
     """For each row v of `sides`, the d with Σd = 0 that maximises vᵀd − ½dᵀ(A + damping/masses)d. Row 0 is all ones."""
     count = masses.size
-    lower, result = np.empty((count, count)), sides.copy()
+    lower, result = np.empty((count, count)), np.empty((sides.shape[0], count))
     for i in range(count):
         for j in range(i + 1):
             entry = matrix[i, j]
             for k in range(j):
                 entry -= lower[i, k] * lower[j, k]
             lower[i, j] = entry * lower[j, j] if j < i else 1 / math.sqrt(max(entry, 0.0) + damping / masses[i])
-    for d in result:
+    for row in range(sides.shape[0]):
+        d = result[row]
         for i in range(count):
+            d[i] = sides[row, i]
             for k in range(i):
                 d[i] -= lower[i, k] * d[k]
             d[i] *= lower[i, i]
@@ -79,7 +81,7 @@ def first_guess(orbits: Orbits, law: Law) -> Array:
 
 @kernel
 def climb(orbits: Orbits, law: Law, start: Array, gain: float, gap: float) -> tuple[Array, float]:
-    """Returns the masses and their MI. Stops once a step promises less than `gain` and the duality gap is below `gap`."""
+    """The masses and their MI, once a step promises less than `gain` and the duality gap is below `gap`."""
     a, count = orbits.energies, start.size
     least, most, mass = np.inf, 0.0, 0.0
     for i in range(count):

@@ -19,12 +19,13 @@ _BISECTION_TOLERANCE = 1e-9  # far below any step, or the projection's error wou
 _SUFFICIENT = 1e-4  # Armijo's share of the first-order gain
 _KEPT = 0.05  # a scaled step leaves at least this share of each probability, so that it can grow back
 _LEAST = 1e-9
+_ROUNDING = 1e-12  # slack in the power, or rounding in equal energies would decide between their points
 
 
 def _project(z: Array, w: Array, objective: Objective, method: str) -> Array:
     """Onto low ≤ aᵀp ≤ high. Only one side can bind; the lower is the upper one of −a."""
     p, a, law = np.empty(z.size), objective.energies, objective.law
-    for energies, budget in ((a, law.high), (-a, -law.low)):
+    for energies, budget in ((a, law.high * (1 + _ROUNDING)), (-a, -law.low * (1 - _ROUNDING))):
         budget = max(budget, energies.min())
         if method == "exact":
             project_exactly(z, w, energies, budget, p)
@@ -54,7 +55,7 @@ def _fixed_steps(objective: Objective, start: Array, step: float, goal: Goal) ->
 
 
 def _searched_steps(objective: Objective, start: Array, goal: Goal) -> tuple[Array, Array]:
-    """Backtracking from the Barzilai–Borwein step. That step is now and then tiny, so two small moves in a row end it."""
+    """Backtracking from the Barzilai–Borwein step. It is now and then tiny, so only two small moves end the climb."""
     a, law = objective.energies, objective.law
     p = tilt(start + _LEAST, a, min(max(start @ a, law.low), law.high))
     value, gradient = objective(p)

@@ -23,6 +23,14 @@ class Orbits(NamedTuple):
     sizes: Array
     energies: Array
 
+    def masses(self, pmf: Array) -> Array:
+        """The probability of each orbit."""
+        return np.bincount(self.orbit_of, pmf)
+
+    def pmf(self, masses: Array) -> Array:
+        """Each orbit's mass, shared equally among its points."""
+        return (masses / self.sizes)[self.orbit_of]
+
 
 def _image(points: Array, moved: Array) -> Array | None:
     """The index of each moved point among the points, or None if some has left the constellation."""
@@ -32,23 +40,25 @@ def _image(points: Array, moved: Array) -> Array | None:
     return index if same else None
 
 
-def orbits_of(unit: Constellation) -> Orbits:
-    return _orbits(np.rint(unit.points.view(float) * _GRID).tobytes(), unit.points.tobytes())
+def orbits_of(unit: Constellation, mirrors: bool = True) -> Orbits:
+    """The orbits under those quarter turns, and reflections if `mirrors`, that map the points onto themselves."""
+    return _orbits(unit.points.tobytes(), mirrors)
 
 
 @functools.lru_cache(maxsize=32)
-def _labelled(rounded: bytes) -> tuple[Array, Array, Array]:
+def _labelled(rounded: bytes, mirrors: bool) -> tuple[Array, Array, Array]:
     points = np.frombuffer(rounded, complex) / _GRID
-    images = (_image(points, turn * side) for turn in (1j, -1, -1j, 1) for side in (points, points.conj()))
+    sides = (points, points.conj()) if mirrors else (points,)
+    images = (_image(points, turn * side) for turn in (1j, -1, -1j, 1) for side in sides)
     lowest = np.min([np.arange(points.size), *(image for image in images if image is not None)], axis=0)
     member, orbit_of, sizes = np.unique(lowest, return_inverse=True, return_counts=True)
     return orbit_of, member, sizes.astype(float)
 
 
 @functools.lru_cache(maxsize=32)
-def _orbits(rounded: bytes, exact: bytes) -> Orbits:
+def _orbits(exact: bytes, mirrors: bool) -> Orbits:
     points = np.frombuffer(exact, complex)
-    orbit_of, member, sizes = _labelled(rounded)
+    orbit_of, member, sizes = _labelled(np.rint(points.view(float) * _GRID).tobytes(), mirrors)
     return Orbits(geometry_of(points), orbit_of, member, sizes, np.bincount(orbit_of, abs(points) ** 2) / sizes)
 
 
