@@ -67,13 +67,14 @@ class Link:
     def adc(self) -> tuple[float, float]:
         """The ADC's lowest level and its step, in mA of photocurrent; the step is 0 without an ADC.
 
-        Its levels span the LED's whole range of light, with four standard deviations of noise on each side.
+        Its levels span the LED's whole range of light, and on each side the most that the filter's ringing can
+        overshoot and four standard deviations of noise.
         """
         if self.receiver.adc_bits is None:
             return 0.0, 0.0
         low, high = self.led.light_range
         noise = (self.thermal_noise + self.shot_noise_per_ma * high) * self.waveform.oversampling
-        margin = _ADC_NOISE_MARGIN * math.sqrt(noise)
+        margin = _ADC_NOISE_MARGIN * math.sqrt(noise) - (high - low) * float(np.minimum(self.taps, 0).sum())
         return self.gain * (low - margin), self.gain * (high - low + 2 * margin) / (2**self.receiver.adc_bits - 1)
 
     @property

@@ -1,6 +1,7 @@
 """How far a correct simulation of finite N may lie from the Gaussian model. docs/validation.md states the formulas."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +19,14 @@ _UNSEEN = 3e-5  # a share of samples so small that a run of a million may miss t
 _RATE_FLOOR = 1e-3  # bit: the receiver's own calibration, and errors too rare to be seen
 
 
+class _Departure(NamedTuple):
+    """How far the waveform is from a Gaussian one."""
+
+    outcome: Outcome
+    epsilon: float  # the small quantity that the model neglects
+    energy_variance: float  # of a symbol, relative to the square of its mean
+
+
 def _change(pair: Array) -> float:
     return float(pair[1] - pair[0])
 
@@ -32,8 +41,9 @@ def _edge_density(link: Link, sigma: float) -> float:
     return sum(math.exp(-(min(abs(edge - led.bias_ma) / sigma, 40) ** 2) / 2) for edge in (led.i_min_ma, led.i_max_ma))
 
 
-def _waveform_errors(link: Link, signal: Signal, at: Bussgang, outcome: Outcome, epsilon: float) -> dict[str, float]:
+def _waveform_errors(link: Link, signal: Signal, at: Bussgang, departure: _Departure) -> dict[str, float]:
     """A few samples of each symbol lie on a grid, which no smooth density describes: that is the grain."""
+    outcome, epsilon, _ = departure
     sigma, variance, grain = _rms(link, signal), float(at.clip_variance[0]), epsilon**1.5
     gain, distortion, clipping, light = (_MARGIN * abs(_change(pair)) for pair in outcome[:4])
     rounding = 1e-6 * (abs(float(at.light[0])) + sigma)  # of float32
@@ -57,9 +67,8 @@ def _adc_error(link: Link, signal: Signal, at: Bussgang, share: Array, epsilon: 
     return undithered * (noise + gain + 0.3 * epsilon * (1 - share))
 
 
-def _rate_errors(
-    model: SndrModel, signal: Signal, at: Bussgang, outcome: Outcome, epsilon: float, slopes: Array
-) -> Array:
+def _rate_errors(model: SndrModel, signal: Signal, at: Bussgang, departure: _Departure, slopes: Array) -> Array:
+    outcome, epsilon, energy_variance = departure
     link, training = model.link, model.link.receiver.training_symbols
     sndr = at.sndr[0] * signal.powers / signal.powers.mean()
     share = (at.distortion / (at.distortion + model.noise(at.light) + 1e-300))[0]
@@ -71,7 +80,9 @@ def _rate_errors(
     at_risk = signal.entropies - subcarrier_rates(signal, sndr / (1 + 3 * kurtosis))[0]
     bursts = np.minimum(0.4 * np.log1p(np.minimum(kurtosis, 35)), at_risk).mean()
 
-    relative = 0.3 * epsilon * share + 0.6 * epsilon**2 * np.sqrt(share)
+    # The LED's gain follows each symbol's energy. That moves points radially, which is the only way that hurts PAM.
+    radial = (0.1 + 1.5 * signal.pseudo_share**2) * energy_variance
+    relative = (0.3 * epsilon + radial) * share + 0.6 * epsilon**2 * np.sqrt(share)
     relative += _adc_error(link, signal, at, share, epsilon) + interference(link, signal, at)
     errors = _RATE_FLOOR + np.maximum(shift, bursts - np.minimum(shift, 0)) + (slopes * relative).mean(axis=1)
     if training:
@@ -82,7 +93,8 @@ def _rate_errors(
 def model_errors(model: SndrModel, signal: Signal, at: Bussgang, samples: Samples, slopes: Array) -> dict[str, float]:
     """By quantity, in its own unit. `slopes` is [MI or GMI, subcarrier]: the rate's derivative by ln SNDR."""
     outcome = finite_outcome(model.link, samples, _rms(model.link, signal))
-    kurtosis = abs(float(np.median(samples.kurtosis)))
-    epsilon = (1 + signal.pseudo_share**2) / signal.effective_subcarriers + kurtosis + signal.mean_share**4
-    mi, gmi = _rate_errors(model, signal, at, outcome, epsilon, slopes)
-    return {"mi": float(mi), "gmi": float(gmi), **_waveform_errors(model.link, signal, at, outcome, epsilon)}
+    kurtosis, carriers = float(np.median(samples.kurtosis)), signal.effective_subcarriers
+    epsilon = (1 + signal.pseudo_share**2) / carriers + abs(kurtosis) + signal.mean_share**4
+    departure = _Departure(outcome, epsilon, max(1 / carriers + kurtosis / 1.5, 0))
+    mi, gmi = _rate_errors(model, signal, at, departure, slopes)
+    return {"mi": float(mi), "gmi": float(gmi), **_waveform_errors(model.link, signal, at, departure)}

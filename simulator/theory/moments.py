@@ -12,6 +12,7 @@ from simulator.arrays import Array
 from simulator.native.jit import inline, kernel
 
 _REACH = 38.0  # standard deviations beyond which the density underflows
+_NARROW = 1e-4  # standard deviations: over less, the density is constant, and differences of erfc lose their digits
 
 
 @inline
@@ -59,6 +60,9 @@ def _regress(pieces: Array, sigma: float) -> tuple[float, float, float]:
         tail, density = (0.5 * math.erfc(abs(high) / math.sqrt(2)), _density(high)) if inside else (0.0, 0.0)
         mass = low_tail - tail if low >= 0 else tail - low_tail if high < 0 else 1 - tail - low_tail
         first, second = low_density - density, mass + low * low_density - high * density
+        if high - low < _NARROW:
+            mass, centre = (high - low) * (low_density + density) / 2, (high + low) / 2
+            first, second = mass * centre, mass * (centre * centre + (high - low) ** 2 / 12)
         partial[i, 0], partial[i, 1], partial[i, 2] = mass, first, second
         mean += pieces[i, 1] * mass + pieces[i, 2] * sigma * first
         linear += pieces[i, 1] * first + pieces[i, 2] * sigma * second
