@@ -9,3 +9,6 @@ Array = NDArray[Any]
 
 Arrays = dict[str, Array]
 """Named arrays: the form in which work is saved and sent between processes."""
+
+Values = dict[str, Any]
+"""Named numbers, texts and arrays: what a study reports for one point."""

@@ -1,1 +1,1 @@
-"""Tables, figures and validation."""
+"""Results for people: tables, validation and figures."""

@@ -1,1 +1,1 @@
-"""Sweeps: scheduling, stop rules and saved progress."""
+"""Running a sweep: stop rules, saved progress, and threads or Dask."""

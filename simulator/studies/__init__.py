@@ -1,1 +1,1 @@
-"""One file a study: a point of a scenario in, named quantities out."""
+"""One file a study: a point of a scenario goes in, and named quantities come out."""

@@ -1,0 +1,107 @@
+"""Running scenarios and working with their results. Each function imports what it needs when it is called."""
+
+import os
+import warnings
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from simulator.errors import InputError, ModelWarning
+from simulator.files.result import Result
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from simulator.report.validation import Validation
+
+Place = str | os.PathLike[str]
+
+
+def run(
+    scenario: Place | Mapping[str, Any] | Result,
+    output: Place | None = None,
+    *,
+    overrides: Mapping[str, Any] | None = None,
+    threads: int | None = None,
+    scheduler: Any = None,
+    fresh: bool = False,
+    progress: bool = False,
+) -> Result:
+    """Run a scenario: a TOML file, a bundled name, a table of keys, or a result to be computed again.
+
+    With an `output` file, progress is saved, and the same call resumes or extends the run. `overrides` sets keys as
+    `--set` does. `scheduler` is a Dask address, "local" or a Client. Points that fail are marked in the result's
+    `failure`, with a warning; InputError is raised if all do.
+
+    >>> result = run({"study": "capacity", "sweep": {"drive.ebn0_db": [5, 15]}})
+    >>> result["mi_analytic"].round(3).tolist()
+    [3.181, 2.254]
+    """
+    from simulator.runner.sources import open_scenario, output_path
+
+    opened = open_scenario(scenario).with_overrides(overrides or {})
+    path = None if output is None else output_path(output, scenario)
+    opened.point(next(opened.indices()))  # most mistakes show here, before Numba is loaded
+    from simulator.report.tables import caveats
+    from simulator.runner.sweep import run_sweep
+
+    result = run_sweep(opened, path, threads, scheduler, fresh, progress)
+    for caveat in caveats(result):
+        warnings.warn(caveat, ModelWarning, stacklevel=2)
+    return result
+
+
+def load(path: Place) -> Result:
+    """A result file. For a run that is under way or was cut short, it is what has been saved so far."""
+    from simulator.runner.journal import load_latest
+
+    return load_latest(Path(path))
+
+
+def _result(source: Place | Result) -> Result:
+    return source if isinstance(source, Result) else load(source)
+
+
+def validate(result: Place | Result) -> "Validation":
+    """Compare each prediction with its simulation. `.passed` is the verdict, and `print` gives the report."""
+    from simulator.report.validation import validate_result
+
+    return validate_result(_result(result))
+
+
+def export(result: Place | Result, output: Place) -> list[Path]:
+    """Write a .csv or .mat file, and return the files written: CSV takes one more for each set of own axes."""
+    from simulator.files.export import export_result
+
+    return export_result(_result(result), Path(output))
+
+
+def plot(
+    results: Place | Result | Sequence[Place | Result] | Mapping[str, Place | Result],
+    output: Place | None = None,
+    *,
+    kind: str | None = None,
+    x: str | None = None,
+    y: str | None = None,
+    panels: Sequence[str] | None = None,
+) -> "Figure":
+    """Draw a result, or overlay several; a mapping names them. Keywords override the scenario's `plot` keys.
+
+    `output` ending in .png or .pdf writes both; .svg writes that alone.
+    """
+    from simulator.report.figures import draw, save
+
+    if isinstance(results, Result | str | os.PathLike):
+        results = [results]
+    if not results:
+        raise InputError("plot needs at least one result")
+    if not isinstance(results, Mapping):
+        names = [f"result {n + 1}" if isinstance(each, Result) else Path(each).stem for n, each in enumerate(results)]
+        if len(set(names)) < len(names):
+            names = [name if isinstance(each, Result) else str(each) for name, each in zip(names, results, strict=True)]
+        results = dict(zip(names, results, strict=True))
+    choices = {"kind": kind, "x": x, "y": y, "panels": (panels,) if isinstance(panels, str) else panels}
+    figure = draw({name: _result(each) for name, each in results.items()}, choices)
+    if output is not None:
+        save(figure, Path(output))
+    return figure

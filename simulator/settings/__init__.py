@@ -1,0 +1,1 @@
+"""Scenarios: their keys, their sweeps, and the model that each point describes."""

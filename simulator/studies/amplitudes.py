@@ -1,0 +1,68 @@
+"""Square QAM as PAS sees it: one distribution of amplitudes, on both axes and both signs."""
+
+import dataclasses
+import math
+
+import numpy as np
+
+from simulator.arrays import Array
+from simulator.coding.ldpc import LdpcCode
+from simulator.coding.pas import PasFraming
+from simulator.errors import InputError
+from simulator.model.constellation import Constellation
+from simulator.shaping.boltzmann import boltzmann, parameter_for_entropy
+from simulator.shaping.family import amplitude_indices
+from simulator.shaping.goal import Goal
+from simulator.shaping.optimise import optimise
+from simulator.studies.signals import model_of
+from simulator.studies.study import Study
+
+_ROUNDING = 0.01  # the total probability by which a typed distribution may miss being a product
+
+
+def _product(alphabet: Constellation, amplitudes: Array) -> Array:
+    return amplitudes[amplitude_indices(alphabet)].prod(axis=0) / 4
+
+
+def amplitude_pmf(alphabet: Constellation) -> Array:
+    """The probabilities of the amplitudes 1, 3, 5, …"""
+    amplitudes = np.bincount(amplitude_indices(alphabet).ravel(), np.tile(alphabet.pmf, 2)) / 2
+    if abs(_product(alphabet, amplitudes) - alphabet.pmf).sum() > _ROUNDING:
+        raise InputError("shaping.probabilities: PAS needs p(x) = q(|Re x|)·q(|Im x|), the same q on both axes")
+    return amplitudes
+
+
+def with_amplitudes(alphabet: Constellation, amplitudes: Array) -> Constellation:
+    """With the matcher's rounded distribution, rescaled to keep the power that the optimiser chose."""
+    sent = alphabet.with_pmf(_product(alphabet, amplitudes))
+    return sent.scaled(math.sqrt(alphabet.power / sent.power))
+
+
+def entropy_for(alphabet: Constellation, code: LdpcCode, net_rate: float) -> float:
+    """The least entropy at which Maxwell–Boltzmann PAS reaches a net rate, with the matcher's loss counted."""
+    energies = alphabet.with_uniform_power(1.0).energies
+
+    def rate(entropy: float) -> float:
+        shaped = alphabet.with_pmf(boltzmann(energies, parameter_for_entropy(energies, entropy)))
+        framing = PasFraming(code, alphabet.bits, amplitude_pmf(shaped))
+        return framing.data_bits / framing.symbols_per_frame
+
+    low, high = 2.0, float(alphabet.bits)
+    if not rate(low) <= net_rate <= rate(high):
+        raise InputError(
+            f"coding.net_rate = {net_rate:g} is outside what PAS gives with this code and constellation: "
+            f"{math.ceil(rate(low) * 1e3) / 1e3:g} to {math.floor(rate(high) * 1e3) / 1e3:g} bit"
+        )
+    for _ in range(14):
+        middle = (low + high) / 2
+        low, high = (middle, high) if rate(middle) < net_rate else (low, middle)
+    return high
+
+
+def product_cost(study: Study, goal: Goal) -> float:
+    """The objective at the free optimum, less that of the method's product distribution, in bit."""
+    model, free = (
+        model_of(study.settings, study.link),
+        dataclasses.replace(goal, method="optimal", product=False, bound=False),
+    )
+    return optimise(model, study.constellation, free).rate - optimise(model, study.constellation, goal).rate

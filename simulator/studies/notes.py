@@ -1,0 +1,48 @@
+"""Warnings about settings that are valid, but whose effect is easy to overlook."""
+
+import functools
+
+import numpy as np
+
+from simulator.model.channel import Channel
+from simulator.model.link import Link
+from simulator.settings.inputs import Data
+from simulator.settings.keys import KEYS
+from simulator.settings.point import Point
+
+_LOOSE_BELOW = 64
+_LATE_ENERGY = 1e-4  # of the impulse response, beyond the prefix
+_FLOAT32_RANGE = 1e-5  # a waveform this small beside the bias has about 50 dB of SNR left after rounding
+
+
+@functools.lru_cache(maxsize=1024)
+def _outlasts_prefix(data: Data | None, sample_rate_hz: float, led_bandwidth_hz: float | None, prefix: int) -> bool:
+    channel = Channel(data.arrays["time_s"], data.arrays["gain"]) if data else Channel(np.zeros(1), np.ones(1))
+    energy = channel.taps(sample_rate_hz, led_bandwidth_hz, prefix) ** 2
+    return bool(energy[prefix + 1 :].sum() > _LATE_ENERGY * energy.sum())
+
+
+def size_notes(link: Link) -> list[str]:
+    size = link.waveform.subcarriers
+    loose = f"waveform.subcarriers = {size}: below {_LOOSE_BELOW} the waveform is far from Gaussian"
+    return [f"{loose}, so the prediction is loose"] * (size < _LOOSE_BELOW)
+
+
+def link_notes(point: Point, link: Link, power: float) -> list[str]:
+    notes, waveform, led = size_notes(link), link.waveform, link.led
+    if _outlasts_prefix(point.data.get("channel"), link.sample_rate_hz, led.bandwidth_hz, waveform.prefix_samples):
+        notes.append(
+            f"the channel is longer than the cyclic prefix (waveform.cyclic_prefix = {waveform.cyclic_prefix}): the "
+            "interference between symbols is simulated, but the prediction leaves it out"
+        )
+    if "led" in point.data:
+        current = point.data["led"].arrays["current_ma"]
+        cut = [current[0] < led.i_min_ma == KEYS["led.i_min_ma"].default]
+        if any([*cut, current[-1] > led.i_max_ma == KEYS["led.i_max_ma"].default]):
+            notes.append(
+                f"led.curve covers {current[0]:g} to {current[-1]:g} mA, but only {led.i_min_ma:g} to "
+                f"{led.i_max_ma:g} mA is used; led.i_min_ma and led.i_max_ma set that range"
+            )
+    if power < (_FLOAT32_RANGE * led.bias_ma) ** 2:
+        notes.append("the waveform is so small beside led.bias_ma that float32 rounding adds noise to the simulation")
+    return notes

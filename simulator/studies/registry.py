@@ -1,0 +1,21 @@
+"""The studies by name. Each is imported when it is first used, so a run loads only the kernels that it needs."""
+
+import pkgutil
+
+from simulator.settings.point import Point
+from simulator.studies.study import Study
+
+STUDIES = {
+    "capacity": "capacity:Capacity",
+    "link": "link:SimulatedLink",
+    "papr": "papr:Papr",
+    "coded": "coded:Coded",
+    "convergence": "convergence:Convergence",
+    "projection": "projection:Projection",
+}
+
+
+def study_for(point: Point) -> Study:
+    """Raises InputError if the point's settings contradict each other."""
+    kind: type[Study] = pkgutil.resolve_name(f"simulator.studies.{STUDIES[point.settings.study]}")
+    return kind(point)
