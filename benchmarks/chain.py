@@ -1,0 +1,116 @@
+"""The Monte Carlo chain beside NumPy, Sionna and OptiCommPy: python -m benchmarks.chain
+
+All do the same work, warm, on one thread. Each contender runs at the fastest of its batch sizes; ours runs at the block
+size that simulations use. Times are CPU seconds, except for threads. All must agree on the answer.
+"""
+
+import contextlib
+import functools
+import math
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+from threadpoolctl import threadpool_limits
+
+from benchmarks.numpy_chain import numpy_chain
+from benchmarks.peer_chains import opticommpy_chain, sionna_chain
+from benchmarks.timing import best_seconds
+from benchmarks.workloads import JOINT, LINK, PAPR, PRODUCT, Batch, Workload, ours
+
+BATCH_SAMPLES = [2**power for power in range(11, 20)]
+LARGE = {"NumPy": (10, 30), "NumPy by axis": (10, 30)}
+TARGETS = {  # the ratio that must be reached, and the one aimed at
+    PAPR: {"NumPy": (8, 15)},
+    LINK: {"NumPy": (6, 15), "NumPy by axis": (6, 15), "Sionna": (14, 35)},
+    PRODUCT: LARGE,
+    JOINT: LARGE,
+}
+THREAD_TARGET = 1.8, 1.95
+
+
+class Entry:
+    """A contender, with the mean of all the answers that it gave while it was tuned and timed."""
+
+    def __init__(self, batch: Batch, size: int) -> None:
+        self.batch, self.size, self.symbols, self.answer = batch, size, 0, 0.0
+
+    def __call__(self, size: int = 0) -> None:
+        size = size or self.size
+        self.symbols += size
+        self.answer += (self.batch(size) - self.answer) * size / self.symbols
+
+    def tune(self, samples: int) -> None:
+        """Try growing batches, until they are clearly slower than the best or take too long."""
+        self()
+        costs = {}
+        for size in (total // samples for total in BATCH_SAMPLES):
+            costs[size] = best_seconds([functools.partial(self, size)], 3, 0.01)[0] / size
+            if costs[size] > 1.5 * min(costs.values()) or costs[size] * size > 0.05:
+                break
+        self.size = min(costs, key=costs.__getitem__)
+
+
+def contenders(workload: Workload) -> dict[str, Entry]:
+    makers = {"NumPy": numpy_chain, "NumPy by axis": functools.partial(numpy_chain, by_axis=True)}
+    if workload.peaks_only:
+        del makers["NumPy by axis"]
+    entries = {}
+    for name, make in (makers | {"Sionna": sionna_chain, "OptiCommPy": opticommpy_chain}).items():
+        with contextlib.suppress(ImportError):
+            entries[name] = Entry(make(workload), 2)
+    return entries
+
+
+def verdict(ratio: float, target: tuple[float, float] | None) -> str:
+    if target is None:
+        return ""
+    outcome = "below the minimum" if ratio < target[0] else "minimum reached" if ratio < target[1] else "aim reached"
+    return f"  {target[0]}× / {target[1]}×: {outcome}"
+
+
+def compare(workload: Workload) -> None:
+    others, product = contenders(workload), Entry(ours(workload), workload.block)
+    entries = {"pcs-ofdm": product} | others
+    with threadpool_limits(1):
+        for entry in others.values():
+            entry.tune(workload.link.waveform.samples)
+        product()
+        times = best_seconds(list(entries.values()), 8, 0.08)
+    print(f"\n{workload.title}\n{'':<15}{'symbols/s':>11}{'batch':>7}{'answer':>18}{'ratio':>9}  minimum / aim")
+    for (name, entry), taken in zip(entries.items(), times, strict=True):
+        rate, stderr = entry.size / taken, workload.scatter / math.sqrt(entry.symbols)
+        ratio = product.size / times[0] / rate
+        columns = f"{name:<15}{rate:>11,.0f}{entry.size:>7}{entry.answer:>9.4f} ± {stderr:.4f}{ratio:>8.1f}×"
+        print(columns + verdict(ratio, TARGETS[workload].get(name)), flush=True)
+        if not abs(entry.answer - product.answer) <= 4.5 * stderr * math.sqrt(1 + entry.symbols / product.symbols):
+            raise SystemExit(f"{name} disagrees with pcs-ofdm on the answer")
+    for name in sorted({"Sionna", "OptiCommPy"} - others.keys()):
+        print(f"{name:<15}skipped: the extra `peers` installs it")
+
+
+def thread_ratio(workload: Workload, blocks: int = 16) -> float:
+    """By the wall clock, so it needs two idle cores."""
+    shares = [ours(workload), ours(workload)]
+
+    def work(batch: Batch) -> None:
+        for _ in range(blocks):
+            batch(workload.block)
+
+    with ThreadPoolExecutor(2) as pool:
+        actions = [lambda: pool.submit(work, shares[0]).result(), lambda: list(pool.map(work, shares))]
+        one, two = best_seconds(actions, 20, clock=time.perf_counter)
+    return 2 * one / two
+
+
+def main() -> None:
+    print('OFDM symbols a second on one thread. "NumPy" sums over all points; "by axis" uses the QAM grid, as we do.')
+    for workload in TARGETS:
+        compare(workload)
+    print("\nTwo threads against one")
+    for workload in (PAPR, LINK, PRODUCT):
+        ratio = thread_ratio(workload)
+        print(f"{workload.title:<54}{ratio:>5.2f}×{verdict(ratio, THREAD_TARGET)}", flush=True)
+
+
+if __name__ == "__main__":
+    main()
