@@ -37,7 +37,7 @@ SQUARE = constellation("16-qam")
 ALPHABETS = {
     **{name: constellation(name) for name in ("bpsk", "qpsk", "8-qam", "8-pam", "8-psk", "32-qam", "512-qam")},
     **{f"product {size}": boltzmann(f"{size}-qam") for size in (16, 64, 256, 1024)},
-    **{f"irregular {size}": irregular(f"{size}-qam") for size in (4, 8, 16, 64, 128, 256)},
+    **{f"irregular {size}": irregular(f"{size}-qam") for size in (4, 8, 16, 64, 128, 256, 1024)},
     "empty corners": disc("64-qam"),
     "shuffled labels": Constellation(SQUARE.points, np.random.default_rng(2).permutation(16)),
     "turned": Constellation(SQUARE.points * np.exp(0.3j), SQUARE.labels),

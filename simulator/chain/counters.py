@@ -5,7 +5,7 @@ import numpy as np
 from simulator.arrays import Array
 from simulator.chain.batch import LANES, get_complex, put_complex
 from simulator.chain.optics import Optics
-from simulator.native.jit import kernel
+from simulator.native.jit import stage
 from simulator.native.simd import load, splat, store, where
 from simulator.native.vector import WIDTH
 
@@ -16,7 +16,7 @@ EQUIVOCATION, BIT_EQUIVOCATION, SYMBOL_ERRORS, BIT_ERRORS = range(6, 10)
 COUNTERS = 10
 
 
-@kernel
+@stage
 def count_distortion(optics: Optics, samples: Array, light: Array, line: Array, odd: bool, counters: Array) -> None:
     """With `odd` (ACO), e² is that of e's odd part, (e[n] − e[n + N/2])/2, which alone reaches the data."""
     start, half = light.size - samples.size, samples.size // 2
@@ -39,7 +39,7 @@ def count_distortion(optics: Optics, samples: Array, light: Array, line: Array, 
         store(counters, CLIPPED * LANES + lane, clipped)
 
 
-@kernel
+@stage
 def correlate(sent: Array, received: Array, products: Array, energies: Array) -> None:
     """Add z·conj(x) and |x|² to the sums of each subcarrier and lane."""
     for k in range(energies.shape[0]):
@@ -49,7 +49,7 @@ def correlate(sent: Array, received: Array, products: Array, energies: Array) ->
             store(energies, k * LANES + lane, load(energies, k * LANES + lane) + x[0] * x[0] + x[1] * x[1])
 
 
-@kernel
+@stage
 def add_residuals(sent: Array, received: Array, residuals: Array) -> None:
     """Add |z − x|² to the sum of each subcarrier and lane."""
     for k in range(residuals.shape[0]):

@@ -14,7 +14,7 @@ from simulator.chain.counters import BIT_EQUIVOCATION, BIT_ERRORS, EQUIVOCATION,
 from simulator.chain.source import by_label, unit_points
 from simulator.model.constellation import Constellation
 from simulator.native.functions import exp2, log2
-from simulator.native.jit import inline, kernel
+from simulator.native.jit import inline, stage
 from simulator.native.simd import convert, load, maximum, popcount, splat, store, view, where
 from simulator.native.vector import WIDTH, Vector
 
@@ -107,7 +107,7 @@ def _fold(values: Array, pairs: int) -> tuple[Vector, Vector]:
     return zeros, ones
 
 
-@kernel
+@stage
 def demap(
     demapper: Demapper, received: Array, weights: Array, labels: Array, scratch: Array, counters: Array, llr: Array
 ) -> None:

@@ -12,7 +12,7 @@ import numpy as np
 
 from simulator.arrays import Array
 from simulator.chain.batch import LANES, Pair, add, get, put, subtract, times
-from simulator.native.jit import inline, kernel
+from simulator.native.jit import inline, stage
 from simulator.native.simd import aligned, splat
 
 _LARGEST_RADIX = 47  # beyond it, two padded power-of-two transforms are cheaper than the plain sums
@@ -101,7 +101,7 @@ def _twiddled4(rows: Array, row: int, span: int, roots: Array, first: Pair, at: 
     )
 
 
-@kernel
+@stage
 def _passes(rows: Array, radices: Array, roots: Array, scratch: Array) -> None:
     """Decimation in time: each pass joins `radix` transforms of length `span`."""
     size, span = roots.size, 1
@@ -138,7 +138,7 @@ def _passes(rows: Array, radices: Array, roots: Array, scratch: Array) -> None:
         span *= radix
 
 
-@kernel
+@stage
 def transform(plan: FftPlan, rows: Array, scratch: Array) -> None:
     if plan.chirp.size == 0:
         _passes(rows, plan.radices, plan.roots, scratch)

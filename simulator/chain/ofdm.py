@@ -8,7 +8,7 @@ from simulator.arrays import Array
 from simulator.chain.batch import get, get_complex, put, put_complex, times
 from simulator.chain.fft import FftPlan, plan_fft, transform
 from simulator.model.waveform import Waveform
-from simulator.native.jit import kernel
+from simulator.native.jit import stage
 from simulator.native.simd import splat
 from simulator.native.vector import WIDTH
 
@@ -30,7 +30,7 @@ def plan_ofdm(waveform: Waveform, amplitude_ma: Array) -> Ofdm:
     return Ofdm(fft, bins, fft.row_of[idle], carrier.astype(np.complex64))
 
 
-@kernel
+@stage
 def synthesise(ofdm: Ofdm, symbols: Array, samples: Array, scratch: Array) -> None:
     """Hermitian mapping and IFFT. Two spectra A and B go in as A + jB, so their waveforms come out side by side."""
     zero, row_of = splat(np.float32(0)), ofdm.fft.row_of
@@ -45,7 +45,7 @@ def synthesise(ofdm: Ofdm, symbols: Array, samples: Array, scratch: Array) -> No
     transform(ofdm.fft, samples, scratch)
 
 
-@kernel
+@stage
 def analyse(ofdm: Ofdm, frame: Array, equaliser: Array, symbols: Array, spectrum: Array, scratch: Array) -> None:
     """Prefix removal, FFT and one tap a subcarrier and lane. Before the tap, a bin holds twice its plain DFT sum."""
     row_of = ofdm.fft.row_of

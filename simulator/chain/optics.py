@@ -13,7 +13,7 @@ from simulator.chain.batch import LANES, get, put
 from simulator.chain.random import load_state, next_normals, store_state
 from simulator.model.led import CURVE_STEPS
 from simulator.model.link import Link
-from simulator.native.jit import inline, kernel
+from simulator.native.jit import inline, stage
 from simulator.native.simd import convert, gather, load, maximum, minimum, rint, splat, sqrt, store
 from simulator.native.vector import WIDTH, Vector
 
@@ -57,7 +57,7 @@ def _quantise(x: Vector, low: float, step: float) -> Vector:
     return rint((x - low) * (1 / step)) * step + low
 
 
-@kernel
+@stage
 def clip(optics: Optics, samples: Array, frame: Array) -> None:
     """Limit the body to the LED's range around the bias, and round it to the DAC's levels."""
     start = frame.size - samples.size
@@ -66,7 +66,7 @@ def clip(optics: Optics, samples: Array, frame: Array) -> None:
         store(frame, start + at, _quantise(x, optics.low, optics.dac_step) if optics.dac_step else x)
 
 
-@kernel
+@stage
 def emit(optics: Optics, clipped: Array, light: Array, rows: int) -> None:
     """Add the bias to the last `rows` rows, and turn current into light."""
     curve, steps_per_ma = optics.curve, CURVE_STEPS / (optics.high - optics.low)
@@ -81,13 +81,13 @@ def emit(optics: Optics, clipped: Array, light: Array, rows: int) -> None:
             store(light, at, x + optics.bias)
 
 
-@kernel
+@stage
 def add_prefix(frame: Array, prefix: int, body: int) -> None:
     for row in range(frame.shape[0] - prefix, frame.shape[0]):
         put(frame, row - body, get(frame, row))
 
 
-@kernel
+@stage
 def propagate(optics: Optics, light: Array, photocurrent: Array, rows: int, period: int) -> None:
     """Convolve, for the last `rows` rows (an even number), then move the history on by one symbol of `period` rows."""
     taps, end = optics.taps, light.shape[0]
@@ -104,7 +104,7 @@ def propagate(optics: Optics, light: Array, photocurrent: Array, rows: int, peri
         put(light, row, get(light, row + period))
 
 
-@kernel
+@stage
 def detect(optics: Optics, generator: Array, photocurrent: Array, received: Array, rows: int) -> None:
     """Add thermal and shot noise to the last `rows` rows, and digitise them."""
     state = load_state(generator)

@@ -16,7 +16,7 @@ from simulator.chain.source import Source, alias_tables, draw, modulate, resolve
 from simulator.model.signal import Signal
 from simulator.model.waveform import Waveform
 from simulator.native.functions import log2
-from simulator.native.jit import inline, kernel
+from simulator.native.jit import inline, kernel, stage
 from simulator.native.simd import aligned, convert, gather, load, maximum, minimum, splat, store
 from simulator.native.vector import WIDTH, Vector
 
@@ -53,7 +53,7 @@ def _thresholds_reached(work: PeakWork, peak: Vector, lane: int) -> None:
     store(work.reached, lane, convert(minimum(maximum(position, 0), work.thresholds), np.int32))
 
 
-@kernel
+@stage
 def measure_peaks(source: Source, ofdm: Ofdm, work: PeakWork) -> None:
     """From `work.labels` to `work.reached`."""
     modulate(source, work.labels, work.symbols)
@@ -66,7 +66,7 @@ def measure_peaks(source: Source, ofdm: Ofdm, work: PeakWork) -> None:
     _thresholds_reached(work, maximum(b, d), WIDTH)
 
 
-@kernel
+@stage
 def _draw_by_lane(tables: Array, offsets: Array, bits: int, generator: Array, labels: Array) -> None:
     state = load_state(generator)
     for at in range(0, labels.size, WIDTH):

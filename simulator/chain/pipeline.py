@@ -15,7 +15,7 @@ from simulator.chain.source import Source, draw, modulate, plan_source
 from simulator.model.link import Link
 from simulator.model.signal import Signal
 from simulator.model.waveform import Waveform
-from simulator.native.jit import kernel
+from simulator.native.jit import stage
 from simulator.native.simd import aligned
 from simulator.native.vector import WIDTH
 
@@ -101,7 +101,7 @@ def make_work(plan: Plan, keep_stages: bool = False) -> Work:
     )
 
 
-@kernel
+@stage
 def run_batches(plan: Plan, work: Work, symbols: int, mode: int, given: Array, llr: Array) -> None:
     """Send OFDM symbols, and add each one's counters to its lane of `work.totals`.
 

@@ -9,7 +9,7 @@ from simulator.chain.batch import LANES, put_complex
 from simulator.chain.random import load_state, next_word, store_state
 from simulator.model.constellation import Constellation
 from simulator.native.functions import lookup
-from simulator.native.jit import inline, kernel
+from simulator.native.jit import inline, kernel, stage
 from simulator.native.simd import aligned, load, store, where
 from simulator.native.vector import WIDTH, Vector
 
@@ -96,7 +96,7 @@ def resolve(word: Vector, entry: Vector, bits: int) -> Vector:
     return where((word | mask) < (entry & ~mask), word, entry) & mask
 
 
-@kernel
+@stage
 def draw(source: Source, generator: Array, labels: Array) -> None:
     """Fill labels[subcarrier, lane]."""
     state = load_state(generator)
@@ -110,7 +110,7 @@ def draw(source: Source, generator: Array, labels: Array) -> None:
     store_state(generator, state)
 
 
-@kernel
+@stage
 def modulate(source: Source, labels: Array, symbols: Array) -> None:
     """Look up the point of each label."""
     real, imag = source.real, source.imag

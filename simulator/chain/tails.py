@@ -21,7 +21,7 @@ from simulator.chain.source import Source, alias_tables, draw
 from simulator.model.signal import Signal
 from simulator.model.waveform import Waveform
 from simulator.native.functions import exp2
-from simulator.native.jit import kernel
+from simulator.native.jit import kernel, stage
 from simulator.native.simd import load, maximum, minimum, splat, store
 from simulator.native.vector import WIDTH
 
@@ -43,7 +43,7 @@ def _log_generators(log_mgf: Array, bins: Array, phases: Array) -> Array:
     return result
 
 
-@kernel
+@stage
 def _mixture_density(samples: Array, thetas: Array, generators: Array, density: Array) -> None:
     """θ and Λ come in units of log2, and Λ is less the log of the choice's chance over the mean chance."""
     for lane in range(0, LANES, WIDTH):

@@ -27,12 +27,24 @@ _IMPORT = re.compile(rb"^from simulator([\w.]*) import (\([^)]*\)|.*)", re.MULTI
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python may call. It is cached on disk, and releases the GIL."""
+    return _compiled(function, allocates=True)
+
+
+def stage(function: Function) -> Function:
+    """A kernel that allocates no arrays, and so need not count references to them.
+
+    Counting costs an atomic operation for each array of each call, which is more than a short loop's own work.
+    """
+    return _compiled(function, allocates=False)
+
+
+def _compiled(function: Function, allocates: bool) -> Function:
     folder = _cache_folder(Path(function.__code__.co_filename).resolve())
     previous = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = folder or previous
     try:
-        compiled = numba.njit(nogil=True, error_model="numpy", cache=folder is not None, no_cfunc_wrapper=True)(
-            function
+        compiled = numba.njit(
+            function, nogil=True, error_model="numpy", cache=folder is not None, no_cfunc_wrapper=True, _nrt=allocates
         )
     finally:
         numba.config.CACHE_DIR = previous
