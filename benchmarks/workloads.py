@@ -87,12 +87,16 @@ def ours(workload: Workload) -> Batch:
     entropy, subcarriers = alphabet.entropy, link.waveform.bins.size
 
     def batch(symbols: int) -> float:
-        return entropy - simulation.block(calibration, next(index), symbols)["sums"][EQUIVOCATION] / symbols / subcarriers
+        return (
+            entropy - simulation.block(calibration, next(index), symbols)["sums"][EQUIVOCATION] / symbols / subcarriers
+        )
 
     return batch
 
 
-def _shaped(title: str, size: int, name: str, ebn0_db: float, weight: Callable[[Array], Array], **kind: bool) -> Workload:
+def _shaped(
+    title: str, size: int, name: str, ebn0_db: float, weight: Callable[[Array], Array], **kind: bool
+) -> Workload:
     link, alphabet = paper_link(subcarriers=size), constellation(name)
     weights = weight(alphabet.energies)
     return Workload(title, link, driven(link, alphabet.with_pmf(weights / weights.sum()), ebn0_db), **kind)

@@ -1,6 +1,7 @@
 """Where tasks run: on threads of this process, or on a Dask cluster."""
 
 import contextlib
+import functools
 import logging
 import os
 import time
@@ -9,7 +10,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
 from typing import Any, NamedTuple
 
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from simulator.errors import InputError, ModelWarning
 from simulator.limits import MAX_THREADS
@@ -32,14 +33,17 @@ def thread_count(threads: int | None) -> int:
     return threads
 
 
-def single_threaded_blas() -> threadpool_limits:
-    """BLAS threads only slow small matrices down, and would make sums depend on the number of cores.
-
-    SciPy brings a BLAS of its own, which must be loaded before it can be limited.
-    """
+@functools.cache
+def _libraries() -> ThreadpoolController:
+    """SciPy brings a BLAS of its own, which must be loaded before it can be found."""
     import scipy.linalg  # noqa: F401
 
-    return threadpool_limits(1)
+    return ThreadpoolController()
+
+
+def single_threaded_blas() -> contextlib.AbstractContextManager[object]:
+    """BLAS threads only slow small matrices down, and would make sums depend on the number of cores."""
+    return _libraries().limit(limits=1)
 
 
 @contextlib.contextmanager

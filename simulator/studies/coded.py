@@ -23,7 +23,7 @@ from simulator.settings.inputs import Data
 from simulator.settings.point import Point
 from simulator.studies.amplitudes import amplitude_pmf, entropy_for, product_cost, with_amplitudes
 from simulator.studies.link import SimulatedLink
-from simulator.studies.signals import choose, searches
+from simulator.studies.signals import choose
 from simulator.studies.study import Sampler
 
 _LEAST_FRAMES = 32  # in a block: the decoder's lanes stay busy, and little of the block is padding
@@ -64,7 +64,7 @@ class Coded(SimulatedLink):
             raise InputError(f'shaping.loading = "{self.goal.loading}": the study coded needs one constellation')
         if self.shaped:
             self._check_pas()
-            self.goal = dataclasses.replace(self.goal, product=searches(self.goal) and not keys.net_rate)
+            self.goal = dataclasses.replace(self.goal, product=self.goal.searches and not keys.net_rate)
         frame = math.ceil((self.code.length / alphabet.bits + 2) / active)
         if self.settings.stop.symbols < frame:
             raise InputError(f"stop.symbols = {self.settings.stop.symbols}: one codeword needs {frame} OFDM symbols")
@@ -100,7 +100,7 @@ class Coded(SimulatedLink):
         state = {"amplitude_pmf": amplitude_pmf(target)} if self.shaped else {}
         framing = self._framing(state)
         if isinstance(framing, PasFraming):
-            values = {"product_cost": product_cost(self, goal)} if searches(goal) else {}
+            values = {"product_cost": product_cost(self, goal)} if goal.searches else {}
             sent = with_amplitudes(target, framing.amplitude_pmf)
             chosen = chosen._replace(signal=Signal.flat(sent, chosen.signal.choice.size), values={})
         net_rate = framing.data_bits / framing.symbols_per_frame

@@ -30,14 +30,9 @@ def goal_of(settings: Settings) -> Goal:
     return Goal(**keys | {"method": "given" if keys["method"] == "random" else keys["method"]})
 
 
-def searches(goal: Goal) -> bool:
-    """Whether the probabilities are chosen by their rate."""
-    return goal.method in ("pgd", "optimal") or (goal.method == "maxwell-boltzmann" and goal.entropy is None)
-
-
 def _sets_drive(goal: Goal) -> bool:
     limited = goal.power_budget is not None or goal.optical_cap_mw is not None
-    return searches(goal) or limited or bool(goal.free) or goal.loading != "none"
+    return goal.searches or limited or bool(goal.free) or goal.loading != "none"
 
 
 def check_shaping(settings: Settings, link: Link) -> None:

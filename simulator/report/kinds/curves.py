@@ -37,6 +37,8 @@ def values_of(result: Result, base: str) -> Array:
 
 
 class Curves(Kind):
+    categories = False  # whether x is text
+
     def __init__(self, result: Result, choices: Choices) -> None:
         super().__init__(result, choices)
         usual = next((name for name in ("fer", "mi_analytic", "seconds_exact") if name in result), "symbols")
@@ -101,7 +103,7 @@ class Curves(Kind):
             )
 
     def draw(self, axes: Sequence[Axes], series: list[Series], legend: marks.Legend) -> None:
-        (plot,), self.categories = axes, False
+        (plot,) = axes
         for each in series:
             self._curve(plot, each, x := self._x(plot, each, len(series)), legend)
             marks.name_series(legend, each, marker=has(each.result, "samples") or self.y in each.result)
