@@ -76,6 +76,14 @@ def export(result: Place | Result, output: Place) -> list[Path]:
     return export_result(_result(result), Path(output))
 
 
+def _by_name(results: Sequence[Place | Result]) -> dict[str, Place | Result]:
+    """Files go by their stems, or by their whole paths where two stems are the same."""
+    names = [f"result {n + 1}" if isinstance(each, Result) else Path(each).stem for n, each in enumerate(results)]
+    if len(set(names)) < len(names):
+        names = [name if isinstance(each, Result) else str(each) for name, each in zip(names, results, strict=True)]
+    return dict(zip(names, results, strict=True))
+
+
 def plot(
     results: Place | Result | Sequence[Place | Result] | Mapping[str, Place | Result],
     output: Place | None = None,
@@ -95,13 +103,9 @@ def plot(
         results = [results]
     if not results:
         raise InputError("plot needs at least one result")
-    if not isinstance(results, Mapping):
-        names = [f"result {n + 1}" if isinstance(each, Result) else Path(each).stem for n, each in enumerate(results)]
-        if len(set(names)) < len(names):
-            names = [name if isinstance(each, Result) else str(each) for name, each in zip(names, results, strict=True)]
-        results = dict(zip(names, results, strict=True))
+    named: Mapping[str, Any] = results if isinstance(results, Mapping) else _by_name(results)
     choices = {"kind": kind, "x": x, "y": y, "panels": (panels,) if isinstance(panels, str) else panels}
-    figure = draw({name: _result(each) for name, each in results.items()}, choices)
+    figure = draw({name: _result(each) for name, each in named.items()}, choices)
     if output is not None:
         save(figure, Path(output))
     return figure

@@ -22,7 +22,10 @@ def _say(kind: str, message: object) -> None:
         click.echo(printable(f"{kind}: {message}"), err=True)
 
 
-def _outcome(action: Callable[[], int | None]) -> int:
+def exit_code(action: Callable[[], int | None]) -> int:
+    """Run the command, with its warnings and errors as plain lines."""
+    warnings.simplefilter("always", ModelWarning)
+    warnings.showwarning = lambda message, *_, **__: _say("Warning", message)
     try:
         return action() or 0
     except click.ClickException as error:
@@ -48,9 +51,7 @@ def guarded_process(action: Callable[[], int | None]) -> NoReturn:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    warnings.simplefilter("always", ModelWarning)
-    warnings.showwarning = lambda message, *_, **__: _say("Warning", message)
-    code = _outcome(action)
+    code = exit_code(action)
     if "distributed" in sys.modules and code != INTERRUPTED:
         sys.exit(code)
     # All files are closed by now. Threads may still be compiling or optimising, and Numba is slow to unload.

@@ -41,7 +41,8 @@ def _table(result: Result, own: tuple[str, ...], names: list[str]) -> Iterator[b
         for index in np.ndindex(*(result[axis].size for axis in axes))
         if not own or not all(math.isnan(result[name][index]) for name in names if result[name].ndim == len(axes))
     )
-    for row in itertools.chain([[*axes, *names]], rows):
+    header: list[Any] = [*axes, *names]
+    for row in itertools.chain([header], rows):
         line = io.StringIO()
         csv.writer(line).writerow(map(_cell, row))
         yield line.getvalue().encode()

@@ -31,7 +31,7 @@ def _versions() -> str:
 
 def survey(scenario: Scenario) -> Layout:
     """Raises InputError for the first point that cannot run, and warns once about each thing worth knowing."""
-    names, notes, studies, numbers = [], dict[str, None](), dict[str, None](), 0
+    names, notes, studies, numbers = list[str](), dict[str, None](), dict[str, None](), 0
     common: Flat = {}
     idle, used = dict[str, str](), set[str]()
     for index in scenario.indices():

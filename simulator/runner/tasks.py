@@ -13,6 +13,7 @@ import numpy as np
 
 from simulator.arrays import Arrays
 from simulator.errors import InputError
+from simulator.runner.pools import single_threaded_blas
 from simulator.runner.records import Record, Stop, code_fingerprint
 from simulator.settings.point import Point
 from simulator.studies.registry import study_for
@@ -94,6 +95,7 @@ def guarded(fingerprint: str, task: Callable[..., Any], *arguments: Any) -> Any:
     if fingerprint != code_fingerprint():
         raise InputError("a worker has another version of pcs-ofdm; install the same one everywhere")
     try:
-        return task(*arguments)
+        with single_threaded_blas():
+            return task(*arguments)
     except Exception as error:
         return failure_of(error)

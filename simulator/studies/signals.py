@@ -27,7 +27,8 @@ class Chosen(NamedTuple):
 
 def goal_of(settings: Settings) -> Goal:
     keys = {field.name: getattr(settings.shaping, field.name) for field in dataclasses.fields(Goal)}
-    return Goal(**keys | {"method": "given" if keys["method"] == "random" else keys["method"]})
+    keys["method"] = "given" if keys["method"] == "random" else keys["method"]
+    return Goal(**keys)
 
 
 def _sets_drive(goal: Goal) -> bool:
@@ -73,7 +74,7 @@ def starting_pmfs(study: Study, count: int) -> Array:
 
 def choose(study: Study, goal: Goal) -> Chosen:
     """The optimisers are imported only where there is something to optimise."""
-    link, alphabet, values = study.link, study.constellation.with_pmf(starting_pmfs(study, 1)[0]), {}
+    link, alphabet, values = study.link, study.constellation.with_pmf(starting_pmfs(study, 1)[0]), Values()
     if goal.loading != "none":
         from simulator.shaping.loading import load
 

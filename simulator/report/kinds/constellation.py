@@ -24,7 +24,7 @@ class Points(Kind):
         reach = max(abs(x).max(), abs(y).max())
         diameters = 1.25 * reach * np.sqrt(pmf / max(pmf.max(), 2 / pmf.size) / max(pmf.size, 16))
         place = {"offsets": np.c_[x, y], "offset_transform": plot.transData, "units": "xy"}
-        plot.add_collection(EllipseCollection(diameters, diameters, 0 * x, facecolor="#0072B2", alpha=0.75, **place))  # type: ignore[arg-type]
+        plot.add_collection(EllipseCollection(diameters, diameters, 0 * x, facecolor="#0072B2", alpha=0.75, **place))
         plot.plot(x, y, ".", color="black", markersize=1.5)
         for p, across, up, diameter in zip(pmf, x, y, diameters, strict=True) if pmf.size <= _MOST_LABELLED else ():
             plot.annotate(

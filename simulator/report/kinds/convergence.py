@@ -25,9 +25,9 @@ class Convergence(Kind):
             rate.plot(x, result["history"], color=each.colour, linestyle=each.dashes)
             gap.plot(x, np.maximum(best - result["history"], _LEAST_GAP), color=each.colour, linestyle=each.dashes)
             if has(result, "history_low"):
-                ends = [result["history_low"], result["history_high"]]
-                rate.fill_between(x, *ends, color=each.colour, alpha=0.2, linewidth=0)
-                gap.fill_between(x, *np.maximum(best - ends, _LEAST_GAP), color=each.colour, alpha=0.2, linewidth=0)
+                ends = np.array([result["history_low"], result["history_high"]])
+                for plot, (low, high) in ((rate, ends), (gap, np.maximum(best - ends, _LEAST_GAP))):
+                    plot.fill_between(x, low, high, color=each.colour, alpha=0.2, linewidth=0)
                 legend.setdefault(
                     "~range over the starts; lines are means", Patch(color="0.35", alpha=0.2, linewidth=0)
                 )
