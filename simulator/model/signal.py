@@ -53,6 +53,11 @@ class Signal:
         return float(abs(self.each(lambda alphabet: alphabet.pseudo_power, 2)).sum() / self.powers.sum())
 
     @property
+    def net_pseudo_share(self) -> float:
+        """|ΣE X²|/ΣP: the same, but subcarriers that are turned against each other cancel."""
+        return float(abs(self.each(lambda alphabet: alphabet.pseudo_power, 2).sum()) / self.powers.sum())
+
+    @property
     def entropies(self) -> Array:
         return self.each(lambda alphabet: alphabet.entropy)
 

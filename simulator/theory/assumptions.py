@@ -30,7 +30,7 @@ def interference(link: Link, signal: Signal, at: Bussgang) -> float:
 
 
 def _not_gaussian(link: Link, signal: Signal, samples: Samples) -> str:
-    mean, pseudo, cure = signal.mean_share, signal.pseudo_share, "try waveform.phase_scrambling"
+    mean, pseudo, cure = signal.mean_share, signal.net_pseudo_share, "try waveform.phase_scrambling"
     if link.waveform.phase_scrambling:
         if mean > _SCRAMBLED_MEAN_SHARE:
             return f"the signal's mean holds {mean:.1%} of its power, too much for scrambling to make it Gaussian"
