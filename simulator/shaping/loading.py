@@ -81,7 +81,7 @@ def load(link: Link, constellation: Constellation, goal: Goal) -> tuple[Signal, 
     hull, even = concave(menu), Drive(SndrModel(link), goal)
 
     def allocate(power: float) -> tuple[Array, Array, float]:
-        """The spectrum, the offer that each subcarrier's SNDR then affords, and the bias."""
+        """The spectrum, the SNDR that each subcarrier then has, and the bias."""
         at = np.array([power])
         bias = even.bias(at)
         sndr = even.model.at(at, bias).sndr[0] + np.zeros(link.waveform.bins.size)
@@ -90,10 +90,18 @@ def load(link: Link, constellation: Constellation, goal: Goal) -> tuple[Signal, 
             spectrum = fill(hull, sndr)
             reached = SndrModel(link, spectrum).at(at, bias).sndr[0]
             sndr = np.sqrt(sndr * reached)
-        return spectrum, np.searchsorted(menu.sndr, reached * spectrum, "right") - 1, float(bias[0])
+        return spectrum, reached * spectrum, float(bias[0])
+
+    def afforded(sndr: Array) -> Array:
+        return np.searchsorted(menu.sndr, sndr, "right") - 1
+
+    def total_rate(sndr: Array) -> float:
+        """Bits come in steps. MI does not, and the menu's steps would hide its flat peak over the power."""
+        each = menu.rate[afforded(sndr)] if goal.loading == "bits" else np.interp(sndr, menu.sndr, menu.rate)
+        return float(each.sum())
 
     def score(grid: Array) -> Array:
-        return np.array([[menu.rate[allocate(math.exp(x))[1]].sum() for x in grid[0]]])
+        return np.array([[total_rate(allocate(math.exp(x))[1]) for x in grid[0]]])
 
     budget = (goal.power_budget or 1.0) * constellation.uniform_power
     low, high = even.feasible(even.least_power(budget) if goal.free_scale else budget, budget)
@@ -102,7 +110,8 @@ def load(link: Link, constellation: Constellation, goal: Goal) -> tuple[Signal, 
         centre = even.best_power(low, high)
         ends = np.log([[max(low, centre / 4)], [min(high, centre * 4)]])
         power = min(math.exp(maximise(score, ends[0], ends[1], 33, 2)[0]), high)
-    spectrum, offer, bias = allocate(power)
+    spectrum, sndr, bias = allocate(power)
+    offer = afforded(sndr)
     if not offer.any():
         raise InputError(f'shaping.loading = "{goal.loading}": the SNDR is too low for any subcarrier to carry data')
     used, choice = np.unique(np.where(offer > 0, menu.alphabet[offer], menu.alphabet[offer.max()]), return_inverse=True)
