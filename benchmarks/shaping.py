@@ -1,136 +1,125 @@
 """The projection and the optimiser beside general solvers, on one CPU thread: python -m benchmarks.shaping
 
 Everything is warm and called from Python. Times are CPU seconds, the best of several runs taken in turn. CVXPY solves
-a parametrised problem that was built beforehand. SLSQP gets our compiled objective with its table of the clipping
-ready, and is stopped at the first iteration that is accurate enough; our time includes the table and the final rate.
+a parametrised problem that was built beforehand. SLSQP searches all 64 probabilities, where we use symmetry. It gets
+our compiled objective with its table of the clipping ready, and is stopped at the first iteration that is accurate
+enough. Our time includes the table and the final rate, and is that of the full solve at every accuracy.
 """
 
 import functools
 import importlib.util
-import time
-from collections.abc import Callable
 
 import numpy as np
-from scipy.optimize import minimize
+from scipy.optimize import OptimizeResult, minimize
 from threadpoolctl import threadpool_limits
 
+from benchmarks.timing import Action, best_seconds
+from simulator import Constellation, constellation, make_link, project, set_drive
 from simulator.arrays import Array
-from simulator.model.channel import Channel
-from simulator.model.constellation import Constellation
-from simulator.model.families import constellation
-from simulator.model.led import Led
-from simulator.model.link import Link, Receiver
-from simulator.model.waveform import Waveform
 from simulator.shaping.goal import Goal
 from simulator.shaping.optimise import optimise
+from simulator.shaping.pgd import ascend
 from simulator.shaping.problem import Objective, tabulate
-from simulator.shaping.projection import project
+from simulator.studies.projection import Solver, cvxpy_solver, scipy_solver
 from simulator.theory.bussgang import SndrModel
 from simulator.theory.lattice import COARSE, FINE
 
-ACCURACY = 1e-4  # bit below the optimum, for both sides
+DRIVES_DB = (5, 10, 15)
+ACCURACIES = (1e-3, 1e-7)
+"""Bit below the optimum: what a design needs, and the last power of ten that both sides reach at every drive."""
+
 PAPER_SOLVE_S, PAPER_PROJECTION_S = 12.5e-3, 1.96e-4
 UNCERTIFIED = Goal(bound=False)
-MODEL = SndrModel(
-    Link(
-        Waveform("dco", 128, 32, 1, False, frozenset()),
-        Led(100.0, 1000.0, 500.0, 0.44, None, None, None),
-        Channel(np.zeros(1), np.array([3e-6])),
-        Receiver(0.54, 20e6, 1e-16, False, None, 0),
-    )
-)
-
-Action = Callable[[], object]
-
-
-def best_times(*actions: Action, rounds: int = 9) -> Array:
-    """Seconds a call. Short actions are repeated to fill 20 ms."""
-
-    def seconds(action: Action, repeats: int) -> float:
-        start = time.process_time()
-        for _ in range(repeats):
-            action()
-        return (time.process_time() - start) / repeats
-
-    counts = [1 + int(0.02 / max(min(seconds(action, 1), seconds(action, 1)), 1e-6)) for action in actions]
-    return np.min([list(map(seconds, actions, counts)) for _ in range(rounds)], axis=0)
+MODEL = SndrModel(make_link())
+_MOST_ITERATIONS = 200
+_LEAST_SECONDS = 0.02  # a short call is repeated for this long
 
 
 def driven(size: int, ebn0_db: float) -> Constellation:
-    points = constellation(f"{size}-qam")
-    return points.with_uniform_power(10 ** (ebn0_db / 10) * points.bits * MODEL.link.thermal_noise)
-
-
-def clarabel(energies: Array, budget: float) -> Callable[[Array], Array]:
-    import cvxpy
-
-    p, q = cvxpy.Variable(energies.size), cvxpy.Parameter(energies.size)
-    limits = [p >= 0, cvxpy.sum(p) == 1, energies @ p <= budget]
-    problem = cvxpy.Problem(cvxpy.Minimize(cvxpy.sum_squares(p) - 2 * q @ p), limits)
-
-    def solve(target: Array) -> Array:
-        q.value = target
-        problem.solve(solver=cvxpy.CLARABEL)
-        return p.value
-
-    return solve
+    return set_drive(MODEL.link, f"{size}-qam", ebn0_db=ebn0_db)
 
 
 def projections() -> None:
     energies, budget = constellation("64-qam").energies, 0.8
     targets = np.random.default_rng(1).normal(1 / 64, 1 / 64, (16, 64))
-    solvers: dict[str, Callable[[Array], Array]] = {
+    solvers: dict[str, Solver] = {
         "exact": lambda q: project(q, energies, budget),
         "Algorithm 2, to 1e-9": lambda q: project(q, energies, budget, "bisection"),
+        "SciPy's SLSQP": scipy_solver(energies, budget),
     }
     if importlib.util.find_spec("cvxpy"):
-        solvers["CVXPY with Clarabel"] = clarabel(energies, budget)
+        solvers["CVXPY with Clarabel"] = cvxpy_solver(energies, budget)
+    else:
+        print("CVXPY is skipped: the extra `bench` installs it.")
     actions = [lambda solve=solve: [solve(q) for q in targets] for solve in solvers.values()]
-    times, answers = best_times(*actions) / len(targets), np.array([action() for action in actions])
+    answers = np.array([action() for action in actions])
+    times = np.array(best_seconds(actions, 9, _LEAST_SECONDS)) / len(targets)
     print(f"Projection at 64 points, with the budget binding\n{'':<24}{'µs':>9}{'÷ exact':>10}{'difference':>12}")
     for name, seconds, error in zip(solvers, times, abs(answers - answers[0]).max(axis=(1, 2)), strict=True):
         if error > 1e-4:
             raise SystemExit(f"{name} differs from the exact projection by {error:.1e}")
         print(f"{name:<24}{seconds * 1e6:>9.2f}{seconds / times[0]:>9.0f}×{error:>12.0e}")
-    if len(solvers) == 2:
-        print("CVXPY is skipped: the extra `bench` installs it.")
 
 
-def slsqp(points: Constellation, optimum: float, gradient: bool) -> Action:
-    """SLSQP from the uniform distribution, with the fewest iterations that come within ACCURACY of the optimum."""
-    unit = points.with_uniform_power(1.0)
-    a = unit.energies
-    law = tabulate(lambda s: MODEL.at(s * points.uniform_power).sndr, a.min(), 1.0)
-    objective, judge = Objective(unit, law, "mi", COARSE), Objective(unit, law, "mi", FINE)
-    limits = [
-        {"type": "eq", "fun": lambda p: p.sum() - 1, "jac": np.ones_like},
-        {"type": "ineq", "fun": lambda p: 1 - a @ p, "jac": lambda p: -a},
-    ]
+class Contest:
+    """64-QAM at one drive. Both sides search on the coarse quadrature, and the fine one judges both."""
 
-    def loss(p: Array) -> float | tuple[float, Array]:
-        value, slope = objective(p)
-        return (-value, -slope) if gradient else -value
+    def __init__(self, ebn0_db: float) -> None:
+        points = driven(64, ebn0_db)
+        unit = points.with_uniform_power(1.0)
+        self.start, self.energies = unit.pmf, unit.energies
+        law = tabulate(lambda s: MODEL.at(s * points.uniform_power).sndr, self.energies.min(), 1.0)
+        self.objective, self.judge = (Objective(unit, law, "mi", width) for width in (COARSE, FINE))
+        self.ours = functools.partial(optimise, MODEL, points, UNCERTIFIED)
+        # The optimum comes from a third method, which runs on the judge's quadrature until it stands still.
+        self.optimum = ascend(self.judge, self.start, Goal("pgd", tolerance=1e-9, max_iterations=3000))[1][-1]
+        self.our_shortfall = self.shortfall(self.ours().constellation.pmf)
 
-    solve = functools.partial(
-        minimize, loss, unit.pmf, jac=gradient or None, method="SLSQP", bounds=[(0, 1)] * a.size, constraints=limits
-    )
-    for iterations in range(1, 200):
-        action = functools.partial(solve, options={"maxiter": iterations, "ftol": 1e-12})
-        if judge(project(action().x, a, 1.0))[0] >= optimum - ACCURACY:
-            return action
-    raise SystemExit("SLSQP did not reach the optimum")
+    def shortfall(self, pmf: Array) -> float:
+        return self.optimum - self.judge(project(pmf, self.energies, 1.0))[0]
+
+    def slsqp(self, gradient: bool, accuracy: float) -> Action | None:
+        """From the uniform distribution, with the fewest iterations that reach the accuracy; None if none do."""
+        a = self.energies
+        limits = [
+            {"type": "eq", "fun": lambda p: p.sum() - 1, "jac": np.ones_like},
+            {"type": "ineq", "fun": lambda p: 1 - a @ p, "jac": lambda p: -a},
+        ]
+        problem = {"jac": gradient or None, "method": "SLSQP", "bounds": [(0, 1)] * a.size, "constraints": limits}
+
+        def loss(p: Array) -> float | tuple[float, Array]:
+            value, slope = self.objective(p)
+            return (-value, -slope) if gradient else -value
+
+        def solve(most: int, **more: object) -> OptimizeResult:
+            return minimize(loss, self.start, **problem, options={"maxiter": most, "ftol": 1e-14}, **more)
+
+        def accurate(pmf: Array) -> bool:
+            return self.shortfall(pmf) <= accuracy
+
+        reached: list[bool] = []
+        solve(_MOST_ITERATIONS, callback=lambda p: reached.append(accurate(p)))
+        # Versions of SciPy differ slightly in how they count iterations.
+        for iterations in range(max(int(np.argmax(reached)) - 1, 1), _MOST_ITERATIONS * any(reached)):
+            if accurate(solve(iterations).x):
+                return functools.partial(solve, iterations)
+        return None
 
 
 def solves() -> None:
-    print(f"\nA whole solve of 64-QAM without the bound, to {ACCURACY:g} bit; ms, and SLSQP's time over ours")
-    print(f"{'Eb/N0':<7}{'ours':>7}{'SLSQP, finite differences':>28}{'SLSQP, our gradient':>22}")
-    for ebn0_db in (5, 10, 15):
-        points = driven(64, ebn0_db)
-        ours, optimum = functools.partial(optimise, MODEL, points, UNCERTIFIED), optimise(MODEL, points, Goal()).rate
-        if ours().rate < optimum - ACCURACY:
-            raise SystemExit("the solve without the bound misses the certified optimum")
-        mine, plain, helped = best_times(ours, slsqp(points, optimum, False), slsqp(points, optimum, True)) * 1e3
-        print(f"{ebn0_db:>2} dB{mine:>9.3f}{plain:>21.1f}{plain / mine:>6.0f}×{helped:>15.2f}{helped / mine:>6.0f}×")
+    print("\nA whole solve of 64-QAM without the bound: ms, and SLSQP's time over ours")
+    print(f"{'Eb/N0':<6}{'ours':>7}{'short by':>10}{'SLSQP held to':>15}{'finite differences':>20}{'our gradient':>18}")
+    for ebn0_db in DRIVES_DB:
+        contest = Contest(ebn0_db)
+        if contest.our_shortfall > min(ACCURACIES):
+            raise SystemExit(f"at {ebn0_db} dB our solve is {contest.our_shortfall:.1e} bit short of the optimum")
+        for accuracy in ACCURACIES:
+            rivals = [contest.slsqp(gradient, accuracy) for gradient in (False, True)]
+            mine, *theirs = best_seconds([contest.ours, *filter(None, rivals)], 7, _LEAST_SECONDS)
+            cells = (f"{seconds * 1e3:.1f}{seconds / mine:>6.0f}×" for seconds in theirs)
+            plain, helped = (next(cells) if rival else "not reached" for rival in rivals)
+            ours = f"{ebn0_db:>2} dB{mine * 1e3:>8.3f}{contest.our_shortfall:>10.0e}"
+            print(f"{ours}{accuracy:>11.0e} bit{plain:>20}{helped:>18}")
     print(
         f"The paper's {PAPER_SOLVE_S * 1e3:g} ms at 5 dB is 64 projections of {PAPER_PROJECTION_S * 1e6:g} µs, without "
         "the gradients (MATLAB, Core i9-12900)."
@@ -141,8 +130,8 @@ def growth() -> None:
     print(f"\nA whole solve at 15 dB, in ms\n{'points':>6}{'no bound':>10}{'with it':>10}{'MI':>9}{'bound':>9}")
     for size in (16, 64, 256, 1024):
         fast, certified = (functools.partial(optimise, MODEL, driven(size, 15), goal) for goal in (UNCERTIFIED, Goal()))
-        times, best = best_times(fast, certified, rounds=3) * 1e3, certified()
-        print(f"{size:>6}{times[0]:>10.3f}{times[1]:>10.0f}{best.rate:>9.4f}{best.upper_bound:>9.4f}")
+        best, times = certified(), best_seconds([fast, certified], 3, _LEAST_SECONDS)
+        print(f"{size:>6}{times[0] * 1e3:>10.3f}{times[1] * 1e3:>10.0f}{best.rate:>9.4f}{best.upper_bound:>9.4f}")
 
 
 def main() -> None:
