@@ -24,6 +24,7 @@ QUANTITIES = {
     "gmi": Quantity(_BIT, "Generalised mutual information"),
     "ngmi": Quantity("1", "Normalised GMI"),
     "bit_rate": Quantity("bit/s", "MI as a bit rate"),
+    "gmi_bit_rate": Quantity("bit/s", "GMI as a bit rate"),
     "attenuation": Quantity("1", "Bussgang gain R"),
     "clip_variance": Quantity("mA^2", "Clipping variance"),
     "clip_probability": Quantity("1", "Share of samples clipped"),

@@ -77,9 +77,9 @@ def _choices(results: Mapping[str, Result], given: Mapping[str, Any]) -> Choices
 
 
 def _add_legend(figure: Figure, legend: Legend) -> None:
-    labels = sorted(legend, key=lambda label: label.startswith("~"))
+    labels = sorted(legend, key=lambda label: label.lower() * label.startswith("~"))
     if labels:
-        columns = max(int(figure.get_figwidth() / (0.6 + 0.058 * max(map(len, labels)))), 1)
+        columns = max(int(figure.get_figwidth() / (0.6 + 0.052 * max(map(len, labels)))), 1)
         figure.set_figheight(figure.get_figheight() + 0.18 * math.ceil(len(labels) / columns))
         texts = [label.removeprefix("~") for label in labels]
         figure.legend([legend[label] for label in labels], texts, loc="outside lower center", ncols=columns)

@@ -29,6 +29,7 @@ _NAMES = {
     "shaping.optical_cap_mw": "Cap on mean optical power",
     "case": "Case",
 }
+_METHODS = {"pgd": "shaped by PGD", "optimal": "optimally shaped", "maxwell-boltzmann": "Maxwell–Boltzmann"}
 _PREFIXES = {"bit/s": (1e6, "Mbit/s"), "Hz": (1e6, "MHz"), "mA^2": (1, "mA²"), "m^2": (1, "m²")}
 
 
@@ -90,7 +91,7 @@ def _words(axis: str, value: Any) -> str:
     if axis in ("constellation.name", "waveform.scheme"):
         return str(value).upper()
     if axis in ("case", "shaping.method"):
-        return str(value)
+        return str(_METHODS.get(value, value) if axis == "shaping.method" else value)
     scale, shown = _PREFIXES.get(units, (1, units))
     if isinstance(value, str) or units == "1":
         return f"{name} = {axis_text(value)}"

@@ -49,6 +49,7 @@ class Capacity(Study):
             "ngmi_analytic": ngmi(signal, values["gmi_analytic"]),
             "symbol_rate": link.symbol_rate,
             "bit_rate_analytic": values["mi_analytic"] * link.symbol_rate,
+            "gmi_bit_rate_analytic": values["gmi_analytic"] * link.symbol_rate,
             "subcarrier": link.waveform.bins,
             "subcarrier_frequency": link.waveform.bins * (link.sample_rate_hz / link.waveform.samples),
             "subcarrier_entropy": signal.entropies,

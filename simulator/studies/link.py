@@ -40,11 +40,12 @@ class SimulatedLink(Capacity):
     def estimates(self, state: Arrays, tally: Arrays) -> Values:
         link, signal = self.restore(state)
         values = link_estimates(link, signal, state, tally)
+        for part in ("simulated", "simulated_stderr"):
+            values[f"bit_rate_{part}"] = values[f"mi_{part}"] * link.symbol_rate
+            values[f"gmi_bit_rate_{part}"] = values[f"gmi_{part}"] * link.symbol_rate
         return values | {
             "ngmi_simulated": ngmi(signal, values["gmi_simulated"]),
             "ngmi_simulated_stderr": values["gmi_simulated_stderr"] / label_bits(signal),
-            "bit_rate_simulated": values["mi_simulated"] * link.symbol_rate,
-            "bit_rate_simulated_stderr": values["mi_simulated_stderr"] * link.symbol_rate,
             "samples": float(tally["symbols"]) * link.waveform.samples,
             "subcarrier_sndr_simulated": subcarrier_sndr(signal, state, tally),
         }

@@ -31,8 +31,8 @@ class Convergence(Kind):
                 legend.setdefault(
                     "~range over the starts; lines are means", Patch(color="0.35", alpha=0.2, linewidth=0)
                 )
-            count = f"{result['iterations']:.3g} iterations"
+            count = f"{result['iterations']:.1f} iterations"
             marks.name_series(legend, each, f"{each.label}: {count}" if each.label else count, marker=False)
-        rate.set(ylabel="Objective (bit/subcarrier)")
-        gap.set(ylabel="Gap to the best (bit/subcarrier)", xlabel="Iteration", yscale="log", ylim=(1.5 * _LEAST_GAP, 1))
+        rate.set(ylabel="Rate (bit/subcarrier)")
+        gap.set(ylabel="Gap to the best (bit)", xlabel="Iteration", yscale="log", ylim=(1.5 * _LEAST_GAP, 1))
         gap.xaxis.set_major_locator(MaxNLocator(integer=True))

@@ -97,7 +97,7 @@ class Curves(Kind):
         if has(series.result, f"{y}_simulated"):
             value, reach = get(f"{y}_simulated"), marks.Z95 * get(f"{y}_simulated_stderr")
             marks.simulated(axes, legend, series, x, value, value - reach, value + reach)
-        if y == "bit_rate" and has(series.result, "loaded_bit_rate"):
+        if y in ("bit_rate", "gmi_bit_rate") and has(series.result, "loaded_bit_rate"):
             marks.reference(
                 axes, legend, "bits loaded, uncoded, at the target BER", x, get("loaded_bit_rate"), series.colour
             )

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
 
 from simulator.arrays import Array
 from simulator.errors import InputError
@@ -23,6 +24,8 @@ class Map(Kind):
         self.along = sorted(numeric_axes(result), key=lambda axis: axis != choices.x)[:2]
         if len(self.along) < 2:
             raise InputError("a map needs two sweep axes of numbers")
+        values = values_of(result, self.quantity) / scale_and_label(self.quantity)[0]
+        self.limits = values[np.isfinite(values)]  # all panels have the same colours
 
     def draw(self, axes: Sequence[Axes], series: list[Series], legend: Legend) -> None:
         (plot,), result, (scale, label) = axes, series[0].result, scale_and_label(self.quantity)
@@ -40,7 +43,9 @@ class Map(Kind):
         z = grid(values_of(result, self.quantity))
         if np.isnan(z).all():
             return
-        filled = plot.contourf(np.sort(x), np.sort(y), z, levels=14, cmap="viridis")
+        span = np.append(self.limits, z[np.isfinite(z)])
+        levels = MaxNLocator(24).tick_values(span.min(), span.max())
+        filled = plot.contourf(np.sort(x), np.sort(y), z, levels=levels, cmap="viridis")
         plot.figure.colorbar(filled, ax=plot, label=label)
         best = np.unravel_index(np.nanargmax(z), z.shape)
         (star,) = plot.plot(
@@ -49,5 +54,5 @@ class Map(Kind):
         legend.setdefault("~the highest on the grid", star)
         found = f"highest {z[best]:.3f}"
         if has(result, name := f"{self.quantity}_simulated"):
-            found += f", simulated {grid(result[name])[best]:.3f} ± {grid(result[f'{name}_stderr'])[best]:.3f}"
+            found += f"\nsimulated {grid(result[name])[best]:.3f} ± {grid(result[f'{name}_stderr'])[best]:.3f}"
         plot.set_title(f"{plot.get_title()}\n{found}".strip())
