@@ -39,7 +39,8 @@ def worst_gap(link, name, drives=(0, 2.5, 5, 7.5, 10, 12.5, 15, 20), shaped=Fals
 
 
 @pytest.mark.parametrize(
-    ("name", "shaped"), [("4-qam", False), ("8-pam", False), *product(["8-qam", "16-qam", "64-qam"], [False, True])]
+    ("name", "shaped"),
+    [("4-qam", False), ("8-pam", False), *product(["8-qam", "16-qam", "32-qam", "64-qam"], [False, True])],
 )
 def test_the_papers_link_from_0_to_20_db(name, shaped):
     link = paper_link(phase_scrambling=name in ("8-qam", "8-pam"))

@@ -1,4 +1,4 @@
-"""How far a correct simulation of finite N may lie from the Gaussian model. docs/validation.md states the formulas."""
+"""How far a correct simulation of finite N may lie from the Gaussian model. docs/validation.md explains the terms."""
 
 import math
 from typing import NamedTuple
