@@ -9,13 +9,13 @@ import argparse
 import functools
 import itertools
 import math
-import time
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_matrix
 
+from benchmarks.timing import seconds
 from simulator.arrays import Array
 from simulator.coding.checks import LIMIT
 from simulator.coding.decoder import Decoding, decode
@@ -55,12 +55,6 @@ def peer(code: LdpcCode, rule: str, schedule: str, compiled: bool = False) -> Ca
             return function(torch.from_numpy(-llr), **options).numpy()
 
     return run
-
-
-def seconds(action: Callable[[], object]) -> float:
-    start = time.process_time()
-    action()
-    return time.process_time() - start
 
 
 def fastest_peer(code: LdpcCode, rule: str, llr: Array) -> tuple[str, str, int]:

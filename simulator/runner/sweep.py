@@ -54,7 +54,7 @@ class Sweep:
         self.finished += 1
         self.symbols += job.record.symbols
 
-    def _save(self, jobs: list[Job]) -> None:
+    def save(self, jobs: list[Job]) -> None:
         if self.journal is None:
             return
         for job in jobs:
@@ -70,13 +70,13 @@ class Sweep:
         try:
             while schedule.step():
                 if (now := time.monotonic()) >= due:
-                    self._save(schedule.jobs)
+                    self.save(schedule.jobs)
                     due = now + max(_SAVE_SECONDS, (time.monotonic() - now) / _SAVE_SHARE)
                 if bar is not None:
                     begun = sum(job.record.symbols / job.study.settings.stop.symbols for job in schedule.jobs)
                     bar(self.finished + begun)
         finally:
-            self._save(schedule.jobs)
+            self.save(schedule.jobs)
 
 
 def run_sweep(

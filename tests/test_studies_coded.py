@@ -1,0 +1,85 @@
+"""Real bits through matcher, code and chain."""
+
+import numpy as np
+import pytest
+
+import simulator
+from benchmarks.curves import BUILT_IN, MOST_SIGMAS, WIFI, WIMAX, compare
+from tests.command import UNCLIPPED, assert_within_error, pcs, run
+from tests.links import SHARED, needs_shared_data
+
+CODED = {"study": "coded", "stop.symbols": 512}
+NOISELESS = CODED | UNCLIPPED | {"receiver.noise_psd_ma2_per_hz": 0, "drive.rms_ma": 200}
+PAS = {"shaping.entropy": 3.5}
+
+
+def assert_every_bit_came_back(result):
+    assert (result["frames"] > 0).all()
+    for name in ("raw_bit_errors", "bit_errors", "data_bit_errors", "frame_errors"):
+        assert not result[name].any()
+
+
+def test_without_noise_or_clipping_every_bit_comes_back_with_every_code():
+    codes = {"sweep.coding.length": [648, 1296, 1944], "sweep.coding.rate": ["1/2", "2/3", "3/4", "5/6"]}
+    result = run(NOISELESS | codes | {"sweep.case": {"uniform": {}, "PAS": PAS}})
+    assert_every_bit_came_back(result)
+    assert (result["net_rate"][..., 0] == 4 * result["code_rate"][..., 0]).all()
+    # A symbol carries H − loss bit in its amplitudes and signs, less the parity bits.
+    shaped = result.select({"case": "PAS"})
+    np.testing.assert_allclose(
+        shaped["net_rate"], shaped["entropy"] - shaped["rate_loss"] - 4 * (1 - shaped["code_rate"])
+    )
+    np.testing.assert_allclose(result["net_bit_rate"], result["net_rate"] * 63 * 40e6 / 160)
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"constellation.name": "32-qam"},
+        {"constellation.name": "128-qam", "waveform.subcarriers": 96, "coding.interleaver_symbols": 7},
+        {"constellation.name": "1024-qam", "shaping.entropy": 8.5, "coding.rate": "5/6"},
+        {"waveform.scheme": "aco", "led.bandwidth_hz": 10e6, "coding.rule": "min-sum", **PAS},
+    ],
+)
+def test_a_codeword_need_not_fill_whole_symbols(keys):
+    assert_every_bit_came_back(run(NOISELESS | keys))
+
+
+def test_pas_sends_the_distribution_that_the_prediction_assumes():
+    keys = {"constellation.name": "64-qam", "shaping.method": "optimal", "shaping.free": "scale", "drive.ebn0_db": 10}
+    result = run(CODED | keys | {"stop.symbols": 8192, "stop.frame_errors": 10**6})
+    assert result["entropy"] < 5.8
+    assert_within_error(result, "power_simulated", result["power_analytic"])
+    assert 0 <= result["product_cost"] < 0.005
+    assert simulator.validate(result).passed
+
+
+def test_a_point_stops_on_frame_errors_and_the_interleaver_helps_against_bursts():
+    keys = {"coding.length": 648, "coding.rate": "5/6", "drive.rms_ma": 420, "channel.gain": 3e-5}
+    result = run(CODED | keys | {"stop.symbols": 10**6, "sweep.coding.interleaver_symbols": [1, 256]})
+    assert (result["stop_reason"] == "frame_errors").all()
+    assert (result["frame_errors"] >= 100).all()
+    assert result["fer_high"][1] < result["fer_low"][0]
+
+
+def test_an_impossible_pairing_is_refused_with_those_that_work(tmp_path):
+    (tmp_path / "s.toml").write_text(
+        'study = "coded"\nconstellation.name = "256-qam"\ncoding.rate = "1/2"\nshaping.method = "optimal"\n'
+    )
+    outcome = pcs("run", tmp_path / "s.toml", "-o", tmp_path / "out.h5")
+    assert outcome.code == 2
+    assert all(words in outcome.err for words in ("coding.rate", "3/4", "5/6"))
+
+
+def start_of(curve, count):
+    return curve._replace(counts=dict(list(curve.counts.items())[:count]))
+
+
+def test_the_built_in_wifi_code_follows_the_published_curve():
+    assert abs(compare(start_of(WIFI, 5), BUILT_IN)[2]).max() < MOST_SIGMAS
+
+
+@needs_shared_data
+@pytest.mark.parametrize(("curve", "name"), [(WIFI, "WIFI_540_648"), (WIMAX, "WIMAX_288_576")])
+def test_codes_from_files_follow_their_published_curves(curve, name):
+    assert abs(compare(start_of(curve, 3), {"coding.file": SHARED / "ldpc" / f"{name}.alist"})[2]).max() < MOST_SIGMAS
