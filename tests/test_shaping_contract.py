@@ -1,5 +1,6 @@
 """What every method owes, whatever is free and on either scheme: its limits, a proper signal and an honest rate."""
 
+import functools
 import math
 import re
 
@@ -43,17 +44,21 @@ def smallest_feasible(refusal):
     return float(re.findall(r"smallest feasible value is ([\d.e+-]*\d)", str(refusal.value))[0])
 
 
+@functools.cache
+def solved(scheme, method, free):
+    points = driven(LINKS[scheme], "16-qam", 15).with_pmf(GIVEN)
+    return points, solve(LINKS[scheme], points, method=method, free=free)
+
+
 @pytest.mark.parametrize("free", FREE, ids="+".join)
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("scheme", LINKS)
 def test_contract(scheme, method, free):
-    link = LINKS[scheme]
-    points = driven(link, "16-qam", 15).with_pmf(GIVEN)
-    best = solve(link, points, method=method, free=free)
+    link, (points, best) = LINKS[scheme], solved(scheme, method, free)
     signal = best.constellation
     predicted = predict(SndrModel(best.link), Signal.flat(signal, link.waveform.bins.size))
     assert best.rate == pytest.approx(predicted["mi_analytic"], abs=1e-9)
-    assert best.rate > solve(link, points, method=method, free=free[:-1]).rate - 1e-4 if free else best.rate > 2.25
+    assert best.rate > solved(scheme, method, free[:-1])[1].rate - 1e-4 if free else best.rate > 2.25
     assert signal.power <= points.uniform_power * (1 + 1e-9)
     assert improperness(signal) < 1e-9
     assert (signal.labels == points.labels).all()
