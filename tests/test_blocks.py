@@ -37,7 +37,7 @@ def test_the_blocks_give_a_scenarios_numbers(link):
     best = simulator.optimise(link, simulator.set_drive(link, "16-qam", ebn0_db=15), free=["bias"])
     result = run({"study": "capacity", "drive.ebn0_db": 15, "shaping": {"method": "optimal", "free": ["bias"]}})
     model = simulator.bussgang(best.link, best.constellation)
-    assert (best.rate, model["mi"]) == pytest.approx([result["mi_analytic"]] * 2, abs=1e-4)
+    assert (best.rate, model["mi"]) == pytest.approx([result["mi_analytic"].item()] * 2, abs=1e-4)
     sndr_db = 10 * np.log10(model["subcarrier_sndr"][0])
     assert simulator.mi(best.constellation, sndr_db) == pytest.approx(model["mi"])
     assert simulator.gmi(best.constellation, [sndr_db]) == pytest.approx([model["gmi"]])

@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 
 import simulator
-from simulator.studies import capacity
 from simulator.theory.printed import PrintedPhiModel
 from tests.command import pcs, run
 
@@ -25,8 +24,8 @@ def results(tmp_path_factory):
 
 def test_validate_fails_on_a_wrong_model(tmp_path, monkeypatch, results):
     assert pcs("validate", results / "uniform.h5").code == 0
-    monkeypatch.setattr(capacity, "model_of", lambda settings, link, signal: PrintedPhiModel(link))
-    run(CURVE, tmp_path / "wrong.h5")
+    monkeypatch.setattr(PrintedPhiModel, "caveat", "")  # a wrong model that does not own up
+    run(CURVE | {"theory.printed_phi": True}, tmp_path / "wrong.h5")
     outcome = pcs("validate", tmp_path / "wrong.h5")
     assert (outcome.code, "MISMATCHES" in outcome.out) == (1, True)
 
@@ -53,7 +52,7 @@ def test_validate_notices_a_wrong_number(results, tmp_path, file, name, factor):
 
 @pytest.mark.parametrize(
     ("keys", "reason"),
-    [({"constellation.name": "8-pam"}, "not proper"), ({"theory.printed_phi": True}, "misprinted φ")],
+    [({"constellation.name": "8-pam"}, "not proper"), ({"theory.printed_phi": True}, "φ as the paper prints it")],
 )
 def test_a_failed_assumption_has_its_own_heading(keys, reason):
     report = simulator.validate(run(CURVE | keys))

@@ -55,7 +55,7 @@ def test_pas_sends_the_distribution_that_the_prediction_assumes():
 
 
 def test_a_point_stops_on_frame_errors_and_the_interleaver_helps_against_bursts():
-    keys = {"coding.length": 648, "coding.rate": "5/6", "drive.rms_ma": 420, "channel.gain": 3e-5}
+    keys = {"coding.length": 648, "coding.rate": "5/6", "drive.rms_ma": 335, "channel.gain": 3e-5}
     result = run(CODED | keys | {"stop.symbols": 10**6, "sweep.coding.interleaver_symbols": [1, 256]})
     assert (result["stop_reason"] == "frame_errors").all()
     assert (result["frame_errors"] >= 100).all()

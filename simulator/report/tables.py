@@ -1,7 +1,6 @@
 """A result as a table of text."""
 
 import math
-from collections import Counter
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -9,7 +8,7 @@ import numpy as np
 from simulator.arrays import Array
 from simulator.errors import InputError
 from simulator.files.result import Result, axis_text
-from simulator.report.text import aligned, printable
+from simulator.report.text import aligned, by_kind, printable
 
 Index = tuple[int, ...]
 
@@ -99,11 +98,9 @@ def caveats(result: Result) -> list[str]:
     failed = [index for index in np.ndindex(result.shape) if result["failure"][index]]
     lines = [f"failed at {result.label(index)}: {result['failure'][index]}" for index in failed[:_LISTED]]
     lines += [f"{len(failed) - _LISTED} more points failed; see the quantity failure"] * (len(failed) > _LISTED)
-    reasons = Counter(reason for reason in np.ravel(result.get("failed_assumption", "")) if reason)
-    if reasons:
-        count, others = reasons.total(), ", among other reasons" * (len(reasons) > 1)
-        where = f" at {count} of {math.prod(result.shape)} points" if result.shape else ""
-        lines.append(f"the prediction does not apply{where}: {reasons.most_common(1)[0][0]}{others}")
+    for reasons in by_kind(filter(None, np.ravel(result.get("failed_assumption", ""))), str):
+        where = f" at {len(reasons)} of {math.prod(result.shape)} points" if result.shape else ""
+        lines.append(f"the prediction does not apply{where}: {reasons[0]}")
     return lines
 
 

@@ -10,7 +10,7 @@ from scipy import special
 
 from simulator.files.result import Result
 from simulator.report.tables import Index
-from simulator.report.text import aligned, printable
+from simulator.report.text import aligned, by_kind, printable
 
 _SIGMAS = 4.5
 _TAIL = float(special.ndtr(-_SIGMAS))
@@ -144,10 +144,10 @@ class Validation:
         lines = _section("Agreement, at the point that comes closest to its allowance", _worst(agreeing))
         outside = [check for check in self.checks if check.failed_assumption and check.quantity in ("mi", "ccdf")]
         lines += ["Where the model's assumptions fail"] * bool(outside)
-        for reason in list(dict.fromkeys(check.failed_assumption for check in outside))[:_MOST_ROWS]:
-            checks = [check for check in outside if check.failed_assumption == reason]
+        for checks in by_kind(outside, lambda check: check.failed_assumption):
             largest = sorted(checks, key=lambda check: -abs(check.observed - check.expected))[:3]
-            lines += [f"  {line}" for line in _section(f"{reason}; largest gaps of {len(checks)}:", largest)]
+            title = f"{largest[0].failed_assumption}; largest gaps of {len(checks)}:"
+            lines += [f"  {line}" for line in _section(title, largest)]
         lines += _section("MISMATCHES", sorted(self.mismatches, key=lambda check: -check.strain))
         lines += ["FAILED POINTS", *(f"  {line}" for line in self.failures[:_MOST_ROWS]), ""] if self.failures else []
         return printable("\n".join(line.rstrip() for line in (*lines, self.verdict)))

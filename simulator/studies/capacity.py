@@ -10,8 +10,6 @@ from simulator.studies.signals import Chosen, check_shaping, choose, describe, g
 from simulator.studies.study import Study
 from simulator.theory.prediction import predict
 
-PRINTED_PHI = "the prediction uses the paper's misprinted φ (theory.printed_phi)"
-
 
 def label_bits(signal: Signal) -> float:
     """The mean length of a label on a data subcarrier."""
@@ -38,8 +36,6 @@ class Capacity(Study):
     def predictions(self, chosen: Chosen) -> Values:
         link, signal = chosen.link, chosen.signal
         values: Values = describe(self, chosen) | predict(model_of(self.settings, link, signal), signal)
-        if self.settings.theory.printed_phi:
-            values["failed_assumption"] = PRINTED_PHI
         if self.goal.loading == "bits":
             values["loaded_bit_rate"] = label_bits(signal) * link.symbol_rate
         return values | {
