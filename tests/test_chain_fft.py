@@ -7,16 +7,16 @@ from hypothesis import strategies as st
 
 from simulator.chain.fft import fft_scratch, plan_fft, transform
 from simulator.native.simd import aligned
-from simulator.native.vector import WIDTH
+from simulator.native.vector import HALF
 
 
 def relative_error(length, seed=0):
-    plan, rows = plan_fft(length), aligned((length, 2 * WIDTH))
+    plan, rows = plan_fft(length), aligned((length, 2 * HALF))
     x = np.random.default_rng(seed).standard_normal(rows.shape, np.float32)
     rows[plan.row_of] = x
     transform(plan, rows, fft_scratch(plan))
-    exact = np.fft.ifft(x[:, :WIDTH] + 1j * x[:, WIDTH:].astype(float), axis=0, norm="forward")
-    return abs(rows[:, :WIDTH] + 1j * rows[:, WIDTH:] - exact).max() / np.sqrt(2 * length)
+    exact = np.fft.ifft(x[:, :HALF] + 1j * x[:, HALF:].astype(float), axis=0, norm="forward")
+    return abs(rows[:, :HALF] + 1j * rows[:, HALF:] - exact).max() / np.sqrt(2 * length)
 
 
 @pytest.mark.parametrize(

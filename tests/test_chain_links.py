@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from simulator.chain.batch import LANES
 from simulator.chain.estimators import error_rate, link_estimates, subcarrier_sndr
 from simulator.chain.simulation import Simulation
 from simulator.model.families import constellation
@@ -55,7 +56,10 @@ def test_measured_power_of_shaped_64_qam():
 def test_a_straight_curve_is_the_ideal_clipper():
     ideal, straight = paper_link(), paper_link(curve=np.linspace(100, 1000, 1025))
     alphabet = driven(ideal, "16-qam", 10)
-    assert measure(straight, alphabet) == pytest.approx(measure(ideal, alphabet), rel=1e-4)
+    # A short run, since rounding turns about one decision in a million, and a single one would show.
+    assert measure(straight, alphabet, samples=2**16) == pytest.approx(
+        measure(ideal, alphabet, samples=2**16), rel=1e-4
+    )
 
 
 @pytest.mark.parametrize("prefix", [32, 20, 8, 0])
@@ -89,8 +93,8 @@ def test_training_adds_the_noise_of_its_estimate(training):
     weights = np.exp(-constellation("16-qam").energies)
     signal = flat(link, driven(link, constellation("16-qam").with_pmf(weights / weights.sum()), 20))
     known = signal.powers * abs(link.response) ** 2 / link.thermal_noise
-    loss = known / subcarrier_sndr(signal, *run(link, signal, blocks=32, samples=2**16))
-    assert loss.mean() == pytest.approx(1 + 1 / training, abs=0.005 + 4 / (training * (32 * 32 * 63) ** 0.5))
+    loss = known / subcarrier_sndr(signal, *run(link, signal, blocks=64, samples=2**15))
+    assert loss.mean() == pytest.approx(1 + 1 / training, abs=0.005 + 4 / (training * (64 * LANES * 63) ** 0.5))
 
 
 @pytest.mark.parametrize(

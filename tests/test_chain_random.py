@@ -6,15 +6,16 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import special, stats
 
-from simulator.chain.random import box_muller, load_state, next_normals, next_word, stream
+from simulator.chain.random import box_muller, fill_normals, load_state, next_word, stream
 from simulator.chain.source import alias_tables
 from simulator.chain.waveforms import trace
 from simulator.model.constellation import Constellation
 from simulator.model.families import constellation
 from simulator.native.jit import kernel
-from simulator.native.simd import absolute, any_lane, load, maximum, store
+from simulator.native.simd import store
 from simulator.native.vector import WIDTH
 from tests.links import driven, paper_link
+from tests.reference_chain import normals_beyond
 
 
 @kernel
@@ -25,25 +26,11 @@ def _words(generator, out):
         store(out, at, word)
 
 
-@kernel
-def _transformed(first, second, out):
-    for at in range(0, first.size, WIDTH):
-        x, y = box_muller(load(first, at), load(second, at))
-        store(out, at, x)
-        store(out, first.size + at, y)
-
-
-@kernel
-def _normals_beyond(generator, rows, level, out):
-    """Keep the rows of 2·WIDTH variates that reach the level. Returns how many values were kept."""
-    state, kept = load_state(generator), 0
-    for _ in range(rows):
-        x, y, state = next_normals(state)
-        if any_lane(maximum(absolute(x), absolute(y)) >= level) and kept < out.size:
-            store(out, kept, x)
-            store(out, kept + WIDTH, y)
-            kept += 2 * WIDTH
-    return kept
+def transformed(first, second):
+    """The two variates of each pair of words."""
+    words = np.stack([first.reshape(-1, 2 * WIDTH), second.reshape(-1, 2 * WIDTH)], axis=1)
+    box_muller(words.view(np.float32), words.size // WIDTH)
+    return words.view(np.float32).swapaxes(0, 1).reshape(2, -1)
 
 
 def test_words_follow_the_xoshiro128_plus_plus_recurrence():
@@ -68,21 +55,21 @@ def test_streams_differ_by_key_purpose_and_index():
 
 
 def test_normals_are_normal_and_independent():
-    values = np.empty((2**15, 2 * WIDTH), np.float32)
-    _normals_beyond(stream(b"key", "bulk"), len(values), 0.0, values)
+    values = np.empty((2**14, 4 * WIDTH), np.float32)
+    fill_normals(stream(b"key", "bulk"), values, values.size // WIDTH)
     uniform = special.ndtr(values.astype(float))
     assert stats.kstest(uniform.ravel(), "uniform").pvalue > 1e-3
-    for a, b in ((uniform[:, :WIDTH], uniform[:, WIDTH:]), (uniform[::2], uniform[1::2])):
+    for a, b in ((uniform[:, : 2 * WIDTH], uniform[:, 2 * WIDTH :]), (uniform[::2], uniform[1::2])):
         assert stats.chisquare(np.histogram2d(a.ravel(), b.ravel(), 16, [(0, 1)] * 2)[0].ravel()).pvalue > 1e-3
-    assert abs(np.corrcoef(values.T) - np.eye(2 * WIDTH)).max() < 4.5 / len(values) ** 0.5
+    assert abs(np.corrcoef(values.T) - np.eye(4 * WIDTH)).max() < 4.5 / len(values) ** 0.5
 
 
 def test_counted_tails_are_normal_to_six_sigma():
-    rows, kept = 2**28, np.empty(2**22, np.float32)
-    values = kept[: _normals_beyond(stream(b"key", "tails"), rows, 4.5, kept)]
+    count = 2**33
+    values = normals_beyond(4.5, count, b"tails")
     for level in (4.5, 5, 5.5, 6):
         for side in (values, -values):
-            low, high = stats.poisson.interval(0.999, rows * 2 * WIDTH * special.ndtr(-level))
+            low, high = stats.poisson.interval(0.999, count * special.ndtr(-level))
             assert 0 < low <= (side > level).sum() <= high
 
 
@@ -90,8 +77,7 @@ def test_counted_tails_are_normal_to_six_sigma():
 def test_tail_probabilities_given_a_large_radius(level):
     """Only a first word below `words` can reach the level, so drawing those alone resolves the tail to 0.3 %."""
     rng, count, words = np.random.default_rng(1), 2**20, int(np.exp(-(level**2) / 2) * 2**32) + 1
-    values = np.empty((2, count), np.float32)
-    _transformed(*(rng.integers(top, size=count, dtype=np.uint32) for top in (words, 2**32)), values)
+    values = transformed(*(rng.integers(top, size=count, dtype=np.uint32) for top in (words, 2**32)))
     expected = count * special.ndtr(-level) * 2**32 / words
     for side in (*values, *-values):
         assert (side > level).sum() == pytest.approx(expected, abs=4 * expected**0.5)
@@ -99,8 +85,7 @@ def test_tail_probabilities_given_a_large_radius(level):
 
 def test_extreme_words_give_finite_normals():
     extremes = np.array([0, 255, 2**31, 2**32 - 1], np.uint32)
-    values = np.empty((2, WIDTH), np.float32)
-    _transformed(extremes.repeat(4), np.tile(extremes, 4), values)
+    values = transformed(extremes.repeat(8), np.tile(extremes, 8))
     assert 7.4 < abs(values).max() < 7.6
 
 

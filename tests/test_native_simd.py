@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 
 from simulator.native import simd
-from simulator.native.functions import exp2, log2, log2_double, lookup
+from simulator.native.functions import exp2, log2, log2_double
 from simulator.native.jit import kernel
 from simulator.native.simd import load, store, view
-from simulator.native.vector import WIDTH
+from simulator.native.tables import lookup
+from simulator.native.vector import HALF, WIDTH
 
 
 @kernel
@@ -49,6 +50,12 @@ def _on_words(words, out):
     store(out, 2 * WIDTH, view(view(a, np.int32) >> 4, np.uint32))
 
 
+@kernel
+def _swap_halves(values, out):
+    lower, upper = simd.split(load(values, 0))
+    store(out, 0, simd.join(upper + simd.splat_half(np.float32(0.5)), lower * simd.load_half(values, 1)))
+
+
 def test_elementary_functions_have_their_stated_accuracy():
     x = np.linspace(-125, 127, 2**20).astype(np.float32)
     exact = np.exp2(x.astype(float))
@@ -60,7 +67,7 @@ def test_elementary_functions_have_their_stated_accuracy():
     np.testing.assert_allclose(doubles, x, rtol=0, atol=1e-13)
 
 
-@pytest.mark.parametrize("size", [2, 16, 32, 64, 128, 256, 1024])
+@pytest.mark.parametrize("size", [2, 8, 16, 32, 64, 128, 256, 1024])
 def test_lookup(size):
     rng = np.random.default_rng(size)
     table, index = rng.random(2048, np.float32), rng.integers(size, size=4096, dtype=np.uint32)
@@ -85,6 +92,12 @@ def test_operations_on_words_wrap_and_respect_the_sign():
     np.testing.assert_array_equal(
         out, [(a * 3 + 1) ^ (a << 5), np.where(a > 2**30, a >> 4, np.bitwise_count(a)), signed]
     )
+
+
+def test_halves_are_split_and_joined_in_order():
+    values, out = np.arange(WIDTH, dtype=np.float32), np.empty(WIDTH, np.float32)
+    _swap_halves(values, out)
+    np.testing.assert_array_equal(out, [*(values[HALF:] + 0.5), *(values[:HALF] * values[1 : HALF + 1])])
 
 
 def test_aligned_arrays_start_on_a_cache_line():

@@ -1,40 +1,41 @@
 """The layout that all stages share.
 
-A batch is LANES OFDM symbols side by side, in float32 arrays of shape [row, LANES], so a row is two SIMD vectors.
-To the FFT those two are the real and imaginary part of one complex row: it transforms two real symbols at once.
-Complex values of a subcarrier take two rows, real then imaginary.
+A batch is LANES OFDM symbols side by side, in float32 arrays of shape [row, LANES], so a row is one SIMD vector and one
+cache line. To the FFT its two halves are the real and imaginary part of a complex row: it transforms two real symbols
+at once. Complex values of a subcarrier take two rows, real then imaginary.
 """
 
 from simulator.arrays import Array
 from simulator.native.jit import inline
-from simulator.native.simd import load, store
-from simulator.native.vector import WIDTH, Vector
+from simulator.native.simd import load, load_half, store
+from simulator.native.vector import HALF, WIDTH, Vector
 
-LANES = 2 * WIDTH
+LANES = WIDTH
 
 Pair = tuple[Vector, Vector]
 
 
 @inline
 def get(array: Array, row: int) -> Pair:
-    return load(array, row * LANES), load(array, row * LANES + WIDTH)
+    """The two halves of a row."""
+    return load_half(array, row * LANES), load_half(array, row * LANES + HALF)
 
 
 @inline
 def put(array: Array, row: int, value: Pair) -> None:
     store(array, row * LANES, value[0])
-    store(array, row * LANES + WIDTH, value[1])
+    store(array, row * LANES + HALF, value[1])
 
 
 @inline
-def get_complex(array: Array, subcarrier: int, lane: int) -> Pair:
-    return load(array, 2 * subcarrier * LANES + lane), load(array, (2 * subcarrier + 1) * LANES + lane)
+def get_complex(array: Array, subcarrier: int) -> Pair:
+    return load(array, 2 * subcarrier * LANES), load(array, (2 * subcarrier + 1) * LANES)
 
 
 @inline
-def put_complex(array: Array, subcarrier: int, lane: int, value: Pair) -> None:
-    store(array, 2 * subcarrier * LANES + lane, value[0])
-    store(array, (2 * subcarrier + 1) * LANES + lane, value[1])
+def put_complex(array: Array, subcarrier: int, value: Pair) -> None:
+    store(array, 2 * subcarrier * LANES, value[0])
+    store(array, (2 * subcarrier + 1) * LANES, value[1])
 
 
 @inline

@@ -13,7 +13,7 @@ import numpy as np
 from simulator.arrays import Array
 from simulator.chain.batch import LANES, Pair, add, get, put, subtract, times
 from simulator.native.jit import inline, stage
-from simulator.native.simd import aligned, splat
+from simulator.native.simd import aligned, splat, store
 
 _LARGEST_RADIX = 47  # beyond it, two padded power-of-two transforms are cheaper than the plain sums
 _HALF_ROOT = math.sqrt(0.5)
@@ -145,9 +145,10 @@ def transform(plan: FftPlan, rows: Array, scratch: Array) -> None:
         return
     size, length = plan.roots.size, plan.chirp.size
     first, second = scratch[:size], scratch[size:]
-    zero = splat(np.float32(0))
-    for n in range(size):
-        put(first, plan.order[n], _turned(rows, n, plan.chirp, n) if n < length else (zero, zero))
+    for n in range(length):
+        put(first, plan.order[n], _turned(rows, n, plan.chirp, n))
+    for n in range(length, size):
+        store(first, plan.order[n] * LANES, splat(np.float32(0)))
     _passes(first, plan.radices, plan.roots, rows)
     for n in range(size):
         put(second, plan.order[n], _turned(first, n, plan.chirp_spectrum, n))

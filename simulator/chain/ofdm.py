@@ -5,17 +5,17 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator.arrays import Array
-from simulator.chain.batch import get, get_complex, put, put_complex, times
+from simulator.chain.batch import LANES, get, put, times
 from simulator.chain.fft import FftPlan, plan_fft, transform
 from simulator.model.waveform import Waveform
 from simulator.native.jit import stage
-from simulator.native.simd import splat
-from simulator.native.vector import WIDTH
+from simulator.native.simd import load, splat, store
 
 
 class Ofdm(NamedTuple):
     fft: FftPlan
     bins: Array  # of the active subcarriers
+    rows: Array  # [subcarrier, 2]: where the FFT takes each bin and its mirror image
     idle_rows: Array
     carrier: Array  # complex64: amplitude in mA, scrambling phase and the IFFT's 1/√N
 
@@ -27,21 +27,21 @@ def plan_ofdm(waveform: Waveform, amplitude_ma: Array) -> Ofdm:
     idle = np.ones(waveform.samples, bool)
     idle[bins] = idle[-bins] = False
     carrier = (amplitude_ma * waveform.rotation)[active] / np.sqrt(waveform.subcarriers)
-    return Ofdm(fft, bins, fft.row_of[idle], carrier.astype(np.complex64))
+    return Ofdm(fft, bins, fft.row_of[np.stack([bins, -bins], axis=1)], fft.row_of[idle], carrier.astype(np.complex64))
 
 
 @stage
 def synthesise(ofdm: Ofdm, symbols: Array, samples: Array, scratch: Array) -> None:
     """Hermitian mapping and IFFT. Two spectra A and B go in as A + jB, so their waveforms come out side by side."""
-    zero, row_of = splat(np.float32(0)), ofdm.fft.row_of
     for row in ofdm.idle_rows:
-        put(samples, row, (zero, zero))
+        store(samples, row * LANES, splat(np.float32(0)))
     for k in range(ofdm.bins.size):
-        carrier, at = ofdm.carrier[k], ofdm.bins[k]
-        a = times(get_complex(symbols, k, 0), carrier.real, carrier.imag)
-        b = times(get_complex(symbols, k, WIDTH), carrier.real, carrier.imag)
-        put(samples, row_of[np.uint64(at)], (a[0] - b[1], a[1] + b[0]))
-        put(samples, row_of[np.uint64(row_of.size - at)], (a[0] + b[1], b[0] - a[1]))
+        carrier, up, down = ofdm.carrier[k], ofdm.rows[k, 0], ofdm.rows[k, 1]
+        real, imag = get(symbols, 2 * k), get(symbols, 2 * k + 1)
+        a = times((real[0], imag[0]), carrier.real, carrier.imag)
+        b = times((real[1], imag[1]), carrier.real, carrier.imag)
+        put(samples, up, (a[0] - b[1], a[1] + b[0]))
+        put(samples, down, (a[0] + b[1], b[0] - a[1]))
     transform(ofdm.fft, samples, scratch)
 
 
@@ -51,10 +51,12 @@ def analyse(ofdm: Ofdm, frame: Array, equaliser: Array, symbols: Array, spectrum
     row_of = ofdm.fft.row_of
     size = row_of.size
     for n in range(size):
-        put(spectrum, row_of[n], get(frame, frame.shape[0] - size + n))
+        store(spectrum, row_of[n] * LANES, load(frame, frame.size - (size - n) * LANES))
     transform(ofdm.fft, spectrum, scratch)
     for k in range(ofdm.bins.size):
         up, down = get(spectrum, size - ofdm.bins[k]), get(spectrum, ofdm.bins[k])
-        first, second = get_complex(equaliser, k, 0), get_complex(equaliser, k, WIDTH)
-        put_complex(symbols, k, 0, times((up[0] + down[0], up[1] - down[1]), first[0], first[1]))
-        put_complex(symbols, k, WIDTH, times((up[1] + down[1], down[0] - up[0]), second[0], second[1]))
+        real, imag = get(equaliser, 2 * k), get(equaliser, 2 * k + 1)
+        a = times((up[0] + down[0], up[1] - down[1]), real[0], imag[0])
+        b = times((up[1] + down[1], down[0] - up[0]), real[1], imag[1])
+        put(symbols, 2 * k, (a[0], b[0]))
+        put(symbols, 2 * k + 1, (a[1], b[1]))

@@ -9,13 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator.arrays import Array
-from simulator.chain.batch import LANES, get, put
-from simulator.chain.random import load_state, next_normals, store_state
+from simulator.chain.batch import LANES
+from simulator.chain.random import fill_normals
 from simulator.model.led import CURVE_STEPS
 from simulator.model.link import Link
 from simulator.native.jit import inline, stage
-from simulator.native.simd import convert, gather, load, maximum, minimum, rint, splat, sqrt, store
-from simulator.native.vector import WIDTH, Vector
+from simulator.native.simd import convert, load, maximum, minimum, rint, sqrt, store
+from simulator.native.tables import gather
+from simulator.native.vector import Vector
 
 
 class Optics(NamedTuple):
@@ -61,7 +62,7 @@ def _quantise(x: Vector, low: float, step: float) -> Vector:
 def clip(optics: Optics, samples: Array, frame: Array) -> None:
     """Limit the body to the LED's range around the bias, and round it to the DAC's levels."""
     start = frame.size - samples.size
-    for at in range(0, samples.size, WIDTH):
+    for at in range(0, samples.size, LANES):
         x = minimum(maximum(load(samples, at), optics.low), optics.high)
         store(frame, start + at, _quantise(x, optics.low, optics.dac_step) if optics.dac_step else x)
 
@@ -70,7 +71,7 @@ def clip(optics: Optics, samples: Array, frame: Array) -> None:
 def emit(optics: Optics, clipped: Array, light: Array, rows: int) -> None:
     """Add the bias to the last `rows` rows, and turn current into light."""
     curve, steps_per_ma = optics.curve, CURVE_STEPS / (optics.high - optics.low)
-    for at in range(light.size - rows * LANES, light.size, WIDTH):
+    for at in range(light.size - rows * LANES, light.size, LANES):
         x = load(clipped, at)
         if curve.size:
             position = minimum(maximum((x - optics.low) * steps_per_ma, 0), CURVE_STEPS)
@@ -83,43 +84,38 @@ def emit(optics: Optics, clipped: Array, light: Array, rows: int) -> None:
 
 @stage
 def add_prefix(frame: Array, prefix: int, body: int) -> None:
-    for row in range(frame.shape[0] - prefix, frame.shape[0]):
-        put(frame, row - body, get(frame, row))
+    for at in range(frame.size - prefix * LANES, frame.size, LANES):
+        store(frame, at - body * LANES, load(frame, at))
 
 
 @stage
 def propagate(optics: Optics, light: Array, photocurrent: Array, rows: int, period: int) -> None:
     """Convolve, for the last `rows` rows (an even number), then move the history on by one symbol of `period` rows."""
-    taps, end = optics.taps, light.shape[0]
-    for row in range(end - rows, end, 2):
-        a = b = c = d = splat(np.float32(0))
-        later = get(light, row + 1)
-        for delay in range(taps.size):
-            earlier, tap = get(light, row - delay), taps[delay]
-            a, b, c, d = a + earlier[0] * tap, b + earlier[1] * tap, c + later[0] * tap, d + later[1] * tap
-            later = earlier
-        put(photocurrent, row, (a, b))
-        put(photocurrent, row + 1, (c, d))
-    for row in range(end - period):
-        put(light, row, get(light, row + period))
+    taps = optics.taps
+    for at in range(light.size - rows * LANES, light.size, 2 * LANES):
+        later = load(light, at)
+        first, second = later * taps[0], load(light, at + LANES) * taps[0]
+        for delay in range(1, taps.size):
+            earlier, tap = load(light, at - delay * LANES), taps[np.uint64(delay)]
+            first, second, later = first + earlier * tap, second + later * tap, earlier
+        store(photocurrent, at, first)
+        store(photocurrent, at + LANES, second)
+    for at in range(0, light.size - period * LANES, LANES):
+        store(light, at, load(light, at + period * LANES))
 
 
 @stage
-def detect(optics: Optics, generator: Array, photocurrent: Array, received: Array, rows: int) -> None:
-    """Add thermal and shot noise to the last `rows` rows, and digitise them."""
-    state = load_state(generator)
+def detect(optics: Optics, generator: Array, photocurrent: Array, received: Array, rows: int, normals: Array) -> None:
+    """Add thermal and shot noise to the last `rows` rows, and digitise them. `normals` is for `fill_normals`."""
     first = received.shape[0] - rows
-    for row in range(first, received.shape[0]):
-        a, b = get(photocurrent, row)
-        u, v, state = next_normals(state)
+    fill_normals(generator, normals, rows)
+    for at in range(first * LANES, received.size, LANES):
+        x, normal = load(photocurrent, at), load(normals, at - first * LANES)
         if optics.shot:
-            u *= sqrt(maximum(a, 0) * optics.shot + optics.noise**2)
-            v *= sqrt(maximum(b, 0) * optics.shot + optics.noise**2)
-            put(received, row, (a + u, b + v))
+            store(received, at, x + normal * sqrt(maximum(x, 0) * optics.shot + optics.noise**2))
         else:
-            put(received, row, (a + u * optics.noise, b + v * optics.noise))
-    store_state(generator, state)
+            store(received, at, x + normal * optics.noise)
     if optics.adc_step:
-        for at in range(first * LANES, received.size, WIDTH):
+        for at in range(first * LANES, received.size, LANES):
             x = minimum(maximum(load(received, at), optics.adc_low), optics.adc_high)
             store(received, at, _quantise(x, optics.adc_low, optics.adc_step))

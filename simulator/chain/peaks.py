@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator.arrays import Array, Arrays
-from simulator.chain.batch import LANES, get
+from simulator.chain.batch import LANES
 from simulator.chain.fft import fft_scratch
 from simulator.chain.ofdm import Ofdm, synthesise
 from simulator.chain.pipeline import plan_transmitter
@@ -16,9 +16,9 @@ from simulator.chain.source import Source, alias_tables, draw, modulate, resolve
 from simulator.model.signal import Signal
 from simulator.model.waveform import Waveform
 from simulator.native.functions import log2
-from simulator.native.jit import inline, kernel, stage
-from simulator.native.simd import aligned, convert, gather, load, maximum, minimum, splat, store
-from simulator.native.vector import WIDTH, Vector
+from simulator.native.jit import kernel, stage
+from simulator.native.simd import absolute, aligned, convert, load, maximum, minimum, splat, store
+from simulator.native.tables import gather
 
 _DB_PER_OCTAVE = 10 * math.log10(2)
 
@@ -46,32 +46,25 @@ def peak_work(ofdm: Ofdm, thresholds_db: Array, power: float) -> PeakWork:
     return PeakWork(float(thresholds_db[0]), step, count, labels, symbols, samples, scratch, powers, reached)
 
 
-@inline
-def _thresholds_reached(work: PeakWork, peak: Vector, lane: int) -> None:
-    papr_db = log2(maximum(peak / load(work.power, lane), 1e-30)) * _DB_PER_OCTAVE
-    position = (papr_db - (work.first_db - work.step_db)) * (1 / work.step_db)
-    store(work.reached, lane, convert(minimum(maximum(position, 0), work.thresholds), np.int32))
-
-
 @stage
-def measure_peaks(source: Source, ofdm: Ofdm, work: PeakWork) -> None:
-    """From `work.labels` to `work.reached`."""
-    modulate(source, work.labels, work.symbols)
-    synthesise(ofdm, work.symbols, work.samples, work.scratch)
-    a = b = c = d = splat(np.float32(0))
-    for row in range(0, work.samples.shape[0], 2):
-        (w, x), (y, z) = get(work.samples, row), get(work.samples, row + 1)
-        a, b, c, d = maximum(w * w, a), maximum(x * x, b), maximum(y * y, c), maximum(z * z, d)
-    _thresholds_reached(work, maximum(a, c), 0)
-    _thresholds_reached(work, maximum(b, d), WIDTH)
+def rank_peaks(work: PeakWork) -> None:
+    """From `work.samples` to `work.reached`."""
+    even = odd = splat(np.float32(0))
+    for at in range(0, work.samples.size, 2 * LANES):
+        even = maximum(absolute(load(work.samples, at)), even)
+        odd = maximum(absolute(load(work.samples, at + LANES)), odd)
+    peak = maximum(even, odd)
+    papr_db = log2(maximum(peak * peak / load(work.power, 0), 1e-30)) * _DB_PER_OCTAVE
+    position = (papr_db - (work.first_db - work.step_db)) * (1 / work.step_db)
+    store(work.reached, 0, convert(minimum(maximum(position, 0), work.thresholds), np.int32))
 
 
 @stage
 def _draw_by_lane(tables: Array, offsets: Array, bits: int, generator: Array, labels: Array) -> None:
     state = load_state(generator)
-    for at in range(0, labels.size, WIDTH):
+    for at in range(0, labels.size, LANES):
         word, state = next_word(state)
-        entry = gather(tables, 0, load(offsets, at % LANES) + (word & ((1 << bits) - 1)))
+        entry = gather(tables, 0, load(offsets, 0) + (word & ((1 << bits) - 1)))
         store(labels, at, resolve(word, entry, bits))
     store_state(generator, state)
 
@@ -89,7 +82,9 @@ def _histogram(
             _draw_by_lane(tables, offsets, source.bits[0], generator, work.labels)
         else:
             draw(source, generator, work.labels)
-        measure_peaks(source, ofdm, work)
+        modulate(source, work.labels, work.symbols)
+        synthesise(ofdm, work.symbols, work.samples, work.scratch)
+        rank_peaks(work)
         for lane in range(min(LANES, symbols - start)):
             histogram[np.uint32(work.reached[lane])] += 1
     return histogram

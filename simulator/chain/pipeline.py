@@ -6,9 +6,10 @@ import numpy as np
 
 from simulator.arrays import Array
 from simulator.chain.batch import LANES
-from simulator.chain.counters import COUNTERS, SYMBOLS, add_residuals, correlate, count_distortion
-from simulator.chain.demapper import Demapper, demap, plan_demapper
+from simulator.chain.counters import COUNTERS, add_residuals, add_totals, correlate, count_distortion
+from simulator.chain.demapper import demap
 from simulator.chain.fft import fft_scratch
+from simulator.chain.metrics import Demapper, demap_scratch, plan_demapper
 from simulator.chain.ofdm import Ofdm, analyse, plan_ofdm, synthesise
 from simulator.chain.optics import Optics, add_prefix, clip, detect, emit, plan_optics, propagate
 from simulator.chain.source import Source, draw, modulate, plan_source
@@ -17,7 +18,6 @@ from simulator.model.signal import Signal
 from simulator.model.waveform import Waveform
 from simulator.native.jit import stage
 from simulator.native.simd import aligned
-from simulator.native.vector import WIDTH
 
 # What the receiver does with the equalised symbols.
 CORRELATE, RESIDUALS, DEMAP = range(3)
@@ -45,7 +45,7 @@ class Work(NamedTuple):
     light: Array
     photocurrent: Array
     received: Array
-    spectrum: Array
+    spectrum: Array  # the noise before that
     equalised: Array
     equaliser: Array
     weights: Array
@@ -74,11 +74,12 @@ def make_work(plan: Plan, keep_stages: bool = False) -> Work:
     active, body, taps = plan.ofdm.bins.size, plan.ofdm.fft.row_of.size, plan.optics.taps.size
     prefix = plan.optics.prefix
     frame = (taps + prefix + body, LANES)
-    samples, light = aligned((body, LANES)), aligned(frame)
+    spare, light = aligned((frame[0] + 3, LANES)), aligned(frame)
+    samples = aligned((body, LANES)) if keep_stages else spare[:body]
     photocurrent = aligned(frame) if keep_stages or taps > 1 else light
     return Work(
         rows=body + (prefix + prefix % 2) * keep_stages,
-        generator=aligned(4 * WIDTH, np.uint32),
+        generator=aligned(4 * LANES, np.uint32),
         labels=aligned((active, LANES), np.uint32),
         sent=aligned((active, 2, LANES)),
         samples=samples,
@@ -86,7 +87,7 @@ def make_work(plan: Plan, keep_stages: bool = False) -> Work:
         light=light,
         photocurrent=photocurrent,
         received=aligned(frame) if keep_stages else photocurrent,
-        spectrum=aligned((body, LANES)) if keep_stages else samples,
+        spectrum=spare,
         equalised=aligned((active, 2, LANES)),
         equaliser=aligned((active, 2, LANES)),
         weights=aligned((active, LANES)),
@@ -97,7 +98,7 @@ def make_work(plan: Plan, keep_stages: bool = False) -> Work:
         counters=aligned((COUNTERS, LANES)),
         totals=aligned((COUNTERS, LANES), np.float64),
         fft_scratch=fft_scratch(plan.ofdm.fft),
-        demap_scratch=aligned((plan.source.real.shape[1], WIDTH)),
+        demap_scratch=demap_scratch(plan.demapper),
     )
 
 
@@ -121,7 +122,7 @@ def run_batches(plan: Plan, work: Work, symbols: int, mode: int, given: Array, l
         if optics.taps.size > 1 or work.rows > body:
             add_prefix(work.light, optics.prefix, body)
         propagate(optics, work.light, work.photocurrent, work.rows, body + optics.prefix)
-        detect(optics, work.generator, work.photocurrent, work.received, work.rows)
+        detect(optics, work.generator, work.photocurrent, work.received, work.rows, work.spectrum)
         analyse(plan.ofdm, work.received, work.equaliser, work.equalised, work.spectrum, work.fft_scratch)
         if mode == CORRELATE:
             correlate(work.sent, work.equalised, work.products, work.energies)
@@ -130,9 +131,4 @@ def run_batches(plan: Plan, work: Work, symbols: int, mode: int, given: Array, l
         if mode == DEMAP:
             out = llr[batch if llr.size else 0]
             demap(plan.demapper, work.equalised, work.weights, labels, work.demap_scratch, counters, out)
-        lanes = min(LANES, symbols - batch * LANES)
-        for lane in range(lanes):
-            totals[SYMBOLS, lane] += 1
-        for counter in range(SYMBOLS + 1, COUNTERS):
-            for lane in range(lanes):
-                totals[counter, lane] += counters[counter, lane]
+        add_totals(counters, totals, symbols - batch * LANES)

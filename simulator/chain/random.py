@@ -6,29 +6,32 @@ import math
 import numpy as np
 
 from simulator.arrays import Array
+from simulator.chain.batch import LANES
 from simulator.native.functions import log2
-from simulator.native.jit import inline
-from simulator.native.simd import absolute, convert, load, sqrt, store, view
-from simulator.native.vector import WIDTH, Vector
+from simulator.native.jit import inline, stage
+from simulator.native.simd import absolute, convert, join, load, sqrt, store, view
+from simulator.native.vector import Vector
+
+_SIGN = -(2**31)
 
 State = tuple[Vector, Vector, Vector, Vector]
 
 
 def stream(key: bytes, purpose: str, index: int = 0) -> Array:
-    """The generators' state, uint32[4·WIDTH], as a hash of a point's key, what it is for, and a block's index."""
-    digest = hashlib.shake_128(b"%b/%b/%d" % (key, purpose.encode(), index)).digest(16 * WIDTH)
+    """The generators' state, uint32[4·LANES], as a hash of a point's key, what it is for, and a block's index."""
+    digest = hashlib.shake_128(b"%b/%b/%d" % (key, purpose.encode(), index)).digest(16 * LANES)
     return np.frombuffer(digest, "<u4").astype(np.uint32)
 
 
 @inline
 def load_state(array: Array) -> State:
-    return load(array, 0), load(array, WIDTH), load(array, 2 * WIDTH), load(array, 3 * WIDTH)
+    return load(array, 0), load(array, LANES), load(array, 2 * LANES), load(array, 3 * LANES)
 
 
 @inline
 def store_state(array: Array, state: State) -> None:
     for word in range(4):
-        store(array, word * WIDTH, state[word])
+        store(array, word * LANES, state[word])
 
 
 @inline
@@ -43,28 +46,41 @@ def next_word(state: State) -> tuple[Vector, State]:
 
 
 @inline
-def box_muller(first: Vector, second: Vector) -> tuple[Vector, Vector]:
-    """Two standard normal variates from two random words.
+def _get(array: Array, at: int) -> Vector:
+    return join(load(array, at), load(array, at + LANES))
 
-    The radius takes 40 bits, so the tails reach 7.5σ. The angle takes 22 bits within a quadrant, and two signs.
+
+@stage
+def box_muller(values: Array, rows: int) -> None:
+    """Turn random bits into standard normal variates in place, four rows at a time.
+
+    A first word in rows 0 and 1 and a second word in rows 2 and 3 make two variates. The radius takes 40 bits, so the
+    tails reach 7.5σ. The angle takes 22 bits within a quadrant, and two signs. Short loops keep the processor busier
+    than one long chain of dependencies would.
     """
-    uniform = (
-        convert(first, np.float32) * 2.0**-32 + (convert(view(second & 255, np.int32), np.float32) + 0.5) * 2.0**-40
-    )
-    radius = sqrt(absolute(log2(uniform)) * math.log(2))  # over √2, which the rotation by 45° below restores
-    x = (convert(view((second >> 8) & 0x3FFFFF, np.int32), np.float32) - (2.0**21 - 0.5)) * (math.pi * 2.0**-23)
-    q = x * x
-    sine = x * (1.0 + q * (-1 / 6 + q * (1 / 120 - q * (1 / 5040))))
-    cosine = 1.0 + q * (-1 / 2 + q * (1 / 24 + q * (-1 / 720 + q * (1 / 40320))))
-    return (
-        view(view(radius * (cosine - sine), np.uint32) ^ (second & 0x80000000), np.float32),
-        view(view(radius * (cosine + sine), np.uint32) ^ ((second << 1) & 0x80000000), np.float32),
-    )
+    for at in range(0, rows * LANES, 4 * LANES):
+        first, second = view(_get(values, at), np.uint32), view(_get(values, at + 2 * LANES), np.int32)
+        uniform = convert(first, np.float32) * 2.0**-32 + (convert(second & 255, np.float32) * 2.0**-40 + 2.0**-41)
+        store(values, at, log2(uniform))
+    for at in range(0, rows * LANES, 4 * LANES):
+        second = view(_get(values, at + 2 * LANES), np.int32)
+        radius = sqrt(absolute(_get(values, at)) * math.log(2))  # over √2, which the rotation by 45° restores
+        x = (convert(second & 0x3FFFFF00, np.float32) - (2.0**29 - 128)) * (math.pi * 2.0**-31)
+        q = x * x
+        sine = x * (1.0 + q * (-1 / 6 + q * (1 / 120 - q * (1 / 5040))))
+        cosine = 1.0 + q * (-1 / 2 + q * (1 / 24 + q * (-1 / 720 + q * (1 / 40320))))
+        store(values, at, view(view(radius * (cosine - sine), np.int32) ^ (second & _SIGN), np.float32))
+        store(
+            values, at + 2 * LANES, view(view(radius * (cosine + sine), np.int32) ^ (second << 1 & _SIGN), np.float32)
+        )
 
 
-@inline
-def next_normals(state: State) -> tuple[Vector, Vector, State]:
-    first, state = next_word(state)
-    second, state = next_word(state)
-    x, y = box_muller(first, second)
-    return x, y, state
+@stage
+def fill_normals(generator: Array, values: Array, rows: int) -> None:
+    """Standard normal variates in the first rows of `values`, which has room for `rows` rounded up to four."""
+    state = load_state(generator)
+    for at in range(0, (rows + 3 & -4) * LANES, LANES):
+        word, state = next_word(state)
+        store(values, at, view(word, np.float32))
+    store_state(generator, state)
+    box_muller(values, rows)

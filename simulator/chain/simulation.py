@@ -114,7 +114,7 @@ class Simulation:
         self.work.line[:] = calibration["light_line"]
         strength = abs(self._start("block", index, calibration["receiver_gain"])) ** 2
         variance = np.maximum(calibration["receiver_variance"][:, None], _LEAST_VARIANCE * strength + 1e-300)
-        self.work.weights[:] = strength / variance / math.log(2)
+        self.work.weights[:] = np.sqrt(strength / variance / math.log(2))
         return strength
 
     def block(self, calibration: Arrays, index: int, symbols: int, *given_and_llr: Array) -> Arrays:

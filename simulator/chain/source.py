@@ -8,17 +8,21 @@ from simulator.arrays import Array
 from simulator.chain.batch import LANES, put_complex
 from simulator.chain.random import load_state, next_word, store_state
 from simulator.model.constellation import Constellation
-from simulator.native.functions import lookup
 from simulator.native.jit import inline, kernel, stage
 from simulator.native.simd import aligned, load, store, where
-from simulator.native.vector import WIDTH, Vector
+from simulator.native.tables import lookup
+from simulator.native.vector import HALF, Vector
 
 
 class Source(NamedTuple):
-    """Tables of shape [alphabet, label]. Points are divided by the root of their alphabet's uniform power."""
+    """Tables of shape [alphabet, label]. Points are divided by the root of their alphabet's uniform power.
+
+    On a grid, `real` is indexed by the label's high bits alone, and `imag` by its `low_bits`.
+    """
 
     alphabet_of: Array  # for each active subcarrier
     bits: Array
+    low_bits: Array
     alias: Array
     real: Array
     imag: Array
@@ -33,6 +37,13 @@ def by_label(constellation: Constellation, values: Array) -> Array:
 
 def unit_points(constellation: Constellation) -> Array:
     return by_label(constellation, constellation.points / np.sqrt(constellation.uniform_power))
+
+
+def grid_bits(constellation: Constellation) -> int:
+    """How many low bits of a label set the imaginary part, if the others set the real part; else 0."""
+    low = constellation.bits // 2
+    grid = unit_points(constellation).reshape(-1, 1 << low)
+    return low if abs(grid - grid[:, :1].real - 1j * grid[0].imag).max() < 1e-9 else 0
 
 
 @kernel
@@ -74,48 +85,55 @@ def fill_alias(pmfs: Array, table: Array) -> None:
 
 def alias_tables(constellation: Constellation, pmfs: Array) -> Array:
     """One table for each row of probabilities, padded to whole vectors."""
-    table = aligned((len(pmfs), max(1 << constellation.bits, WIDTH)), np.uint32)
+    table = aligned((len(pmfs), max(1 << constellation.bits, HALF)), np.uint32)
     fill_alias(by_label(constellation, pmfs), table)
     return table
 
 
 def plan_source(alphabets: tuple[Constellation, ...], alphabet_of: Array) -> Source:
-    shape = len(alphabets), max(WIDTH, *(1 << alphabet.bits for alphabet in alphabets))
+    shape = len(alphabets), max(HALF, *(1 << alphabet.bits for alphabet in alphabets))
     alias, real, imag = aligned(shape, np.uint32), aligned(shape), aligned(shape)
+    bits, low_bits = np.array([each.bits for each in alphabets]), np.array([grid_bits(each) for each in alphabets])
     for row, alphabet in enumerate(alphabets):
-        points = unit_points(alphabet)
-        real[row, : points.size], imag[row, : points.size] = points.real, points.imag
+        points, step = unit_points(alphabet), 1 << low_bits[row]
+        real[row, : points.size // step], imag[row, : points.size] = points.real[::step], points.imag
         fill_alias(by_label(alphabet, alphabet.pmf[None]), alias[row : row + 1])
-    return Source(alphabet_of.astype(np.int64), np.array([alphabet.bits for alphabet in alphabets]), alias, real, imag)
+    return Source(alphabet_of.astype(np.int64), bits, low_bits, alias, real, imag)
 
 
 @inline
 def resolve(word: Vector, entry: Vector, bits: int) -> Vector:
     """The label that a random word draws, given the table's entry for the column in the word's low bits."""
     mask = (1 << bits) - 1
-    return where((word | mask) < (entry & ~mask), word, entry) & mask
+    return where((word | mask) < entry, word, entry) & mask
 
 
 @stage
 def draw(source: Source, generator: Array, labels: Array) -> None:
     """Fill labels[subcarrier, lane]."""
-    state = load_state(generator)
-    alias = source.alias
-    for k, alphabet in enumerate(source.alphabet_of):
-        bits = source.bits[np.uint64(alphabet)]
-        for lane in range(0, LANES, WIDTH):
+    alias, count = source.alias, labels.shape[0]
+    state, k = load_state(generator), 0
+    while k < count:
+        alphabet = source.alphabet_of[np.uint64(k)]
+        bits, offset = source.bits[np.uint64(alphabet)], alphabet * alias.shape[1]
+        while k < count and source.alphabet_of[np.uint64(k)] == alphabet:
             word, state = next_word(state)
-            entry = lookup(alias, alphabet * alias.shape[1], 1 << bits, word & ((1 << bits) - 1))
-            store(labels, k * LANES + lane, resolve(word, entry, bits))
+            entry = lookup(alias, offset, 1 << bits, word & ((1 << bits) - 1))
+            store(labels, k * LANES, resolve(word, entry, bits))
+            k += 1
     store_state(generator, state)
 
 
 @stage
 def modulate(source: Source, labels: Array, symbols: Array) -> None:
     """Look up the point of each label."""
-    real, imag = source.real, source.imag
-    for k, alphabet in enumerate(source.alphabet_of):
-        offset, size = alphabet * real.shape[1], 1 << source.bits[np.uint64(alphabet)]
-        for lane in range(0, LANES, WIDTH):
-            label = load(labels, k * LANES + lane)
-            put_complex(symbols, k, lane, (lookup(real, offset, size, label), lookup(imag, offset, size, label)))
+    count, k = labels.shape[0], 0
+    while k < count:
+        alphabet = source.alphabet_of[np.uint64(k)]
+        bits, low = source.bits[np.uint64(alphabet)], source.low_bits[np.uint64(alphabet)]
+        offset, rows, columns = alphabet * source.real.shape[1], 1 << (bits - low), 1 << (low if low else bits)
+        while k < count and source.alphabet_of[np.uint64(k)] == alphabet:
+            label = load(labels, k * LANES)
+            real = lookup(source.real, offset, rows, label >> low)
+            put_complex(symbols, k, (real, lookup(source.imag, offset, columns, label & (columns - 1))))
+            k += 1

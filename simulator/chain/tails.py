@@ -13,17 +13,16 @@ import numpy as np
 
 from simulator.arrays import Array, Arrays
 from simulator.chain.batch import LANES
-from simulator.chain.ofdm import Ofdm
-from simulator.chain.peaks import PeakWork, measure_peaks, peak_work
+from simulator.chain.ofdm import Ofdm, synthesise
+from simulator.chain.peaks import PeakWork, peak_work, rank_peaks
 from simulator.chain.pipeline import plan_transmitter
 from simulator.chain.random import stream
-from simulator.chain.source import Source, alias_tables, draw
+from simulator.chain.source import Source, alias_tables, draw, modulate
 from simulator.model.signal import Signal
 from simulator.model.waveform import Waveform
 from simulator.native.functions import exp2
 from simulator.native.jit import kernel, stage
 from simulator.native.simd import load, maximum, minimum, splat, store
-from simulator.native.vector import WIDTH
 
 STRENGTHS = np.array([0, 3.5, 4.75, 6, 7.25, 8.5, 10, 12])
 """θ times the waveform's standard deviation: about the height, in standard deviations, of the peak that it makes."""
@@ -46,16 +45,15 @@ def _log_generators(log_mgf: Array, bins: Array, phases: Array) -> Array:
 @stage
 def _mixture_density(samples: Array, thetas: Array, generators: Array, density: Array) -> None:
     """θ and Λ come in units of log2, and Λ is less the log of the choice's chance over the mean chance."""
-    for lane in range(0, LANES, WIDTH):
-        mixture = splat(np.float32(2 * samples.shape[0]))
-        for level in range(1, thetas.size):
-            up = down = splat(np.float32(0))
-            for n in range(samples.shape[0]):
-                tilt = load(samples, n * LANES + lane) * thetas[level]
-                up += exp2(minimum(maximum(tilt - generators[level, 0, n], -100), 100))
-                down += exp2(minimum(maximum(0.0 - generators[level, 1, n] - tilt, -100), 100))
-            mixture += up + down
-        store(density, lane, mixture * (1 / generators.size))
+    mixture = splat(np.float32(2 * samples.shape[0]))
+    for level in range(1, thetas.size):
+        up = down = splat(np.float32(0))
+        for n in range(samples.shape[0]):
+            tilt = load(samples, n * LANES) * thetas[level]
+            up += exp2(minimum(maximum(tilt - generators[level, 0, n], -100), 100))
+            down += exp2(minimum(maximum(0.0 - generators[level, 1, n] - tilt, -100), 100))
+        mixture += up + down
+    store(density, 0, mixture * (1 / generators.size))
 
 
 @kernel
@@ -78,7 +76,9 @@ def _weighted_counts(
         for k in range(ofdm.bins.size):
             tilted.alphabet_of[k] = level * size + (ofdm.bins[k] * n + phases[k] + sign * (size // 2)) % size
         draw(tilted, generator, work.labels)
-        measure_peaks(plain, ofdm, work)
+        modulate(plain, work.labels, work.symbols)
+        synthesise(ofdm, work.symbols, work.samples, work.scratch)
+        rank_peaks(work)
         _mixture_density(work.samples, thetas, generators, density)
         lanes = min(LANES, symbols - batch * LANES)
         for lane in range(lanes):

@@ -1,13 +1,12 @@
-"""Elementary functions and table look-up on SIMD vectors, as accurate as their element type."""
+"""Elementary functions on SIMD vectors, as accurate as their element type."""
 
 import math
 
 import numpy as np
 
-from simulator.arrays import Array
 from simulator.native.jit import inline
-from simulator.native.simd import convert, gather, load, permute, view, where
-from simulator.native.vector import WIDTH, Vector
+from simulator.native.simd import convert, view
+from simulator.native.vector import Vector
 
 _ROUNDER = 1.5 * 2.0**23  # adding it leaves the nearest integer in the low bits of a float32
 _E1, _E2, _E3, _E4, _E5, _E6 = (math.log(2) ** n / math.factorial(n) for n in range(1, 7))
@@ -46,18 +45,3 @@ def log2_double(x: Vector) -> Vector:
     q = s * s
     tail = _L / 9 + q * (_L / 11 + q * (_L / 13 + q * (_L / 15)))
     return convert(exponent, np.float64) + s * (_L + q * (_L / 3 + q * (_L / 5 + q * (_L / 7 + q * tail))))
-
-
-@inline
-def lookup(table: Array, offset: int, size: int, index: Vector) -> Vector:
-    """table.flat[offset + index] for index < size. The table is padded to whole vectors.
-
-    Up to 64 entries, shuffles of registers beat a gather from memory.
-    """
-    if size > 4 * WIDTH:
-        return gather(table, offset, index)
-    result = permute(load(table, offset), index)
-    if size > WIDTH:
-        for start in range(WIDTH, size, WIDTH):
-            result = where(index >= start, permute(load(table, offset + start), index), result)
-    return result

@@ -55,7 +55,7 @@ def _compiled(function: Function, allocates: bool) -> Function:
 
 def inline(function: Function) -> Function:
     """Mark a helper that only kernels call, and that is merged into them. It may take and return SIMD vectors."""
-    return cast(Function, register_jitable(forceinline=True, error_model="numpy")(function))
+    return cast(Function, register_jitable(forceinline=True, error_model="numpy", no_cfunc_wrapper=True)(function))
 
 
 def _ignoring_os_errors(action: Callable[..., None]) -> Callable[..., None]:

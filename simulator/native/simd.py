@@ -14,7 +14,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic as numba_intrinsic
 
 from simulator.arrays import Array
-from simulator.native.vector import WIDTH, VectorType, as_vectors, broadcast, common_type, compare
+from simulator.native.vector import HALF, WIDTH, VectorType, as_vectors, broadcast, common_type, compare, halves, joined
 
 _INT = ir.IntType(32)
 
@@ -27,80 +27,103 @@ def aligned(shape: int | tuple[int, ...], dtype: Any = np.float32) -> Array:
     return raw[start : start + size].view(dtype).reshape(shape)
 
 
-def _intrinsic(definition: Callable[..., Any]) -> Callable[..., Any]:
+def intrinsic(definition: Callable[..., Any]) -> Callable[..., Any]:
     return cast(Callable[..., Any], numba_intrinsic(definition))
 
 
-def _address(context: Any, builder: Any, kind: Any, array: Any, offset: Any) -> Any:
-    element = builder.gep(context.make_array(kind)(context, builder, array).data, [offset], inbounds=True)
-    return builder.bitcast(element, context.get_value_type(VectorType(kind.dtype)).as_pointer())
-
-
-def _contiguous(array: Any) -> bool:
+def contiguous(array: Any) -> bool:
     return isinstance(array, types.Array) and array.layout == "C"
 
 
-@_intrinsic
+def _address(context: Any, builder: Any, vector: VectorType, kind: Any, array: Any, offset: Any) -> Any:
+    element = builder.gep(context.make_array(kind)(context, builder, array).data, [offset], inbounds=True)
+    return builder.bitcast(element, context.get_value_type(vector).as_pointer())
+
+
+def _load(array: Any, lanes: int) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address = _address(context, builder, signature.return_type, array, *values)
+        return builder.load(address, align=array.dtype.bitwidth // 8)
+
+    return (VectorType(array.dtype, lanes)(array, types.intp), emit) if contiguous(array) else None
+
+
+@intrinsic
 def load(_: Any, array: Any, offset: Any) -> Any:
     """load(array, offset): the WIDTH elements from a flat offset on."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_address(context, builder, array, *values), align=array.dtype.bitwidth // 8)
-
-    return (VectorType(array.dtype)(array, types.intp), emit) if _contiguous(array) else None
+    return _load(array, WIDTH)
 
 
-@_intrinsic
+@intrinsic
+def load_half(_: Any, array: Any, offset: Any) -> Any:
+    """load_half(array, offset): the HALF elements from a flat offset on."""
+    return _load(array, HALF)
+
+
+@intrinsic
 def store(_: Any, array: Any, offset: Any, vector: Any) -> Any:
     """store(array, offset, vector): write a vector of the array's own type."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        builder.store(values[2], _address(context, builder, array, *values[:2]), align=array.dtype.bitwidth // 8)
+        address = _address(context, builder, vector, array, *values[:2])
+        builder.store(values[2], address, align=array.dtype.bitwidth // 8)
 
-    fits = _contiguous(array) and vector == VectorType(array.dtype)
+    fits = contiguous(array) and isinstance(vector, VectorType) and vector.dtype == array.dtype
     return (types.void(array, types.intp, vector), emit) if fits else None
 
 
-@_intrinsic
+def _splat(scalar: Any, lanes: int) -> Any:
+    return VectorType(scalar, lanes)(scalar), lambda context, builder, _, values: broadcast(builder, values[0], lanes)
+
+
+@intrinsic
 def splat(_: Any, scalar: Any) -> Any:
-    """splat(np.float32(0)): a scalar in every lane."""
-    return VectorType(scalar)(scalar), lambda context, builder, signature, values: broadcast(builder, values[0])
+    """splat(np.float32(0)): a scalar in each of WIDTH lanes."""
+    return _splat(scalar, WIDTH)
 
 
-def _lane_by_lane(builder: Any, kind: Any, index: Any, fetch: Callable[[Any], Any]) -> Any:
-    result = ir.Constant(kind, ir.Undefined)
-    for lane in range(WIDTH):
-        result = builder.insert_element(result, fetch(builder.extract_element(index, _INT(lane))), _INT(lane))
-    return result
+@intrinsic
+def splat_half(_: Any, scalar: Any) -> Any:
+    """splat_half(np.float32(0)): a scalar in each of HALF lanes."""
+    return _splat(scalar, HALF)
 
 
-@_intrinsic
-def permute(_: Any, vector: Any, index: Any) -> Any:
-    """permute(vector, index): vector[index mod WIDTH] in each lane; one instruction where the machine has it."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        wrapped = builder.and_(values[1], broadcast(builder, _INT(WIDTH - 1)))
-        return _lane_by_lane(builder, values[0].type, wrapped, lambda at: builder.extract_element(values[0], at))
-
-    return vector(vector, index), emit
-
-
-@_intrinsic
-def gather(_: Any, array: Any, offset: Any, index: Any) -> Any:
-    """gather(array, offset, index): array.flat[offset + index] in each lane, for non-negative 32-bit indices."""
+@intrinsic
+def join(_: Any, lower: Any, upper: Any) -> Any:
+    """join(a, b): one vector of twice the lanes. Work on it interleaves the two, which hides each one's latency."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        base = builder.gep(context.make_array(array)(context, builder, values[0]).data, [values[1]])
+        return joined(builder, *values)
 
-        def fetch(at: Any) -> Any:
-            return builder.load(builder.gep(base, [builder.zext(at, ir.IntType(64))]))
-
-        return _lane_by_lane(builder, context.get_value_type(signature.return_type), values[2], fetch)
-
-    return (VectorType(array.dtype)(array, types.intp, index), emit) if _contiguous(array) else None
+    return (VectorType(lower.dtype, 2 * lower.lanes)(lower, upper), emit) if lower == upper else None
 
 
-@_intrinsic
+@intrinsic
+def split(_: Any, vector: Any) -> Any:
+    """split(vector): its lower and its upper half."""
+    result = types.UniTuple(VectorType(vector.dtype, vector.lanes // 2), 2)
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return context.make_tuple(builder, result, halves(builder, values[0]))
+
+    return result(vector), emit
+
+
+@intrinsic
+def keep_rolled(_: Any) -> Any:
+    """keep_rolled(): in a loop, stops the compiler from unrolling it unless its length is a constant.
+
+    A short loop of vectors gains nothing from the copies, which cost compile time and branches. It emits no code.
+    """
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        nothing = ir.InlineAsm(ir.FunctionType(ir.VoidType(), []), "", "", side_effect=True)
+        set.add(builder.call(nothing, [], attrs=("nounwind",)).attributes, "inaccessiblememonly")
+
+    return types.void(), emit
+
+
+@intrinsic
 def where(_: Any, mask: Any, yes: Any, no: Any) -> Any:
     """where(mask, yes, no): lane-wise choice; one of the two may be a scalar."""
 
@@ -120,13 +143,13 @@ def _extreme(symbol: str, left: Any, right: Any) -> Any:
     return result and (result(left, right), emit)
 
 
-@_intrinsic
+@intrinsic
 def maximum(_: Any, left: Any, right: Any) -> Any:
     """maximum(a, b): lane-wise; b where either is NaN."""
     return _extreme(">", left, right)
 
 
-@_intrinsic
+@intrinsic
 def minimum(_: Any, left: Any, right: Any) -> Any:
     """minimum(a, b): lane-wise; b where either is NaN."""
     return _extreme("<", left, right)
@@ -135,7 +158,7 @@ def minimum(_: Any, left: Any, right: Any) -> Any:
 def _llvm_function(name: str, vector: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         kind = values[0].type
-        suffix = f"v{WIDTH}{'f' if isinstance(vector.dtype, types.Float) else 'i'}{vector.dtype.bitwidth}"
+        suffix = f"v{vector.lanes}{'f' if isinstance(vector.dtype, types.Float) else 'i'}{vector.dtype.bitwidth}"
         function = cgutils.get_or_insert_function(
             builder.module, ir.FunctionType(kind, [kind]), f"llvm.{name}.{suffix}"
         )
@@ -144,34 +167,34 @@ def _llvm_function(name: str, vector: Any) -> Any:
     return vector(vector), emit
 
 
-@_intrinsic
+@intrinsic
 def sqrt(_: Any, vector: Any) -> Any:
     """sqrt(vector)."""
     return _llvm_function("sqrt", vector)
 
 
-@_intrinsic
+@intrinsic
 def absolute(_: Any, vector: Any) -> Any:
     """absolute(vector), of floats."""
     return _llvm_function("fabs", vector)
 
 
-@_intrinsic
+@intrinsic
 def rint(_: Any, vector: Any) -> Any:
     """rint(vector): the nearest whole numbers, as floats."""
     return _llvm_function("rint", vector)
 
 
-@_intrinsic
+@intrinsic
 def popcount(_: Any, vector: Any) -> Any:
     """popcount(vector): the number of set bits in each lane."""
     return _llvm_function("ctpop", vector)
 
 
-@_intrinsic
+@intrinsic
 def view(_: Any, vector: Any, dtype: Any) -> Any:
     """view(vector, np.int32): the same bits as another type of the same size."""
-    result = VectorType(dtype.instance_type)
+    result = VectorType(dtype.instance_type, vector.lanes)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.bitcast(values[0], context.get_value_type(result))
@@ -179,7 +202,7 @@ def view(_: Any, vector: Any, dtype: Any) -> Any:
     return result(vector, dtype), emit
 
 
-@_intrinsic
+@intrinsic
 def convert(_: Any, vector: Any, dtype: Any) -> Any:
     """convert(vector, np.float32): the same values as another type. Floats are cut towards zero."""
     source, target = vector.dtype, dtype.instance_type
@@ -193,32 +216,31 @@ def convert(_: Any, vector: Any, dtype: Any) -> Any:
         name = ("sext" if signed else "zext") if widens else "trunc"
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return getattr(builder, name)(values[0], context.get_value_type(VectorType(target)))
+        return getattr(builder, name)(values[0], context.get_value_type(signature.return_type))
 
-    return VectorType(target)(vector, dtype), emit
+    return VectorType(target, vector.lanes)(vector, dtype), emit
 
 
-@_intrinsic
+@intrinsic
 def any_lane(_: Any, mask: Any) -> Any:
     """any_lane(mask): whether a comparison holds in at least one lane."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.icmp_unsigned("!=", builder.bitcast(values[0], ir.IntType(WIDTH)), ir.IntType(WIDTH)(0))
+        bits = ir.IntType(mask.lanes)
+        return builder.icmp_unsigned("!=", builder.bitcast(values[0], bits), bits(0))
 
     return types.boolean(mask), emit
 
 
-@_intrinsic
+@intrinsic
 def total(_: Any, vector: Any) -> Any:
     """total(vector): the sum of the lanes, added pairwise in a fixed order."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         add = builder.fadd if isinstance(vector.dtype, types.Float) else builder.add
-        value, half = values[0], WIDTH // 2
-        while half:
-            parts = [ir.Constant(ir.VectorType(_INT, half), list(range(at, at + half))) for at in (0, half)]
-            value = add(*(builder.shuffle_vector(value, value, part) for part in parts))
-            half //= 2
+        value = values[0]
+        while value.type.count > 1:
+            value = add(*halves(builder, value))
         return builder.extract_element(value, _INT(0))
 
     return vector.dtype(vector), emit

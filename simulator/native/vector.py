@@ -14,30 +14,46 @@ from numba import types
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 WIDTH = 16
+HALF = WIDTH // 2
 
 Vector = Any
 """The annotation of a SIMD vector; such values exist only inside kernels."""
 
 
 class VectorType(types.Type):
-    """WIDTH elements of one Numba scalar type."""
+    """Elements of one Numba scalar type: WIDTH of them, or HALF as many where a loop would run out of registers."""
 
-    def __init__(self, dtype: Any) -> None:
-        self.dtype = dtype
-        super().__init__(name=f"Vector({dtype})")
+    def __init__(self, dtype: Any, lanes: int = WIDTH) -> None:
+        self.dtype, self.lanes = dtype, lanes
+        super().__init__(name=f"Vector({dtype}, {lanes})")
 
 
 @register_model(VectorType)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, vector: VectorType) -> None:
-        super().__init__(manager, vector, ir.VectorType(manager.lookup(vector.dtype).get_value_type(), WIDTH))
+        super().__init__(manager, vector, ir.VectorType(manager.lookup(vector.dtype).get_value_type(), vector.lanes))
 
 
-def broadcast(builder: Any, scalar: Any) -> Any:
+def broadcast(builder: Any, scalar: Any, lanes: int) -> Any:
     """Emit a vector that holds an LLVM scalar in every lane."""
-    empty = ir.Constant(ir.VectorType(scalar.type, WIDTH), ir.Undefined)
+    empty = ir.Constant(ir.VectorType(scalar.type, lanes), ir.Undefined)
     first = builder.insert_element(empty, scalar, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(ir.IntType(32), WIDTH), None))
+    return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(ir.IntType(32), lanes), None))
+
+
+def _lanes(first: int, count: int) -> Any:
+    return ir.Constant(ir.VectorType(ir.IntType(32), count), list(range(first, first + count)))
+
+
+def halves(builder: Any, vector: Any) -> list[Any]:
+    """Emit the lower and the upper half of an LLVM vector."""
+    half = vector.type.count // 2
+    return [builder.shuffle_vector(vector, vector, _lanes(first, half)) for first in (0, half)]
+
+
+def joined(builder: Any, lower: Any, upper: Any) -> Any:
+    """Emit the LLVM vector that has these halves."""
+    return builder.shuffle_vector(lower, upper, _lanes(0, 2 * lower.type.count))
 
 
 def common_type(*operands: Any) -> VectorType | None:
@@ -49,9 +65,9 @@ def common_type(*operands: Any) -> VectorType | None:
 
 def as_vectors(context: Any, builder: Any, kinds: Any, values: Any) -> tuple[Any, list[Any]]:
     """Emit the operands as vectors of their common type; returns the element type too."""
-    dtype = next(kind.dtype for kind in kinds if isinstance(kind, VectorType))
+    dtype, lanes = next((kind.dtype, kind.lanes) for kind in kinds if isinstance(kind, VectorType))
     return dtype, [
-        value if isinstance(kind, VectorType) else broadcast(builder, context.cast(builder, value, kind, dtype))
+        value if isinstance(kind, VectorType) else broadcast(builder, context.cast(builder, value, kind, dtype), lanes)
         for kind, value in zip(kinds, values, strict=True)
     ]
 
@@ -68,7 +84,7 @@ def _define(function: Any, emit: Callable[..., Any], boolean: bool = False) -> N
     def infer(context: Any) -> Any:
         def result(left: Any, right: Any) -> Any:
             vector = common_type(left, right)
-            return VectorType(types.boolean) if vector and boolean else vector
+            return VectorType(types.boolean, vector.lanes) if vector and boolean else vector
 
         return result
 

@@ -1,0 +1,65 @@
+"""Where the chain's time goes, stage by stage, and what the compiler made of each stage's inner loops."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+
+from benchmarks.timing import best_seconds
+from benchmarks.workloads import THRESHOLDS_DB, Workload
+from simulator.chain import counters, demapper, ofdm, optics, peaks, source
+from simulator.chain.batch import LANES
+from simulator.chain.pipeline import DEMAP
+from simulator.chain.random import stream
+from simulator.chain.simulation import Simulation
+
+Call = tuple[Callable[..., None], tuple[Any, ...]]
+
+
+@numba.njit(_nrt=False)
+def _repeat(stage: Callable[..., None], arguments: tuple[Any, ...], times: int) -> None:
+    """A call from Python would cost more than a stage does."""
+    for _ in range(times):
+        stage(*arguments)
+
+
+def stage_calls(workload: Workload) -> dict[str, Call]:
+    """Each stage with real input. They have buffers of their own, so that repeating one leaves its input alone."""
+    simulation = Simulation(workload.link, workload.signal, b"profile", keep_stages=True)
+    simulation.start_block(workload.calibration, 0)
+    simulation.send(LANES, DEMAP)
+    plan, w, body = simulation.plan, simulation.work, workload.link.waveform.samples
+    path, no_llr = plan.optics, np.empty((0, 0, 0), np.float32)
+    calls = {
+        "draw labels": (source.draw, (plan.source, stream(b"profile", "labels"), w.labels.copy())),
+        "look up points": (source.modulate, (plan.source, w.labels, w.sent)),
+        "map and IFFT": (ofdm.synthesise, (plan.ofdm, w.sent, w.samples, w.fft_scratch)),
+    }
+    if workload.peaks_only:
+        work = peaks.peak_work(plan.ofdm, THRESHOLDS_DB, workload.alphabet.power)
+        return calls | {"find peaks": (peaks.rank_peaks, (work._replace(samples=w.samples),))}
+    return calls | {
+        "clip": (optics.clip, (path, w.samples, w.clipped)),
+        "LED": (optics.emit, (path, w.clipped, w.light, body)),
+        "distortion sums": (counters.count_distortion, (path, w.samples, w.light, w.line, False, w.counters)),
+        "channel": (optics.propagate, (path, w.light, w.photocurrent, body, len(w.light) - 1)),
+        "noise": (optics.detect, (path, w.generator, w.photocurrent, w.received.copy(), body, w.spectrum)),
+        "FFT and equalise": (
+            ofdm.analyse,
+            (plan.ofdm, w.received, w.equaliser, w.equalised, w.spectrum, w.fft_scratch),
+        ),
+        "residual sums": (counters.add_residuals, (w.sent, w.equalised, w.residuals)),
+        "demap": (
+            demapper.demap,
+            (plan.demapper, w.equalised, w.weights, w.labels, w.demap_scratch, w.counters, no_llr),
+        ),
+    }
+
+
+def stage_seconds(workload: Workload) -> dict[str, float]:
+    """CPU seconds that each stage spends on an OFDM symbol."""
+    calls, batches = stage_calls(workload), 2 * workload.block // LANES
+    times = best_seconds([functools.partial(_repeat, *call, batches) for call in calls.values()], 10)
+    return {name: taken / (batches * LANES) for name, taken in zip(calls, times, strict=True)}

@@ -1,0 +1,75 @@
+"""Looking up one table entry in each lane. Only here does the code depend on the processor, and never its result."""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+
+from simulator.native.simd import contiguous, intrinsic
+from simulator.native.vector import HALF, VectorType, broadcast, halves, joined
+
+_INT = ir.IntType(32)
+_WORDS = ir.VectorType(_INT, HALF)
+
+
+def _start(context: Any, builder: Any, kind: Any, array: Any, offset: Any) -> Any:
+    return builder.gep(context.make_array(kind)(context, builder, array).data, [offset])
+
+
+def _gather(builder: Any, table: Any, index: Any, kind: Any) -> Any:
+    result = ir.Constant(kind, ir.Undefined)
+    for lane in map(_INT, range(kind.count)):
+        at = builder.zext(builder.extract_element(index, lane), ir.IntType(64))
+        result = builder.insert_element(result, builder.load(builder.gep(table, [at])), lane)
+    return result
+
+
+def _permute(builder: Any, table: Any, first: int, size: int, index: Any) -> Any:
+    """Choose among `size` entries from `first` on, by permuting each AVX2 register of them and blending."""
+    if index.type.count > HALF:
+        return joined(builder, *(_permute(builder, table, first, size, half) for half in halves(builder, index)))
+    if size == HALF:
+        kind = ir.FunctionType(_WORDS, [_WORDS, _WORDS])
+        entries = builder.load(builder.bitcast(builder.gep(table, [_INT(first)]), _WORDS.as_pointer()), align=4)
+        return builder.call(
+            cgutils.get_or_insert_function(builder.module, kind, "llvm.x86.avx2.permd"), [entries, index]
+        )
+    lower, upper = (_permute(builder, table, at, size // 2, index) for at in (first, first + size // 2))
+    sign = builder.shl(index, broadcast(builder, _INT(33 - size.bit_length()), HALF))
+    return builder.select(builder.icmp_signed("<", sign, _WORDS(None)), upper, lower)
+
+
+@intrinsic
+def gather(_: Any, array: Any, offset: Any, index: Any) -> Any:
+    """gather(array, offset, index): array.flat[offset + index] in each lane, for non-negative 32-bit indices."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        table = _start(context, builder, array, *values[:2])
+        return _gather(builder, table, values[2], context.get_value_type(signature.return_type))
+
+    return (VectorType(array.dtype, index.lanes)(array, types.intp, index), emit) if contiguous(array) else None
+
+
+@intrinsic
+def lookup(_: Any, array: Any, offset: Any, size: Any, index: Any) -> Any:
+    """lookup(array, offset, size, index): a gather of 32-bit entries, for index < size, a power of two.
+
+    At least HALF entries must follow the offset. Small tables are permuted in registers where the processor can.
+    """
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        table, kind = _start(context, builder, array, *values[:2]), context.get_value_type(signature.return_type)
+        result, done = cgutils.alloca_once(builder, kind), builder.append_basic_block()
+        permutes = "+avx2" in context.codegen().magic_tuple()[2].split(",")
+        for most in (HALF, 2 * HALF, 4 * HALF) if permutes else ():
+            with builder.if_then(builder.icmp_signed("<=", values[2], values[2].type(most))):
+                builder.store(builder.bitcast(_permute(builder, table, 0, most, values[3]), kind), result)
+                builder.branch(done)
+        builder.store(_gather(builder, table, values[3], kind), result)
+        builder.branch(done)
+        builder.position_at_end(done)
+        return builder.load(result)
+
+    fits = contiguous(array) and array.dtype.bitwidth == 32
+    return (VectorType(array.dtype, index.lanes)(array, types.intp, types.intp, index), emit) if fits else None
