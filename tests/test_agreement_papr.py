@@ -29,7 +29,8 @@ def gaps_db(prediction, ccdf, levels):
 @pytest.mark.parametrize("name", ["4-qam", "16-qam"])
 @pytest.mark.parametrize(("subcarriers", "most_db"), [(64, 0.4), (128, 0.2)])
 def test_uniform_signalling_lies_just_below_the_prediction(name, subcarriers, most_db):
-    symbols, levels = 2_000_000, [1e-1, 1e-2, 1e-3, 1e-4]
+    """4-QAM comes within 0.01 dB of the limit, which takes many symbols to resolve."""
+    symbols, levels = 40_000_000 if name == "4-qam" else 2_000_000, [1e-1, 1e-2, 1e-3, 1e-4]
     prediction, counts = compare(constellation(name), symbols, subcarriers=subcarriers)
     gaps = gaps_db(prediction, counts / symbols, levels)
     assert 0 < gaps.min() <= gaps.max() < most_db
