@@ -43,10 +43,13 @@ def papr_at(thresholds_db: Array, ccdf: Array, level: float) -> float:
 
 
 def best_net_rates(result: Result) -> dict[str, tuple[float, Index]]:
-    """For PAS and for uniform signalling, the highest net rate among the points that meet the target FER, and where."""
-    found = {}
+    """For PAS and for uniform signalling, the highest net rate among the points that meet the target FER, and where.
+
+    A point needs enough frames to rule out twice the target.
+    """
+    found, meets = {}, (result["fer"] <= TARGET_FER) & (result["fer_high"] <= 2 * TARGET_FER)
     for name, members in (("PAS", result["rate_loss"] > 0), ("uniform", result["rate_loss"] == 0)):
-        meeting = [tuple(index) for index in np.argwhere(members & (result["fer"] <= TARGET_FER))]
+        meeting = [tuple(index) for index in np.argwhere(members & meets)]
         if meeting:
             index = max(meeting, key=lambda index: (result["net_rate"][index], -result["fer_high"][index]))
             found[name] = float(result["net_rate"][index]), index

@@ -61,8 +61,6 @@ def entropy_for(alphabet: Constellation, code: LdpcCode, net_rate: float) -> flo
 
 def product_cost(study: Study, goal: Goal) -> float:
     """The objective at the free optimum, less that of the method's product distribution, in bit."""
-    model, free = (
-        model_of(study.settings, study.link),
-        dataclasses.replace(goal, method="optimal", product=False, bound=False),
-    )
-    return optimise(model, study.constellation, free).rate - optimise(model, study.constellation, goal).rate
+    model = model_of(study.settings, study.link)
+    free = dataclasses.replace(goal, method="optimal", product=False, bound=False)
+    return max(optimise(model, study.constellation, free).rate - optimise(model, study.constellation, goal).rate, 0.0)
