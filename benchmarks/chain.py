@@ -7,13 +7,13 @@ size that simulations use. Times are CPU seconds, except for threads. All must a
 import contextlib
 import functools
 import math
-import time
-from concurrent.futures import ThreadPoolExecutor
 
 from threadpoolctl import threadpool_limits
 
 from benchmarks.numpy_chain import numpy_chain
 from benchmarks.peer_chains import opticommpy_chain, sionna_chain
+from benchmarks.stages import check_vectorisation, print_profile
+from benchmarks.threads import WORKLOADS, scaling
 from benchmarks.timing import best_seconds
 from benchmarks.workloads import JOINT, LINK, PAPR, PRODUCT, Batch, Workload, ours
 
@@ -40,14 +40,15 @@ class Entry:
         self.answer += (self.batch(size) - self.answer) * size / self.symbols
 
     def tune(self, samples: int) -> None:
-        """Try growing batches, until they are clearly slower than the best or take too long."""
+        """Time batches of all sizes in turn, up to one that takes too long, and keep the fastest."""
         self()
-        costs = {}
+        sizes = []
         for size in (total // samples for total in BATCH_SAMPLES):
-            costs[size] = best_seconds([functools.partial(self, size)], 3, 0.01)[0] / size
-            if costs[size] > 1.5 * min(costs.values()) or costs[size] * size > 0.05:
+            sizes.append(size)
+            if best_seconds([functools.partial(self, size)], 2)[0] > 0.04:
                 break
-        self.size = min(costs, key=costs.__getitem__)
+        times = best_seconds([functools.partial(self, size) for size in sizes], 5, 0.01)
+        self.size = min(zip(sizes, times, strict=True), key=lambda pair: pair[1] / pair[0])[0]
 
 
 def contenders(workload: Workload) -> dict[str, Entry]:
@@ -75,7 +76,7 @@ def compare(workload: Workload) -> None:
         for entry in others.values():
             entry.tune(workload.link.waveform.samples)
         product()
-        times = best_seconds(list(entries.values()), 8, 0.08)
+        times = best_seconds(list(entries.values()), 24, 0.03)
     print(f"\n{workload.title}\n{'':<15}{'symbols/s':>11}{'batch':>7}{'answer':>18}{'ratio':>9}  minimum / aim")
     for (name, entry), taken in zip(entries.items(), times, strict=True):
         rate, stderr = entry.size / taken, workload.scatter / math.sqrt(entry.symbols)
@@ -88,28 +89,16 @@ def compare(workload: Workload) -> None:
         print(f"{name:<15}skipped: the extra `peers` installs it")
 
 
-def thread_ratio(workload: Workload, blocks: int = 16) -> float:
-    """By the wall clock, so it needs two idle cores."""
-    shares = [ours(workload), ours(workload)]
-
-    def work(batch: Batch) -> None:
-        for _ in range(blocks):
-            batch(workload.block)
-
-    with ThreadPoolExecutor(2) as pool:
-        actions = [lambda: pool.submit(work, shares[0]).result(), lambda: list(pool.map(work, shares))]
-        one, two = best_seconds(actions, 20, clock=time.perf_counter)
-    return 2 * one / two
-
-
 def main() -> None:
     print('OFDM symbols a second on one thread. "NumPy" sums over all points; "by axis" uses the QAM grid, as we do.')
+    print("On a link the others compute MI alone; we add GMI, SER, BER, the distortion and each subcarrier's SNDR.")
     for workload in TARGETS:
         compare(workload)
-    print("\nTwo threads against one")
-    for workload in (PAPR, LINK, PRODUCT):
-        ratio = thread_ratio(workload)
-        print(f"{workload.title:<54}{ratio:>5.2f}×{verdict(ratio, THREAD_TARGET)}", flush=True)
+    print(f"\n{'Two against one':<52}{'processes':>10}{'threads':>9}")
+    for workload, (threads, processes) in zip(WORKLOADS, scaling(), strict=True):
+        print(f"{workload.title:<52}{processes:>9.2f}×{threads:>8.2f}×{verdict(threads, THREAD_TARGET)}", flush=True)
+    print_profile({"PAPR": PAPR, "16-QAM": LINK, "product 256": PRODUCT, "non-product 256": JOINT})
+    check_vectorisation([PAPR, LINK])
 
 
 if __name__ == "__main__":

@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from simulator.arrays import Array, Arrays
+from simulator.chain.batch import LANES
 from simulator.chain.counters import EQUIVOCATION
 from simulator.chain.estimators import mean_of
 from simulator.chain.peaks import PeakSimulation
@@ -39,7 +40,8 @@ class Workload:
 
     @property
     def block(self) -> int:
-        return block_symbols(self.link.waveform)
+        """The block size that the study uses."""
+        return block_symbols(self.link.waveform, 2**22 if self.peaks_only else 2**20)
 
     @cached_property
     def calibration(self) -> Arrays:
@@ -72,7 +74,7 @@ class Workload:
             share = ours(self)(self.block)
             return math.sqrt(share * (1 - share))
         simulation = Simulation(self.link, self.signal, b"scatter")
-        tallies = [simulation.block(self.calibration, index, 32) for index in range(32)]
+        tallies = [simulation.block(self.calibration, index, LANES) for index in range(64)]
         tally = {name: sum(each[name] for each in tallies) for name in tallies[0]}
         return mean_of(tally, EQUIVOCATION, self.link.waveform.bins.size)[1] * math.sqrt(tally["symbols"])
 

@@ -6,7 +6,18 @@ from simulator.arrays import Array
 from simulator.chain.batch import LANES, get_complex, put_complex
 from simulator.chain.optics import Optics
 from simulator.native.jit import inline, stage
-from simulator.native.simd import convert, load, load_half, maximum, minimum, splat, splat_half, store, where
+from simulator.native.simd import (
+    convert,
+    keep_rolled,
+    load,
+    load_half,
+    maximum,
+    minimum,
+    splat,
+    splat_half,
+    store,
+    where,
+)
 from simulator.native.vector import HALF
 
 # Rows of the counters. x is the waveform, and e is the light less a fixed line a + r·x near its regression line, which
@@ -26,6 +37,7 @@ def count_distortion(optics: Optics, samples: Array, light: Array, line: Array, 
         xx = es = ee = xe = splat_half(np.float32(0))
         inside = splat_half(np.int32(0))
         for at in range(lane, half, LANES):
+            keep_rolled()
             x, y = load_half(samples, at), load_half(samples, at + half)
             e = load_half(light, start + at) - offset - x * slope
             f = load_half(light, start + at + half) - offset - y * slope
@@ -46,6 +58,7 @@ def count_distortion(optics: Optics, samples: Array, light: Array, line: Array, 
 def correlate(sent: Array, received: Array, products: Array, energies: Array) -> None:
     """Add z·conj(x) and |x|² to the sums of each subcarrier and lane."""
     for k in range(energies.shape[0]):
+        keep_rolled()
         x, z, old = get_complex(sent, k), get_complex(received, k), get_complex(products, k)
         put_complex(products, k, (old[0] + z[0] * x[0] + z[1] * x[1], old[1] + z[1] * x[0] - z[0] * x[1]))
         store(energies, k * LANES, load(energies, k * LANES) + x[0] * x[0] + x[1] * x[1])
@@ -55,6 +68,7 @@ def correlate(sent: Array, received: Array, products: Array, energies: Array) ->
 def add_residuals(sent: Array, received: Array, residuals: Array) -> None:
     """Add |z − x|² to the sum of each subcarrier and lane."""
     for k in range(residuals.shape[0]):
+        keep_rolled()
         x, z = get_complex(sent, k), get_complex(received, k)
         u, v = z[0] - x[0], z[1] - x[1]
         store(residuals, k * LANES, load(residuals, k * LANES) + u * u + v * v)

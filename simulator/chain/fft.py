@@ -13,7 +13,7 @@ import numpy as np
 from simulator.arrays import Array
 from simulator.chain.batch import LANES, Pair, add, get, put, subtract, times
 from simulator.native.jit import inline, stage
-from simulator.native.simd import aligned, splat, store
+from simulator.native.simd import aligned, keep_rolled, splat, store
 
 _LARGEST_RADIX = 47  # beyond it, two padded power-of-two transforms are cheaper than the plain sums
 _HALF_ROOT = math.sqrt(0.5)
@@ -109,6 +109,7 @@ def _passes(rows: Array, radices: Array, roots: Array, scratch: Array) -> None:
         stride = size // (span * radix)
         for group in range(stride):
             for j in range(span):
+                keep_rolled()
                 row, at = group * span * radix + j, j * stride
                 if radix == 8 and span == 1:
                     even = _dft4(get(rows, row), get(rows, row + 2), get(rows, row + 4), get(rows, row + 6))
@@ -128,10 +129,12 @@ def _passes(rows: Array, radices: Array, roots: Array, scratch: Array) -> None:
                     _butterfly(rows, row, span, get(rows, row), _turned(rows, row + span, roots, at))
                 else:
                     for q in range(radix):
+                        keep_rolled()
                         put(scratch, q, _turned(rows, row + q * span, roots, q * at))
                     for k in range(radix):
                         value, angle = get(scratch, 0), 0
                         for q in range(1, radix):
+                            keep_rolled()
                             angle += k if angle + k < radix else k - radix
                             value = add(value, _turned(scratch, q, roots, angle * span * stride))
                         put(rows, row + k * span, value)
@@ -146,12 +149,16 @@ def transform(plan: FftPlan, rows: Array, scratch: Array) -> None:
     size, length = plan.roots.size, plan.chirp.size
     first, second = scratch[:size], scratch[size:]
     for n in range(length):
+        keep_rolled()
         put(first, plan.order[n], _turned(rows, n, plan.chirp, n))
     for n in range(length, size):
+        keep_rolled()
         store(first, plan.order[n] * LANES, splat(np.float32(0)))
     _passes(first, plan.radices, plan.roots, rows)
     for n in range(size):
+        keep_rolled()
         put(second, plan.order[n], _turned(first, n, plan.chirp_spectrum, n))
     _passes(second, plan.radices, plan.roots, rows)
     for k in range(length):
+        keep_rolled()
         put(rows, k, _turned(second, -k & (size - 1), plan.chirp, k))

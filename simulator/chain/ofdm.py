@@ -9,7 +9,7 @@ from simulator.chain.batch import LANES, get, put, times
 from simulator.chain.fft import FftPlan, plan_fft, transform
 from simulator.model.waveform import Waveform
 from simulator.native.jit import stage
-from simulator.native.simd import load, splat, store
+from simulator.native.simd import keep_rolled, load, splat, store
 
 
 class Ofdm(NamedTuple):
@@ -34,6 +34,7 @@ def plan_ofdm(waveform: Waveform, amplitude_ma: Array) -> Ofdm:
 def synthesise(ofdm: Ofdm, symbols: Array, samples: Array, scratch: Array) -> None:
     """Hermitian mapping and IFFT. Two spectra A and B go in as A + jB, so their waveforms come out side by side."""
     for row in ofdm.idle_rows:
+        keep_rolled()
         store(samples, row * LANES, splat(np.float32(0)))
     for k in range(ofdm.bins.size):
         carrier, up, down = ofdm.carrier[k], ofdm.rows[k, 0], ofdm.rows[k, 1]
@@ -51,9 +52,11 @@ def analyse(ofdm: Ofdm, frame: Array, equaliser: Array, symbols: Array, spectrum
     row_of = ofdm.fft.row_of
     size = row_of.size
     for n in range(size):
+        keep_rolled()
         store(spectrum, row_of[n] * LANES, load(frame, frame.size - (size - n) * LANES))
     transform(ofdm.fft, spectrum, scratch)
     for k in range(ofdm.bins.size):
+        keep_rolled()
         up, down = get(spectrum, size - ofdm.bins[k]), get(spectrum, ofdm.bins[k])
         real, imag = get(equaliser, 2 * k), get(equaliser, 2 * k + 1)
         a = times((up[0] + down[0], up[1] - down[1]), real[0], imag[0])

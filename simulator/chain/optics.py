@@ -14,7 +14,7 @@ from simulator.chain.random import fill_normals
 from simulator.model.led import CURVE_STEPS
 from simulator.model.link import Link
 from simulator.native.jit import inline, stage
-from simulator.native.simd import convert, load, maximum, minimum, rint, sqrt, store
+from simulator.native.simd import convert, keep_rolled, load, maximum, minimum, rint, sqrt, store
 from simulator.native.tables import gather
 from simulator.native.vector import Vector
 
@@ -63,6 +63,7 @@ def clip(optics: Optics, samples: Array, frame: Array) -> None:
     """Limit the body to the LED's range around the bias, and round it to the DAC's levels."""
     start = frame.size - samples.size
     for at in range(0, samples.size, LANES):
+        keep_rolled()
         x = minimum(maximum(load(samples, at), optics.low), optics.high)
         store(frame, start + at, _quantise(x, optics.low, optics.dac_step) if optics.dac_step else x)
 
@@ -72,6 +73,7 @@ def emit(optics: Optics, clipped: Array, light: Array, rows: int) -> None:
     """Add the bias to the last `rows` rows, and turn current into light."""
     curve, steps_per_ma = optics.curve, CURVE_STEPS / (optics.high - optics.low)
     for at in range(light.size - rows * LANES, light.size, LANES):
+        keep_rolled()
         x = load(clipped, at)
         if curve.size:
             position = minimum(maximum((x - optics.low) * steps_per_ma, 0), CURVE_STEPS)
@@ -85,6 +87,7 @@ def emit(optics: Optics, clipped: Array, light: Array, rows: int) -> None:
 @stage
 def add_prefix(frame: Array, prefix: int, body: int) -> None:
     for at in range(frame.size - prefix * LANES, frame.size, LANES):
+        keep_rolled()
         store(frame, at - body * LANES, load(frame, at))
 
 
@@ -93,14 +96,17 @@ def propagate(optics: Optics, light: Array, photocurrent: Array, rows: int, peri
     """Convolve, for the last `rows` rows (an even number), then move the history on by one symbol of `period` rows."""
     taps = optics.taps
     for at in range(light.size - rows * LANES, light.size, 2 * LANES):
+        keep_rolled()
         later = load(light, at)
         first, second = later * taps[0], load(light, at + LANES) * taps[0]
         for delay in range(1, taps.size):
+            keep_rolled()
             earlier, tap = load(light, at - delay * LANES), taps[np.uint64(delay)]
             first, second, later = first + earlier * tap, second + later * tap, earlier
         store(photocurrent, at, first)
         store(photocurrent, at + LANES, second)
     for at in range(0, light.size - period * LANES, LANES):
+        keep_rolled()
         store(light, at, load(light, at + period * LANES))
 
 
@@ -110,6 +116,7 @@ def detect(optics: Optics, generator: Array, photocurrent: Array, received: Arra
     first = received.shape[0] - rows
     fill_normals(generator, normals, rows)
     for at in range(first * LANES, received.size, LANES):
+        keep_rolled()
         x, normal = load(photocurrent, at), load(normals, at - first * LANES)
         if optics.shot:
             store(received, at, x + normal * sqrt(maximum(x, 0) * optics.shot + optics.noise**2))
@@ -117,5 +124,6 @@ def detect(optics: Optics, generator: Array, photocurrent: Array, received: Arra
             store(received, at, x + normal * optics.noise)
     if optics.adc_step:
         for at in range(first * LANES, received.size, LANES):
+            keep_rolled()
             x = minimum(maximum(load(received, at), optics.adc_low), optics.adc_high)
             store(received, at, _quantise(x, optics.adc_low, optics.adc_step))

@@ -17,7 +17,7 @@ from simulator.model.signal import Signal
 from simulator.model.waveform import Waveform
 from simulator.native.functions import log2
 from simulator.native.jit import kernel, stage
-from simulator.native.simd import absolute, aligned, convert, load, maximum, minimum, splat, store
+from simulator.native.simd import absolute, aligned, convert, keep_rolled, load, maximum, minimum, splat, store
 from simulator.native.tables import gather
 
 _DB_PER_OCTAVE = 10 * math.log10(2)
@@ -51,6 +51,7 @@ def rank_peaks(work: PeakWork) -> None:
     """From `work.samples` to `work.reached`."""
     even = odd = splat(np.float32(0))
     for at in range(0, work.samples.size, 2 * LANES):
+        keep_rolled()
         even = maximum(absolute(load(work.samples, at)), even)
         odd = maximum(absolute(load(work.samples, at + LANES)), odd)
     peak = maximum(even, odd)
@@ -63,6 +64,7 @@ def rank_peaks(work: PeakWork) -> None:
 def _draw_by_lane(tables: Array, offsets: Array, bits: int, generator: Array, labels: Array) -> None:
     state = load_state(generator)
     for at in range(0, labels.size, LANES):
+        keep_rolled()
         word, state = next_word(state)
         entry = gather(tables, 0, load(offsets, 0) + (word & ((1 << bits) - 1)))
         store(labels, at, resolve(word, entry, bits))
@@ -77,6 +79,7 @@ def _histogram(
     for start in range(0, symbols, LANES):
         if powers.size > 1:
             for lane in range(LANES):
+                keep_rolled()
                 member = (first + start + lane) % powers.size
                 offsets[lane], work.power[lane] = member * tables.shape[1], powers[member]
             _draw_by_lane(tables, offsets, source.bits[0], generator, work.labels)
@@ -86,6 +89,7 @@ def _histogram(
         synthesise(ofdm, work.symbols, work.samples, work.scratch)
         rank_peaks(work)
         for lane in range(min(LANES, symbols - start)):
+            keep_rolled()
             histogram[np.uint32(work.reached[lane])] += 1
     return histogram
 

@@ -9,7 +9,7 @@ from simulator.arrays import Array
 from simulator.chain.batch import LANES
 from simulator.native.functions import log2
 from simulator.native.jit import inline, stage
-from simulator.native.simd import absolute, convert, join, load, sqrt, store, view
+from simulator.native.simd import absolute, convert, join, keep_rolled, load, sqrt, store, view
 from simulator.native.vector import Vector
 
 _SIGN = -(2**31)
@@ -59,10 +59,12 @@ def box_muller(values: Array, rows: int) -> None:
     than one long chain of dependencies would.
     """
     for at in range(0, rows * LANES, 4 * LANES):
+        keep_rolled()
         first, second = view(_get(values, at), np.uint32), view(_get(values, at + 2 * LANES), np.int32)
         uniform = convert(first, np.float32) * 2.0**-32 + (convert(second & 255, np.float32) * 2.0**-40 + 2.0**-41)
         store(values, at, log2(uniform))
     for at in range(0, rows * LANES, 4 * LANES):
+        keep_rolled()
         second = view(_get(values, at + 2 * LANES), np.int32)
         radius = sqrt(absolute(_get(values, at)) * math.log(2))  # over √2, which the rotation by 45° restores
         x = (convert(second & 0x3FFFFF00, np.float32) - (2.0**29 - 128)) * (math.pi * 2.0**-31)
@@ -80,6 +82,7 @@ def fill_normals(generator: Array, values: Array, rows: int) -> None:
     """Standard normal variates in the first rows of `values`, which has room for `rows` rounded up to four."""
     state = load_state(generator)
     for at in range(0, (rows + 3 & -4) * LANES, LANES):
+        keep_rolled()
         word, state = next_word(state)
         store(values, at, view(word, np.float32))
     store_state(generator, state)
