@@ -47,8 +47,8 @@ def _paired(result: Result, index: Index, point: str, reason: str) -> Iterator[C
     symbols, samples = result["symbols"][index], result["samples"][index]
     if not symbols > 1:
         return
-    # A block of 2**20 samples has 32 independent units. Few units call for Student's t.
-    sigmas = -special.stdtrit(max(min(symbols, 32), min(symbols, samples / 2**15)) - 1, _TAIL)
+    # A block of 2**20 samples has 16 independent units. Few units call for Student's t.
+    sigmas = -special.stdtrit(max(min(symbols, 16), min(symbols, samples / 2**16)) - 1, _TAIL)
     for name in _PAIRED:
         parts = (f"{name}_analytic", f"{name}_simulated", f"{name}_simulated_stderr", f"{name}_model_error")
         predicted, simulated, stderr, model = (float(result[part][index]) for part in parts)

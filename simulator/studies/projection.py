@@ -23,7 +23,7 @@ def cvxpy_solver(energies: Array, budget: float) -> Solver:
 
     p, q = cvxpy.Variable(energies.size), cvxpy.Parameter(energies.size)
     problem = cvxpy.Problem(
-        cvxpy.Minimize(cvxpy.sum_squares(p - q)), [p >= 0, cvxpy.sum(p) == 1, energies @ p <= budget]
+        cvxpy.Minimize(cvxpy.sum_squares(p) - 2 * q @ p), [p >= 0, cvxpy.sum(p) == 1, energies @ p <= budget]
     )
 
     def solve(target: Array) -> Array:
