@@ -89,7 +89,9 @@ CLEAN = 'study = "capacity"\ntitle = "Büro"\n\n[drive]\nebn0_db = 7.5\n'
 @pytest.mark.parametrize("line_end", ["\n", "\r\n"])
 def test_a_scenario_reads_the_same_however_it_was_saved(tmp_path, encoding, line_end):
     (tmp_path / "s.toml").write_bytes(CLEAN.replace("\n", line_end).encode(encoding))
-    result = simulator.run(tmp_path / "s.toml")
+    outcome = pcs("run", tmp_path / "s.toml", "-o", tmp_path / "out.h5")
+    assert ("not UTF-8" in outcome.err) == (encoding == "cp1252")
+    result = simulator.load(tmp_path / "out.h5")
     assert_identical(result, simulator.run(tomllib.loads(CLEAN)))
     assert result.attrs["title"] == "Büro"
 

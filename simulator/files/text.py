@@ -1,9 +1,10 @@
 """The one place where a user's file is opened and decoded."""
 
 import codecs
+import warnings
 from pathlib import Path
 
-from simulator.errors import InputError
+from simulator.errors import InputError, ModelWarning
 from simulator.limits import MAX_FILE_BYTES
 
 _MARKS = {
@@ -26,8 +27,11 @@ def read_bytes(path: Path) -> bytes:
         raise InputError(f"{path}: {error.strerror}") from None
 
 
-def read_text(path: Path) -> str:
-    """The text of a file in UTF-8, -16 or -32, with "\\n" line ends. Other 8-bit text is read as Windows-1252."""
+def read_text(path: Path, has_prose: bool = False) -> str:
+    """The text of a file in UTF-8, -16 or -32, with "\\n" line ends. Other 8-bit text is read as Windows-1252.
+
+    That guess cannot change a number. It draws a warning if the file's words matter too.
+    """
     data = read_bytes(path)
     encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), "utf-8-sig")
     if encoding == "utf-8-sig" and b"\0" in data[:4]:
@@ -36,6 +40,8 @@ def read_text(path: Path) -> str:
         text = data.decode(encoding)
     except UnicodeDecodeError:
         text = data.decode("cp1252", errors="replace")
+        if has_prose and "\0" not in text:
+            warnings.warn(f"{path} is not UTF-8, so its letters are read as Windows-1252", ModelWarning, stacklevel=1)
     if "\0" in text:
         raise InputError(f"{path}: not a text file")
     return text.replace("\r\n", "\n").replace("\r", "\n")

@@ -43,7 +43,7 @@ def open_scenario(source: str | os.PathLike[str] | Mapping[str, Any]) -> Scenari
         from simulator.files.hdf5 import read_result
 
         return open_scenario(read_result(path))
-    return Scenario.from_table(parse_toml(read_text(path), str(path)), Inputs(path.parent))
+    return Scenario.from_table(parse_toml(read_text(path, has_prose=True), str(path)), Inputs(path.parent))
 
 
 def output_path(output: str | os.PathLike[str], source: object) -> Path:
