@@ -6,13 +6,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import special, stats
 
-from simulator.chain.random import box_muller, fill_normals, load_state, next_word, stream
+from simulator.chain.random import box_muller, fill_normals, fill_words, stream
 from simulator.chain.source import alias_tables
 from simulator.chain.waveforms import trace
 from simulator.model.constellation import Constellation
 from simulator.model.families import constellation
 from simulator.native.jit import kernel
-from simulator.native.simd import store
 from simulator.native.vector import WIDTH
 from tests.links import driven, paper_link
 from tests.reference_chain import normals_beyond
@@ -20,10 +19,7 @@ from tests.reference_chain import normals_beyond
 
 @kernel
 def _words(generator, out):
-    state = load_state(generator)
-    for at in range(0, out.size, WIDTH):
-        word, state = next_word(state)
-        store(out, at, word)
+    fill_words(generator, out, len(out))
 
 
 def transformed(first, second):

@@ -6,6 +6,7 @@ import pytest
 from simulator.native import simd
 from simulator.native.functions import exp2, log2, log2_double
 from simulator.native.jit import kernel
+from simulator.native.scheduling import join, split
 from simulator.native.simd import load, store, view
 from simulator.native.tables import lookup
 from simulator.native.vector import HALF, WIDTH
@@ -52,8 +53,8 @@ def _on_words(words, out):
 
 @kernel
 def _swap_halves(values, out):
-    lower, upper = simd.split(load(values, 0))
-    store(out, 0, simd.join(upper + simd.splat_half(np.float32(0.5)), lower * simd.load_half(values, 1)))
+    lower, upper = split(load(values, 0))
+    store(out, 0, join(upper + simd.splat_half(np.float32(0.5)), lower * simd.load_half(values, 1)))
 
 
 def test_elementary_functions_have_their_stated_accuracy():

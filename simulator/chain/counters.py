@@ -6,18 +6,8 @@ from simulator.arrays import Array
 from simulator.chain.batch import LANES, get_complex, put_complex
 from simulator.chain.optics import Optics
 from simulator.native.jit import inline, stage
-from simulator.native.simd import (
-    convert,
-    keep_rolled,
-    load,
-    load_half,
-    maximum,
-    minimum,
-    splat,
-    splat_half,
-    store,
-    where,
-)
+from simulator.native.scheduling import keep_rolled
+from simulator.native.simd import convert, load, load_half, maximum, minimum, splat, splat_half, store, where
 from simulator.native.vector import HALF
 
 # Rows of the counters. x is the waveform, and e is the light less a fixed line a + r·x near its regression line, which

@@ -13,10 +13,10 @@ from simulator.chain.likelihoods import couple, likeliest_point, weigh
 from simulator.chain.posteriors import Product, bitwise, minus_log2, multiply
 from simulator.chain.tile import LISTS, ROW, SENT, likeliest
 from simulator.native.jit import inline, stage
+from simulator.native.scheduling import keep_rolled
 from simulator.native.simd import (
     any_lane,
     convert,
-    keep_rolled,
     load_half,
     maximum,
     minimum,

@@ -13,7 +13,8 @@ import numpy as np
 from simulator.arrays import Array
 from simulator.chain.batch import LANES, Pair, add, get, put, subtract, times
 from simulator.native.jit import inline, stage
-from simulator.native.simd import aligned, keep_rolled, splat, store
+from simulator.native.scheduling import keep_rolled
+from simulator.native.simd import aligned, splat, store
 
 _LARGEST_RADIX = 47  # beyond it, two padded power-of-two transforms are cheaper than the plain sums
 _HALF_ROOT = math.sqrt(0.5)

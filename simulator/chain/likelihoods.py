@@ -10,7 +10,8 @@ from simulator.chain.batch import Pair
 from simulator.chain.tile import ROW, Quad, get_quad, larger, likeliest, put_quad
 from simulator.native.functions import exp2
 from simulator.native.jit import inline
-from simulator.native.simd import join, keep_rolled, load_half, maximum, splat_half, split, store, where
+from simulator.native.scheduling import join, keep_rolled, split
+from simulator.native.simd import load_half, maximum, splat_half, store, where
 from simulator.native.tables import lookup
 from simulator.native.vector import Vector
 
@@ -89,7 +90,7 @@ def couple(tile: Array, start: int, rows: int, columns: int, coupling: Array, fi
 
 @inline
 def likeliest_point(tile: Array, start: int, rows: int, columns: int, coupling: Array, first: int) -> Pair:
-    """The row and the column, after `couple`. Its couplings are by [column, row] from `first` on."""
+    """The row and the column, after `couple`. It reads the couplings as [column, row], and spoils the columns' list."""
     row, up = likeliest(tile, start + 2 * (rows + columns) * ROW, rows >> 2), start + rows * ROW
     for column in range(columns):
         keep_rolled()

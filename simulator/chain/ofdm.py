@@ -9,7 +9,8 @@ from simulator.chain.batch import LANES, get, put, times
 from simulator.chain.fft import FftPlan, plan_fft, transform
 from simulator.model.waveform import Waveform
 from simulator.native.jit import stage
-from simulator.native.simd import keep_rolled, load, splat, store
+from simulator.native.scheduling import keep_rolled
+from simulator.native.simd import load, splat, store
 
 
 class Ofdm(NamedTuple):

@@ -14,7 +14,8 @@ from simulator.chain.random import fill_normals
 from simulator.model.led import CURVE_STEPS
 from simulator.model.link import Link
 from simulator.native.jit import inline, stage
-from simulator.native.simd import convert, keep_rolled, load, maximum, minimum, rint, sqrt, store
+from simulator.native.scheduling import keep_rolled
+from simulator.native.simd import convert, load, maximum, minimum, rint, sqrt, store
 from simulator.native.tables import gather
 from simulator.native.vector import Vector
 

@@ -11,13 +11,14 @@ from simulator.chain.batch import LANES
 from simulator.chain.fft import fft_scratch
 from simulator.chain.ofdm import Ofdm, synthesise
 from simulator.chain.pipeline import plan_transmitter
-from simulator.chain.random import load_state, next_word, store_state, stream
+from simulator.chain.random import fill_words, stream
 from simulator.chain.source import Source, alias_tables, draw, modulate, resolve
 from simulator.model.signal import Signal
 from simulator.model.waveform import Waveform
 from simulator.native.functions import log2
 from simulator.native.jit import kernel, stage
-from simulator.native.simd import absolute, aligned, convert, keep_rolled, load, maximum, minimum, splat, store
+from simulator.native.scheduling import keep_rolled
+from simulator.native.simd import absolute, aligned, convert, load, maximum, minimum, splat, store
 from simulator.native.tables import gather
 
 _DB_PER_OCTAVE = 10 * math.log10(2)
@@ -62,13 +63,12 @@ def rank_peaks(work: PeakWork) -> None:
 
 @stage
 def _draw_by_lane(tables: Array, offsets: Array, bits: int, generator: Array, labels: Array) -> None:
-    state = load_state(generator)
+    fill_words(generator, labels, labels.shape[0])
     for at in range(0, labels.size, LANES):
         keep_rolled()
-        word, state = next_word(state)
+        word = load(labels, at)
         entry = gather(tables, 0, load(offsets, 0) + (word & ((1 << bits) - 1)))
         store(labels, at, resolve(word, entry, bits))
-    store_state(generator, state)
 
 
 @kernel

@@ -9,12 +9,11 @@ from simulator.arrays import Array
 from simulator.chain.batch import LANES
 from simulator.native.functions import log2
 from simulator.native.jit import inline, stage
-from simulator.native.simd import absolute, convert, join, keep_rolled, load, sqrt, store, view
+from simulator.native.scheduling import join, keep_rolled
+from simulator.native.simd import absolute, convert, load, sqrt, store, view
 from simulator.native.vector import Vector
 
 _SIGN = -(2**31)
-
-State = tuple[Vector, Vector, Vector, Vector]
 
 
 def stream(key: bytes, purpose: str, index: int = 0) -> Array:
@@ -24,25 +23,18 @@ def stream(key: bytes, purpose: str, index: int = 0) -> Array:
 
 
 @inline
-def load_state(array: Array) -> State:
-    return load(array, 0), load(array, LANES), load(array, 2 * LANES), load(array, 3 * LANES)
-
-
-@inline
-def store_state(array: Array, state: State) -> None:
-    for word in range(4):
-        store(array, word * LANES, state[word])
-
-
-@inline
-def next_word(state: State) -> tuple[Vector, State]:
-    """32 random bits in each lane, and the next state."""
-    a, b, c, d = state
-    mixed = a + d
-    word = ((mixed << 7) | (mixed >> 25)) + a
-    c ^= a
-    d ^= b
-    return word, (a ^ d, b ^ c, c ^ (b << 9), (d << 11) | (d >> 21))
+def fill_words(generator: Array, words: Array, rows: int) -> None:
+    """32 random bits in each element of the first rows. In a loop of its own, the state stays in registers."""
+    a, b, c, d = load(generator, 0), load(generator, LANES), load(generator, 2 * LANES), load(generator, 3 * LANES)
+    for at in range(0, rows * LANES, LANES):
+        keep_rolled()
+        mixed = a + d
+        store(words, at, view(((mixed << 7) | (mixed >> 25)) + a, words.dtype))
+        c ^= a
+        d ^= b
+        a, b, c, d = a ^ d, b ^ c, c ^ (b << 9), (d << 11) | (d >> 21)
+    for index, word in enumerate((a, b, c, d)):
+        store(generator, index * LANES, word)
 
 
 @inline
@@ -80,10 +72,5 @@ def box_muller(values: Array, rows: int) -> None:
 @stage
 def fill_normals(generator: Array, values: Array, rows: int) -> None:
     """Standard normal variates in the first rows of `values`, which has room for `rows` rounded up to four."""
-    state = load_state(generator)
-    for at in range(0, (rows + 3 & -4) * LANES, LANES):
-        keep_rolled()
-        word, state = next_word(state)
-        store(values, at, view(word, np.float32))
-    store_state(generator, state)
+    fill_words(generator, values, (rows + 3) & -4)
     box_muller(values, rows)

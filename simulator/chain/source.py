@@ -6,7 +6,7 @@ import numpy as np
 
 from simulator.arrays import Array
 from simulator.chain.batch import LANES, put_complex
-from simulator.chain.random import load_state, next_word, store_state
+from simulator.chain.random import fill_words
 from simulator.model.constellation import Constellation
 from simulator.native.jit import inline, kernel, stage
 from simulator.native.simd import aligned, load, store, where
@@ -111,17 +111,16 @@ def resolve(word: Vector, entry: Vector, bits: int) -> Vector:
 @stage
 def draw(source: Source, generator: Array, labels: Array) -> None:
     """Fill labels[subcarrier, lane]."""
-    alias, count = source.alias, labels.shape[0]
-    state, k = load_state(generator), 0
+    alias, count, k = source.alias, labels.shape[0], 0
+    fill_words(generator, labels, count)
     while k < count:
         alphabet = source.alphabet_of[np.uint64(k)]
         bits, offset = source.bits[np.uint64(alphabet)], alphabet * alias.shape[1]
         while k < count and source.alphabet_of[np.uint64(k)] == alphabet:
-            word, state = next_word(state)
+            word = load(labels, k * LANES)
             entry = lookup(alias, offset, 1 << bits, word & ((1 << bits) - 1))
             store(labels, k * LANES, resolve(word, entry, bits))
             k += 1
-    store_state(generator, state)
 
 
 @stage

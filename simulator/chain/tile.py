@@ -9,7 +9,8 @@ import numpy as np
 
 from simulator.arrays import Array
 from simulator.native.jit import inline
-from simulator.native.simd import keep_rolled, load_half, maximum, splat_half, store, view, where
+from simulator.native.scheduling import keep_rolled
+from simulator.native.simd import load_half, maximum, splat_half, store, view, where
 from simulator.native.vector import HALF, Vector
 
 TILE = 8

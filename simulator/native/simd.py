@@ -14,7 +14,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic as numba_intrinsic
 
 from simulator.arrays import Array
-from simulator.native.vector import HALF, WIDTH, VectorType, as_vectors, broadcast, common_type, compare, halves, joined
+from simulator.native.vector import HALF, WIDTH, VectorType, as_vectors, broadcast, common_type, compare, halves
 
 _INT = ir.IntType(32)
 
@@ -89,41 +89,6 @@ def splat_half(_: Any, scalar: Any) -> Any:
 
 
 @intrinsic
-def join(_: Any, lower: Any, upper: Any) -> Any:
-    """join(a, b): one vector of twice the lanes. Work on it interleaves the two, which hides each one's latency."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return joined(builder, *values)
-
-    return (VectorType(lower.dtype, 2 * lower.lanes)(lower, upper), emit) if lower == upper else None
-
-
-@intrinsic
-def split(_: Any, vector: Any) -> Any:
-    """split(vector): its lower and its upper half."""
-    result = types.UniTuple(VectorType(vector.dtype, vector.lanes // 2), 2)
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return context.make_tuple(builder, result, halves(builder, values[0]))
-
-    return result(vector), emit
-
-
-@intrinsic
-def keep_rolled(_: Any) -> Any:
-    """keep_rolled(): in a loop, stops the compiler from unrolling it unless its length is a constant.
-
-    A short loop of vectors gains nothing from the copies, which cost compile time and branches. It emits no code.
-    """
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        nothing = ir.InlineAsm(ir.FunctionType(ir.VoidType(), []), "", "", side_effect=True)
-        set.add(builder.call(nothing, [], attrs=("nounwind",)).attributes, "inaccessiblememonly")
-
-    return types.void(), emit
-
-
-@intrinsic
 def where(_: Any, mask: Any, yes: Any, no: Any) -> Any:
     """where(mask, yes, no): lane-wise choice; one of the two may be a scalar."""
 
@@ -194,7 +159,7 @@ def popcount(_: Any, vector: Any) -> Any:
 @intrinsic
 def view(_: Any, vector: Any, dtype: Any) -> Any:
     """view(vector, np.int32): the same bits as another type of the same size."""
-    result = VectorType(dtype.instance_type, vector.lanes)
+    result = VectorType(dtype.dtype, vector.lanes)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.bitcast(values[0], context.get_value_type(result))

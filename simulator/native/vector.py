@@ -1,4 +1,4 @@
-"""A Numba type for 16 numbers side by side, with Python's operators.
+"""A Numba type for numbers side by side, 16 as a rule, with Python's operators.
 
 It maps onto LLVM's generic vectors, which the compiler splits to fit the machine: one AVX-512 register, two of AVX2 or
 four of NEON. Loops written with it are vectorised by construction, and name no instruction of any one processor.
