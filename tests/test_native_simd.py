@@ -68,7 +68,7 @@ def test_elementary_functions_have_their_stated_accuracy():
     np.testing.assert_allclose(doubles, x, rtol=0, atol=1e-13)
 
 
-@pytest.mark.parametrize("size", [2, 8, 16, 32, 64, 128, 256, 1024])
+@pytest.mark.parametrize("size", [2, 4, 8, 16, 32, 64, 128, 256, 1024])
 def test_lookup(size):
     rng = np.random.default_rng(size)
     table, index = rng.random(2048, np.float32), rng.integers(size, size=4096, dtype=np.uint32)

@@ -12,7 +12,7 @@ import numpy as np
 
 from simulator.arrays import Array
 from simulator.chain.batch import LANES, Pair, add, get, put, subtract, times
-from simulator.native.jit import inline, stage
+from simulator.native.jit import inline, merged_stage, stage
 from simulator.native.scheduling import keep_rolled
 from simulator.native.simd import aligned, splat, store
 
@@ -142,7 +142,7 @@ def _passes(rows: Array, radices: Array, roots: Array, scratch: Array) -> None:
         span *= radix
 
 
-@stage
+@merged_stage
 def transform(plan: FftPlan, rows: Array, scratch: Array) -> None:
     if plan.chirp.size == 0:
         _passes(rows, plan.radices, plan.roots, scratch)

@@ -8,7 +8,7 @@ from simulator.arrays import Array
 from simulator.chain.batch import LANES, get, put, times
 from simulator.chain.fft import FftPlan, plan_fft, transform
 from simulator.model.waveform import Waveform
-from simulator.native.jit import stage
+from simulator.native.jit import merged_stage, stage
 from simulator.native.scheduling import keep_rolled
 from simulator.native.simd import load, splat, store
 
@@ -31,7 +31,7 @@ def plan_ofdm(waveform: Waveform, amplitude_ma: Array) -> Ofdm:
     return Ofdm(fft, bins, fft.row_of[np.stack([bins, -bins], axis=1)], fft.row_of[idle], carrier.astype(np.complex64))
 
 
-@stage
+@merged_stage
 def synthesise(ofdm: Ofdm, symbols: Array, samples: Array, scratch: Array) -> None:
     """Hermitian mapping and IFFT. Two spectra A and B go in as A + jB, so their waveforms come out side by side."""
     for row in ofdm.idle_rows:

@@ -16,7 +16,7 @@ from simulator.chain.source import Source, alias_tables, draw, modulate, resolve
 from simulator.model.signal import Signal
 from simulator.model.waveform import Waveform
 from simulator.native.functions import log2
-from simulator.native.jit import kernel, stage
+from simulator.native.jit import kernel, merged_stage, stage
 from simulator.native.scheduling import keep_rolled
 from simulator.native.simd import absolute, aligned, convert, load, maximum, minimum, splat, store
 from simulator.native.tables import gather
@@ -47,7 +47,7 @@ def peak_work(ofdm: Ofdm, thresholds_db: Array, power: float) -> PeakWork:
     return PeakWork(float(thresholds_db[0]), step, count, labels, symbols, samples, scratch, powers, reached)
 
 
-@stage
+@merged_stage
 def rank_peaks(work: PeakWork) -> None:
     """From `work.samples` to `work.reached`."""
     even = odd = splat(np.float32(0))

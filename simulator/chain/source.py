@@ -8,7 +8,7 @@ from simulator.arrays import Array
 from simulator.chain.batch import LANES, put_complex
 from simulator.chain.random import fill_words
 from simulator.model.constellation import Constellation
-from simulator.native.jit import inline, kernel, stage
+from simulator.native.jit import inline, kernel, merged_stage
 from simulator.native.simd import aligned, load, store, where
 from simulator.native.tables import lookup
 from simulator.native.vector import HALF, Vector
@@ -108,7 +108,7 @@ def resolve(word: Vector, entry: Vector, bits: int) -> Vector:
     return where((word | mask) < entry, word, entry) & mask
 
 
-@stage
+@merged_stage
 def draw(source: Source, generator: Array, labels: Array) -> None:
     """Fill labels[subcarrier, lane]."""
     alias, count, k = source.alias, labels.shape[0], 0
@@ -123,7 +123,7 @@ def draw(source: Source, generator: Array, labels: Array) -> None:
             k += 1
 
 
-@stage
+@merged_stage
 def modulate(source: Source, labels: Array, symbols: Array) -> None:
     """Look up the point of each label."""
     count, k = labels.shape[0], 0

@@ -38,13 +38,24 @@ def stage(function: Function) -> Function:
     return _compiled(function, allocates=False)
 
 
-def _compiled(function: Function, allocates: bool) -> Function:
+def merged_stage(function: Function) -> Function:
+    """A stage that is merged into the kernels that call it, because passing its arrays costs a share of its work."""
+    return _compiled(function, allocates=False, merged=True)
+
+
+def _compiled(function: Function, allocates: bool, merged: bool = False) -> Function:
     folder = _cache_folder(Path(function.__code__.co_filename).resolve())
     previous = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = folder or previous
     try:
         compiled = numba.njit(
-            function, nogil=True, error_model="numpy", cache=folder is not None, no_cfunc_wrapper=True, _nrt=allocates
+            function,
+            nogil=True,
+            error_model="numpy",
+            cache=folder is not None,
+            no_cfunc_wrapper=True,
+            _nrt=allocates,
+            forceinline=merged,
         )
     finally:
         numba.config.CACHE_DIR = previous

@@ -29,6 +29,12 @@ def _permute(builder: Any, table: Any, first: int, size: int, index: Any) -> Any
     """Choose among `size` entries from `first` on, by permuting each AVX2 register of them and blending."""
     if index.type.count > HALF:
         return joined(builder, *(_permute(builder, table, first, size, half) for half in halves(builder, index)))
+    if size == 4:  # each 128-bit half of the register permutes its own copy, which is faster than crossing them
+        floats = ir.VectorType(ir.FloatType(), HALF)
+        four = builder.load(builder.bitcast(table, ir.VectorType(ir.FloatType(), 4).as_pointer()), align=4)
+        kind = ir.FunctionType(floats, [floats, _WORDS])
+        permute = cgutils.get_or_insert_function(builder.module, kind, "llvm.x86.avx.vpermilvar.ps.256")
+        return builder.bitcast(builder.call(permute, [joined(builder, four, four), index]), _WORDS)
     if size == HALF:
         kind = ir.FunctionType(_WORDS, [_WORDS, _WORDS])
         entries = builder.load(builder.bitcast(builder.gep(table, [_INT(first)]), _WORDS.as_pointer()), align=4)
@@ -62,7 +68,7 @@ def lookup(_: Any, array: Any, offset: Any, size: Any, index: Any) -> Any:
         table, kind = _start(context, builder, array, *values[:2]), context.get_value_type(signature.return_type)
         result, done = cgutils.alloca_once(builder, kind), builder.append_basic_block()
         permutes = "+avx2" in context.codegen().magic_tuple()[2].split(",")
-        for most in (HALF, 2 * HALF, 4 * HALF) if permutes else ():
+        for most in (4, HALF, 2 * HALF, 4 * HALF) if permutes else ():
             with builder.if_then(builder.icmp_signed("<=", values[2], values[2].type(most))):
                 builder.store(builder.bitcast(_permute(builder, table, 0, most, values[3]), kind), result)
                 builder.branch(done)
