@@ -20,6 +20,7 @@ from simulator.model.signal import Signal
 from simulator.runner.pools import single_threaded_blas
 from simulator.settings.build import build_link, nominal_power
 from simulator.settings.inputs import Inputs
+from simulator.settings.needs import idle_keys
 from simulator.settings.point import make_point
 from simulator.settings.values import flatten, to_settings
 from simulator.shaping import optimise as search
@@ -46,7 +47,15 @@ def make_link(keys: Mapping[str, Any] | None = None) -> Link:
 
 
 def _constellation(given: Constellation | str) -> Constellation:
+    if not isinstance(given, Constellation | str):
+        raise InputError("constellation: expected a name, or Constellation(points)")
     return named(given) if isinstance(given, str) else given
+
+
+def _driven(given: Constellation) -> Constellation:
+    if not isinstance(given, Constellation) or not 0 < given.power < np.inf:
+        raise InputError("constellation: expected points in mA with a power above 0, as set_drive gives them")
+    return given
 
 
 def set_drive(
@@ -70,7 +79,8 @@ def waveforms(link: Link, constellation: Constellation, symbols: int = 1, *, see
     most = MAX_RESULT_BYTES // (128 * link.waveform.samples)
     if not isinstance(symbols, int | np.integer) or not 1 <= symbols <= most:
         raise InputError(f"symbols = {symbols}: expected a whole number from 1 to {most}")
-    return stages.trace(link, constellation, int(symbols), hashlib.sha256(b"%d" % seed).digest())
+    key = hashlib.sha256(b"%d" % to_settings(flatten({"study": "link", "seed": seed})).seed).digest()
+    return stages.trace(link, _driven(constellation), int(symbols), key)
 
 
 def _rows(name: str, values: ArrayLike, width: int, dtype: type) -> Array:
@@ -106,7 +116,7 @@ def bussgang(link: Link, constellation: Constellation) -> dict[str, Any]:
     >>> round(bussgang(link, set_drive(link, "16-qam", ebn0_db=15))["attenuation"], 4)
     0.4786
     """
-    values = predict(SndrModel(link), Signal.flat(constellation, link.waveform.bins.size))
+    values = predict(SndrModel(link), Signal.flat(_driven(constellation), link.waveform.bins.size))
     if reason := values["failed_assumption"]:
         warnings.warn(f"the prediction does not apply: {reason}", ModelWarning, stacklevel=2)
     kept = {name.removesuffix("_analytic"): value for name, value in values.items() if name.endswith("_analytic")}
@@ -145,6 +155,8 @@ def optimise(link: Link, constellation: Constellation, method: str = "optimal", 
     """
     if method == "random" or keys.keys() & _NOT_FOR_OPTIMISE:
         raise InputError(f'optimise takes none of {", ".join(_NOT_FOR_OPTIMISE)} and "random"; use run for those')
-    goal = goal_of(to_settings(flatten({"study": "capacity", "shaping": {"method": method, **keys}})))
+    settings = to_settings(flatten({"study": "capacity", "shaping": {"method": method, **keys}}))
+    for why in filter(None, idle_keys(settings).values()):
+        warnings.warn(why, ModelWarning, stacklevel=2)
     with single_threaded_blas():
-        return search.optimise(SndrModel(link), constellation, goal)
+        return search.optimise(SndrModel(link), _driven(constellation), goal_of(settings))

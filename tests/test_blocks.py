@@ -52,6 +52,9 @@ def test_the_blocks_give_a_scenarios_numbers(link):
         (lambda link: simulator.receive(link, np.full(160, np.nan)), "finite"),
         (lambda link: simulator.waveforms(link, simulator.constellation("qpsk"), 10**12), "symbols"),
         (lambda link: simulator.optimise(link, simulator.constellation("qpsk"), fre=["scale"]), "shaping.free"),
+        (lambda link: simulator.bussgang(link, "16-qam"), "set_drive"),
+        (lambda link: simulator.mi([1, -1], 3), "Constellation"),
+        (lambda link: simulator.constellation(16), "M-qam"),
         (lambda link: simulator.mi("16-qam", np.nan), "snr_db"),
     ],
 )

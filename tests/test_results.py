@@ -113,3 +113,16 @@ def test_the_sample_of_format_1_opens_whole(tmp_path):
     assert [pcs(name, copy).code for name in ("show", "plot", "validate", "export")] == [0] * 4
     again = simulator.run(result)
     np.testing.assert_allclose(again["mi_analytic"], result["mi_analytic"], atol=2e-4)
+
+
+@pytest.mark.parametrize("change", [{"waveform.scheme": "aco"}, {"waveform.subcarriers": 256}, {"shaping.entropy": 3}])
+def test_an_override_acts_on_a_result_as_on_its_scenario(change):
+    keys = {"study": "capacity"}
+    assert_identical(simulator.run(run(keys), overrides=change), run(keys | change))
+
+
+def test_select_takes_the_values_that_were_swept():
+    result = run({"study": "capacity", "sweep.led.dac_bits": [3, None], "sweep.shaping.free": [[], ["bias"]]})
+    assert result["led.dac_bits"].tolist() == ["3", "none"]
+    assert result.select({"led.dac_bits": 3, "shaping.free": ["bias"]})["mi_analytic"] == result["mi_analytic"][0, 1]
+    assert result.select({"led.dac_bits": None, "shaping.free": ()})["mi_analytic"] == result["mi_analytic"][1, 0]

@@ -40,6 +40,9 @@ REFUSED = [
     ('shaping.free = ["power"]', "shaping.free"),
     ('shaping = { method = "optimal", power_budget = 0.1 }', "0.2"),
     ('shaping = { method = "optimal", optical_cap_mw = 10 }', "shaping.optical_cap_mw"),
+    ('waveform.scheme = "aco"\ndrive.ebn0_db = 20\nshaping.optical_cap_mw = 90', 'Add "scale" to'),
+    ('constellation.name = "qpsk"\nshaping = { probabilities = [1, 0, 0, 0], free = "points" }', "two points"),
+    ("led.bandwidth_hz = 1e3", "led.bandwidth_hz = 1000"),
     ("stop.symbols = 0", "stop.symbols = 0"),
     ("stop.frame_errors = 10", "stop.frame_errors"),
     ('[sweep]\n"drive.ebno_db" = [1]', "did you mean drive.ebn0_db"),
@@ -120,9 +123,20 @@ def test_set_ends_a_sweep_or_adds_one(tmp_path):
     np.testing.assert_array_equal(result["bias_ma"], [[400, 500]] * 3)
 
 
-def test_a_key_without_effect_is_pointed_out():
-    with pytest.warns(simulator.ModelWarning, match="led.knee has no effect without led.saturation"):
-        simulator.run({"study": "capacity", "led.knee": 3})
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [("led.knee", 3), ("shaping.tolerance", 0.1), ("shaping.objective", "gmi"), ("convergence.starts", 3)],
+)
+def test_a_key_without_effect_is_pointed_out_and_changes_nothing(name, value):
+    with pytest.warns(simulator.ModelWarning, match=f"{name} has no effect"):
+        result = simulator.run({"study": "link", "stop.symbols": 100, name: value})
+    assert_identical(result, run({"stop.symbols": 100}))
+
+
+def test_an_override_that_belies_the_names_of_cases_is_pointed_out():
+    scenario = {"study": "capacity", "sweep.case": {"QPSK": {"constellation.name": "qpsk"}}}
+    with pytest.warns(simulator.ModelWarning, match="cases keep their names"):
+        simulator.run(scenario, overrides={"constellation.name": "64-qam"})
 
 
 @pytest.mark.parametrize("study", ["link", "capacity", "papr", "coded", "convergence", "projection"])

@@ -131,3 +131,38 @@ def test_every_start_of_pgd_ends_near_the_optimum():
     np.testing.assert_allclose(result["start_rate"], 3.1899, atol=1e-3)
     assert (np.diff(result["history"]) >= -1e-9).all()
     assert result["iterations"] == result["start_iterations"].mean()
+
+
+@pytest.mark.parametrize("sent", [[5, 6, 9, 10], [0], [1, 2, 4, 5, 6, 7, 8, 9, 10, 11, 13, 14]])
+def test_pgd_leaves_a_start_with_zeros(sent):
+    start = np.isin(np.arange(16), sent) / len(sent)
+    result = run({"study": "capacity", "shaping": {"method": "pgd", "probabilities": start}})
+    assert result["mi_analytic"] == pytest.approx(3.1899, abs=1e-3)
+
+
+def test_a_noise_floor_before_the_response_does_not_set_the_timing(tmp_path):
+    time = np.arange(3000.0)
+    clean = np.exp(-abs(time - 1000) / 5) * (time >= 1000) * 5e-7
+    floor = np.random.default_rng(1).normal(0, 5e-11, time.size)
+    for name, gain in (("clean", clean), ("noisy", clean + floor)):
+        np.savetxt(tmp_path / f"{name}.csv", np.c_[time, gain], delimiter=",", header="time_ns,gain")
+    files = [tmp_path / "clean.csv", tmp_path / "noisy.csv"]
+    result = run({"drive.rms_ma": 250, "sweep.channel.impulse_response": files})
+    assert abs(np.diff(result["mi_simulated"])) < 4 * np.hypot(*result["mi_simulated_stderr"])
+
+
+def test_a_coarse_dac_keeps_a_sane_drive_when_drive_and_bias_are_free():
+    result = run({"led.dac_bits": 4, "channel.gain": 1e-4, "shaping.free": ["scale", "bias"]})
+    assert result["rms_ma"] > 1
+    assert simulator.validate(result).passed
+
+
+def test_too_little_training_is_a_failed_assumption():
+    result = run({"study": "capacity", "receiver.training_symbols": 1, "sweep.drive.ebn0_db": [-10, 5]})
+    assert ["training_symbols" in reason for reason in result["failed_assumption"]] == [True, False]
+
+
+def test_a_tiny_waveform_on_the_bias_is_not_lost_to_rounding():
+    result = run({"sweep.channel.gain": [1, 100]})
+    assert (result["rms_ma"] < 1e-3).all()
+    assert_within_error(result, "mi_simulated", result["mi_analytic"], 1e-4)

@@ -69,7 +69,9 @@ def test_ordinary_links_hold_and_stay_finite_at_any_drive(changes):
         for ebn0_db in (-30, 5, 60, 100):
             signal = flat(link, name, ebn0_db)
             prediction = predicted(link, signal)
-            assert prediction.pop("failed_assumption") == ""
+            untrained = "training_symbols" in changes  # noise or clipping puts part of the band below 0 dB
+            reason = prediction.pop("failed_assumption")
+            assert "training_symbols" in reason if untrained else reason == ""
             assert all(np.isfinite(value).all() for value in prediction.values())
             assert min(prediction[f"{quantity}_model_error"] for quantity in QUANTITIES) >= 0
             assert 0 <= prediction["gmi_analytic"] <= prediction["mi_analytic"] + 1e-6 <= signal.entropies[0] + 2e-6

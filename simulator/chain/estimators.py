@@ -63,7 +63,10 @@ def _distortion(link: Link, calibration: Arrays, tally: Arrays) -> dict[str, tup
         "clip_variance": (variance, standard_error(tally, variance_gradient) * share / samples),
         "clip_probability": mean_of(tally, c.CLIPPED, samples),
         "power": mean_of(tally, c.X_SQUARED, samples * link.waveform.occupancy),
-        "optical_power": (link.led.efficiency * (offset + light), link.led.efficiency * light_error),
+        "optical_power": (
+            link.led.efficiency * (link.led.resting_light + offset + light),
+            link.led.efficiency * light_error,
+        ),
     }
 
 

@@ -2,6 +2,8 @@
 
 A frame is [history, prefix, body] along its rows. Each lane is a stream in time, so the history holds the end of the
 same lane's earlier symbols. The stages without memory may work in place.
+
+Light and photocurrent are held less their values at the bias, so that float32 resolves a small waveform on a large one.
 """
 
 from typing import NamedTuple
@@ -23,7 +25,7 @@ from simulator.native.vector import Vector
 class Optics(NamedTuple):
     low: float  # clipping limits around the bias, in mA
     high: float
-    bias: float
+    resting: float  # the photocurrent at the bias
     dac_step: float  # 0: none
     curve: Array  # empty: the ideal LED
     prefix: int
@@ -37,13 +39,14 @@ class Optics(NamedTuple):
 
 def plan_optics(link: Link) -> Optics:
     led, oversampling = link.led, link.waveform.oversampling
-    adc_low, adc_step = link.adc
+    resting = float(link.gain * led.resting_light)
+    adc_low, adc_step = link.adc[0] - resting, link.adc[1]
     return Optics(
         low=float(led.i_min_ma - led.bias_ma),
         high=float(led.i_max_ma - led.bias_ma),
-        bias=float(led.bias_ma),
+        resting=resting,
         dac_step=(led.i_max_ma - led.i_min_ma) / (2**led.dac_bits - 1) if led.dac_bits else 0.0,
-        curve=np.array([] if led.curve is None else [*led.curve, led.curve[-1]], np.float32),
+        curve=(np.array([] if led.curve is None else [*led.curve, led.curve[-1]]) - led.resting_light).astype("f4"),
         prefix=link.waveform.prefix_samples,
         taps=(link.taps * link.gain).astype(np.float32),
         noise=link.gain * (link.thermal_noise * oversampling) ** 0.5,
@@ -71,7 +74,7 @@ def clip(optics: Optics, samples: Array, frame: Array) -> None:
 
 @stage
 def emit(optics: Optics, clipped: Array, light: Array, rows: int) -> None:
-    """Add the bias to the last `rows` rows, and turn current into light."""
+    """Turn current into light in the last `rows` rows."""
     curve, steps_per_ma = optics.curve, CURVE_STEPS / (optics.high - optics.low)
     for at in range(light.size - rows * LANES, light.size, LANES):
         keep_rolled()
@@ -82,7 +85,7 @@ def emit(optics: Optics, clipped: Array, light: Array, rows: int) -> None:
             below = gather(curve, 0, step)
             store(light, at, below + (position - convert(step, np.float32)) * (gather(curve, 1, step) - below))
         else:
-            store(light, at, x + optics.bias)
+            store(light, at, x)
 
 
 @stage
@@ -120,7 +123,7 @@ def detect(optics: Optics, generator: Array, photocurrent: Array, received: Arra
         keep_rolled()
         x, normal = load(photocurrent, at), load(normals, at - first * LANES)
         if optics.shot:
-            store(received, at, x + normal * sqrt(maximum(x, 0) * optics.shot + optics.noise**2))
+            store(received, at, x + normal * sqrt(maximum(x + optics.resting, 0) * optics.shot + optics.noise**2))
         else:
             store(received, at, x + normal * optics.noise)
     if optics.adc_step:

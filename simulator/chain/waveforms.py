@@ -28,7 +28,7 @@ def trace(link: Link, alphabet: Constellation, symbols: int, key: bytes) -> Arra
     simulation = Simulation(link, Signal.flat(alphabet, link.waveform.bins.size), key, keep_stages=True)
     simulation.start_block(simulation.calibrate(), 0)
     work, period = simulation.work, link.waveform.samples + link.waveform.prefix_samples
-    lanes = LANES if link.taps.size == 1 else 1
+    lanes, light = LANES if link.taps.size == 1 else 1, np.float64(link.led.resting_light)
     index_of = np.zeros(1 << alphabet.bits, np.int64)
     index_of[alphabet.labels] = np.arange(alphabet.size)
     simulation.send(LANES, RESIDUALS)
@@ -43,9 +43,9 @@ def trace(link: Link, alphabet: Constellation, symbols: int, key: bytes) -> Arra
             "waveform": _with_prefix(link, work.samples),
             "clipped": clipped,
             "current": clipped + link.led.bias_ma,
-            "optical_power": _with_prefix(link, work.light) * link.led.efficiency,
-            "photocurrent": work.photocurrent[-period:].T,
-            "received": work.received[-period:].T,
+            "optical_power": (_with_prefix(link, work.light) + light) * link.led.efficiency,
+            "photocurrent": work.photocurrent[-period:].T + light * link.gain,
+            "received": work.received[-period:].T + light * link.gain,
             "equalised": to_complex(work.equalised).T * alphabet.uniform_power**0.5,
             "llr": llr[0].T,
         }.items():

@@ -1,5 +1,6 @@
 """A result in memory."""
 
+import tomllib
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -51,9 +52,11 @@ class Result(Mapping[str, Array]):
         for name, value in values.items():
             if name not in self.sweep:
                 raise InputError(f"{name} is not an axis of this sweep, which has {', '.join(self.sweep) or 'none'}")
-            if value not in (coordinates := self[name].tolist()):
+            coordinates = self[name].tolist()
+            value = list(value) if isinstance(value, tuple) else value
+            if value not in (places := coordinates if value in coordinates else list(map(_swept, coordinates))):
                 raise InputError(f"{name} has no value {value!r}; it has {str(coordinates)[1:-1][:300]}")
-            chosen[name] = coordinates.index(value)
+            chosen[name] = places.index(value)
         kept = [name for name in self if name not in chosen]
         index = {name: (*(chosen.get(dim, slice(None)) for dim in self.dims[name]), ...) for name in kept}
         return replace(
@@ -68,6 +71,14 @@ class Result(Mapping[str, Array]):
         """A point of the sweep in words."""
         parts = (f"{name} = {axis_text(self[name][at])}" for name, at in zip(self.sweep, index, strict=True))
         return ", ".join(parts) or "the only point"
+
+
+def _swept(coordinate: Any) -> Any:
+    """An axis of lists, or of mixed values, is stored as TOML text."""
+    try:
+        return None if coordinate == "none" else tomllib.loads(f"value = {coordinate}")["value"]
+    except ValueError:
+        return coordinate
 
 
 def axis_text(value: Any) -> str:

@@ -27,6 +27,15 @@ def lambertian_gain(
     return (order + 1) * area_m2 * pattern / (2 * math.pi * distance_m**2)
 
 
+def _without_lead_in(delays: Array, gains: Array) -> tuple[Array, Array]:
+    """A measured record starts with its noise floor, which holds next to no energy and must not set the timing."""
+    _, sample = np.unique(delays.astype(np.int64), return_inverse=True)
+    energy = np.cumsum(np.bincount(sample, gains) ** 2)
+    onset = delays[np.searchsorted(sample, np.searchsorted(energy, _NEGLIGIBLE * energy[-1]))]
+    first = np.searchsorted(delays, onset - 1)
+    return delays[first:] - delays[first], gains[first:]
+
+
 @dataclass(frozen=True, eq=False)
 class Channel:
     """Paths that arrive at `times_s` with optical `gains`. A flat channel has one."""
@@ -52,13 +61,15 @@ class Channel:
         share = np.cumsum(abs(self.gains)) / abs(self.gains).sum()
         kept = slice(np.searchsorted(share, _NEGLIGIBLE), np.searchsorted(share, 1 - _NEGLIGIBLE) + 1)
         delays, gains = (self.times_s[kept] - self.times_s[kept][0]) * sample_rate_hz, self.gains[kept]
+        if delays[-1] > prefix:
+            delays, gains = _without_lead_in(delays, gains)
         decay = 0.0 if led_bandwidth_hz is None else sample_rate_hz / (2 * math.pi * led_bandwidth_hz)
         span = math.ceil(delays[-1] - decay * math.log(_NEGLIGIBLE) - 1e-6)
         if span > MAX_CHANNEL_TAPS:
-            raise InputError(
-                f"channel.impulse_response and led.bandwidth_hz give a response of {span} samples, above the limit of "
-                f"{MAX_CHANNEL_TAPS}; check channel.time_unit and that the bandwidth is in Hz"
-            )
+            cause, advice = ("channel.impulse_response", "check the unit of its times, channel.time_unit")
+            if delays[-1] < span / 2:
+                cause, advice = f"led.bandwidth_hz = {led_bandwidth_hz:g}", "check that it is in Hz"
+            raise InputError(f"{cause} gives {span} taps, above the limit of {MAX_CHANNEL_TAPS}; {advice}")
         lead = min((prefix - span) // 2 if span <= prefix else prefix // 16, _MOST_GUARD)
         length = lead + span + 1 + min(max(prefix - span - lead, _LEAST_TAIL), _MOST_GUARD)
 
@@ -73,5 +84,5 @@ class Channel:
         taps = candidates[np.argmax((candidates**2).sum(axis=1))]
 
         significant = np.flatnonzero(abs(taps) > 1e-7 * abs(taps).max())
-        taps = taps[significant[0] : significant[-1] + 1] / gains.sum()
+        taps = taps[significant[0] : significant[-1] + 1] / self.gain
         return taps + (1 - taps.sum()) / taps.size

@@ -44,7 +44,7 @@ _ALIASES = {"qpsk": "4qam", "bpsk": "2pam"}
 
 def canonical_name(name: str) -> str:
     """The form "16-qam" of a name such as "16QAM", "qam16" or "qpsk"."""
-    plain = re.sub(r"[\s_-]", "", name.lower())
+    plain = re.sub(r"[\s_-]", "", str(name).lower())
     match = re.fullmatch(rf"(\d{{0,9}})({'|'.join(_FAMILIES)})(\d{{0,9}})", _ALIASES.get(plain, plain))
     if not match or bool(match[1]) == bool(match[3]):
         raise InputError(f"{name!r} is not a constellation; use M-qam, M-pam, M-psk, qpsk or bpsk")

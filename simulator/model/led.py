@@ -52,6 +52,13 @@ class Led:
         return np.stack([np.append(-np.inf, knots), offset, np.pad(slope, 1)], axis=1)
 
     @property
+    def resting_light(self) -> float:
+        """The light at the bias, in equivalent mA."""
+        if self.curve is None:
+            return float(self.bias_ma)
+        return float(np.interp(self.bias_ma, np.linspace(self.i_min_ma, self.i_max_ma, CURVE_STEPS + 1), self.curve))
+
+    @property
     def light_range(self) -> tuple[float, float]:
         """The least and the most light, in equivalent mA."""
         return (self.i_min_ma, self.i_max_ma) if self.curve is None else (self.curve[0], self.curve[-1])

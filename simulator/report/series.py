@@ -130,8 +130,9 @@ def split(results: Mapping[str, Result], along: Sequence[str], across: Sequence[
 
 
 def numeric_axes(result: Result) -> list[str]:
-    """Sweep axes with several numbers: those of the drive first, then the longest."""
+    """Sweep axes with several finite numbers: those of the drive first, then the longest."""
     axes = [axis for axis in result.sweep if result[axis].dtype.kind in "if" and result[axis].size > 1]
+    axes = [axis for axis in axes if np.isfinite(result[axis]).all()]
     return sorted(axes, key=lambda axis: (not axis.startswith("drive."), -result[axis].size))
 
 

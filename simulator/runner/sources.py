@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -29,7 +30,9 @@ def open_scenario(source: str | os.PathLike[str] | Mapping[str, Any]) -> Scenari
     """A file in the current folder goes before a bundled scenario of the same name."""
     if isinstance(source, Result):
         table = parse_toml(source.attrs["scenario"], "the result's scenario")
-        return Scenario.from_table(table, Inputs(Path.cwd(), source.inputs))
+        held = Scenario.from_table(table, Inputs(Path.cwd(), source.inputs))
+        # Defaults that followed from other keys must follow them again, should those be overridden.
+        return replace(held, fixed=held.fixed | dict.fromkeys(source.attrs.get("derived", "").split()))
     if isinstance(source, Mapping):
         return Scenario.from_table(source, Inputs(Path.cwd()))
     path = Path(source)

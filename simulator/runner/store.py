@@ -77,7 +77,11 @@ def _taken_over(output: Path, saved: Saved, layout: Layout) -> dict[str, bytes]:
         (key, old), record = split_id(old_name), Record(**decode(line))
         takers = [name for name, new in stops[key] if name == old_name or _continues(old, new, record)]
         if record.values and not takers:
-            problem = "more work than these stop rules allow" if stops[key] else "points that this scenario lacks"
+            problem = (
+                "work that these stop rules might have ended sooner"
+                if stops[key]
+                else "points that this scenario lacks"
+            )
             raise InputError(f"{output} is from a different scenario: it holds {problem}; {_ADVICE}")
         for name in takers if record.values else ():
             same = name == old_name and not record.failure

@@ -10,6 +10,7 @@ from simulator.runner.layout import Layout
 from simulator.runner.records import code_fingerprint, point_id
 from simulator.runner.tasks import stop_of
 from simulator.settings.keys import KEYS
+from simulator.settings.point import DERIVED
 from simulator.settings.scenario import Scenario
 from simulator.settings.values import Flat, value_of
 from simulator.studies.registry import study_for
@@ -33,7 +34,7 @@ def survey(scenario: Scenario) -> Layout:
     """Raises InputError for the first point that cannot run, and warns once about each thing worth knowing."""
     names, notes, studies, numbers = list[str](), dict[str, None](), dict[str, None](), 0
     common: Flat = {}
-    idle, used = dict[str, str](), set[str]()
+    idle: dict[str, str] = {}
     for index in scenario.indices():
         study = study_for(point := scenario.point(index))
         if not names:
@@ -41,7 +42,7 @@ def survey(scenario: Scenario) -> Layout:
         if point.settings != first:
             common = {name: value for name, value in common.items() if value == value_of(point.settings, name)}
         names.append(point_id(point.key, stop_of(study)))
-        idle, used = idle | point.idle, used | point.used
+        idle |= {name: idle.get(name, why) and why for name, why in point.idle.items()}  # idle at every point
         notes |= dict.fromkeys(study.notes())
         studies[point.settings.study] = None
         numbers = max(numbers, study.numbers())
@@ -50,13 +51,14 @@ def survey(scenario: Scenario) -> Layout:
                 f"the sweep's {scenario.size} points would make a result of {size / 2**30:.1f} GiB, above the limit "
                 f"of {MAX_RESULT_BYTES // 2**30} GiB; split the sweep"
             )
-    notes |= {f"{name} has no effect without {needs}": None for name, needs in idle.items() if name not in used}
+    notes |= dict.fromkeys(filter(None, idle.values()))
     for note in list(notes)[:_MOST_NOTES]:
         warnings.warn(note, ModelWarning, stacklevel=4)
     attrs = {
         "study": " ".join(studies),
         "title": first.title,
         "scenario": scenario.toml(common),
+        "derived": " ".join(name for name in DERIVED if scenario.fixed.get(name) is None),
         "seed": first.seed,
         "versions": _versions(),
         "code_fingerprint": code_fingerprint(),

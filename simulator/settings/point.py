@@ -9,38 +9,31 @@ from typing import Any
 from simulator.errors import InputError
 from simulator.model.families import canonical_name
 from simulator.settings.inputs import Data, Inputs
-from simulator.settings.keys import FILE_KEYS, KEYS, Settings
-from simulator.settings.values import Flat, to_settings, to_toml
+from simulator.settings.keys import FILE_KEYS, Settings
+from simulator.settings.needs import idle_keys
+from simulator.settings.values import Flat, to_settings
 
 _NOT_IDENTITY: dict[str, Any] = {"title": True, "stop": True, "plot": True} | {
     kind: {name.split(".")[1] for name in keys} for kind, keys in FILE_KEYS.items()
 }
 
-_NEEDS: dict[str, tuple[str, ...]] = {
-    **dict.fromkeys(("shaping.entropy", "coding.net_rate"), ("shaping.method", "maxwell-boltzmann")),
-    **dict.fromkeys(("shaping.step", "shaping.projection", "shaping.max_iterations"), ("shaping.method", "pgd")),
-    "shaping.probabilities": ("shaping.method", "given", "pgd"),
-    "shaping.draws": ("shaping.method", "random"),
-    "shaping.target_ber": ("shaping.loading", "bits"),
-    "led.knee": ("led.saturation",),
-    **{
-        f"channel.{name}": ("channel.distance_m",)
-        for name in ("irradiance_deg", "incidence_deg", "half_power_angle_deg", "area_m2")
-    },
-    **{name: (keys[0],) for keys in FILE_KEYS.values() for name in keys[1:]},
-    **{name: ("study", "papr") for name in KEYS if name.startswith("papr.")},
-    **{name: ("study", "coded") for name in KEYS if name.startswith("coding.") and name != "coding.net_rate"},
-}
-"""Keys that take effect only if another is set, to one of the listed values if any. Otherwise a point drops them, so
-that points which differ in nothing else are computed once."""
+DERIVED = (
+    "waveform.cyclic_prefix",
+    "constellation.name",
+    "shaping.method",
+    "led.bias_ma",
+    "channel.gain",
+    "drive.ebn0_db",
+    "stop.frame_errors",
+)
+"""Keys whose defaults depend on other keys."""
 
 
 @dataclass(frozen=True, eq=False)
 class Point:
     settings: Settings
     data: dict[str, Data]
-    idle: dict[str, str]  # keys that were set but need something else to take effect, and what that is
-    used: frozenset[str]  # keys of that kind that do take effect
+    idle: dict[str, str]  # as `idle_keys` gives them
 
     @cached_property
     def key(self) -> bytes:
@@ -68,7 +61,11 @@ def _current_range(settings: Settings, data: dict[str, Data]) -> tuple[float, fl
 
 
 def _dependent_defaults(settings: Settings, data: dict[str, Data]) -> Flat:
-    drive, channel, low = settings.drive, settings.channel, _current_range(settings, data)[0]
+    """The values of DERIVED."""
+    drive, channel, (low, high) = settings.drive, settings.channel, _current_range(settings, data)
+    bias = 500.0 if settings.waveform.scheme == "dco" else low if abs(low) <= 1e6 else 0.0
+    if "bias" in settings.shaping.free and not low <= bias <= high and abs(low + high) <= 2e6:
+        bias = (low + high) / 2  # the search replaces it
     in_file = "constellation" in data and "probabilities" in data["constellation"].arrays
     method = "given" if in_file or settings.shaping.probabilities is not None else "uniform"
     if settings.shaping.entropy or settings.coding.net_rate:
@@ -77,19 +74,11 @@ def _dependent_defaults(settings: Settings, data: dict[str, Data]) -> Flat:
         "waveform.cyclic_prefix": settings.waveform.subcarriers // 4,
         "constellation.name": None if "constellation" in data else "16-qam",
         "shaping.method": "pgd" if settings.study == "convergence" else method,
-        "led.bias_ma": 500.0 if settings.waveform.scheme == "dco" else low if abs(low) <= 1e6 else 0.0,
+        "led.bias_ma": bias,
         "channel.gain": 3e-6 if "channel" not in data and channel.distance_m is None else None,
         "drive.ebn0_db": 5.0 if drive.esn0_db is None and drive.rms_ma is None else None,
         "stop.frame_errors": 100 if settings.study == "coded" else None,
     }
-
-
-def _unmet(flat: Flat, name: str, *values: str) -> str:
-    """The condition that a key is set, to one of these values if any are listed, in words; or "" if it holds."""
-    value = flat.get(name)
-    if value is not None and (not values or str(value).strip().lower() in values):
-        return ""
-    return f"{name} = {' or '.join(map(to_toml, values))}" if values else name
 
 
 def make_point(flat: Flat, inputs: Inputs) -> Point:
@@ -106,6 +95,8 @@ def make_point(flat: Flat, inputs: Inputs) -> Point:
             raise InputError(f"constellation.name = {error}") from None
     elif name is not None:
         raise InputError('constellation.name = "": expected a name such as "16-qam"')
-    set_keys = [name for name in _NEEDS if filled.get(name) not in (None, KEYS[name].default)]
-    idle = {name: _unmet(filled, *_NEEDS[name]) for name in set_keys if _unmet(filled, *_NEEDS[name])}
-    return Point(to_settings(filled | dict.fromkeys(idle)), data, idle, frozenset(set_keys) - idle.keys())
+    settings = to_settings(filled)
+    idle = idle_keys(settings)
+    if dropped := [name for name, why in idle.items() if why]:
+        settings = to_settings(filled | dict.fromkeys(dropped))
+    return Point(settings, data, idle)

@@ -4,12 +4,13 @@ import itertools
 import math
 import re
 import tomllib
+import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from simulator.errors import InputError
+from simulator.errors import InputError, ModelWarning
 from simulator.limits import MAX_SCENARIO_BYTES
 from simulator.settings.inputs import Inputs
 from simulator.settings.keys import KEYS, PATH_KEYS
@@ -84,6 +85,11 @@ class Scenario:
         axes = {}
         for axis in self.axes:
             cases = tuple({name: value for name, value in case.items() if name not in gone} for case in axis.cases)
+            if axis.cases and axis.name not in gone and (lost := axis.keys & gone):
+                message = (
+                    f"the override replaces {min(lost)} in every case of the sweep, but the cases keep their names"
+                )
+                warnings.warn(message, ModelWarning, stacklevel=3)
             if axis.name not in gone or any(axis.name == other.name for other in new):
                 axes[axis.name] = Axis(axis.name, axis.values, cases)
         axes |= {axis.name: axis for axis in new}

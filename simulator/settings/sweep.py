@@ -38,7 +38,8 @@ class Axis:
         """Numbers or booleans where all values are; text otherwise."""
         if all(isinstance(value, int | float) for value in self.values):
             return np.array(self.values)
-        return np.array([value if isinstance(value, str) else to_toml(value) for value in self.values], object)
+        words = ("none" if value is None else value for value in self.values)
+        return np.array([word if isinstance(word, str) else to_toml(word) for word in words], object)
 
     def toml(self) -> str:
         return to_toml(dict(zip(self.values, self.cases, strict=True)) if self.cases else self.values)

@@ -38,7 +38,7 @@ class Drive:
 
     def __init__(self, model: SndrModel, goal: Goal) -> None:
         self.model, self.led, self.free_bias = model, model.link.led, "bias" in goal.free
-        self.cap_mw = goal.optical_cap_mw
+        self.cap_mw, self.free_scale = goal.optical_cap_mw, goal.free_scale
         if self.free_bias and not math.isfinite(self.led.i_max_ma - self.led.i_min_ma):
             raise InputError('shaping.free: "bias" needs finite led.i_min_ma and led.i_max_ma')
 
@@ -74,7 +74,9 @@ class Drive:
         optical = self._optical(grid, bias)
         allowed = optical <= cap * (1 + 1e-12)
         if not allowed.any():
-            advice = "" if self.free_bias else '. Add "bias" to shaping.free to go lower'
+            lower = ['"scale"'] * bool(not self.free_scale and self._optical(grid[:1] / 4, bias)[0] < optical.min())
+            lower += ['"bias"'] * (bias > self.led.i_min_ma)
+            advice = f". Add {' or '.join(lower)} to shaping.free to go lower" * bool(lower)
             raise InputError(
                 f"shaping.optical_cap_mw = {cap:g} cannot be met; the smallest feasible value is "
                 f"{round_up(optical.min() * (1 - 1e-13))} mW{advice}"
@@ -96,7 +98,9 @@ class Drive:
     ) -> float:
         """The power at which `rate` of the SNDR is highest."""
         ends = np.log([[low], [high]])
-        best = maximise(lambda grid: rate(self.sndr(np.exp(grid[0])))[None], ends[0], ends[1], first, 7)
+        # Across one step of a DAC, every small drive gives the same square wave. The largest of them is the sane one.
+        tie = 1e-6 * (self.led.dac_bits is not None)
+        best = maximise(lambda grid: rate(self.sndr(np.exp(grid[0]))) + tie * grid, ends[0], ends[1], first, 7)
         return min(max(math.exp(best[0]), low), high)
 
 

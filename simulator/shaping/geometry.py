@@ -20,6 +20,8 @@ _JITTERED_STARTS = {16: 12, 32: 5, 64: 2}  # by the largest size that gets them;
 def _whitened(points: Array, pmf: Array, proper: bool) -> Array:
     """With E[X] = 0, E|X|² = 1 and, if asked, E[X²] = 0."""
     z = points - pmf @ points
+    if not pmf @ abs(z) ** 2 > 0:
+        raise InputError('shaping.free: "points" needs at least two points that are sent; see shaping.probabilities')
     if proper:
         power, pseudo = pmf @ abs(z) ** 2, pmf @ z**2
         if abs(pseudo) > power * (1 - 1e-9):

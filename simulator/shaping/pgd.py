@@ -19,6 +19,7 @@ _BISECTION_TOLERANCE = 1e-9  # far below any step, or the projection's error wou
 _SUFFICIENT = 1e-4  # Armijo's share of the first-order gain
 _KEPT = 0.05  # a scaled step leaves at least this share of each probability, so that it can grow back
 _LEAST = 1e-9
+_SEED = 1e-3  # of a uniform probability: the least to start from, or it would grow too slowly to count as a move
 _ROUNDING = 1e-12  # slack in the power, or rounding in equal energies would decide between their points
 
 
@@ -57,7 +58,8 @@ def _fixed_steps(objective: Objective, start: Array, step: float, goal: Goal) ->
 def _searched_steps(objective: Objective, start: Array, goal: Goal) -> tuple[Array, Array]:
     """Backtracking from the Barzilai–Borwein step. It is now and then tiny, so only two small moves end the climb."""
     a, law = objective.energies, objective.law
-    p = tilt(start + _LEAST, a, min(max(start @ a, law.low), law.high))
+    start = np.maximum(start, _SEED / start.size)
+    p = tilt(start, a, min(max(start @ a / start.sum(), law.low), law.high))
     value, gradient = objective(p)
     history, step, small = [value], 1.0, 0
     while len(history) <= goal.max_iterations and small < 2:

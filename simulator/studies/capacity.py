@@ -27,7 +27,7 @@ class Capacity(Study):
         check_shaping(self.settings, self.link)
 
     def notes(self) -> list[str]:
-        return link_notes(self.point, self.link, self.constellation.uniform_power)
+        return link_notes(self.point, self.link)
 
     def numbers(self) -> int:
         loaded = 3 * self.constellation.size * (self.goal.loading != "none")

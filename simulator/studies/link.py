@@ -12,6 +12,7 @@ from simulator.model.link import Link
 from simulator.model.signal import Signal
 from simulator.settings.point import Point
 from simulator.studies.capacity import Capacity, label_bits, ngmi
+from simulator.studies.notes import rounding_note
 from simulator.studies.signals import Chosen, choose
 from simulator.studies.study import Sampler
 
@@ -22,6 +23,9 @@ class SimulatedLink(Capacity):
     def __init__(self, point: Point) -> None:
         super().__init__(point)
         self.block_symbols = block_symbols(self.link.waveform)
+
+    def notes(self) -> list[str]:
+        return super().notes() + rounding_note(self.link, self.constellation.uniform_power)
 
     def prepare(self) -> tuple[Values, Arrays]:
         chosen = choose(self, self.goal)

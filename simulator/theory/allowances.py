@@ -8,7 +8,7 @@ import numpy as np
 from simulator.arrays import Array
 from simulator.model.link import Link
 from simulator.model.signal import Signal
-from simulator.theory.assumptions import interference
+from simulator.theory.assumptions import deep_fades, interference
 from simulator.theory.bussgang import Bussgang, SndrModel, clip_probability
 from simulator.theory.finite import Outcome, finite_outcome
 from simulator.theory.information import subcarrier_rates
@@ -86,7 +86,7 @@ def _rate_errors(model: SndrModel, signal: Signal, at: Bussgang, departure: _Dep
     relative += _adc_error(link, signal, at, share, epsilon) + interference(link, signal, at)
     errors = _RATE_FLOOR + np.maximum(shift, bursts - np.minimum(shift, 0)) + (slopes * relative).mean(axis=1)
     if training:
-        errors += (0.2 * slopes / (training + 1) + 1.5 * (sndr > 0) / (training * (1 + sndr) ** 2)).mean(axis=1)
+        errors += 0.2 * slopes.mean(axis=1) / (training + 1) + deep_fades(link, sndr)
     return errors
 
 

@@ -12,6 +12,7 @@ from simulator.theory.samples import Samples
 
 _MEAN_SHARE, _SCRAMBLED_MEAN_SHARE, _PSEUDO_SHARE = 1e-3, 0.5, 0.1
 _KURTOSIS = 1.0
+_FADES = 0.1  # bit
 _INTERFERENCE = 0.005  # of the noise and distortion
 
 
@@ -27,6 +28,12 @@ def interference(link: Link, signal: Signal, at: Bussgang) -> float:
     over_signal = leak / np.maximum(abs(link.response) ** 2, 1e-30)
     sent = 1 + at.clip_variance[0] / (at.attenuation[0] ** 2 * signal.powers.mean() + 1e-300)
     return float((over_signal * at.sndr[0] * sent)[signal.amplitude > 0].mean())
+
+
+def deep_fades(link: Link, sndr: Array) -> float:
+    """The most, in bit, that the equaliser loses by dividing by an estimate that noise has brought near zero."""
+    training = link.receiver.training_symbols
+    return float((1.5 * (sndr > 0) / (training * (1 + sndr) ** 2)).mean()) if training else 0.0
 
 
 def _not_gaussian(link: Link, signal: Signal, samples: Samples) -> str:
@@ -59,4 +66,6 @@ def failed_assumption(link: Link, signal: Signal, at: Bussgang, samples: Samples
         return "the channel outlasts the cyclic prefix, and the prediction leaves out the interference"
     if _coarse_adc(link, at, signal.powers):
         return "the ADC is too coarse for its error to be white noise"
+    if deep_fades(link, at.sndr[0] * signal.powers / signal.powers.mean()) > _FADES:
+        return "the channel estimate is too noisy for the prediction (raise receiver.training_symbols)"
     return ""

@@ -19,6 +19,8 @@ class Points(Kind):
     def draw(self, axes: Sequence[Axes], series: list[Series], legend: Legend) -> None:
         (plot,), result = axes, series[0].result
         if not has(result, "pmf"):
+            plot.text(0.5, 0.5, "no single constellation:\nloaded, failed or not yet run", ha="center", va="center")
+            plot.set_axis_off()
             return
         pmf, x, y = (result[name][~np.isnan(result["pmf"])] for name in ("pmf", "points_real", "points_imag"))
         reach = max(abs(x).max(), abs(y).max())

@@ -36,6 +36,14 @@ def values_of(result: Result, base: str) -> Array:
     return next((result[name] for name in names if name in result), np.full(result.shape, np.nan))
 
 
+def _tick(value: object, scale: float) -> str:
+    """An axis of text may hold numbers too, as in [1e6, "none"]."""
+    try:
+        return axis_text(value if scale == 1 else float(str(value)) / scale)
+    except ValueError:
+        return axis_text(value)
+
+
 class Curves(Kind):
     categories = False  # whether x is text
 
@@ -67,7 +75,7 @@ class Curves(Kind):
             ):
                 axes.set_xscale("log")
             return x / scale_and_label(self.x)[0]
-        labels = [literal(axis_text(value)) for value in x]
+        labels = [literal(_tick(value, scale_and_label(self.x)[0])) for value in x]
         slanted = sum(map(len, labels)) > 40
         axes.set_xticks(range(x.size), labels, rotation=25 * slanted, ha="right" if slanted else "center")
         axes.set_xlim(-0.5, x.size - 0.5)

@@ -23,7 +23,7 @@ class Map(Kind):
         self.quantity = scalar_quantity(result, choices.y or "mi", "plot.y")
         self.along = sorted(numeric_axes(result), key=lambda axis: axis != choices.x)[:2]
         if len(self.along) < 2:
-            raise InputError("a map needs two sweep axes of numbers")
+            raise InputError("a map needs two sweep axes of finite numbers")
         values = values_of(result, self.quantity) / scale_and_label(self.quantity)[0]
         self.limits = values[np.isfinite(values)]  # all panels have the same colours
 
