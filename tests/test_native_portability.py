@@ -1,4 +1,4 @@
-"""The chain gives the same answers when it is compiled for a processor without extensions."""
+"""The chain gives the same answers when it is compiled for a lesser processor."""
 
 import json
 import os
@@ -11,8 +11,12 @@ import pytest
 
 from simulator.chain.peaks import PeakSimulation
 from simulator.model.families import constellation
+from simulator.native.processor import PART
+from simulator.native.vector import WIDTH
 from tests.links import driven, paper_link
 from tests.reference_chain import flat, measure
+
+AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma"}
 
 
 def answers():
@@ -28,9 +32,12 @@ def answers():
     return results
 
 
-def test_a_generic_processor_gives_the_same_answers():
+@pytest.mark.parametrize("processor", [{"NUMBA_CPU_NAME": "generic"}, AVX2], ids=["generic", "avx2"])
+def test_a_lesser_processor_gives_the_same_answers(processor):
+    if processor is AVX2 and PART < WIDTH:
+        pytest.skip("this processor has no AVX-512 to leave out")
     script = f"import json; from tests.{Path(__file__).stem} import answers; print(json.dumps(answers()))"
-    environment = os.environ | {"NUMBA_CPU_NAME": "generic"}
+    environment = os.environ | processor
     done = subprocess.run(
         [sys.executable, "-c", script], cwd=Path(__file__).parents[1], env=environment, capture_output=True
     )

@@ -54,7 +54,7 @@ def _on_words(words, out):
 @kernel
 def _swap_halves(values, out):
     lower, upper = split(load(values, 0))
-    store(out, 0, join(upper + simd.splat_half(np.float32(0.5)), lower * simd.load_half(values, 1)))
+    store(out, 0, join(upper + 0.5, lower * simd.load_half(values, 1)))
 
 
 def test_elementary_functions_have_their_stated_accuracy():

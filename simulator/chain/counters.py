@@ -6,9 +6,9 @@ from simulator.arrays import Array
 from simulator.chain.batch import LANES, get_complex, put_complex
 from simulator.chain.optics import Optics
 from simulator.native.jit import inline, stage
+from simulator.native.processor import PART
 from simulator.native.scheduling import keep_rolled
-from simulator.native.simd import convert, load, load_half, maximum, minimum, splat, splat_half, store, where
-from simulator.native.vector import HALF
+from simulator.native.simd import convert, load, load_part, maximum, minimum, splat, splat_part, store, where
 
 # Rows of the counters. x is the waveform, and e is the light less a fixed line a + r·x near its regression line, which
 # keeps float32 sums of e² accurate under both slight and heavy clipping. Equivocations are −Σ log2 of the posterior.
@@ -23,14 +23,14 @@ def count_distortion(optics: Optics, samples: Array, light: Array, line: Array, 
     """With `odd` (ACO), e² is that of e's odd part, (e[n] − e[n + N/2])/2, which alone reaches the data."""
     start, half = light.size - samples.size, samples.size // 2
     offset, slope = line[0], line[1]
-    for lane in range(0, LANES, HALF):
-        xx = es = ee = xe = splat_half(np.float32(0))
-        inside = splat_half(np.int32(0))
+    for lane in range(0, LANES, PART):
+        xx = es = ee = xe = splat_part(np.float32(0))
+        inside = splat_part(np.int32(0))
         for at in range(lane, half, LANES):
             keep_rolled()
-            x, y = load_half(samples, at), load_half(samples, at + half)
-            e = load_half(light, start + at) - offset - x * slope
-            f = load_half(light, start + at + half) - offset - y * slope
+            x, y = load_part(samples, at), load_part(samples, at + half)
+            e = load_part(light, start + at) - offset - x * slope
+            f = load_part(light, start + at + half) - offset - y * slope
             xx += x * x + y * y
             es += e + f
             ee += (e - f) * (e - f) * 0.5 if odd else e * e + f * f

@@ -13,21 +13,22 @@ from simulator.chain.likelihoods import couple, likeliest_point, weigh
 from simulator.chain.posteriors import Product, bitwise, minus_log2, multiply
 from simulator.chain.tile import LISTS, ROW, SENT, likeliest
 from simulator.native.jit import inline, stage
+from simulator.native.processor import PART
 from simulator.native.scheduling import keep_rolled
 from simulator.native.simd import (
     any_lane,
     convert,
-    load_half,
+    load_part,
     maximum,
     minimum,
     popcount,
-    splat_half,
+    splat_part,
     store,
     view,
     where,
 )
 from simulator.native.tables import lookup
-from simulator.native.vector import HALF, Vector
+from simulator.native.vector import Vector
 
 _LEAST_MASS = m.TOP_COUPLING / 2**16  # below it, z lies among improbable points of a grid, and the floors would show
 _LEAST_POSTERIOR = 2.0**-120
@@ -50,27 +51,27 @@ def _demap_tile(
         quads, shift, mask = (columns >> 2, 0, (1 << low) - 1) if axis else (rows >> 2, low, -1)
         for k in range(count):
             keep_rolled()
-            at, here = k * HALF, origin + k * LANES
-            weight, label = load_half(weights, here), view(load_half(labels, here), np.int32) >> shift & mask
+            at, here = k * PART, origin + k * LANES
+            weight, label = load_part(weights, here), view(load_part(labels, here), np.int32) >> shift & mask
             real = 2 * here - lane
-            z = load_half(received, real + axis * LANES) * weight, load_half(received, real + LANES) * weight
+            z = load_part(received, real + axis * LANES) * weight, load_part(received, real + LANES) * weight
             sent = weigh(tile, start + at, quads, demapper.table, first, z, not low, weight, label)
             store(tile, SENT + axis * ROW + at, sent)
     if coupled:
-        least = splat_half(np.float32(_LEAST_MASS))
+        least = splat_part(np.float32(_LEAST_MASS))
         for k in range(count):
             keep_rolled()
-            least = minimum(least, couple(tile, LISTS + k * HALF, rows, columns, coupling, layout[m.FIRST_COUPLING]))
+            least = minimum(least, couple(tile, LISTS + k * PART, rows, columns, coupling, layout[m.FIRST_COUPLING]))
         if any_lane(least < _LEAST_MASS):
             return False, sums
     first = layout[m.FIRST_COUPLING] + rows * columns
     for k in range(count):
         keep_rolled()
-        at, label = k * HALF, view(load_half(labels, origin + k * LANES), np.int32)
+        at, label = k * PART, view(load_part(labels, origin + k * LANES), np.int32)
         if coupled:
             row, column = likeliest_point(tile, LISTS + at, rows, columns, coupling, first)
             chance = lookup(coupling, first, rows * columns, (label & (columns - 1)) << high | label >> low)
-            store(tile, SENT + at, load_half(tile, SENT + at) * chance)
+            store(tile, SENT + at, load_part(tile, SENT + at) * chance)
         else:
             row = likeliest(tile, LISTS + at, rows >> 2)
             column = likeliest(tile, LISTS + rows * ROW + at, columns >> 2) if low else label & 0
@@ -79,14 +80,14 @@ def _demap_tile(
         bit_errors += popcount(wrong)
     for k in range(count):
         keep_rolled()
-        at, here = k * HALF, origin + k * LANES
-        label, start = view(load_half(labels, here), np.int32), LISTS + (rows + columns) * ROW * coupled + at
+        at, here = k * PART, origin + k * LANES
+        label, start = view(load_part(labels, here), np.int32), LISTS + (rows + columns) * ROW * coupled + at
         place = here + (high - 1) * labels.size
         by_bit, inverse = bitwise(tile, start, high, label >> low, by_bit, llr, place)
-        sent = load_half(tile, SENT + at)
+        sent = load_part(tile, SENT + at)
         if low:
             by_bit, other = bitwise(tile, start + rows * ROW, low, label, by_bit, llr, place + low * labels.size)
-            sent *= load_half(tile, SENT + ROW + at)
+            sent *= load_part(tile, SENT + ROW + at)
             inverse = inverse if coupled else inverse * other
         by_symbol = multiply(by_symbol, maximum(sent * inverse, _LEAST_POSTERIOR))
     return True, (by_symbol, by_bit, symbol_errors, bit_errors)
@@ -100,9 +101,9 @@ def demap(
 
     Unless it is empty, llr[bit, subcarrier, lane] gets ln P(0)/P(1), the most significant bit first.
     """
-    buffers, zero = (received, weights, labels, tile, llr), splat_half(np.int32(0))
-    one = splat_half(np.float32(1)), zero
-    for lane in range(0, LANES, HALF):
+    buffers, zero = (received, weights, labels, tile, llr), splat_part(np.int32(0))
+    one = splat_part(np.float32(1)), zero
+    for lane in range(0, LANES, PART):
         sums = one, one, zero, zero
         for layout in demapper.tiles:
             bits, low, coupled, done = layout[m.BITS], layout[m.LOW_BITS], layout[m.FORM] == m.COUPLED, False

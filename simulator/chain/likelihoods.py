@@ -11,7 +11,7 @@ from simulator.chain.tile import ROW, Quad, get_quad, larger, likeliest, put_qua
 from simulator.native.functions import exp2
 from simulator.native.jit import inline
 from simulator.native.scheduling import join, keep_rolled, split
-from simulator.native.simd import load_half, maximum, splat_half, store, where
+from simulator.native.simd import load_part, maximum, splat_part, store, where
 from simulator.native.tables import lookup
 from simulator.native.vector import Vector
 
@@ -67,19 +67,19 @@ def couple(tile: Array, start: int, rows: int, columns: int, coupling: Array, fi
     """
     by_row, by_column = start + (rows + columns) * ROW, start + (2 * rows + columns) * ROW
     tops = by_column + columns * ROW
-    mass = zero = splat_half(np.float32(-0.0))
+    mass = zero = splat_part(np.float32(-0.0))
     for block in range(columns >> 2):
         y0, y1, y2, y3 = get_quad(tile, start + (rows + 4 * block) * ROW)
         c0 = c1 = c2 = c3 = zero
         for row in range(rows):
             keep_rolled()
             at = row * ROW
-            p, x = _four(coupling, first + 4 * (block * rows + row)), load_half(tile, start + at)
+            p, x = _four(coupling, first + 4 * (block * rows + row)), load_part(tile, start + at)
             c0, c1, c2, c3 = c0 + x * p[0], c1 + x * p[1], c2 + x * p[2], c3 + x * p[3]
             t0, t1, t2, t3 = y0 * p[0], y1 * p[1], y2 * p[2], y3 * p[3]
             added, top = x * ((t0 + t1) + (t2 + t3)), x * larger(larger(t0, t1), larger(t2, t3))
             if block:
-                added, top = added + load_half(tile, by_row + at), larger(top, load_half(tile, tops + at))
+                added, top = added + load_part(tile, by_row + at), larger(top, load_part(tile, tops + at))
             store(tile, by_row + at, added)
             store(tile, tops + at, top)
         c0, c1, c2, c3 = c0 * y0, c1 * y1, c2 * y2, c3 * y3
@@ -95,5 +95,5 @@ def likeliest_point(tile: Array, start: int, rows: int, columns: int, coupling: 
     for column in range(columns):
         keep_rolled()
         at = up + column * ROW
-        store(tile, at, load_half(tile, at) * lookup(coupling, first + column * rows, rows, row))
+        store(tile, at, load_part(tile, at) * lookup(coupling, first + column * rows, rows, row))
     return row, likeliest(tile, up, columns >> 2)

@@ -1,6 +1,6 @@
 """The demapper's scratch array, and the reductions of a list of likelihoods in it.
 
-A tile is up to TILE subcarriers of one alphabet, in HALF lanes. Each row of the scratch array holds one quantity for
+A tile is up to TILE subcarriers of one alphabet, in PART lanes. Each row of the scratch array holds one quantity for
 the whole tile, so every step of the demapper is a short loop along rows whose iterations are independent. Lists take a
 row an entry and are handled four rows at a time, which fits the registers. A list of two is padded to four.
 """
@@ -9,12 +9,13 @@ import numpy as np
 
 from simulator.arrays import Array
 from simulator.native.jit import inline
+from simulator.native.processor import PART
 from simulator.native.scheduling import keep_rolled
-from simulator.native.simd import load_half, maximum, splat_half, store, view, where
-from simulator.native.vector import HALF, Vector
+from simulator.native.simd import load_part, maximum, splat_part, store, view, where
+from simulator.native.vector import Vector
 
-TILE = 8
-ROW = TILE * HALF
+ROW = 64
+TILE = ROW // PART
 SENT, LISTS = 0, 2 * ROW  # offsets: the likelihood of the sent label on each axis of a grid, then the lists
 
 Quad = tuple[Vector, Vector, Vector, Vector]
@@ -22,7 +23,7 @@ Quad = tuple[Vector, Vector, Vector, Vector]
 
 @inline
 def get_quad(tile: Array, at: int) -> Quad:
-    return load_half(tile, at), load_half(tile, at + ROW), load_half(tile, at + 2 * ROW), load_half(tile, at + 3 * ROW)
+    return load_part(tile, at), load_part(tile, at + ROW), load_part(tile, at + 2 * ROW), load_part(tile, at + 3 * ROW)
 
 
 @inline
@@ -42,7 +43,7 @@ def larger(a: Vector, b: Vector) -> Vector:
 @inline
 def likeliest(tile: Array, start: int, quads: int) -> Vector:
     """The index of a list's largest entry."""
-    index = decision = best = splat_half(np.int32(0))
+    index = decision = best = splat_part(np.int32(0))
     for quad in range(quads):
         keep_rolled()
         entries = get_quad(tile, start + 4 * quad * ROW)
@@ -61,7 +62,7 @@ def fold(tile: Array, start: int, quads: int) -> Quad:
     """Sum a list's entries by the two lowest bits of their index. It is left with the sums by the other bits."""
     s0, s1, s2, s3 = get_quad(tile, start)
     if quads > 1:
-        zero = splat_half(np.float32(0))
+        zero = splat_part(np.float32(0))
         put_quad(tile, start, (s0 + s1) + (s2 + s3), zero, zero, zero)
         for quad in range(1, quads):
             keep_rolled()

@@ -14,6 +14,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic as numba_intrinsic
 
 from simulator.arrays import Array
+from simulator.native.processor import PART
 from simulator.native.vector import HALF, WIDTH, VectorType, as_vectors, broadcast, common_type, compare, halves
 
 _INT = ir.IntType(32)
@@ -61,6 +62,12 @@ def load_half(_: Any, array: Any, offset: Any) -> Any:
 
 
 @intrinsic
+def load_part(_: Any, array: Any, offset: Any) -> Any:
+    """load_part(array, offset): the PART elements from a flat offset on."""
+    return _load(array, PART)
+
+
+@intrinsic
 def store(_: Any, array: Any, offset: Any, vector: Any) -> Any:
     """store(array, offset, vector): write a vector of the array's own type."""
 
@@ -83,9 +90,9 @@ def splat(_: Any, scalar: Any) -> Any:
 
 
 @intrinsic
-def splat_half(_: Any, scalar: Any) -> Any:
-    """splat_half(np.float32(0)): a scalar in each of HALF lanes."""
-    return _splat(scalar, HALF)
+def splat_part(_: Any, scalar: Any) -> Any:
+    """splat_part(np.float32(0)): a scalar in each of PART lanes."""
+    return _splat(scalar, PART)
 
 
 @intrinsic

@@ -1,4 +1,4 @@
-"""Looking up one table entry in each lane. Only here does the code depend on the processor, and never its result."""
+"""Looking up one table entry in each lane. Only here does the code name the instructions of one processor."""
 
 from typing import Any
 
@@ -6,11 +6,14 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
+from simulator.native.processor import PART, PERMUTES
 from simulator.native.simd import contiguous, intrinsic
-from simulator.native.vector import HALF, VectorType, broadcast, halves, joined
+from simulator.native.vector import VectorType, broadcast, halves, joined
 
 _INT = ir.IntType(32)
-_WORDS = ir.VectorType(_INT, HALF)
+# By the lanes of a register. Permuting within each four lanes is faster than crossing them.
+_WITHIN_FOURS = {8: "llvm.x86.avx.vpermilvar.ps.256", 16: "llvm.x86.avx512.vpermilvar.ps.512"}
+_ACROSS = {8: "llvm.x86.avx2.permd", 16: "llvm.x86.avx512.permvar.si.512"}
 
 
 def _start(context: Any, builder: Any, kind: Any, array: Any, offset: Any) -> Any:
@@ -26,24 +29,21 @@ def _gather(builder: Any, table: Any, index: Any, kind: Any) -> Any:
 
 
 def _permute(builder: Any, table: Any, first: int, size: int, index: Any) -> Any:
-    """Choose among `size` entries from `first` on, by permuting each AVX2 register of them and blending."""
-    if index.type.count > HALF:
+    """Choose among `size` entries from `first` on, by permuting each register of them and blending."""
+    words, lanes = index.type, index.type.count
+    if lanes > PART:
         return joined(builder, *(_permute(builder, table, first, size, half) for half in halves(builder, index)))
-    if size == 4:  # each 128-bit half of the register permutes its own copy, which is faster than crossing them
-        floats = ir.VectorType(ir.FloatType(), HALF)
-        four = builder.load(builder.bitcast(table, ir.VectorType(ir.FloatType(), 4).as_pointer()), align=4)
-        kind = ir.FunctionType(floats, [floats, _WORDS])
-        permute = cgutils.get_or_insert_function(builder.module, kind, "llvm.x86.avx.vpermilvar.ps.256")
-        return builder.bitcast(builder.call(permute, [joined(builder, four, four), index]), _WORDS)
-    if size == HALF:
-        kind = ir.FunctionType(_WORDS, [_WORDS, _WORDS])
-        entries = builder.load(builder.bitcast(builder.gep(table, [_INT(first)]), _WORDS.as_pointer()), align=4)
-        return builder.call(
-            cgutils.get_or_insert_function(builder.module, kind, "llvm.x86.avx2.permd"), [entries, index]
-        )
-    lower, upper = (_permute(builder, table, at, size // 2, index) for at in (first, first + size // 2))
-    sign = builder.shl(index, broadcast(builder, _INT(33 - size.bit_length()), HALF))
-    return builder.select(builder.icmp_signed("<", sign, _WORDS(None)), upper, lower)
+    if size > lanes:
+        lower, upper = (_permute(builder, table, at, size // 2, index) for at in (first, first + size // 2))
+        sign = builder.shl(index, broadcast(builder, _INT(33 - size.bit_length()), lanes))
+        return builder.select(builder.icmp_signed("<", sign, words(None)), upper, lower)
+    name, element = (_WITHIN_FOURS[lanes], ir.FloatType()) if size == 4 else (_ACROSS[lanes], _INT)
+    address = builder.bitcast(builder.gep(table, [_INT(first)]), ir.VectorType(element, size).as_pointer())
+    entries = builder.load(address, align=4)
+    while entries.type.count < lanes:
+        entries = joined(builder, entries, entries)
+    permute = cgutils.get_or_insert_function(builder.module, ir.FunctionType(entries.type, [entries.type, words]), name)
+    return builder.bitcast(builder.call(permute, [entries, index]), words)
 
 
 @intrinsic
@@ -67,8 +67,7 @@ def lookup(_: Any, array: Any, offset: Any, size: Any, index: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         table, kind = _start(context, builder, array, *values[:2]), context.get_value_type(signature.return_type)
         result, done = cgutils.alloca_once(builder, kind), builder.append_basic_block()
-        permutes = "+avx2" in context.codegen().magic_tuple()[2].split(",")
-        for most in (4, HALF, 2 * HALF, 4 * HALF) if permutes else ():
+        for most in (size for size in (4, 8, 16, 32, 64) if PERMUTES and size <= 4 * PART):
             with builder.if_then(builder.icmp_signed("<=", values[2], values[2].type(most))):
                 builder.store(builder.bitcast(_permute(builder, table, 0, most, values[3]), kind), result)
                 builder.branch(done)
