@@ -76,7 +76,7 @@ def compare(workload: Workload) -> None:
         for entry in others.values():
             entry.tune(workload.link.waveform.samples)
         product()
-        times = best_seconds(list(entries.values()), 24, 0.03)
+        times = best_seconds(list(entries.values()), 80, 0.01)
     print(f"\n{workload.title}\n{'':<15}{'symbols/s':>11}{'batch':>7}{'answer':>18}{'ratio':>9}  minimum / aim")
     for (name, entry), taken in zip(entries.items(), times, strict=True):
         rate, stderr = entry.size / taken, workload.scatter / math.sqrt(entry.symbols)

@@ -21,7 +21,7 @@ def _work(index: int) -> None:
 
 def _ratio(pool: Executor, index: int) -> float:
     actions = [lambda: pool.submit(_work, index).result(), lambda: list(pool.map(_work, [index, index]))]
-    one, two = best_seconds(actions, 12, clock=time.perf_counter)
+    one, two = best_seconds(actions, 40, clock=time.perf_counter)
     return 2 * one / two
 
 
