@@ -38,7 +38,7 @@ class Subcarriers(Kind):
             entropy.plot(x, result["subcarrier_entropy"][used], **style)  # type: ignore[arg-type]
             power.plot(x, _decibels(powers / powers.mean()).round(6), **style)  # type: ignore[arg-type]
             mi, gmi = (result[f"{name}_analytic"] / 1e6 for name in ("bit_rate", "gmi_bit_rate"))
-            rate = f"MI {mi:.4g}, GMI {gmi:.4g} Mbit/s"
+            rate = f"predicted MI {mi:.4g}, GMI {gmi:.4g} Mbit/s"
             marks.name_series(legend, each, f"{each.label}: {rate}" if each.label else rate)
         sndr.set(ylabel="SNDR (dB)")
         entropy.set(ylabel="Entropy (bit)")
