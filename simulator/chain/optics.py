@@ -76,6 +76,8 @@ def clip(optics: Optics, samples: Array, frame: Array) -> None:
 def emit(optics: Optics, clipped: Array, light: Array, rows: int) -> None:
     """Turn current into light in the last `rows` rows."""
     curve, steps_per_ma = optics.curve, CURVE_STEPS / (optics.high - optics.low)
+    if not curve.size and clipped.ctypes.data == light.ctypes.data:
+        return
     for at in range(light.size - rows * LANES, light.size, LANES):
         keep_rolled()
         x = load(clipped, at)

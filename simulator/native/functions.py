@@ -4,8 +4,10 @@ import math
 
 import numpy as np
 
+from simulator.native.exponent import ldexp
 from simulator.native.jit import inline
-from simulator.native.simd import convert, view
+from simulator.native.processor import SCALES
+from simulator.native.simd import convert, rint, view
 from simulator.native.vector import Vector
 
 _ROUNDER = 1.5 * 2.0**23  # adding it leaves the nearest integer in the low bits of a float32
@@ -16,11 +18,17 @@ _L = 2 / math.log(2)
 
 
 @inline
+def _exp2_near_zero(f: Vector) -> Vector:
+    return 1.0 + f * (_E1 + f * (_E2 + f * (_E3 + f * (_E4 + f * _E5))))
+
+
+@inline
 def exp2(x: Vector) -> Vector:
     """2**x for float32 x in [−125, 127], to a relative error of 4e-7. The caller keeps x in that range."""
+    if SCALES:  # the same bits, in two instructions fewer
+        return ldexp(_exp2_near_zero(x - rint(x)), rint(x))
     shifted = x + _ROUNDER
-    f = x - (shifted - _ROUNDER)
-    power = 1.0 + f * (_E1 + f * (_E2 + f * (_E3 + f * (_E4 + f * _E5))))
+    power = _exp2_near_zero(x - (shifted - _ROUNDER))
     return view(view(power, np.int32) + (view(shifted, np.int32) << 23), np.float32)
 
 

@@ -1,4 +1,4 @@
-"""Looking up one table entry in each lane. Only here does the code name the instructions of one processor."""
+"""Looking up one table entry in each lane. The way depends on the processor, but never the result."""
 
 from typing import Any
 
