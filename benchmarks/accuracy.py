@@ -9,8 +9,8 @@ import numpy as np
 from scipy import optimize, special, stats
 
 from benchmarks.workloads import LINK, THRESHOLDS_DB
-from simulator.chain.peaks import PeakSimulation
-from simulator.chain.tails import TailSimulation, ccdf_estimate
+from simulator.chain.papr.peaks import PeakSimulation
+from simulator.chain.papr.tails import TailSimulation, ccdf_estimate
 from tests.links import UNCLIPPED, driven, paper_link
 from tests.reference_chain import measure, normals_beyond, qam_ber, summed
 

@@ -11,8 +11,10 @@ from benchmarks.assembly import Census, census
 from benchmarks.timing import best_seconds
 from benchmarks.workloads import THRESHOLDS_DB, Workload
 from simulator.arrays import Array
-from simulator.chain import counters, demapper, ofdm, optics, peaks, source
+from simulator.chain import counters, ofdm, optics, source
 from simulator.chain.batch import LANES
+from simulator.chain.demapper import demap as demapper
+from simulator.chain.papr import peaks
 from simulator.chain.pipeline import DEMAP
 from simulator.chain.random import stream
 from simulator.chain.simulation import Simulation

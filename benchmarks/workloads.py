@@ -12,7 +12,7 @@ from simulator.arrays import Array, Arrays
 from simulator.chain.batch import LANES
 from simulator.chain.counters import EQUIVOCATION
 from simulator.chain.estimators import mean_of
-from simulator.chain.peaks import PeakSimulation
+from simulator.chain.papr.peaks import PeakSimulation
 from simulator.chain.simulation import Simulation, block_symbols
 from simulator.model.constellation import Constellation
 from simulator.model.families import constellation

@@ -11,49 +11,78 @@ from simulator.errors import InputError, ModelWarning
 from simulator.version import __version__
 
 if TYPE_CHECKING:
-    from simulator.api import export, load, plot, run, validate
-    from simulator.blocks import bussgang, gmi, make_link, mi, optimise, receive, set_drive, transmit, waveforms
-    from simulator.files.result import Result
+    from simulator.api.bench import receive_capture, transmit_frame
+    from simulator.api.blocks import bussgang, gmi, make_link, mi, optimise, receive, set_drive, transmit, waveforms
+    from simulator.api.capacity import peak_capacity
+    from simulator.api.coding import LdpcCode, Matcher, ldpc_code
+    from simulator.api.results import export, load, plot, required_ebn0, validate
+    from simulator.api.running import run
+    from simulator.api.stages import demap, measure, propagate
     from simulator.model.constellation import Constellation
     from simulator.model.families import constellation
+    from simulator.model.plugin import Plugin
+    from simulator.model.scheme import Scheme
+    from simulator.results.result import Result
     from simulator.shaping.projection import project
 
 __all__ = [
     "Constellation",
     "InputError",
+    "LdpcCode",
+    "Matcher",
     "ModelWarning",
+    "Plugin",
     "Result",
+    "Scheme",
     "__version__",
     "bussgang",
     "constellation",
+    "demap",
     "export",
     "gmi",
+    "ldpc_code",
     "load",
     "make_link",
+    "measure",
     "mi",
     "optimise",
+    "peak_capacity",
     "plot",
     "project",
+    "propagate",
     "receive",
+    "receive_capture",
+    "required_ebn0",
     "run",
     "set_drive",
     "transmit",
+    "transmit_frame",
     "validate",
     "waveforms",
 ]
 
-_HOMES = {
-    "Constellation": "model.constellation",
-    "constellation": "model.families",
-    "Result": "files.result",
-    "project": "shaping.projection",
-} | dict.fromkeys(("export", "load", "plot", "run", "validate"), "api")
+_NAMES_BY_MODULE = {
+    "api.running": ("run",),
+    "api.results": ("export", "load", "plot", "required_ebn0", "validate"),
+    "api.blocks": ("bussgang", "gmi", "make_link", "mi", "optimise", "set_drive", "receive", "transmit", "waveforms"),
+    "api.stages": ("demap", "measure", "propagate"),
+    "api.coding": ("LdpcCode", "Matcher", "ldpc_code"),
+    "api.bench": ("receive_capture", "transmit_frame"),
+    "api.capacity": ("peak_capacity",),
+    "model.constellation": ("Constellation",),
+    "model.families": ("constellation",),
+    "model.scheme": ("Scheme",),
+    "model.plugin": ("Plugin",),
+    "results.result": ("Result",),
+    "shaping.projection": ("project",),
+}
+_HOMES = {name: module for module, names in _NAMES_BY_MODULE.items() for name in names}
 
 
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module 'simulator' has no attribute {name!r}")
-    globals()[name] = getattr(importlib.import_module(f"simulator.{_HOMES.get(name, 'blocks')}"), name)
+    globals()[name] = getattr(importlib.import_module(f"simulator.{_HOMES[name]}"), name)
     return globals()[name]
 
 

@@ -7,14 +7,14 @@ import sys
 from collections import Counter
 
 import numpy as np
-from random_links import SIZES, hard_case, random_case
 from scipy.stats import binom
 
 from simulator.chain.estimators import link_estimates
-from simulator.chain.peaks import PeakSimulation
+from simulator.chain.papr.peaks import PeakSimulation
 from simulator.chain.simulation import Simulation, block_symbols
 from simulator.theory.papr import predict_papr
 from simulator.theory.prediction import predict, signal_model
+from tests.random_links import SIZES, hard_case, random_case
 
 QUANTITIES = ("mi", "gmi", "attenuation", "clip_variance", "clip_probability", "optical_power", "power")
 THRESHOLDS_DB = np.linspace(5, 20, 151)

@@ -1,6 +1,7 @@
 """The paper's link, built straight from the model's values, and the folder of other people's data."""
 
 import math
+import os
 from pathlib import Path
 
 import numpy as np
@@ -9,11 +10,13 @@ import pytest
 from simulator.model.channel import Channel
 from simulator.model.families import constellation
 from simulator.model.led import Led
-from simulator.model.link import Link, Receiver
+from simulator.model.link import Link
+from simulator.model.receiver import Receiver
 from simulator.model.waveform import Waveform
+from simulator.schemes import built_in
 
-SHARED = Path(__file__).resolve().parents[2] / "shared" / "data"
-needs_shared_data = pytest.mark.skipif(not SHARED.is_dir(), reason="../shared/data is absent")
+SHARED = Path(os.environ.get("PCS_OFDM_DATA") or "no data")
+needs_shared_data = pytest.mark.skipif(not SHARED.is_dir(), reason="PCS_OFDM_DATA names no folder of outside data")
 
 UNCLIPPED = {"i_min_ma": -math.inf, "i_max_ma": math.inf}
 _PAPER = {
@@ -54,6 +57,8 @@ def paper_link(led_bandwidth_hz=None, **changes):
     for name, value in changes.items():
         owner = [part for part, values in _PAPER.items() if name in values][-1]
         fields[owner][name] = value
+    if isinstance(fields[Waveform]["scheme"], str):
+        fields[Waveform]["scheme"] = built_in(fields[Waveform]["scheme"])
     return Link(*(part(**values) for part, values in fields.items()))
 
 

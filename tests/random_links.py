@@ -1,7 +1,6 @@
 """Seeded spaces of links and signals, on which the prediction is compared with the simulation."""
 
 import numpy as np
-from links import driven, paper_link
 
 from simulator.errors import InputError
 from simulator.model.curves import rapp
@@ -11,6 +10,7 @@ from simulator.shaping.goal import Goal
 from simulator.shaping.loading import load
 from simulator.shaping.optimise import optimise
 from simulator.theory.bussgang import SndrModel
+from tests.links import driven, paper_link
 
 SIZES = (8, 16, 32, 64, 64, 96, 128, 128, 128, 256, 256, 1024, 4096)
 NAMES = ("4-qam", "8-qam", "16-qam", "16-qam", "32-qam", "64-qam", "64-qam", "256-qam", "8-psk", "2-pam", "8-pam")

@@ -12,63 +12,8 @@ from simulator.chain.simulation import Simulation, block_symbols
 from simulator.model.signal import Signal
 from simulator.native.jit import kernel
 from simulator.native.simd import absolute, aligned, any_lane, load, maximum
-
-
-def modulate(waveform, symbols):
-    """Hermitian mapping, a unitary IFFT that oversampling interpolates, and the prefix."""
-    spectrum = np.zeros((len(symbols), waveform.samples // 2 + 1), complex)
-    spectrum[:, waveform.bins] = symbols * waveform.rotation
-    body = np.fft.irfft(spectrum, norm="forward") / math.sqrt(waveform.subcarriers)
-    return np.hstack([body[:, waveform.samples - waveform.prefix_samples :], body])
-
-
-def demodulate(waveform, samples):
-    spectrum = np.fft.rfft(samples[:, waveform.prefix_samples :], norm="forward") * math.sqrt(waveform.subcarriers)
-    return spectrum[:, waveform.bins] / waveform.rotation
-
-
-def nearest(values, levels):
-    return levels[np.searchsorted((levels[1:] + levels[:-1]) / 2, values)]
-
-
-def current(led, waveform_ma):
-    limited = np.clip(waveform_ma + led.bias_ma, led.i_min_ma, led.i_max_ma)
-    return nearest(limited, np.linspace(led.i_min_ma, led.i_max_ma, 2**led.dac_bits)) if led.dac_bits else limited
-
-
-def light(led, current_ma):
-    if led.curve is None:
-        return current_ma
-    return np.interp(current_ma, np.linspace(led.i_min_ma, led.i_max_ma, led.curve.size), led.curve)
-
-
-def photocurrent(link, light_ma):
-    """The rows follow each other in time, after darkness."""
-    return link.gain * np.convolve(light_ma.ravel(), link.taps)[: light_ma.size].reshape(light_ma.shape)
-
-
-def digitise(link, samples):
-    low, step = link.adc
-    return nearest(samples, low + step * np.arange(2**link.receiver.adc_bits))
-
-
-def demap(alphabet, received, variance, labels):
-    """For each received value: the MAP label, −log2 of the symbol's and of the bits' posteriors, and LLR[bit]."""
-    with np.errstate(divide="ignore"):
-        metric = np.log(alphabet.pmf) - abs(received[..., None] - alphabet.points) ** 2 / variance[..., None]
-    posterior = metric - special.logsumexp(metric, axis=-1, keepdims=True)
-
-    def log_mass(chosen):
-        return special.logsumexp(np.where(chosen, posterior, -np.inf), axis=-1)
-
-    masks = 1 << np.arange(alphabet.bits)[::-1]
-    differing = alphabet.labels ^ labels[..., None]
-    return (
-        alphabet.labels[metric.argmax(axis=-1)],
-        -log_mass(differing == 0) / math.log(2),
-        -sum(log_mass(differing & mask == 0) for mask in masks) / math.log(2),
-        np.array([log_mass(alphabet.labels & mask == 0) - log_mass(alphabet.labels & mask > 0) for mask in masks]),
-    )
+from simulator.reference.chain import current, demodulate, digitise, light, modulate, nearest, photocurrent  # noqa
+from simulator.reference.demapper import demap  # noqa
 
 
 def qam_ber(points, ebn0_db):

@@ -8,7 +8,7 @@ import tomllib
 import pytest
 
 import simulator
-from simulator.files.quantities import QUANTITIES
+from simulator.results.quantities import QUANTITIES
 from simulator.settings.bundled import bundled
 from simulator.settings.template import key_table
 from tests.command import ROOT, pcs, run

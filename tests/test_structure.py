@@ -8,7 +8,7 @@ import pytest
 
 from tests.command import ENVIRONMENT, ROOT
 
-BASE = {"arrays", "errors", "limits", "version"}
+BASE = {"arrays", "errors", "limits", "version", "blame"}
 MAY_IMPORT = {
     "native": set(),
     "model": set(),
@@ -16,13 +16,22 @@ MAY_IMPORT = {
     "theory": {"model", "native"},
     "coding": {"native"},
     "shaping": {"model", "native", "theory"},
-    "files": {"model", "coding"},
-    "settings": {"model", "files"},
+    "readers": {"model", "coding"},
+    "results": set(),
+    "reference": {"model"},
+    "schemes": {"model", "native", "chain", "theory"},
+    "plugins": set(),
+    "settings": {"model", "readers", "schemes", "plugins"},
     "studies": {"model", "settings", "chain", "theory", "shaping", "coding"},
-    "runner": {"settings", "studies", "files"},
-    "report": {"files"},
+    "runner": {"settings", "studies", "readers", "results"},
+    "report": {"results"},
 }
-ONLY_IN = {"h5py": {"files", "runner"}, "tqdm": {"runner"}, "distributed": {"runner"}, "matplotlib": {"report"}}
+ONLY_IN = {
+    "h5py": {"readers", "results", "runner"},
+    "tqdm": {"runner"},
+    "distributed": {"runner"},
+    "matplotlib": {"report"},
+}
 
 
 def imports(package):
@@ -36,7 +45,7 @@ def imports(package):
 
 
 def test_every_package_has_its_place():
-    assert {path.parent.name for path in (ROOT / "simulator").glob("*/__init__.py")} == MAY_IMPORT.keys()
+    assert {path.parent.name for path in (ROOT / "simulator").glob("*/__init__.py")} == {*MAY_IMPORT, "api", "cli"}
 
 
 @pytest.mark.parametrize("package", MAY_IMPORT)

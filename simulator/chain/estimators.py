@@ -50,7 +50,7 @@ def error_rate(name: str, errors: float, trials: float, stderr: float, counted: 
 
 
 def _distortion(link: Link, calibration: Arrays, tally: Arrays) -> dict[str, tuple[float, float]]:
-    samples, odd = link.waveform.samples, link.waveform.antisymmetric
+    samples, odd = link.waveform.samples, link.waveform.scheme.antisymmetric
     offset, slope = calibration["light_line"].astype(float)
     mean = tally["sums"] / (tally["sums"][c.SYMBOLS] * samples)
     excess, centre, share = mean[c.X_TIMES_E] / mean[c.X_SQUARED], 0 if odd else mean[c.E_SUM], 2 if odd else 1

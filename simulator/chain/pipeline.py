@@ -7,9 +7,9 @@ import numpy as np
 from simulator.arrays import Array
 from simulator.chain.batch import LANES
 from simulator.chain.counters import COUNTERS, add_residuals, add_totals, correlate, count_distortion
-from simulator.chain.demapper import demap
+from simulator.chain.demapper.demap import demap
+from simulator.chain.demapper.metrics import Demapper, demap_scratch, plan_demapper
 from simulator.chain.fft import fft_scratch
-from simulator.chain.metrics import Demapper, demap_scratch, plan_demapper
 from simulator.chain.ofdm import Ofdm, analyse, plan_ofdm, synthesise
 from simulator.chain.optics import Optics, add_prefix, clip, detect, emit, plan_optics, propagate
 from simulator.chain.source import Source, draw, modulate, plan_source
@@ -67,7 +67,7 @@ def plan_transmitter(waveform: Waveform, signal: Signal) -> tuple[Source, Ofdm]:
 def make_plan(link: Link, signal: Signal) -> Plan:
     source, ofdm = plan_transmitter(link.waveform, signal)
     demapper = plan_demapper(signal.alphabets, source.alphabet_of)
-    return Plan(source, ofdm, plan_optics(link), demapper, link.waveform.antisymmetric)
+    return Plan(source, ofdm, plan_optics(link), demapper, link.waveform.scheme.antisymmetric)
 
 
 def make_work(plan: Plan, keep_stages: bool = False) -> Work:

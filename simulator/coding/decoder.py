@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator.arrays import Array
-from simulator.coding.checks import SCRATCH, min_sum, parity, sum_product
+from simulator.coding.check_nodes import SCRATCH, min_sum, parity, sum_product
 from simulator.coding.ldpc import LdpcCode
 from simulator.errors import InputError
 from simulator.native.jit import inline, kernel

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import entr
 
 from simulator.arrays import Array
-from simulator.coding.intervals import DIGIT, PRECISION, digits_to_symbols, symbols_to_digits
+from simulator.coding.arithmetic_coder import DIGIT, PRECISION, digits_to_symbols, symbols_to_digits
 from simulator.errors import InputError
 from simulator.limits import MAX_CODE_LENGTH
 from simulator.native.vector import WIDTH

@@ -39,7 +39,7 @@ def _qam(count: int) -> tuple[Array, Array]:
 
 
 _FAMILIES = {"qam": (_qam, 4), "pam": (_pam, 2), "psk": (_psk, 2)}
-_ALIASES = {"qpsk": "4qam", "bpsk": "2pam"}
+_ALIASES = {"qpsk": "4qam", "bpsk": "2pam", "ook": "2pam"}
 
 
 def canonical_name(name: str) -> str:
@@ -47,7 +47,7 @@ def canonical_name(name: str) -> str:
     plain = re.sub(r"[\s_-]", "", str(name).lower())
     match = re.fullmatch(rf"(\d{{0,9}})({'|'.join(_FAMILIES)})(\d{{0,9}})", _ALIASES.get(plain, plain))
     if not match or bool(match[1]) == bool(match[3]):
-        raise InputError(f"{name!r} is not a constellation; use M-qam, M-pam, M-psk, qpsk or bpsk")
+        raise InputError(f"{name!r} is not a constellation; use M-qam, M-pam, M-psk, qpsk, bpsk or ook")
     count, family = int(match[1] or match[3]), match[2]
     orders = [1 << bits for bits in range(1, MAX_POINTS.bit_length()) if 1 << bits >= _FAMILIES[family][1]]
     if count not in orders:

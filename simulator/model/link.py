@@ -9,22 +9,11 @@ import numpy as np
 from simulator.arrays import Array
 from simulator.model.channel import Channel
 from simulator.model.led import Led
+from simulator.model.receiver import Receiver
 from simulator.model.waveform import Waveform
 
 _ELECTRON_MA_S = 1.602176634e-16
 _ADC_NOISE_MARGIN = 4.0
-
-
-@dataclass(frozen=True)
-class Receiver:
-    """Photodiode, noise, ADC and equaliser. `training_symbols` is 0 where the channel is known."""
-
-    responsivity: float
-    bandwidth_hz: float
-    noise_psd: float
-    shot_noise: bool
-    adc_bits: int | None
-    training_symbols: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +27,9 @@ class Link:
 
     def with_bias(self, bias_ma: float) -> "Link":
         return self if bias_ma == self.led.bias_ma else replace(self, led=replace(self.led, bias_ma=bias_ma))
+
+    def with_noise_psd(self, noise_psd: float) -> "Link":
+        return replace(self, receiver=replace(self.receiver, noise_psd=noise_psd))
 
     @cached_property
     def gain(self) -> float:
@@ -61,7 +53,7 @@ class Link:
     @property
     def symbol_rate(self) -> float:
         """Data subcarriers sent a second, counting the prefix and unused bins: bit/s over bit per subcarrier."""
-        return self.sample_rate_hz * self.waveform.bins.size / (self.waveform.samples + self.waveform.prefix_samples)
+        return self.sample_rate_hz * self.waveform.bins.size / self.waveform.period
 
     @cached_property
     def adc(self) -> tuple[float, float]:
@@ -93,11 +85,16 @@ class Link:
         return np.clip((np.arange(self.taps.size) - self.waveform.prefix_samples) / self.waveform.samples, 0, 1)
 
     @cached_property
-    def response(self) -> Array:
-        """The complex gain of each data subcarrier onto itself, relative to ρ."""
+    def spectrum(self) -> Array:
+        """complex[samples]: the gain of each FFT bin onto itself, relative to ρ."""
         samples = self.waveform.samples
         wrapped = np.bincount(np.arange(self.taps.size) % samples, self.taps * (1 - self.spill), samples)
-        return np.fft.rfft(wrapped)[self.waveform.bins]
+        return np.fft.fft(wrapped)
+
+    @cached_property
+    def response(self) -> Array:
+        """That gain on each data subcarrier."""
+        return self.spectrum[self.waveform.bins]
 
     @property
     def is_flat(self) -> bool:

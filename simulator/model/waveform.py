@@ -1,38 +1,37 @@
 """The OFDM symbol: which bins carry data, and how it is sampled."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from simulator.arrays import Array
+from simulator.model.scheme import Scheme
 
 
 @dataclass(frozen=True)
 class Waveform:
     """A real OFDM symbol of N `subcarriers`. `cyclic_prefix` counts samples before oversampling."""
 
-    scheme: str
+    scheme: Scheme
     subcarriers: int
     cyclic_prefix: int
     oversampling: int
     phase_scrambling: bool
     unused: frozenset[int]
 
-    @property
-    def antisymmetric(self) -> bool:
-        """Whether only odd bins are used (ACO), so that the second half of a symbol is minus the first."""
-        return self.scheme == "aco"
-
     @cached_property
     def bins(self) -> Array:
-        """The FFT bins that carry data; their mirror images follow from Hermitian symmetry."""
-        candidates = range(1, self.subcarriers // 2, 2 if self.antisymmetric else 1)
-        return np.array([k for k in candidates if k not in self.unused], np.int64)
+        """The FFT bins that carry data; their mirror images follow from Hermitian symmetry.
+
+        For a single carrier these only number the data symbols of a block.
+        """
+        return np.array([k for k in self.scheme.bins(self.subcarriers) if k not in self.unused], np.int64)
 
     @property
     def samples(self) -> int:
-        """Samples in a symbol without its prefix."""
+        """Samples in one part of a symbol, without its prefix. Most schemes have one part."""
         return self.subcarriers * self.oversampling
 
     @property
@@ -40,9 +39,19 @@ class Waveform:
         return self.cyclic_prefix * self.oversampling
 
     @property
+    def body_samples(self) -> int:
+        """Samples in all parts of a symbol, without their prefixes."""
+        return self.scheme.parts * self.samples
+
+    @property
+    def period(self) -> int:
+        """Samples from the start of one symbol to the start of the next."""
+        return self.scheme.parts * (self.prefix_samples + self.samples)
+
+    @cached_property
     def occupancy(self) -> float:
         """The waveform's variance over the mean power of a data subcarrier: 1 − 2/N for DCO, 1/2 for ACO."""
-        return 2 * self.bins.size / self.subcarriers
+        return self.scheme.occupancy(self)
 
     @property
     def fills_band(self) -> bool:
@@ -55,12 +64,36 @@ class Waveform:
 
         It is the SplitMix64 hash of the bin's index, modulo N, so a receiver elsewhere can rebuild it.
         """
+        if not self.phase_scrambling:
+            return np.zeros(self.bins.size, np.int64)
         z = self.bins.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
         z = (z ^ (z >> 30)) * np.uint64(0xBF58476D1CE4E5B9)
         z = (z ^ (z >> 27)) * np.uint64(0x94D049BB133111EB)
-        return ((z ^ (z >> 31)) % self.subcarriers).astype(np.int64) * self.phase_scrambling
+        return ((z ^ (z >> 31)) % self.subcarriers).astype(np.int64)
 
     @property
     def rotation(self) -> Array:
         """The unit phasor that multiplies each data bin."""
         return np.exp(2j * np.pi * self.phase_steps / self.subcarriers)
+
+    def ifft(self, symbols: Array) -> Array:
+        """From [symbol, data subcarrier] to real [symbol, sample]: x[n] = (2/√N)·Re Σ X[k]·exp(2πj·kn/samples)."""
+        spectrum = np.zeros((*symbols.shape[:-1], self.samples // 2 + 1), complex)
+        spectrum[..., self.bins] = symbols * self.rotation
+        return np.fft.irfft(spectrum, norm="forward") / math.sqrt(self.subcarriers)
+
+    def fft(self, samples: Array) -> Array:
+        """The inverse of `ifft`."""
+        spectrum = np.fft.rfft(samples, norm="forward") * math.sqrt(self.subcarriers)
+        return spectrum[..., self.bins] / self.rotation
+
+    def with_prefix(self, bodies: Array) -> Array:
+        """From [symbol, body_samples] to [symbol, period]: each part gets a copy of its end put before it."""
+        parts = bodies.reshape(-1, self.samples)
+        prefixes = parts[:, self.samples - self.prefix_samples :]
+        return np.hstack([prefixes, parts]).reshape(*bodies.shape[:-1], self.period)
+
+    def without_prefix(self, frames: Array) -> Array:
+        """From [symbol, period] to [symbol, body_samples]."""
+        parts = frames.reshape(-1, self.prefix_samples + self.samples)
+        return parts[:, self.prefix_samples :].reshape(*frames.shape[:-1], self.body_samples)

@@ -12,13 +12,13 @@ import matplotlib as mpl
 from matplotlib.figure import Figure
 
 from simulator.errors import InputError
-from simulator.files.atomic import write_whole
-from simulator.files.result import Result
 from simulator.report.kinds import ccdf, constellation, convergence, curves, net_rate, subcarriers, timing
 from simulator.report.kinds.kind import Kind
 from simulator.report.kinds.map import Map
 from simulator.report.marks import Legend
 from simulator.report.series import Choices, literal, numeric_axes, split
+from simulator.results.atomic import write_whole
+from simulator.results.result import Result
 
 KINDS: dict[str, type[Kind]] = {
     "curves": curves.Curves,

@@ -7,8 +7,8 @@ import numpy as np
 
 from simulator.arrays import Array
 from simulator.errors import InputError
-from simulator.files.result import Result, axis_text
 from simulator.report.text import aligned, by_kind, printable
+from simulator.results.result import Result, axis_text
 
 Index = tuple[int, ...]
 

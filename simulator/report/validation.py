@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from simulator.files.result import Result
 from simulator.report.tables import Index
 from simulator.report.text import aligned, by_kind, printable
+from simulator.results.result import Result
 
 _SIGMAS = 4.5
 _TAIL = float(special.ndtr(-_SIGMAS))

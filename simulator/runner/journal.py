@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from simulator.errors import InputError
-from simulator.files.hdf5 import read_result
-from simulator.files.result import Result
+from simulator.results.hdf5 import read_result
+from simulator.results.result import Result
 from simulator.runner.layout import Layout, assemble
 from simulator.runner.records import decode, encode
 

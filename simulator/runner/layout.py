@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from simulator.arrays import Array, Arrays, Values
-from simulator.files.quantities import axis_units, describe
-from simulator.files.result import Result
+from simulator.results.quantities import axis_units, describe
+from simulator.results.result import Result
 from simulator.runner.records import Record, decode
 
 

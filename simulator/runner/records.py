@@ -12,7 +12,7 @@ import numpy as np
 
 from simulator.arrays import Arrays, Values
 
-_COMPUTING = ("native", "model", "chain", "theory", "shaping", "coding", "studies")
+_COMPUTING = ("native", "model", "chain", "theory", "shaping", "coding", "studies", "schemes")
 
 
 class Stop(NamedTuple):
@@ -76,5 +76,5 @@ def decode(line: bytes) -> dict[str, Any]:
 def code_fingerprint() -> str:
     """A hash of the source that the numbers depend on. Work is only ever combined with work of the same code."""
     package = Path(__file__).resolve().parents[1]
-    files = sorted(path for folder in _COMPUTING for path in (package / folder).glob("*.py"))
+    files = sorted(path for folder in _COMPUTING for path in (package / folder).rglob("*.py"))
     return hashlib.sha256(b"".join(path.read_bytes().replace(b"\r\n", b"\n") for path in files)).hexdigest()[:12]

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from simulator.errors import InputError
-from simulator.files.result import Result
-from simulator.files.text import read_text
+from simulator.readers.text import read_text
+from simulator.results.result import Result
 from simulator.settings.bundled import bundled
 from simulator.settings.inputs import Inputs
 from simulator.settings.scenario import Scenario, parse_toml
@@ -43,7 +43,7 @@ def open_scenario(source: str | os.PathLike[str] | Mapping[str, Any]) -> Scenari
             raise InputError(f"{source}: neither a file nor a bundled scenario{advice}")
         path = known[name]
     if _is_result(path):
-        from simulator.files.hdf5 import read_result
+        from simulator.results.hdf5 import read_result
 
         return open_scenario(read_result(path))
     return Scenario.from_table(parse_toml(read_text(path, has_prose=True), str(path)), Inputs(path.parent))

@@ -11,9 +11,9 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from simulator.errors import InputError, ModelWarning
-from simulator.files.atomic import write_whole
-from simulator.files.hdf5 import read_resume_state, write_result
-from simulator.files.result import Result
+from simulator.results.atomic import write_whole
+from simulator.results.hdf5 import read_resume_state, write_result
+from simulator.results.result import Result
 from simulator.runner.journal import Saved, journal_path, read_journal, remove_journal, signature
 from simulator.runner.layout import Layout, assemble
 from simulator.runner.records import Record, Stop, decode, encode, split_id

@@ -9,10 +9,11 @@ from simulator.limits import MAX_RESULT_BYTES
 from simulator.runner.layout import Layout
 from simulator.runner.records import code_fingerprint, point_id
 from simulator.runner.tasks import stop_of
+from simulator.settings.fields import Flat
 from simulator.settings.keys import KEYS
 from simulator.settings.point import DERIVED
 from simulator.settings.scenario import Scenario
-from simulator.settings.values import Flat, value_of
+from simulator.settings.values import value_of
 from simulator.studies.registry import study_for
 from simulator.version import __version__
 

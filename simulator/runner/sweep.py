@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from simulator.errors import InputError
-from simulator.files.result import Result
+from simulator.results.result import Result
 from simulator.runner import store, tasks
 from simulator.runner.journal import Journal, Saved, load_latest, remove_journal, signature
 from simulator.runner.layout import Layout, assemble

@@ -1,14 +1,50 @@
-"""The kinds of value that scenario keys take."""
+"""What the tables of a scenario are made of."""
 
-from typing import Annotated, Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, NamedTuple
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
+from simulator.arrays import Arrays
+from simulator.settings.needs import Needs
+
+if TYPE_CHECKING:
+    from simulator.settings.inputs import Data
+    from simulator.settings.keys import Settings
+
+Flat = dict[str, Any]
+"""Values by dotted key. None unsets a key."""
+
+
+class FileKeys(NamedTuple):
+    """The keys of one kind of user's data. It is read if the first of its `paths` is set."""
+
+    kind: str  # its name in `Point.data`
+    paths: tuple[str, ...]
+    options: tuple[str, ...] = ()  # the keys that say how to read it
+
+    @property
+    def keys(self) -> tuple[str, ...]:
+        return self.paths + self.options
+
 
 class Section(BaseModel):
-    """A table of a scenario."""
+    """A table of a scenario: its keys, and the rules that tie them to other keys."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False, defer_build=True)
+
+    RIVALS: ClassVar[tuple[tuple[str, ...], ...]] = ()
+    """Groups of keys that say the same thing in different ways, so that only one of each may be set."""
+    FILES: ClassVar[tuple[FileKeys, ...]] = ()
+    NEEDS: ClassVar[Needs] = ()
+
+    def read(self, kind: str, folder: Path) -> Arrays:
+        """The data of one of the FILES. Readers are imported here, on demand, since most runs need none."""
+        raise NotImplementedError
+
+    def derived(self, settings: "Settings", data: dict[str, "Data"]) -> Flat:
+        """The defaults that depend on other keys."""
+        return {}
 
 
 def key(default: Any, description: str, example: Any = None, **limits: Any) -> Any:

@@ -8,13 +8,16 @@ from typing import Any
 
 from simulator.errors import InputError
 from simulator.model.families import canonical_name
+from simulator.settings.fields import Flat
+from simulator.settings.idle_keys import idle_keys
 from simulator.settings.inputs import Data, Inputs
-from simulator.settings.keys import FILE_KEYS, Settings
-from simulator.settings.needs import idle_keys
-from simulator.settings.values import Flat, to_settings
+from simulator.settings.keys import FILES, SECTIONS, Settings
+from simulator.settings.scheme import scheme_defaults
+from simulator.settings.values import to_settings
 
+_FILE_KEYS = [name.partition(".") for file in FILES for name in file.keys]
 _NOT_IDENTITY: dict[str, Any] = {"title": True, "stop": True, "plot": True} | {
-    kind: {name.split(".")[1] for name in keys} for kind, keys in FILE_KEYS.items()
+    table: {inner for owner, _, inner in _FILE_KEYS if owner == table} for table, _, _ in _FILE_KEYS
 }
 
 DERIVED = (
@@ -49,36 +52,15 @@ class Point:
     @property
     def current_range(self) -> tuple[float, float]:
         """The LED's limits, narrowed to the currents that its curve covers."""
-        return _current_range(self.settings, self.data)
-
-
-def _current_range(settings: Settings, data: dict[str, Data]) -> tuple[float, float]:
-    low, high = settings.led.i_min_ma, settings.led.i_max_ma
-    if "led" not in data:
-        return low, high
-    current = data["led"].arrays["current_ma"]
-    return max(low, float(current[0])), min(high, float(current[-1]))
+        return self.settings.led.current_range(self.data)
 
 
 def _dependent_defaults(settings: Settings, data: dict[str, Data]) -> Flat:
     """The values of DERIVED."""
-    drive, channel, (low, high) = settings.drive, settings.channel, _current_range(settings, data)
-    bias = 500.0 if settings.waveform.scheme == "dco" else low if abs(low) <= 1e6 else 0.0
-    if "bias" in settings.shaping.free and not low <= bias <= high and abs(low + high) <= 2e6:
-        bias = (low + high) / 2  # the search replaces it
-    in_file = "constellation" in data and "probabilities" in data["constellation"].arrays
-    method = "given" if in_file or settings.shaping.probabilities is not None else "uniform"
-    if settings.shaping.entropy or settings.coding.net_rate:
-        method = "maxwell-boltzmann"
-    return {
-        "waveform.cyclic_prefix": settings.waveform.subcarriers // 4,
-        "constellation.name": None if "constellation" in data else "16-qam",
-        "shaping.method": "pgd" if settings.study == "convergence" else method,
-        "led.bias_ma": bias,
-        "channel.gain": 3e-6 if "channel" not in data and channel.distance_m is None else None,
-        "drive.ebn0_db": 5.0 if drive.esn0_db is None and drive.rms_ma is None else None,
-        "stop.frame_errors": 100 if settings.study == "coded" else None,
-    }
+    defaults = scheme_defaults(settings, data)
+    for name in SECTIONS:
+        defaults |= getattr(settings, name).derived(settings, data)
+    return defaults
 
 
 def make_point(flat: Flat, inputs: Inputs) -> Point:

@@ -12,11 +12,12 @@ from typing import Any
 
 from simulator.errors import InputError, ModelWarning
 from simulator.limits import MAX_SCENARIO_BYTES
+from simulator.settings.fields import Flat
 from simulator.settings.inputs import Inputs
 from simulator.settings.keys import KEYS, PATH_KEYS
 from simulator.settings.point import Point, make_point
 from simulator.settings.sweep import Axis, check_axes, parse_sweep
-from simulator.settings.values import Flat, displaced_by, flatten, overridden, to_toml
+from simulator.settings.values import displaced_by, flatten, overridden, to_toml
 
 _HINTS = {
     r"[“”‘’„]": "use straight quotes",

@@ -11,8 +11,9 @@ import numpy as np
 from simulator.arrays import Array
 from simulator.errors import InputError
 from simulator.limits import MAX_SWEEP_AXES, MAX_SWEEP_POINTS
+from simulator.settings.fields import Flat
 from simulator.settings.keys import KEYS
-from simulator.settings.values import Flat, brief, check_key, displaced_by, flatten, plain, to_toml
+from simulator.settings.values import brief, check_key, displaced_by, flatten, plain, to_toml
 
 CASE = "case"
 """The axis whose values have names, and may each set several keys."""

@@ -12,10 +12,8 @@ import numpy as np
 from pydantic import ValidationError
 
 from simulator.errors import InputError
+from simulator.settings.fields import Flat
 from simulator.settings.keys import KEYS, RIVALS, SECTIONS, Settings
-
-Flat = dict[str, Any]
-"""Values by dotted key. None unsets a key."""
 
 _RIVALS_OF = {name: set(group) - {name} for group in RIVALS for name in group}
 _PHRASES = {

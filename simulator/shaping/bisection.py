@@ -2,7 +2,7 @@
 
 from simulator.arrays import Array
 from simulator.native.jit import inline, kernel
-from simulator.shaping.exact import above_least
+from simulator.shaping.exact_projection import above_least
 
 
 @inline

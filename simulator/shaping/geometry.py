@@ -8,7 +8,7 @@ from simulator.arrays import Array
 from simulator.errors import InputError
 from simulator.model.constellation import Constellation
 from simulator.shaping.boltzmann import boltzmann, parameter_for_entropy
-from simulator.shaping.family import regression, softmax
+from simulator.shaping.exponential_family import regression, softmax
 from simulator.shaping.goal import Goal
 from simulator.theory.information import Quadrature
 from simulator.theory.lattice import COARSE

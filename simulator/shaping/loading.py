@@ -16,9 +16,9 @@ from simulator.model.families import constellation as named
 from simulator.model.link import Link
 from simulator.model.signal import Signal
 from simulator.shaping.drive import Drive, maximise
-from simulator.shaping.filling import Menu, concave, fill
 from simulator.shaping.goal import Goal
 from simulator.shaping.methods import shape_at, unit_constellation
+from simulator.shaping.water_filling import Menu, concave, fill
 from simulator.theory.bussgang import SndrModel
 from simulator.theory.information import rates
 

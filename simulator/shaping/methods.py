@@ -6,7 +6,7 @@ from simulator.arrays import Array
 from simulator.errors import InputError
 from simulator.model.constellation import Constellation
 from simulator.shaping.boltzmann import best_boltzmann, boltzmann, parameter_for_entropy
-from simulator.shaping.family import product_basis, refine
+from simulator.shaping.exponential_family import product_basis, refine
 from simulator.shaping.goal import Goal
 from simulator.shaping.newton import climb, first_guess
 from simulator.shaping.pgd import ascend

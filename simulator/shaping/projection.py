@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from simulator.arrays import Array
 from simulator.errors import InputError
 from simulator.shaping.bisection import project_by_bisection
-from simulator.shaping.exact import project_exactly
+from simulator.shaping.exact_projection import project_exactly
 
 PROJECTIONS = ("exact", "bisection")
 _MOST_BISECTED = 1e6

@@ -11,7 +11,7 @@ from simulator.coding.pas import PasFraming
 from simulator.errors import InputError
 from simulator.model.constellation import Constellation
 from simulator.shaping.boltzmann import boltzmann, parameter_for_entropy
-from simulator.shaping.family import amplitude_indices
+from simulator.shaping.exponential_family import amplitude_indices
 from simulator.shaping.goal import Goal
 from simulator.shaping.optimise import optimise
 from simulator.studies.signals import model_of

@@ -7,9 +7,9 @@ import numpy as np
 
 from simulator.arrays import Array, Arrays, Values
 from simulator.chain.estimators import CONFIDENCE, error_rate
-from simulator.chain.peaks import PeakSimulation
+from simulator.chain.papr.peaks import PeakSimulation
+from simulator.chain.papr.tails import TailSimulation, ccdf_estimate
 from simulator.chain.simulation import block_symbols
-from simulator.chain.tails import TailSimulation, ccdf_estimate
 from simulator.errors import InputError
 from simulator.limits import MAX_TILT_TABLE
 from simulator.model.signal import Signal

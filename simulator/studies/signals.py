@@ -45,7 +45,7 @@ def check_shaping(settings: Settings, link: Link) -> None:
             "with shaping.entropy) and no shaping.free, power_budget, optical_cap_mw or loading"
         )
     plain = link.is_flat and led.is_ideal and math.isfinite(led.i_max_ma - led.i_min_ma) and goal.loading == "none"
-    if settings.theory.printed_phi and (link.waveform.antisymmetric or not plain):
+    if settings.theory.printed_phi and (link.waveform.scheme.antisymmetric or not plain):
         raise InputError("theory.printed_phi is for the paper's link alone: flat DCO, and an ideal LED that clips")
 
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from simulator.arrays import Arrays, Values
 from simulator.errors import InputError
-from simulator.settings.build import build_constellation, build_link
+from simulator.settings.build import build_link
+from simulator.settings.build.signal import build_constellation
 from simulator.settings.point import Point
 
 Sampler = Callable[[int, int], Arrays]

@@ -36,7 +36,7 @@ class SndrModel:
         self.link = link
         waveform, training = link.waveform, link.receiver.training_symbols
         self.white = waveform.fills_band and spectrum is None
-        self._share = 2.0 if waveform.antisymmetric else 1.0
+        self._share = 2.0 if waveform.scheme.antisymmetric else 1.0
         self._strength = np.ones(1) if link.taps.size == 1 else np.maximum(abs(link.response) ** 2, 1e-30)
         self._noise = link.thermal_noise + link.adc_noise
         self._estimation = 1 + 1 / training if training else 1.0

@@ -48,11 +48,11 @@ def finite_outcome(link: Link, samples: Samples, sigma: float) -> Outcome:
     """For a waveform whose rms value is `sigma`, in mA."""
     weights = np.array([_GAUSSIAN, _GAUSSIAN * np.interp(_FINE, _COARSE, _density_ratio(samples, _COARSE))])
     weights /= weights.sum(axis=1, keepdims=True) + 1e-300
-    led, x, share = link.led, sigma * _FINE, 2 if link.waveform.antisymmetric else 1
+    led, x, share = link.led, sigma * _FINE, 2 if link.waveform.scheme.antisymmetric else 1
     current = led.bias_ma + x
     _, offset, slope = led.transfer[np.searchsorted(led.transfer[:, 0], current) - 1].T
     light = offset + slope * current
-    useful = (light - light[::-1]) / 2 if link.waveform.antisymmetric else light
+    useful = (light - light[::-1]) / 2 if link.waveform.scheme.antisymmetric else light
     x, useful = x - (weights @ x)[:, None], useful - (weights @ useful)[:, None]
     gain = (weights * x * useful).sum(axis=1) / ((weights * x * x).sum(axis=1) + 1e-300)
     squares = (useful - gain[:, None] * x) ** 2

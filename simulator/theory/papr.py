@@ -74,7 +74,7 @@ def _shared_energy(ccdf: Array, thresholds: Array, kurtosis: Array, side: int) -
 
 def _distinct_samples(waveform: Waveform, signal: Signal) -> int:
     """The others repeat these: ACO's second half, and the mirror image that a real or an imaginary spectrum gives."""
-    count = waveform.samples // (2 if waveform.antisymmetric else 1)
+    count = waveform.samples // (2 if waveform.scheme.antisymmetric else 1)
     squares = signal.each(lambda alphabet: (alphabet.points**2).mean(), 2) @ waveform.rotation**2
     mirrored = abs(squares.real) > 0.999 * signal.each(lambda alphabet: alphabet.uniform_power, 2).sum()
     return count // 2 + 1 if mirrored else count

@@ -7,10 +7,10 @@ from matplotlib.axes import Axes
 
 from simulator.arrays import Array
 from simulator.errors import InputError
-from simulator.files.result import Result, axis_text
 from simulator.report import marks
 from simulator.report.kinds.kind import Kind
 from simulator.report.series import Choices, Series, has, literal, numeric_axes, scale_and_label
+from simulator.results.result import Result, axis_text
 
 _LOGARITHMIC = ("clip_variance", "clip_probability")
 _LOG_X_SPAN = 30

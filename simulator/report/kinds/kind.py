@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 from matplotlib.axes import Axes
 
-from simulator.files.result import Result
 from simulator.report.marks import Legend
 from simulator.report.series import Choices, Series
+from simulator.results.result import Result
 
 
 class Kind:

@@ -8,11 +8,11 @@ from matplotlib.ticker import MaxNLocator
 
 from simulator.arrays import Array
 from simulator.errors import InputError
-from simulator.files.result import Result
 from simulator.report.kinds.curves import scalar_quantity, values_of
 from simulator.report.kinds.kind import Kind
 from simulator.report.marks import Legend
 from simulator.report.series import Choices, Series, has, numeric_axes, scale_and_label
+from simulator.results.result import Result
 
 
 class Map(Kind):

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
-from simulator.files.result import Result
 from simulator.report import marks
 from simulator.report.kinds.kind import Kind
 from simulator.report.series import Choices, Series, scale_and_label
 from simulator.report.tables import TARGET_FER, best_net_rates
+from simulator.results.result import Result
 
 _RATE_AXES = ("coding.net_rate", "shaping.entropy")
 

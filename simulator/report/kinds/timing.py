@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 from matplotlib.axes import Axes
 
-from simulator.files.result import Result
 from simulator.report import marks
 from simulator.report.kinds.kind import Kind
 from simulator.report.series import Choices, Series, literal
+from simulator.results.result import Result
 
 
 class Timing(Kind):

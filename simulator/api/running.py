@@ -1,0 +1,46 @@
+"""Running a scenario. The runner is imported when it is called, which keeps the start quick."""
+
+import warnings
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from simulator.api.results import Place
+from simulator.errors import ModelWarning
+from simulator.results.result import Result
+
+if TYPE_CHECKING:
+    pass
+
+
+def run(
+    scenario: Place | Mapping[str, Any] | Result,
+    output: Place | None = None,
+    *,
+    overrides: Mapping[str, Any] | None = None,
+    threads: int | None = None,
+    scheduler: Any = None,
+    fresh: bool = False,
+    progress: bool = False,
+) -> Result:
+    """Run a scenario: a TOML file, a bundled name, a table of keys, or a result to be computed again.
+
+    With an `output` file, progress is saved, and the same call resumes or extends the run. `overrides` sets keys as
+    `--set` does. `scheduler` is a Dask address, "local" or a Client. Points that fail are marked in the result's
+    `failure`, with a warning; InputError is raised if all do.
+
+    >>> result = run({"study": "capacity", "sweep": {"drive.ebn0_db": [5, 15]}})
+    >>> result["mi_analytic"].round(3).tolist()
+    [3.181, 2.254]
+    """
+    from simulator.runner.sources import open_scenario, output_path
+
+    opened = open_scenario(scenario).with_overrides(overrides or {})
+    path = None if output is None else output_path(output, scenario)
+    opened.point(next(opened.indices()))  # most mistakes show here, before Numba is loaded
+    from simulator.report.tables import caveats
+    from simulator.runner.sweep import run_sweep
+
+    result = run_sweep(opened, path, threads, scheduler, fresh, progress)
+    for caveat in caveats(result):
+        warnings.warn(caveat, ModelWarning, stacklevel=2)
+    return result

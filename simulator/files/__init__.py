@@ -1,1 +1,0 @@
-"""Scenarios, users' data and result files."""

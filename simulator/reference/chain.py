@@ -1,0 +1,43 @@
+"""The chain in plain float64 NumPy, one row an OFDM symbol."""
+
+import math
+
+import numpy as np
+
+
+def modulate(waveform, symbols):
+    """Hermitian mapping, a unitary IFFT that oversampling interpolates, and the prefix."""
+    spectrum = np.zeros((len(symbols), waveform.samples // 2 + 1), complex)
+    spectrum[:, waveform.bins] = symbols * waveform.rotation
+    body = np.fft.irfft(spectrum, norm="forward") / math.sqrt(waveform.subcarriers)
+    return np.hstack([body[:, waveform.samples - waveform.prefix_samples :], body])
+
+
+def demodulate(waveform, samples):
+    spectrum = np.fft.rfft(samples[:, waveform.prefix_samples :], norm="forward") * math.sqrt(waveform.subcarriers)
+    return spectrum[:, waveform.bins] / waveform.rotation
+
+
+def nearest(values, levels):
+    return levels[np.searchsorted((levels[1:] + levels[:-1]) / 2, values)]
+
+
+def current(led, waveform_ma):
+    limited = np.clip(waveform_ma + led.bias_ma, led.i_min_ma, led.i_max_ma)
+    return nearest(limited, np.linspace(led.i_min_ma, led.i_max_ma, 2**led.dac_bits)) if led.dac_bits else limited
+
+
+def light(led, current_ma):
+    if led.curve is None:
+        return current_ma
+    return np.interp(current_ma, np.linspace(led.i_min_ma, led.i_max_ma, led.curve.size), led.curve)
+
+
+def photocurrent(link, light_ma):
+    """The rows follow each other in time, after darkness."""
+    return link.gain * np.convolve(light_ma.ravel(), link.taps)[: light_ma.size].reshape(light_ma.shape)
+
+
+def digitise(link, samples):
+    low, step = link.adc
+    return nearest(samples, low + step * np.arange(2**link.receiver.adc_bits))

@@ -1,0 +1,1 @@
+"""Results: their quantities, the HDF5 file and the exports."""

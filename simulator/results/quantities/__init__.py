@@ -1,0 +1,65 @@
+"""The quantities that a result can hold: their units, their own axes and their meaning.
+
+Each module of this package lists those of one topic as `QUANTITIES`.
+"""
+
+import importlib
+import pkgutil
+
+from simulator.results.quantities.quantity import Quantity
+
+OWN_AXES = {
+    "point": Quantity("1", "Index of the constellation point"),
+    "subcarrier": Quantity("1", "FFT bin"),
+    "papr_threshold_db": Quantity("dB", "PAPR threshold"),
+    "iteration": Quantity("1", "Iteration"),
+    "start": Quantity("1", "Index of the starting point"),
+}
+
+QUANTITIES: dict[str, Quantity] = {}
+for _topic in pkgutil.iter_modules(__path__, f"{__name__}."):
+    QUANTITIES |= getattr(importlib.import_module(_topic.name), "QUANTITIES", {})
+
+SUFFIXES = {
+    "_analytic": "predicted",
+    "_simulated": "simulated",
+    "_stderr": "standard error",
+    "_model_error": "allowance for finite N",
+    "_model": "finite-N band of the prediction",
+    "_low": "lower limit",
+    "_high": "upper limit",
+}
+
+_KEY_UNITS = {
+    "_ma2_per_hz": "mA^2/Hz",
+    "_w_per_a": "W/A",
+    "_a_per_w": "A/W",
+    "_db": "dB",
+    "_ma": "mA",
+    "_mw": "mW",
+    "_hz": "Hz",
+    "_deg": "degree",
+    "_m2": "m^2",
+    "_m": "m",
+    "_bits": "bit",
+    ".entropy": "bit",
+}
+
+
+def describe(name: str) -> Quantity:
+    """
+    >>> describe("mi_simulated_stderr")
+    Quantity(units='bit/subcarrier', meaning='Mutual information, simulated, standard error', axes=())
+    """
+    if name in QUANTITIES:
+        return QUANTITIES[name]
+    for suffix, meaning in SUFFIXES.items():
+        if name.endswith(suffix):
+            base = describe(name.removesuffix(suffix))
+            return base._replace(meaning=f"{base.meaning}, {meaning}")
+    raise KeyError(name)
+
+
+def axis_units(name: str) -> str:
+    """Of a sweep axis, whose key ends with its unit, or of a quantity's own axis."""
+    return next((units for suffix, units in _KEY_UNITS.items() if name.endswith(suffix)), "1")

@@ -1,0 +1,1 @@
+"""The tables of a scenario, one to a file."""

@@ -1,0 +1,200 @@
+"""Uniform BICM and PAS, from data bits to labels and from LLRs back."""
+
+import itertools
+from concurrent.futures import ThreadPoolExecutor
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from hypothesis import assume, given, settings
+from hypothesis import strategies as st
+from scipy.special import logsumexp
+from scipy.stats import chisquare, entropy, fisher_exact
+
+from simulator.coding.decoder import RULES, Decoding
+from simulator.coding.framing import UniformFraming
+from simulator.coding.ldpc import LdpcCode
+from simulator.coding.pas import PasFraming, check_pairing
+from simulator.coding.wifi import LENGTHS, RATES, wifi_code
+from simulator.errors import InputError
+from simulator.readers.codes import read_code
+from tests.links import SHARED as SHARED_DATA
+
+SHARED = SHARED_DATA / "ldpc"
+ERRORS = ("raw_errors", "decoded_errors", "data_errors")
+SIGNIFICANCE = 1e-3
+
+
+def boltzmann(bits_per_symbol):
+    weights = np.exp(-3 * np.linspace(0, 1, 2 ** (bits_per_symbol // 2 - 1)) ** 2)
+    return weights / weights.sum()
+
+
+def staircase_code(length, dimension):
+    """Each parity bit repeats an information bit."""
+    rows = np.arange(length - dimension)
+    return LdpcCode(length, 2 * np.arange(rows.size + 1), np.column_stack((rows % dimension, dimension + rows)).ravel())
+
+
+def label_bits(labels, bits_per_symbol):
+    return labels >> np.arange(bits_per_symbol - 1, -1, -1)[:, None] & 1
+
+
+def pam_levels(framing, labels):
+    """The levels ±1, ±3, … of I and Q, [symbols, 2]."""
+    h = framing.bits_per_symbol // 2
+    index = np.arange(2**h)
+    return (2 * np.argsort(index ^ index >> 1) - (2**h - 1))[np.column_stack((labels >> h, labels % 2**h))]
+
+
+def assert_lossless(framing, frames):
+    sent = framing.transmit(np.random.default_rng(frames), frames)
+    assert sent.labels.dtype == np.uint32
+    assert sent.labels.shape == (framing.symbols_for(frames),)
+    assert -1e-9 < sent.labels.size - frames * framing.symbols_per_frame < 1
+    assert sent.labels.max() < 2**framing.bits_per_symbol
+    assert sent.data.shape == (frames, framing.data_bits)
+    llr = np.float32(42 - 84 * label_bits(sent.labels, framing.bits_per_symbol))
+    for rule in RULES:
+        result = framing.receive(sent, llr, Decoding(rule))
+        assert all(array.dtype == np.int64 and array.shape == (frames,) for array in result.values())
+        assert not any(result[name].any() for name in ERRORS)
+        assert np.all(result["iterations"] == 1)
+
+
+def over_awgn(framing, frames, deviation, decoding, seed=0):
+    """Square QAM with odd integer levels and exact LLRs; `deviation` is that of the noise on each axis."""
+    rng, h = np.random.default_rng(seed), framing.bits_per_symbol // 2
+    sent = framing.transmit(rng, frames)
+    received = rng.normal(pam_levels(framing, sent.labels), deviation).T
+    if h == 1:
+        return framing.receive(sent, -2 * received / deviation**2, decoding)
+    levels = pam_levels(framing, np.arange(2**h))[:, 1]
+    metric = np.log(framing.amplitude_pmf[np.abs(levels) // 2]) - (received[..., None] - levels) ** 2 / deviation**2 / 2
+    llr = [
+        logsumexp(axis[:, bit == 0], axis=1) - logsumexp(axis[:, bit == 1], axis=1)
+        for axis, bit in itertools.product(metric, label_bits(np.arange(2**h), h))
+    ]
+    return framing.receive(sent, np.array(llr), decoding)
+
+
+@pytest.mark.parametrize(("length", "rate"), list(itertools.product(LENGTHS, RATES)))
+def test_every_bit_comes_back_without_noise(length, rate):
+    code = wifi_code(length, rate)
+    for bits in range(1, 11):
+        framing = UniformFraming(code, bits)
+        assert (framing.data_bits, framing.symbols_per_frame, framing.rate_loss) == (code.dimension, length / bits, 0)
+        assert_lossless(framing, 19)
+    for bits in (4, 6, 8, 10):
+        if Fraction(rate) >= Fraction(bits - 2, bits):
+            assert_lossless(PasFraming(code, bits, boltzmann(bits)), 19)
+
+
+@settings(derandomize=True, deadline=None, max_examples=150)
+@given(st.integers(5, 60), st.sampled_from([4, 6, 8, 10]), st.integers(0, 3), st.integers(1, 5))
+def test_any_length_works_down_to_the_lowest_rate(length, bits, spare, frames):
+    dimension = length - 2 * length // bits + spare
+    assume(dimension < length)
+    code = staircase_code(length, dimension)
+    assert_lossless(PasFraming(code, bits, boltzmann(bits)), frames)
+    assert_lossless(UniformFraming(code, bits - 1), frames)
+
+
+@pytest.mark.skipif(not SHARED.is_dir(), reason="the shared data is absent")
+def test_a_rank_deficient_code_whose_information_bits_are_scattered():
+    code = read_code(SHARED / "10GBPS-ETHERNET_1723_2048.alist")
+    assert_lossless(UniformFraming(code, 6), 5)
+    assert_lossless(PasFraming(code, 6, boltzmann(6)), 5)
+
+
+@pytest.mark.parametrize("code", [wifi_code(648, "3/4"), LdpcCode(4, np.array([0, 1, 3]), np.array([0, 1, 2]))])
+def test_uniform_labels_are_uniform_even_with_a_constant_code_bit(code):
+    labels = UniformFraming(code, 5).transmit(np.random.default_rng(0), 1000).labels
+    assert chisquare(np.bincount(labels, minlength=32)).pvalue > SIGNIFICANCE
+
+
+@pytest.mark.parametrize("pmf", [[0.55, 0.3, 0.12, 0.03], [0, 0.5, 0.5, 0], [1, 0, 0, 0], [0.333, 0.333, 0.333, 0]])
+def test_pas_sends_the_composition_in_every_frame_with_uniform_signs_and_independent_axes(pmf):
+    framing = PasFraming(wifi_code(1944, "2/3"), 6, pmf)
+    assert np.allclose(framing.amplitude_pmf, pmf, atol=1 / 648)
+    assert_lossless(framing, 3)
+    levels = pam_levels(framing, framing.transmit(np.random.default_rng(0), 100).labels)
+    for frame in np.abs(levels).reshape(100, 648) // 2:
+        assert np.array_equal(np.bincount(frame, minlength=4) / 648, framing.amplitude_pmf)
+    axis = np.concatenate((framing.amplitude_pmf[::-1], framing.amplitude_pmf)) / 2
+    expected = np.outer(axis, axis).ravel() * len(levels)
+    counts = np.bincount((levels + 7) // 2 @ [8, 1], minlength=64)
+    assert chisquare(counts[expected > 0], expected[expected > 0]).pvalue > SIGNIFICANCE
+
+
+def test_padding_amplitudes_have_the_distribution_too():
+    framing = PasFraming(staircase_code(16, 11), 6, [0, 0.6, 0.4, 0])
+    assert (framing.matcher.length, framing.symbols_per_frame) == (5, 3)
+    padding = np.abs(pam_levels(framing, framing.transmit(np.random.default_rng(0), 1000).labels))[2::3, 1]
+    assert set(padding) == {3, 5}
+    assert chisquare([np.sum(padding == 3), np.sum(padding == 5)], [600, 400]).pvalue > SIGNIFICANCE
+
+
+def test_the_net_rate_of_pas_is_the_entropy_less_the_parity_and_the_rate_loss():
+    framing = PasFraming(wifi_code(1944, "5/6"), 6, boltzmann(6))
+    ideal = 2 * (1 + entropy(framing.amplitude_pmf, base=2)) - 6 * (1 - 5 / 6)
+    assert framing.data_bits / framing.symbols_per_frame == pytest.approx(ideal - framing.rate_loss)
+    assert 0 < framing.rate_loss < 0.05
+
+
+def test_pas_corrects_noise_and_a_failed_frame_spreads_its_errors_in_the_dematcher():
+    result = over_awgn(PasFraming(wifi_code(648, "3/4"), 6, boltzmann(6)), 64, 0.78, Decoding())
+    failed = result["decoded_errors"] > 0
+    assert 0 < failed.sum() < 64
+    assert np.all(result["raw_errors"] > 0)
+    assert not result["data_errors"][~failed].any()
+    assert result["data_errors"].sum() > 3 * result["decoded_errors"].sum()
+
+
+def test_errors_are_counted_among_the_right_bits():
+    framing = UniformFraming(staircase_code(10, 6), 3)
+    sent = framing.transmit(np.random.default_rng(0), 4)
+    result = framing.receive(sent, np.float32(2 * label_bits(sent.labels, 3) - 1), Decoding())
+    assert [result[name].tolist() for name in ERRORS] == [[10] * 4, [6] * 4, [6] * 4]
+    with pytest.raises(ValueError, match="shape"):
+        framing.receive(sent, np.zeros((3, 13), np.float32), Decoding())
+
+
+def test_threads_may_share_a_framing():
+    framing = PasFraming(wifi_code(648, "3/4"), 6, boltzmann(6))
+
+    def run(seed):
+        return {name: array.tolist() for name, array in over_awgn(framing, 20, 0.78, Decoding(), seed).items()}
+
+    with ThreadPoolExecutor(2) as pool:
+        assert list(pool.map(run, range(4))) == list(map(run, range(4)))
+
+
+@pytest.mark.parametrize(("rate", "bits"), [("1/2", 6), ("2/3", 8), ("3/4", 10), ("5/6", 5), ("5/6", 2), ("5/6", 12)])
+def test_an_impossible_pairing_is_refused_with_the_pairs_that_work(rate, bits):
+    pairs = "16-QAM with rate 1/2, 2/3, 3/4, 5/6; 64-QAM with rate 2/3, 3/4, 5/6; 256-QAM with rate 3/4, 5/6; 1024-QAM"
+    with pytest.raises(InputError, match=pairs):
+        check_pairing(wifi_code(648, rate), bits)
+    with pytest.raises(InputError, match=pairs):
+        PasFraming(wifi_code(648, rate), bits, [0.5, 0.5])
+
+
+def test_wrong_sizes_are_refused():
+    with pytest.raises(InputError, match="4 amplitude probabilities, not 2"):
+        PasFraming(wifi_code(648, "5/6"), 6, [0.5, 0.5])
+    with pytest.raises(InputError, match="1 to 10 bits"):
+        UniformFraming(wifi_code(648, "5/6"), 11)
+
+
+# Eb/N0 in dB, frames and frame errors from AFF3CT's trace LDPC_N648_K540_hlayered_SPA_i20_Wi-Fi.txt, in
+# github.com/aff3ct/error_rate_references: BPSK, layered sum-product, 20 iterations. Gray 4-QAM is two such channels.
+@pytest.mark.parametrize(
+    ("ebn0_db", "their_frames", "their_errors", "frames"),
+    [(2.5, 139, 117, 1000), (3.0, 266, 113, 1000), (3.5, 1470, 110, 4000), (4.0, 18227, 100, 25_000)],
+)
+def test_the_published_wifi_curve_is_reproduced(ebn0_db, their_frames, their_errors, frames):
+    framing = UniformFraming(wifi_code(648, "5/6"), 2)
+    deviation = (2 * 5 / 6 * 10 ** (ebn0_db / 10)) ** -0.5
+    results = (over_awgn(framing, 500, deviation, Decoding(), seed) for seed in range(frames // 500))
+    errors = sum(np.count_nonzero(result["data_errors"]) for result in results)
+    assert fisher_exact([[errors, frames - errors], [their_errors, their_frames - their_errors]]).pvalue > SIGNIFICANCE

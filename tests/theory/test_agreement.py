@@ -1,0 +1,124 @@
+"""The predicted link against the simulated one. Neither shares code with the other beyond the model's values."""
+
+from itertools import product
+
+import pytest
+
+from simulator.chain.estimators import subcarrier_sndr
+from simulator.chain.simulation import Simulation
+from simulator.model.curves import rapp
+from simulator.model.signal import Signal
+from simulator.readers.impulse_responses import read_impulse_response
+from simulator.shaping.goal import Goal
+from simulator.shaping.optimise import optimise
+from simulator.theory.bussgang import SndrModel
+from simulator.theory.prediction import predict
+from simulator.theory.printed import PrintedPhiModel
+from tests.agreement import link_verdict, mismatches, predicted, simulated
+from tests.links import SHARED, driven, needs_shared_data, paper_link
+from tests.random_links import CURRENTS, SIZES, hard_case, random_case
+
+ACO = {"scheme": "aco", "bias_ma": 100.0}
+
+
+def flat(link, name, ebn0_db, shaped=False):
+    points = driven(link, name, ebn0_db)
+    points = optimise(SndrModel(link), points, Goal(bound=False)).constellation if shaped else points
+    return Signal.flat(points, link.waveform.bins.size)
+
+
+def worst_gap(link, name, drives=(0, 2.5, 5, 7.5, 10, 12.5, 15, 20), shaped=False, blocks=8):
+    """The largest gap in MI, after checking that every quantity is within its allowance."""
+    gaps = []
+    for ebn0_db in drives:
+        signal = flat(link, name, ebn0_db, shaped)
+        prediction, simulation = predicted(link, signal), simulated(link, signal, blocks)
+        assert (prediction["failed_assumption"], mismatches(prediction, simulation)) == ("", [])
+        gaps.append(abs(simulation["mi_simulated"] - prediction["mi_analytic"]))
+    return max(gaps)
+
+
+@pytest.mark.parametrize(
+    ("name", "shaped"),
+    [("4-qam", False), ("8-pam", False), *product(["8-qam", "16-qam", "32-qam", "64-qam"], [False, True])],
+)
+def test_the_papers_link_from_0_to_20_db(name, shaped):
+    link = paper_link(phase_scrambling=name in ("8-qam", "8-pam"))
+    assert worst_gap(link, name, shaped=shaped) < 0.015
+
+
+def test_heavily_clipped_shaped_pam_departs_in_proportion_to_1_over_n():
+    small, large = (
+        worst_gap(paper_link(subcarriers=n, phase_scrambling=True), "8-pam", [20], True) for n in (128, 512)
+    )
+    assert (small, large) == pytest.approx((0.022, 0.022 / 4), abs=0.003)
+
+
+@pytest.mark.parametrize("name", ["16-qam", "64-qam"])
+@pytest.mark.parametrize(
+    ("changes", "most"), [(ACO, 0.03), ({"curve": rapp(CURRENTS, 2)}, 0.02), ({"oversampling": 4}, 0.02)]
+)
+def test_aco_a_curved_led_and_oversampling(changes, most, name):
+    assert worst_gap(paper_link(**changes), name) < most
+
+
+@needs_shared_data
+@pytest.mark.parametrize("file", ["conference_optical_D1.mat", "conference_effective_D1.mat"])
+def test_the_802_11bb_conference_room(file):
+    times, gains = read_impulse_response(SHARED / "cir" / file)
+    assert worst_gap(paper_link(times_s=times, gains=gains), "16-qam") < 0.02
+
+
+def test_clipped_16_qam_at_60_db():
+    assert worst_gap(paper_link(), "16-qam", [60]) < 0.015
+
+
+@pytest.mark.parametrize(("name", "mi", "measured"), [("8-qam", 2.112, 2.082), ("8-pam", 1.610, 1.132)])
+def test_an_improper_signal_really_departs_from_the_prediction(name, mi, measured):
+    link = paper_link()
+    prediction, simulation = predicted(link, signal := flat(link, name, 15)), simulated(link, signal, 8)
+    assert prediction["mi_analytic"] == pytest.approx(mi, abs=1e-3)
+    assert simulation["mi_simulated"] == pytest.approx(measured, abs=0.005)
+    assert "mi" in mismatches(prediction, simulation)
+
+
+@pytest.mark.parametrize("changes", [{"oversampling": 4}, {"oversampling": 2, **ACO}])
+def test_distortion_by_subcarrier_under_oversampling(changes):
+    link = paper_link(subcarriers=256, noise_psd=1e-22, **changes)
+    signal = Signal.flat(driven(link, "16-qam", 0).with_uniform_power(1e6), link.waveform.bins.size)
+    simulation = Simulation(link, signal, b"colour")
+    calibration = simulation.calibrate()
+    measured = subcarrier_sndr(signal, calibration, simulation.block(calibration, 0, 32768))
+    expected = predicted(link, signal)["subcarrier_sndr_analytic"]
+    assert expected[-1] > 1.25 * expected[0]
+    assert measured == pytest.approx(expected, rel=0.05)
+
+
+class WrongGain(SndrModel):
+    def moments(self, power, bias):
+        return super().moments(power, bias) * [1, 1.01, 1]
+
+
+@pytest.mark.parametrize("ebn0_db", [0, 5, 10, 15])
+@pytest.mark.parametrize(
+    ("wrong", "caught_by"),
+    [
+        (PrintedPhiModel(paper_link()), {"mi", "clip_variance"}),
+        (SndrModel(paper_link(noise_psd=1.259e-16)), {"mi", "gmi"}),
+        (WrongGain(paper_link()), {"attenuation"}),
+        (SndrModel(paper_link(bias_ma=510.0)), {"optical_power"}),
+    ],
+    ids=["printed phi", "noise off by 1 dB", "R off by 1 %", "bias off by 10 mA"],
+)
+def test_a_wrong_model_falls_outside_the_allowances(wrong, caught_by, ebn0_db):
+    link = paper_link()
+    signal = flat(link, "16-qam", ebn0_db)
+    assert caught_by <= set(mismatches(predict(wrong, signal), simulated(link, signal)))
+
+
+@pytest.mark.parametrize("case_of", [random_case, hard_case])
+def test_random_links_stay_within_their_allowances(case_of):
+    verdicts = {seed: link_verdict(*case_of(seed, SIZES[1:-1]), 1) for seed in range(60)}
+    checked = {seed: verdict for seed, verdict in verdicts.items() if not isinstance(verdict, str)}
+    assert len(checked) >= 35
+    assert {seed: verdict for seed, verdict in checked.items() if verdict} == {}
