@@ -69,6 +69,11 @@ class LdpcCode:
         return self.information.size
 
     @property
+    def sent_length(self) -> int:
+        """The bits of a codeword that go on the channel."""
+        return self.length
+
+    @property
     def rate(self) -> float:
         """k / length."""
         return self.dimension / self.length
