@@ -6,58 +6,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from simulator.arrays import Array
-from simulator.errors import InputError
 from simulator.model.constellation import Constellation
+from simulator.model.goal import Goal
 from simulator.model.link import Link
-from simulator.shaping.projection import PROJECTIONS
-from simulator.theory.information import OBJECTIVES
 
-_CHOICES = {
-    "method": ("uniform", "given", "random", "maxwell-boltzmann", "pgd", "optimal"),
-    "objective": OBJECTIVES,
-    "free": ("scale", "bias", "points"),
-    "projection": PROJECTIONS,
-    "loading": ("none", "entropy", "bits"),
-}
-
-
-@dataclass(frozen=True)
-class Goal:
-    """The `shaping` keys of a scenario, under their names there; docs/scenarios.md describes each."""
-
-    method: str = "optimal"
-    objective: str = "mi"
-    free: tuple[str, ...] = ()
-    power_budget: float | None = None
-    optical_cap_mw: float | None = None
-    entropy: float | None = None
-    product: bool = False
-    bound: bool = True
-    projection: str = "exact"
-    step: float | None = None
-    tolerance: float = 1e-3
-    max_iterations: int = 500
-    loading: str = "none"
-    target_ber: float = 3.8e-3
-
-    def __post_init__(self) -> None:
-        for key, choices in _CHOICES.items():
-            for value in self.free if key == "free" else (getattr(self, key),):
-                if value not in choices:
-                    raise InputError(f"shaping.{key}: {value!r} is not one of {', '.join(choices)}")
-        for key in ("power_budget", "optical_cap_mw", "step"):
-            if (value := getattr(self, key)) is not None and not 0 < value < math.inf:
-                raise InputError(f"shaping.{key} = {value:g} must be positive and finite")
-
-    @property
-    def searches(self) -> bool:
-        """Whether the method chooses the probabilities by their rate."""
-        return self.method in ("pgd", "optimal") or (self.method == "maxwell-boltzmann" and self.entropy is None)
-
-    @property
-    def free_scale(self) -> bool:
-        """Points that may move may also all shrink."""
-        return "scale" in self.free or "points" in self.free
+__all__ = ["Goal", "Optimum"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +19,7 @@ class Optimum:
 
     `constellation` is in mA, and `link` has the chosen bias. `rate` is the objective in bit per data subcarrier.
     `upper_bound` is a number that no feasible signal's MI exceeds, or NaN where the search is only local. `history` has
-    the objective at the start and after each iteration of PGD.
+    the objective at the start and after each iteration of projected gradient ascent (PGD).
     """
 
     constellation: Constellation

@@ -1,0 +1,71 @@
+"""What an optimiser is asked for. The choices and defaults of the `shaping` keys stand here, and only here."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal, get_args
+
+from simulator.errors import InputError
+
+Method = Literal["uniform", "given", "random", "maxwell-boltzmann", "pgd", "optimal"]
+RateName = Literal["mi", "gmi"]
+Freedom = Literal["scale", "bias", "points"]
+ProjectionName = Literal["exact", "bisection"]
+Loading = Literal["none", "entropy", "bits"]
+
+_CHOICES = {"method": Method, "objective": RateName, "free": Freedom, "projection": ProjectionName, "loading": Loading}
+_POSITIVE = ("power_budget", "optical_cap_mw", "optical_target_mw", "step")
+
+
+@dataclass(frozen=True)
+class Goal:
+    """The `shaping` keys of a scenario, under their names there; docs/scenarios.md describes each."""
+
+    method: Method = "optimal"
+    objective: RateName = "mi"
+    free: tuple[Freedom, ...] = ()
+    power_budget: float | None = None
+    optical_cap_mw: float | None = None
+    optical_target_mw: float | None = None
+    entropy: float | None = None
+    product: bool = False
+    bound: bool = True
+    projection: ProjectionName = "exact"
+    step: float | None = None
+    tolerance: float = 1e-3
+    max_iterations: int = 500
+    loading: Loading = "none"
+    target_ber: float = 3.8e-3
+
+    def __post_init__(self) -> None:
+        for key, kind in _CHOICES.items():
+            choices = get_args(kind)
+            for value in self.free if key == "free" else (getattr(self, key),):
+                if value not in choices:
+                    raise InputError(f"shaping.{key}: {value!r} is not one of {', '.join(choices)}")
+        for key in _POSITIVE:
+            value = getattr(self, key)
+            if value is not None and not 0 < value < math.inf:
+                raise InputError(f"shaping.{key} = {value:g} must be positive and finite")
+        if self.optical_cap_mw is not None and self.optical_target_mw is not None:
+            raise InputError("shaping.optical_cap_mw and shaping.optical_target_mw both limit the light; set only one")
+
+    @property
+    def searches(self) -> bool:
+        """Whether the method chooses the probabilities by their rate."""
+        return self.method in ("pgd", "optimal") or (self.method == "maxwell-boltzmann" and self.entropy is None)
+
+    @property
+    def free_scale(self) -> bool:
+        """Whether all points may shrink by one factor, as they can if each may move by itself."""
+        return "scale" in self.free or "points" in self.free
+
+    @property
+    def limits_light(self) -> bool:
+        """Whether the mean optical power has a cap or a target."""
+        return self.optical_cap_mw is not None or self.optical_target_mw is not None
+
+    @property
+    def sets_drive(self) -> bool:
+        """Whether an optimiser decides or limits the signal's power or the bias, instead of the drive's keys alone."""
+        limited = self.power_budget is not None or self.limits_light
+        return self.searches or limited or bool(self.free) or self.loading != "none"
