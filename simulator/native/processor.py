@@ -1,11 +1,9 @@
-"""What the processor that Numba compiles for can do. Numba keeps the cached kernels of each kind apart."""
+"""What the processor that Numba compiles for can do. The cache keeps the kernels of each kind apart."""
 
-from numba import config
-from numba.core.codegen import get_host_cpu_features
-
+from simulator.native.internals import processor_features
 from simulator.native.vector import HALF, WIDTH
 
-_FEATURES = (get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES).split(",")
+_FEATURES = processor_features()
 
 PERMUTES = "+avx2" in _FEATURES
 """Whether an instruction can look up a table that is held in a register."""

@@ -1,0 +1,136 @@
+"""A fingerprint of everything that Numba compiles into a kernel.
+
+Numba builds into a kernel the functions that it calls and the constants that it reads, wherever they are defined. The
+fingerprint follows the same trail: from a function's bytecode to the globals, attributes of modules, defaults and
+enclosed values that it names, and on from those. It looks at the objects in memory and never at files. So it does not
+matter how a module was imported, where it lies, or whether its file has changed since, and comments do not count.
+
+Functions and modules of the libraries are known by their names alone; the cache adds the libraries' versions.
+"""
+
+import enum
+import hashlib
+import sys
+from collections.abc import Iterator
+from types import CodeType, FunctionType, ModuleType
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from simulator.native.internals import parts_of_type, python_source
+
+_LIBRARIES = {"llvmlite", "numba", "numpy", "scipy", *sys.stdlib_module_names}
+
+_first_digests = WeakKeyDictionary[FunctionType, str]()
+
+
+class Fingerprint:
+    """The fingerprint of some values: functions, constants, or the Numba types of a kernel's arguments.
+
+    `digest` is the same in every process that has the same code.
+    """
+
+    def __init__(self, *values: Any) -> None:
+        self._functions: dict[FunctionType, str] = {}
+        self._open_modules: list[ModuleType] = []
+        self.digest = _hashed(self._describe(values, ()))
+
+    def is_redefined(self) -> bool:
+        """Whether a constant or a callee of one of the functions has been replaced since this was first asked.
+
+        That happens when a module is reloaded. Numba then mixes code of before and after, which no digest describes.
+        """
+        changed = [_first_digests.setdefault(each, digest) != digest for each, digest in self._functions.items()]
+        return any(changed)
+
+    def _describe(self, value: Any, names: tuple[str, ...]) -> str:
+        """A value as text. `names` are those that the code which uses it mentions, and so may look up in a module."""
+        value = python_source(value)
+        if isinstance(value, FunctionType) and not _in_library(value.__module__):
+            return self._describe_function(value)
+        if isinstance(value, ModuleType):
+            return self._describe_module(value, names)
+        if isinstance(value, CodeType):
+            return _describe_code(value, None)
+        if isinstance(value, np.ndarray):
+            content = hashlib.sha256(value.tobytes()).hexdigest()
+            return f"array({value.dtype}, {value.shape}, {value.strides}, {content})"
+        if isinstance(value, dict):
+            return self._describe(list(value.items()), names)
+        if isinstance(value, tuple | list):
+            return f"{_describe_class(type(value))}({', '.join(self._describe(item, names) for item in value)})"
+        if isinstance(value, type):
+            return _describe_class(value)
+        if parts := parts_of_type(value):
+            return self._describe(parts, names)
+        if callable(value) and hasattr(value, "__name__"):
+            return f"{getattr(value, '__module__', '')}.{value.__name__}"
+        return _describe_constant(value)
+
+    def _describe_function(self, function: FunctionType) -> str:
+        if function not in self._functions:
+            self._functions[function] = function.__qualname__  # which stands for it in a recursive call
+            names = tuple(dict.fromkeys(_names_in(function.__code__)))
+            used_globals = {name: function.__globals__[name] for name in names if name in function.__globals__}
+            inputs = used_globals, _enclosed(function), function.__defaults__, function.__kwdefaults__
+            code = _describe_code(function.__code__, function.__doc__)
+            outer_modules, self._open_modules = self._open_modules, []
+            self._functions[function] = _hashed(f"{function.__module__}.{code}{self._describe(inputs, names)}")
+            self._open_modules = outer_modules
+        return self._functions[function]
+
+    def _describe_module(self, module: ModuleType, names: tuple[str, ...]) -> str:
+        if _in_library(module.__name__) or module in self._open_modules:
+            return module.__name__
+        self._open_modules.append(module)
+        attributes = self._describe({name: vars(module)[name] for name in names if name in vars(module)}, names)
+        self._open_modules.pop()
+        return attributes
+
+
+def _hashed(text: str) -> str:
+    return hashlib.sha256(text.encode(errors="backslashreplace")).hexdigest()[:24]
+
+
+def _in_library(module_name: str | None) -> bool:
+    return (module_name or "").partition(".")[0] in _LIBRARIES
+
+
+def _names_in(code: CodeType) -> Iterator[str]:
+    yield from code.co_names
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _names_in(constant)
+
+
+def _enclosed(function: FunctionType) -> list[Any]:
+    values = []
+    for cell in function.__closure__ or ():
+        try:
+            values.append(cell.cell_contents)
+        except ValueError:  # the enclosing function has not assigned it yet
+            values.append(None)
+    return values
+
+
+def _describe_code(code: CodeType, docstring: str | None) -> str:
+    """The instructions and what they refer to, without the file, the line numbers and the docstring."""
+    constants = [_describe_constant(None if constant is docstring else constant) for constant in code.co_consts]
+    arguments = code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]
+    return f"{code.co_qualname}{arguments}{code.co_code.hex()}{code.co_exceptiontable.hex()}{code.co_names}{constants}"
+
+
+def _describe_class(kind: type) -> str:
+    members = list(kind) if issubclass(kind, enum.Enum) else getattr(kind, "_fields", "")
+    return f"{kind.__module__}.{kind.__qualname__}{members}{getattr(kind, '_field_defaults', '')}"
+
+
+def _describe_constant(value: Any) -> str:
+    if isinstance(value, CodeType):
+        return _describe_code(value, None)
+    if isinstance(value, set | frozenset):  # whose order differs from one process to the next
+        return str(sorted(map(repr, value)))
+    if isinstance(value, np.generic):  # whose text depends on NumPy's print options
+        return f"{value.dtype}({value.tobytes().hex()})"
+    return repr(value)
