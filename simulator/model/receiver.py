@@ -5,7 +5,10 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Receiver:
-    """Photodiode, noise, ADC and equaliser. `training_symbols` is 0 where the channel is known."""
+    """Photodiode, noise, ADC, equaliser and detector. `training_symbols` is 0 where the channel is known.
+
+    The fields from `method` on are the keys of the same names; docs/receivers.md describes them.
+    """
 
     responsivity: float
     bandwidth_hz: float
@@ -13,3 +16,7 @@ class Receiver:
     shot_noise: bool
     adc_bits: int | None
     training_symbols: int
+    method: str = "linear"
+    rounds: int = 20
+    damping: float = 0.8
+    level_error: float = 0.0

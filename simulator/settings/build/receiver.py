@@ -7,10 +7,14 @@ from simulator.settings.point import Point
 def build_receiver(point: Point) -> Receiver:
     keys = point.settings.receiver
     return Receiver(
-        keys.responsivity_a_per_w,
-        keys.bandwidth_hz,
-        keys.noise_psd_ma2_per_hz,
-        keys.shot_noise,
-        keys.adc_bits,
-        keys.training_symbols,
+        responsivity=keys.responsivity_a_per_w,
+        bandwidth_hz=keys.bandwidth_hz,
+        noise_psd=keys.noise_psd_ma2_per_hz,
+        shot_noise=keys.shot_noise,
+        adc_bits=keys.adc_bits,
+        training_symbols=keys.training_symbols,
+        method=keys.method,
+        rounds=keys.rounds,
+        damping=keys.damping,
+        level_error=keys.level_error,
     )

@@ -1,11 +1,11 @@
-"""The table `receiver`: photodiode, noise, converter and equaliser. Defaults are the paper's."""
+"""The table `receiver`: photodiode, noise, converter, equaliser and detector. Defaults are the paper's."""
 
-from typing import TYPE_CHECKING
+from typing import Annotated, Literal
 
-from simulator.settings.fields import Section, Whole, key
+from simulator.settings.fields import ANY_CASE, Section, Whole, key
+from simulator.settings.needs import one_of
 
-if TYPE_CHECKING:
-    pass
+Method = Literal["linear", "ep", "turbo"]
 
 
 class ReceiverKeys(Section):
@@ -15,3 +15,15 @@ class ReceiverKeys(Section):
     shot_noise: bool = key(False, "Add the shot noise of the photocurrent")
     adc_bits: Whole | None = key(None, "The ADC's resolution", 8, ge=1, le=24)
     training_symbols: Whole = key(0, "OFDM symbols that train the equaliser; 0 for a known channel", ge=0, le=1024)
+    method: Annotated[Method, ANY_CASE] = key(
+        "linear", '"linear" takes clipping for noise, "ep" undoes it, and "turbo" does so with the decoder\'s help'
+    )
+    rounds: Whole = key(20, 'The most rounds of "ep" or "turbo"', ge=1, le=1000)
+    damping: float = key(0.8, "The weight of a round's new message against the last one; 1 for none", gt=0, le=1)
+    level_error: float = key(
+        0.0, "How much too far from the bias the receiver takes the clipping levels to be, as a share", ge=-0.5, le=0.5
+    )
+
+    NEEDS = (
+        (("receiver.rounds", "receiver.damping", "receiver.level_error"), one_of("receiver.method", "ep", "turbo")),
+    )
