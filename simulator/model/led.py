@@ -16,7 +16,8 @@ class Led:
     """Drive currents are limited to [i_min_ma, i_max_ma]. Optical power in mW is `efficiency` (W/A) times the light.
 
     `curve` is the light, in equivalent mA, at CURVE_STEPS + 1 evenly spaced currents across that range, and is linear
-    between them; None is the ideal LED, whose light equals its current. The DAC's levels include both limits.
+    between them. It may fall again where a measured LED rolls over. None is the ideal LED, whose light equals its
+    current. The DAC's levels include both limits.
     """
 
     i_min_ma: float
@@ -31,34 +32,70 @@ class Led:
     def is_ideal(self) -> bool:
         return self.curve is None and self.dac_bits is None
 
+    @property
+    def knots_ma(self) -> Array:
+        """The currents at which `curve` is given."""
+        return np.linspace(self.i_min_ma, self.i_max_ma, CURVE_STEPS + 1)
+
     @cached_property
     def transfer(self) -> Array:
-        """Light against the current x asked for (waveform plus bias), in mA, as linear pieces.
+        """Light against the current x asked for (waveform plus bias), in mA, as linear pieces: float64[piece, 3].
 
         A row is (lower edge, offset, slope), for offset + slope·x from that edge to the next. The first edge is −∞.
         """
-        low, high = self.i_min_ma, self.i_max_ma
         if self.is_ideal:
-            pieces = np.array([[-np.inf, low, 0], [low, 0, 1], [high, high, 0]])
-            return pieces[[math.isfinite(low), True, math.isfinite(high)]]
-        knots = np.linspace(low, high, CURVE_STEPS + 1)
+            return _clipper_pieces(self.i_min_ma, self.i_max_ma)
+        knots = self.knots_ma
         light = knots if self.curve is None else self.curve
-        if self.dac_bits is not None:
-            levels = np.linspace(low, high, 1 << self.dac_bits)
-            edges = np.append(-np.inf, (levels[1:] + levels[:-1]) / 2)
-            return np.stack([edges, np.interp(levels, knots, light), 0 * levels], axis=1)
-        slope = np.diff(light) / np.diff(knots)
-        offset = np.concatenate([light[:1], light[:-1] - slope * knots[:-1], light[-1:]])
-        return np.stack([np.append(-np.inf, knots), offset, np.pad(slope, 1)], axis=1)
+        if self.dac_bits is None:
+            return _curve_pieces(knots, light)
+        levels = np.linspace(self.i_min_ma, self.i_max_ma, 2**self.dac_bits)
+        return _staircase_pieces(levels, np.interp(levels, knots, light))
 
     @property
     def resting_light(self) -> float:
         """The light at the bias, in equivalent mA."""
         if self.curve is None:
             return float(self.bias_ma)
-        return float(np.interp(self.bias_ma, np.linspace(self.i_min_ma, self.i_max_ma, CURVE_STEPS + 1), self.curve))
+        return float(np.interp(self.bias_ma, self.knots_ma, self.curve))
 
     @property
     def light_range(self) -> tuple[float, float]:
-        """The least and the most light, in equivalent mA."""
-        return (self.i_min_ma, self.i_max_ma) if self.curve is None else (self.curve[0], self.curve[-1])
+        """The least and the most light, in equivalent mA. They need not lie at the ends of the curve."""
+        if self.curve is None:
+            return self.i_min_ma, self.i_max_ma
+        return float(self.curve.min()), float(self.curve.max())
+
+    @cached_property
+    def never_falls(self) -> bool:
+        """Whether more current never gives less light. A measured curve that rolls over breaks this."""
+        if self.curve is None:
+            return True
+        rounding = 1e-12 * abs(self.curve).max()
+        return bool((np.diff(self.curve) >= -rounding).all())
+
+
+def _clipper_pieces(low: float, high: float) -> Array:
+    """Flat below `low`, the identity up to `high`, and flat above it. An infinite limit has no flat piece."""
+    pieces = [(low, 0.0, 1.0)]
+    if math.isfinite(low):
+        pieces.insert(0, (-math.inf, low, 0.0))
+    if math.isfinite(high):
+        pieces.append((high, high, 0.0))
+    return np.array(pieces)
+
+
+def _curve_pieces(knots: Array, light: Array) -> Array:
+    """Straight between the knots, and flat outside them."""
+    slopes = np.diff(light) / np.diff(knots)
+    offsets = light[:-1] - slopes * knots[:-1]
+    below = (-math.inf, light[0], 0.0)
+    above = (knots[-1], light[-1], 0.0)
+    return np.vstack([below, np.column_stack([knots[:-1], offsets, slopes]), above])
+
+
+def _staircase_pieces(levels: Array, light: Array) -> Array:
+    """The light of the nearest of a DAC's levels."""
+    midpoints = (levels[1:] + levels[:-1]) / 2
+    edges = np.append(-math.inf, midpoints)
+    return np.column_stack([edges, light, np.zeros(levels.size)])

@@ -1,14 +1,23 @@
 """The table `led`: clipping levels, bias, curve and bandwidth. Defaults are the paper's."""
 
+import functools
+import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from simulator.arrays import Arrays
-from simulator.settings.fields import ANY_CASE, Columns, FileKeys, Section, Whole, key
+from simulator.errors import InputError
+from simulator.model.measured_curve import MeasuredCurve, fit_curve
+from simulator.settings.fields import ANY_CASE, Columns, FileKeys, Flat, Section, Whole, key
 from simulator.settings.needs import is_set
 
 if TYPE_CHECKING:
     from simulator.settings.inputs import Data
+    from simulator.settings.keys import Settings
+
+_PAPER_EFFICIENCY = 0.44
+_SAME_EFFICIENCY = 0.05  # a datasheet gives η no closer than this share
+_LEAST_EFFICIENCY, _MOST_EFFICIENCY = 1e-6, 1e3
 
 
 class LedKeys(Section):
@@ -16,11 +25,17 @@ class LedKeys(Section):
     i_max_ma: float = key(1000.0, "The upper clipping level; inf for none", allow_inf_nan=True)
     bias_ma: float | None = key(None, "Default: 500, or the lower level for aco, flip and laco", 500, ge=-1e6, le=1e6)
     bias_db: float | None = key(None, "A bias of kσ above the lower level, as 10·log10(1 + k²)", 7, ge=0, le=60)
-    efficiency_w_per_a: float = key(0.44, "η. With a curve it only enters Eb/N0", ge=1e-6, le=1e3)
+    efficiency_w_per_a: float = key(
+        _PAPER_EFFICIENCY,
+        "η. With a curve, the default is its steepest slope",
+        ge=_LEAST_EFFICIENCY,
+        le=_MOST_EFFICIENCY,
+    )
     curve: str | None = key(None, "A file of optical power against current", "led.csv")
     columns: Columns | None = key(None, "Its columns of current and power", (1, 2))
     current_unit: str | None = key(None, "A, mA or uA, where its header has no unit", "mA")
     power_unit: str | None = key(None, "W, mW or uW, where its header has no unit", "mW")
+    smooth: bool = key(True, "Smooth the noise in its readings; false simulates them as they are")
     saturation: Annotated[str, ANY_CASE] | None = key(None, "A soft-saturation model, in place of a curve", "rapp")
     knee: float = key(2.0, "The sharpness of that saturation", ge=0.1, le=100)
     bandwidth_hz: float | None = key(None, "The 3 dB point of a first-order low-pass response", 20e6, ge=1e-3)
@@ -28,7 +43,7 @@ class LedKeys(Section):
 
     RIVALS = (("led.curve", "led.saturation"), ("led.bias_ma", "led.bias_db"))
     FILES = (FileKeys("led", ("led.curve",), ("led.columns", "led.current_unit", "led.power_unit")),)
-    NEEDS = ((("led.knee",), is_set("led.saturation")),)
+    NEEDS = ((("led.knee",), is_set("led.saturation")), (("led.smooth",), is_set("led.curve")))
 
     def read(self, kind: str, folder: Path) -> Arrays:
         from simulator.readers.led_tables import read_led_table
@@ -43,3 +58,33 @@ class LedKeys(Section):
             return self.i_min_ma, self.i_max_ma
         current = data["led"].arrays["current_ma"]
         return max(self.i_min_ma, float(current[0])), min(self.i_max_ma, float(current[-1]))
+
+    def measured_curve(self, data: dict[str, "Data"]) -> MeasuredCurve | None:
+        """The curve of `led.curve` over that range, if there is one and the range is not empty."""
+        low, high = self.current_range(data)
+        if "led" not in data or not low < high:
+            return None
+        return _fitted(data["led"], low, high, self.smooth)
+
+    def derived(self, settings: "Settings", data: dict[str, "Data"]) -> Flat:
+        return {"led.efficiency_w_per_a": self._efficiency_of_curve(settings, data)}
+
+    def _efficiency_of_curve(self, settings: "Settings", data: dict[str, "Data"]) -> float | None:
+        """η for a measured LED, so that Eb/N0 counts the light that it really gives. None keeps the paper's value."""
+        curve = self.measured_curve(data)
+        if curve is None or not curve.slope_efficiency > 0:
+            return None
+        slope = float(f"{curve.slope_efficiency:.12g}")
+        # With a drive in mA, η changes no rate: it is only the reference for the attenuation and Es/N0. An LED that
+        # agrees with the paper's then keeps the paper's reference, so that the two can be compared.
+        if settings.drive.rms_ma is not None and math.isclose(slope, _PAPER_EFFICIENCY, rel_tol=_SAME_EFFICIENCY):
+            return None
+        if "efficiency_w_per_a" not in self.model_fields_set and not _LEAST_EFFICIENCY <= slope <= _MOST_EFFICIENCY:
+            raise InputError(f"led.curve rises by {slope:.3g} W/A, which no LED does; check the units of its columns")
+        return slope
+
+
+@functools.lru_cache(maxsize=64)
+def _fitted(table: "Data", low: float, high: float, smooth: bool) -> MeasuredCurve:
+    """Fitted once for all the points of a sweep."""
+    return fit_curve(table.arrays["current_ma"], table.arrays["power_mw"], low, high, smooth)
