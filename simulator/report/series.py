@@ -10,8 +10,9 @@ import numpy as np
 
 from simulator.errors import InputError
 from simulator.report.text import printable
+from simulator.results.names import axis_text
 from simulator.results.quantities import axis_units, describe
-from simulator.results.result import Result, axis_text
+from simulator.results.result import Result
 
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart, and two more.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#882255", "#999933")

@@ -1,10 +1,6 @@
 """Plain text for a terminal."""
 
-import re
-from collections.abc import Callable, Iterable, Sequence
-from typing import TypeVar
-
-Item = TypeVar("Item")
+from collections.abc import Sequence
 
 
 def printable(text: str) -> str:
@@ -13,13 +9,6 @@ def printable(text: str) -> str:
 
 
 def aligned(rows: Sequence[Sequence[str]]) -> str:
+    """Rows of cells as lines, with each column as wide as its longest cell."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
-
-
-def by_kind(items: Iterable[Item], message: Callable[[Item], str]) -> list[list[Item]]:
-    """Groups of items whose messages differ in their numbers alone."""
-    groups: dict[str, list[Item]] = {}
-    for item in items:
-        groups.setdefault(re.sub(r"-?[\d.]+", "", message(item)), []).append(item)
-    return list(groups.values())

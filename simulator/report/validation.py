@@ -1,125 +1,93 @@
-"""Checking each prediction in a result against its simulation; docs/validation.md gives the rules."""
+"""The report that checks each prediction in a result against its simulation, by the rule in `agreement`."""
 
-import math
-from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, field
 
 import numpy as np
-from scipy import special
 
-from simulator.report.tables import Index
-from simulator.report.text import aligned, by_kind, printable
-from simulator.results.result import Result
+from simulator.report.agreement import Check, compare, lacks_model_error
+from simulator.report.text import aligned, printable
+from simulator.results.caveats import by_kind, interval_caveats, missing_predictions, predicts_nothing
+from simulator.results.notebook import html_lines, html_table
+from simulator.results.result import Result, values_at
 
-_SIGMAS = 4.5
-_TAIL = float(special.ndtr(-_SIGMAS))
-_PAIRED = ("mi", "gmi", "attenuation", "clip_variance", "clip_probability", "power", "optical_power")
-_RARE_SAMPLES = 13.0  # a Poisson count with this mean is 0 as rarely as a 4.5σ event
-_LEAST_HITS = 100  # of importance sampling, before its standard error means much
-_BOUND_ROUNDING = 1e-6
-_SOLVER_ACCURACY = 2e-4  # of an interior-point solver at its default tolerance, in a probability
 _MOST_ROWS = 30
+_LARGEST_GAPS = 3
+_HEADER = ["quantity", "predicted", "simulated", "gap", "allowed", "point"]
+_TELLING = ("mi", "ccdf", "ber", "ber_raw")  # the first of these shows best what a failed assumption costs
+_NO_MODEL_ERROR = "a prediction that comes without NAME_model_error is allowed the simulation's error alone"
 
 
-class Check(NamedTuple):
-    """`observed` may differ from `expected` by `allowed`. With a `failed_assumption`, nothing is claimed."""
+@dataclass(frozen=True)
+class _Section:
+    """A part of the report: a title, over a table of checks or over lines of text."""
 
-    point: str
-    quantity: str
-    expected: float
-    observed: float
-    allowed: float
-    failed_assumption: str = ""
+    title: str
+    checks: list[Check] = field(default_factory=list)
+    lines: list[str] = field(default_factory=list)
+    indent: str = ""
 
-    @property
-    def strain(self) -> float:
-        """The gap as a share of what is allowed."""
-        gap = abs(self.observed - self.expected)
-        return 0.0 if gap == 0 else gap / self.allowed if gap < math.inf and self.allowed > 0 else math.inf
+    def _rows(self) -> list[list[str]]:
+        return [_HEADER, *(check.row() for check in self.checks[:_MOST_ROWS])]
 
-    def row(self) -> list[str]:
-        numbers = (f"{self.expected:.6g}", f"{self.observed:.6g}", f"{self.observed - self.expected:+.2g}")
-        return [self.quantity, *numbers, f"{self.allowed:.2g}", self.point]
+    def _text_below(self) -> list[str]:
+        hidden = max(len(self.checks), len(self.lines)) - _MOST_ROWS
+        more = [f"… and {hidden} more"] if hidden > 0 else []
+        return more + self.lines if self.checks else self.lines[:_MOST_ROWS] + more
 
+    def text(self) -> list[str]:
+        body = aligned(self._rows()).split("\n") if self.checks else []
+        body += self._text_below()
+        lines = [self.indent + self.title, *(f"{self.indent}  {line}" for line in body)]
+        return [*lines, ""] if body else lines
 
-def _paired(result: Result, index: Index, point: str, reason: str) -> Iterator[Check]:
-    symbols, samples = result["symbols"][index], result["samples"][index]
-    if not symbols > 1:
-        return
-    # A block of 2**20 samples has 16 independent units. Few units call for Student's t.
-    sigmas = -special.stdtrit(max(min(symbols, 16), min(symbols, samples / 2**16)) - 1, _TAIL)
-    for name in _PAIRED:
-        parts = (f"{name}_analytic", f"{name}_simulated", f"{name}_simulated_stderr", f"{name}_model_error")
-        predicted, simulated, stderr, model = (float(result[part][index]) for part in parts)
-        rare = _RARE_SAMPLES / samples * (name == "clip_probability")
-        yield Check(point, name, predicted, simulated, sigmas * stderr + model + rare, reason)
+    def html(self) -> str:
+        table = html_table(self._rows()) if self.checks else ""
+        return html_lines([self.title], bold=not self.indent) + table + html_lines(self._text_below())
 
 
-def _ccdf(result: Result, index: Index, point: str, reason: str) -> Iterator[Check]:
-    """The threshold at which the simulation strains the prediction's band most."""
-    names = ("analytic", "model_low", "model_high", "simulated", "simulated_stderr")
-    predicted, low, high, simulated, stderr = (result[f"ccdf_{name}"][index] for name in names)
-    hits, symbols = result["exceedances"][index], result["symbols"][index]
-    if np.allclose(simulated * symbols, hits, equal_nan=True):
-        seen, misses = ~np.isnan(hits), symbols - hits
-        least = np.where(hits > 0, special.betaincinv(np.maximum(hits, 1), misses + 1, _TAIL), 0)
-        most = np.where(misses > 0, special.betaincinv(hits + 1, np.maximum(misses, 1), 1 - _TAIL), 1)
-    else:
-        seen = (hits >= _LEAST_HITS) & (stderr < 0.2 * simulated)
-        least, most = simulated - _SIGMAS * stderr, simulated + _SIGMAS * stderr
-    allowed = np.where(simulated > predicted, high - predicted + simulated - least, predicted - low + most - simulated)
-    inside = (low <= predicted * (1 + 1e-9)) & (predicted <= high * (1 + 1e-9))
-    checks = [
-        Check(f"{point}, at {threshold:g} dB", "ccdf", predicted[at], simulated[at], allowed[at] * inside[at], reason)
-        for at, threshold in enumerate(result["papr_threshold_db"])
-        if seen[at]
-    ]
-    yield from sorted(checks, key=lambda check: check.strain)[-1:]
-
-
-def _checks(result: Result, index: Index) -> Iterator[Check]:
-    def has(name: str) -> bool:
-        return name in result and not np.isnan(result[name][index]).all()
-
-    point, reason = result.label(index), result["failed_assumption"][index] if "failed_assumption" in result else ""
-    if has("samples"):
-        yield from _paired(result, index, point, reason)
-    if has("exceedances"):
-        yield from _ccdf(result, index, point, reason)
-    if has("mi_upper_bound") and has("mi_analytic"):
-        bound, rate = float(result["mi_upper_bound"][index]), float(result["mi_analytic"][index])
-        yield Check(point, "mi above its bound", 0.0, max(rate - bound, 0.0), _BOUND_ROUNDING)
-    for name in filter(has, ("deviation_exact", "deviation_bisection")):
-        yield Check(point, name, 0.0, float(result[name][index]), _SOLVER_ACCURACY)
-
-
-def _section(title: str, checks: list[Check]) -> list[str]:
-    rows = [["quantity", "predicted", "simulated", "gap", "allowed", "point"], *(c.row() for c in checks[:_MOST_ROWS])]
-    more = [f"… and {len(checks) - _MOST_ROWS} more"] * (len(checks) > _MOST_ROWS)
-    return [title, *(f"  {line}" for line in (*aligned(rows).split("\n"), *more)), ""] if checks else []
-
-
-def _worst(checks: list[Check]) -> list[Check]:
+def _most_strained(checks: list[Check]) -> list[Check]:
     """One for each quantity."""
     worst = {check.quantity: check for check in sorted(checks, key=lambda check: check.strain)}
     return [worst[name] for name in dict.fromkeys(check.quantity for check in checks)]
 
 
-@dataclass(frozen=True)
+def _largest_gaps(checks: list[Check]) -> _Section:
+    """Of checks that share a failed assumption. Error rates span decades, so their gaps are taken as ratios."""
+    present = [check.quantity for check in checks]
+    quantity = next((name for name in _TELLING if name in present), present[0])
+    checks = [check for check in checks if check.quantity == quantity]
+
+    def gap(check: Check) -> float:
+        scale = max(check.observed + check.expected, check.allowed) if quantity.startswith("ber") else 1
+        return abs(check.observed - check.expected) / (scale or 1)
+
+    largest = sorted(checks, key=gap, reverse=True)[:_LARGEST_GAPS]
+    return _Section(f"{largest[0].failed_assumption}; largest gaps of {len(checks)}:", largest, indent="  ")
+
+
+@dataclass(frozen=True, repr=False)
 class Validation:
-    """`checks` are all the comparisons, and `failures` the points that could not be computed."""
+    """What `validate` found. It is true if it `passed`, and prints as a report.
+
+    `checks` are all the comparisons, and `failures` the points that could not be computed. `unfinished` and
+    `unpredicted` count the points that are still to be run and those that hold no prediction. `caveats` says in words
+    what could not be compared, and which intervals cannot be trusted.
+    """
 
     checks: list[Check]
     failures: list[str]
     unfinished: int
+    unpredicted: int = 0
+    caveats: list[str] = field(default_factory=list)
 
     @property
     def mismatches(self) -> list[Check]:
-        return [check for check in self.checks if not check.failed_assumption and check.strain > 1]
+        """The predictions that claim to hold, and do not."""
+        return [check for check in self.checks if check.is_mismatch]
 
     @property
     def passed(self) -> bool:
+        """Whether there is neither a mismatch nor a failed point."""
         return not self.mismatches and not self.failures
 
     def __bool__(self) -> bool:
@@ -127,38 +95,58 @@ class Validation:
 
     @property
     def verdict(self) -> str:
+        """The report in one line."""
         claimed = sum(not check.failed_assumption for check in self.checks)
-        parts = [
-            f"{claimed - len(self.mismatches)} of {claimed} comparisons agree" if claimed else "nothing to compare"
-        ]
+        agreeing = claimed - len(self.mismatches)
+        parts = [f"{agreeing} of {claimed} comparisons agree" if claimed else "nothing to compare"]
         counts = {
             "lie outside the model's assumptions": len(self.checks) - claimed,
+            "points have no prediction": self.unpredicted,
             "points failed": len(self.failures),
             "points are unfinished": self.unfinished,
         }
         parts += [f"{count} {what}" for what, count in counts.items() if count]
         return f"{'PASS' if self.passed else 'FAIL'}: {'; '.join(parts)}"
 
-    def __str__(self) -> str:
-        agreeing = [check for check in self.checks if not check.failed_assumption and check.strain <= 1]
-        lines = _section("Agreement, at the point that comes closest to its allowance", _worst(agreeing))
-        outside = [check for check in self.checks if check.failed_assumption and check.quantity in ("mi", "ccdf")]
-        lines += ["Where the model's assumptions fail"] * bool(outside)
-        for checks in by_kind(outside, lambda check: check.failed_assumption):
-            largest = sorted(checks, key=lambda check: -abs(check.observed - check.expected))[:3]
-            title = f"{largest[0].failed_assumption}; largest gaps of {len(checks)}:"
-            lines += [f"  {line}" for line in _section(title, largest)]
-        lines += _section("MISMATCHES", sorted(self.mismatches, key=lambda check: -check.strain))
-        lines += ["FAILED POINTS", *(f"  {line}" for line in self.failures[:_MOST_ROWS]), ""] if self.failures else []
-        return printable("\n".join(line.rstrip() for line in (*lines, self.verdict)))
+    def _sections(self) -> list[_Section]:
+        sections = []
+        if agreeing := [check for check in self.checks if not check.failed_assumption and check.strain <= 1]:
+            title = "Agreement, at the point that comes closest to its allowance"
+            sections.append(_Section(title, _most_strained(agreeing)))
+        if outside := [check for check in self.checks if check.failed_assumption]:
+            sections.append(_Section("Where the model's assumptions fail"))
+            sections += map(_largest_gaps, by_kind(outside, lambda check: check.failed_assumption))
+        if self.caveats:
+            sections.append(_Section("Caveats", lines=self.caveats))
+        if self.mismatches:
+            sections.append(_Section("MISMATCHES", sorted(self.mismatches, key=lambda check: -check.strain)))
+        if self.failures:
+            sections.append(_Section("FAILED POINTS", lines=self.failures))
+        return [*sections, _Section(self.verdict)]
+
+    def __repr__(self) -> str:
+        return printable("\n".join(line for section in self._sections() for line in section.text()))
+
+    def _repr_html_(self) -> str:
+        return "".join(section.html() for section in self._sections())
 
 
 def validate_result(result: Result) -> Validation:
-    indices = list(np.ndindex(result.shape))
-    return Validation(
-        checks=[check for index in indices for check in _checks(result, index)],
-        failures=[
-            f"{result.label(index)}: {result['failure'][index]}" for index in indices if result["failure"][index]
-        ],
-        unfinished=int(np.isin(result["stop_reason"], ("running", "pending")).sum()),
-    )
+    """Apply the rule to every point."""
+    checks, failures = [], []
+    unpredicted = 0
+    strict = False  # whether a mismatch may only lack a model error
+    for index in np.ndindex(result.shape):
+        values = values_at(result, index)
+        point = result.label(index)
+        found = compare(values, point)
+        checks += found
+        unpredicted += predicts_nothing(values)
+        if values["failure"]:
+            failures.append(f"{point}: {values['failure']}")
+        strict |= any(check.is_mismatch and lacks_model_error(values, check.quantity) for check in found)
+    unfinished = int(np.isin(result["stop_reason"], ("running", "pending")).sum())
+    caveats = missing_predictions(result) + interval_caveats(result)
+    if strict:
+        caveats.append(_NO_MODEL_ERROR)
+    return Validation(checks, failures, unfinished, unpredicted, caveats)

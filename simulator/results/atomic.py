@@ -1,14 +1,38 @@
 """Writing a file so that it is always whole or absent."""
 
+import itertools
 import os
+import time
 from collections.abc import Iterable
 from pathlib import Path
 
 from simulator.errors import InputError
 
+_PAUSES_S = (0.05, 0.15, 0.3)  # a virus scanner or an indexer lets go of a file within these
+
+
+def _replaced(new: Path, path: Path) -> bool:
+    """Whether `new` could take the place of `path`. Windows refuses while another program has that open."""
+    for pause in (*_PAUSES_S, 0):
+        try:
+            new.replace(path)
+        except PermissionError:
+            time.sleep(pause)
+        else:
+            return True
+    return False
+
+
+def _free_name_beside(path: Path) -> Path:
+    names = (path.with_name(f"{path.stem}.new{number or ''}{path.suffix}") for number in itertools.count())
+    return next(name for name in names if not name.exists())
+
 
 def write_whole(path: Path, chunks: Iterable[bytes | memoryview], exclusive: bool = False) -> None:
-    """Write beside the file, then rename. A caller with `exclusive` access reuses what a killed run left behind."""
+    """Write beside the file, then rename. A caller with `exclusive` access reuses what a killed run left behind.
+
+    If the old file cannot be replaced, the new one is kept as NAME.new.SUFFIX, and the InputError says so.
+    """
     try:
         path = path.resolve()
         if path.exists() and not path.is_file():
@@ -20,7 +44,13 @@ def write_whole(path: Path, chunks: Iterable[bytes | memoryview], exclusive: boo
                 stream.writelines(chunks)
                 stream.flush()
                 os.fsync(stream.fileno())
-            temporary.replace(path)
+            if not _replaced(temporary, path):
+                kept = _free_name_beside(path)
+                temporary.rename(kept)
+                raise InputError(
+                    f"{path} cannot be replaced, probably because another program has it open. Nothing is lost: the "
+                    f"new version is {kept}. Use that, or close the program and repeat the command"
+                )
         finally:
             temporary.unlink(missing_ok=True)
     except OSError as error:

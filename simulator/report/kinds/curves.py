@@ -10,7 +10,8 @@ from simulator.errors import InputError
 from simulator.report import marks
 from simulator.report.kinds.kind import Kind
 from simulator.report.series import Choices, Series, has, literal, numeric_axes, scale_and_label
-from simulator.results.result import Result, axis_text
+from simulator.results.names import axis_text
+from simulator.results.result import Result
 
 _LOGARITHMIC = ("clip_variance", "clip_probability")
 _LOG_X_SPAN = 30
