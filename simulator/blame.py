@@ -1,26 +1,60 @@
 """Errors in a user's own code, told in one line that points at the user's file."""
 
 import contextlib
+import functools
 import inspect
+import os
+import site
+import sysconfig
 import traceback
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
+from pathlib import Path
 from typing import Any
 
 from simulator.errors import InputError
 
 
-def place_of(function: Any) -> str:
-    """ "ideas.py, line 12": where a function or method is defined."""
-    code = getattr(inspect.unwrap(function), "__code__", None)
+@functools.cache
+def is_library_file(path: str) -> bool:
+    """Whether the file or folder is part of Python, of an installed package or of the simulator."""
+    if path.startswith("<"):  # no file: a frozen module of Python's, or the user's input to an interpreter
+        return path.startswith("<frozen")
+    folders = [sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages(), Path(__file__).parent]
+    return any(Path(os.path.realpath(path)).is_relative_to(os.path.realpath(folder)) for folder in folders)
+
+
+def _code_of(function: Any) -> Any:
+    return getattr(inspect.unwrap(function), "__code__", None)
+
+
+def _place_of_class(kind: type) -> str:
+    with contextlib.suppress(OSError, TypeError, SyntaxError):
+        return f"{inspect.getfile(kind)}, line {inspect.getsourcelines(kind)[1]}"
+    methods = filter(inspect.isfunction, vars(kind).values())
+    return next(map(place_of, methods), f"in {kind.__module__}")
+
+
+def place_of(definition: Any) -> str:
+    """Where a function, method or class is defined, as in "ideas.py, line 12"."""
+    if isinstance(definition, type):
+        return _place_of_class(definition)
+    code = _code_of(definition)
     return f"{code.co_filename}, line {code.co_firstlineno}" if code else "its definition"
 
 
-def _place_of_error(error: BaseException, function: Any) -> str:
-    """The last line that ran in the function's own file, since deeper ones belong to libraries."""
-    code = getattr(inspect.unwrap(function), "__code__", None)
+def _last_line_in(files: Collection[str], error: BaseException) -> str | None:
+    """The last line that ran in these files. If it called a helper in another file of the user's, that follows."""
     frames = traceback.extract_tb(error.__traceback__)
-    own = [frame for frame in frames if code and frame.filename == code.co_filename]
-    return f"{own[-1].filename}, line {own[-1].lineno}" if own else place_of(function)
+    own = [index for index, frame in enumerate(frames) if frame.filename in files]
+    if not own:
+        return None
+    last, *deeper = frames[own[-1] :]
+    helpers = [frame for frame in deeper if not is_library_file(frame.filename) and Path(frame.filename).is_file()]
+    return ", in ".join(f"{frame.filename}, line {frame.lineno}" for frame in (last, *helpers[-1:]))
+
+
+def _cause(error: BaseException) -> str:
+    return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
 
 
 @contextlib.contextmanager
@@ -29,6 +63,18 @@ def blaming(owner: str, function: Any) -> Iterator[None]:
     try:
         yield
     except (Exception, SystemExit) as error:
-        cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+        code = _code_of(function)
+        place = _last_line_in([code.co_filename] if code else [], error) or place_of(function)
         name = getattr(function, "__qualname__", "it")
-        raise InputError(f"{owner}: {name} failed at {_place_of_error(error, function)}: {cause}") from error
+        raise InputError(f"{owner}: {name} failed at {place}: {_cause(error)}") from error
+
+
+@contextlib.contextmanager
+def blaming_import(module: str, files: Collection[str] = ()) -> Iterator[None]:
+    """The same for the import of a module, whose `files` are named where they are known."""
+    try:
+        yield
+    except (Exception, SystemExit) as error:
+        place = _last_line_in(files, error)
+        where = f" at {place}" if place else ""
+        raise InputError(f"importing {module} failed{where}: {_cause(error)}") from error

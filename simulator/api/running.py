@@ -2,14 +2,11 @@
 
 import warnings
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from simulator.api.results import Place
 from simulator.errors import ModelWarning
 from simulator.results.result import Result
-
-if TYPE_CHECKING:
-    pass
 
 
 def run(
@@ -36,7 +33,7 @@ def run(
 
     opened = open_scenario(scenario).with_overrides(overrides or {})
     path = None if output is None else output_path(output, scenario)
-    opened.point(next(opened.indices()))  # most mistakes show here, before Numba is loaded
+    opened.check_quickly()
     from simulator.report.tables import caveats
     from simulator.runner.sweep import run_sweep
 

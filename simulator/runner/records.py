@@ -54,10 +54,14 @@ class Record:
 def _pack(value: Any) -> Any:
     if isinstance(value, np.generic):
         return value.item()
+    if value.dtype == object:
+        return {"texts": value.tolist()}
     return {"dtype": value.dtype.str, "shape": value.shape, "base64": base64.b64encode(value.tobytes()).decode()}
 
 
 def _unpack(table: dict[str, Any]) -> Any:
+    if isinstance(table.get("texts"), list) and len(table) == 1:
+        return np.array(table["texts"], object)
     if "base64" not in table:
         return table
     return np.frombuffer(base64.b64decode(table["base64"]), table["dtype"]).reshape(table["shape"]).copy()

@@ -11,8 +11,10 @@ from simulator.readers.text import read_text
 from simulator.results.result import Result
 from simulator.settings.bundled import bundled
 from simulator.settings.inputs import Inputs
-from simulator.settings.scenario import Scenario, parse_toml
-from simulator.settings.values import suggestion
+from simulator.settings.keys import KEYS
+from simulator.settings.scenario import Scenario
+from simulator.settings.spelling import suggestion
+from simulator.settings.toml_text import parse_toml
 
 _HDF5 = b"\x89HDF"
 _NOT_OUTPUTS = (".toml", ".csv", ".mat", ".png", ".pdf", ".py", ".journal")
@@ -30,9 +32,10 @@ def open_scenario(source: str | os.PathLike[str] | Mapping[str, Any]) -> Scenari
     """A file in the current folder goes before a bundled scenario of the same name."""
     if isinstance(source, Result):
         table = parse_toml(source.attrs["scenario"], "the result's scenario")
-        held = Scenario.from_table(table, Inputs(Path.cwd(), source.inputs))
+        held = Scenario.from_table(table, Inputs(Path.cwd(), source.inputs)).as_record()
         # Defaults that followed from other keys must follow them again, should those be overridden.
-        return replace(held, fixed=held.fixed | dict.fromkeys(source.attrs.get("derived", "").split()))
+        derived = [name for name in source.attrs.get("derived", "").split() if name in KEYS]
+        return replace(held, fixed=held.fixed | dict.fromkeys(derived))
     if isinstance(source, Mapping):
         return Scenario.from_table(source, Inputs(Path.cwd()))
     path = Path(source)

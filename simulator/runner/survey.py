@@ -42,7 +42,7 @@ def survey(scenario: Scenario) -> Layout:
             first, common = point.settings, {name: value_of(point.settings, name) for name in KEYS}
         if point.settings != first:
             common = {name: value for name, value in common.items() if value == value_of(point.settings, name)}
-        names.append(point_id(point.key, stop_of(study)))
+        names.append(point_id(point.key + bytes.fromhex(point.code_version), stop_of(study)))
         idle |= {name: idle.get(name, why) and why for name, why in point.idle.items()}  # idle at every point
         notes |= dict.fromkeys(study.notes())
         studies[point.settings.study] = None

@@ -1,4 +1,4 @@
-"""The user's data that a scenario refers to: read once, and embedded in the result."""
+"""The user's data and code that a scenario refers to: read once, and embedded in the result."""
 
 import hashlib
 from dataclasses import dataclass
@@ -9,7 +9,11 @@ import numpy as np
 
 from simulator.arrays import Arrays
 from simulator.errors import InputError
+from simulator.settings.code_keys import SCHEME_KEY, is_own_code
+from simulator.settings.fields import Flat
 from simulator.settings.keys import FILES, Settings
+from simulator.settings.usercode.classes import UserClass
+from simulator.settings.usercode.library import Library
 from simulator.settings.values import to_toml, value_of
 
 
@@ -30,6 +34,16 @@ class Inputs:
         self.folder = folder
         self._known = {source: Data(arrays) for source, arrays in (embedded or {}).items()}
         self.used: dict[str, Arrays] = {}
+        self._library = Library(folder, self.used)
+
+    def code_for(self, settings: Settings, flat: Flat) -> dict[str, UserClass]:
+        """The user's classes, loaded and checked. `flat` has the keys as given, where a class is still an object."""
+        found = {}
+        if is_own_code(flat.get(SCHEME_KEY)):
+            found[SCHEME_KEY] = self._library.scheme(flat[SCHEME_KEY])
+        for table in settings.plugins:
+            found[table.owner] = self._library.plugin(table, flat[f"{table.owner}.use"])
+        return found
 
     def data_for(self, settings: Settings) -> dict[str, Data]:
         found = {}

@@ -2,9 +2,10 @@
 
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import Field, SkipValidation
 from pydantic.fields import FieldInfo
 
+from simulator.settings.code_keys import PLUGINS, PluginTable
 from simulator.settings.fields import ANY_CASE, Section, Whole, key
 from simulator.settings.sections.channel import ChannelKeys
 from simulator.settings.sections.coding import CodingKeys
@@ -39,6 +40,7 @@ class Settings(Section):
     convergence: ConvergenceKeys
     stop: StopKeys
     plot: PlotKeys
+    plugins: SkipValidation[tuple[PluginTable, ...]] = ()  # their keys are the user's, so `code_keys` checks them
 
 
 def _flatten(section: type[Section], prefix: str = "") -> dict[str, FieldInfo]:
@@ -50,8 +52,8 @@ def _flatten(section: type[Section], prefix: str = "") -> dict[str, FieldInfo]:
     return keys
 
 
-KEYS = _flatten(Settings)
-"""Every key by its dotted name."""
+KEYS = {name: field for name, field in _flatten(Settings).items() if name != PLUGINS}
+"""Every key by its dotted name, but for those of plug-ins."""
 
 SECTIONS = tuple(dict.fromkeys(name.split(".")[0] for name in KEYS if "." in name))
 

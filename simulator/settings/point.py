@@ -1,4 +1,4 @@
-"""One point of a sweep: its settings with every default filled in, its data, and its identity."""
+"""One point of a sweep: its settings with every default filled in, its data, its code, and its identity."""
 
 import hashlib
 import json
@@ -8,17 +8,14 @@ from typing import Any
 
 from simulator.errors import InputError
 from simulator.model.families import canonical_name
+from simulator.settings.code_keys import PLUGINS, SCHEME_KEY
 from simulator.settings.fields import Flat
 from simulator.settings.idle_keys import idle_keys
 from simulator.settings.inputs import Data, Inputs
 from simulator.settings.keys import FILES, SECTIONS, Settings
 from simulator.settings.scheme import scheme_defaults
+from simulator.settings.usercode.classes import UserClass
 from simulator.settings.values import to_settings
-
-_FILE_KEYS = [name.partition(".") for file in FILES for name in file.keys]
-_NOT_IDENTITY: dict[str, Any] = {"title": True, "stop": True, "plot": True} | {
-    table: {inner for owner, _, inner in _FILE_KEYS if owner == table} for table, _, _ in _FILE_KEYS
-}
 
 DERIVED = (
     "waveform.cyclic_prefix",
@@ -32,22 +29,47 @@ DERIVED = (
 """Keys whose defaults depend on other keys."""
 
 
+def _outside_identity() -> dict[str, Any]:
+    """The keys that do not tell points apart, as pydantic's `exclude`. Files and code count in other ways."""
+    excluded: dict[str, Any] = {"title": True, "stop": True, "plot": True, PLUGINS: True}
+    for file in FILES:
+        for name in file.keys:
+            table, _, inner = name.partition(".")
+            excluded.setdefault(table, set()).add(inner)
+    return excluded
+
+
+_OUTSIDE_IDENTITY = _outside_identity()
+
+
 @dataclass(frozen=True, eq=False)
 class Point:
     settings: Settings
-    data: dict[str, Data]
+    data: dict[str, Data]  # by the kind of file
     idle: dict[str, str]  # as `idle_keys` gives them
+    code: dict[str, UserClass]  # the user's classes, by "waveform.scheme" or "plugins.NAME"
 
     @cached_property
     def key(self) -> bytes:
-        """A hash of all that the numbers depend on, but for the stop rules. It seeds the point's random streams.
+        """A hash of the settings and data, but for the stop rules. It seeds the point's random streams.
 
-        Files count by their contents. Keys at their defaults are left out, so a new key changes no old point.
+        Files count by their contents, and classes by their names, so that an edited plug-in meets the same noise again.
+        Keys at their defaults are left out, so a new key changes no old point.
         """
-        changed = self.settings.model_dump(exclude=_NOT_IDENTITY, exclude_defaults=True)
+        changed = self.settings.model_dump(exclude=_OUTSIDE_IDENTITY, exclude_defaults=True)
         identity = {name: value for name, value in changed.items() if value != {}}
         identity["data"] = {kind: data.digest for kind, data in self.data.items()}
+        if SCHEME_KEY in self.code:
+            identity["waveform"]["scheme"] = f":{self.code[SCHEME_KEY].name}"
+        if tables := self.settings.plugins:
+            identity[PLUGINS] = [(table.name, self.code[table.owner].name, table.arguments) for table in tables]
         return hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).digest()[:16]
+
+    @property
+    def code_version(self) -> str:
+        """A hash of the user's code that the point runs. It is empty if there is none."""
+        digests = "".join(code.digest for code in self.code.values())
+        return digests and hashlib.sha256(digests.encode()).hexdigest()[:16]
 
     @property
     def current_range(self) -> tuple[float, float]:
@@ -55,30 +77,40 @@ class Point:
         return self.settings.led.current_range(self.data)
 
 
-def _dependent_defaults(settings: Settings, data: dict[str, Data]) -> Flat:
+def _dependent_defaults(settings: Settings, data: dict[str, Data], code: dict[str, UserClass]) -> Flat:
     """The values of DERIVED."""
-    defaults = scheme_defaults(settings, data)
+    defaults = scheme_defaults(settings, data, code)
     for name in SECTIONS:
         defaults |= getattr(settings, name).derived(settings, data)
     return defaults
 
 
-def make_point(flat: Flat, inputs: Inputs) -> Point:
-    settings = to_settings(flat)
-    data = inputs.data_for(settings)
-    filled = _dependent_defaults(settings, data) | {name: value for name, value in flat.items() if value is not None}
-    if settings.coding.net_rate and settings.study != "coded":
-        raise InputError('coding.net_rate needs study = "coded"; shaping.entropy sets the entropy')
-    filled["shaping.free"] = tuple(sorted(set(settings.shaping.free)))
-    if name := settings.constellation.name:
+def _canonical_spellings(settings: Settings) -> Flat:
+    """So that two ways to write the same thing give the same point."""
+    spellings: Flat = {"shaping.free": tuple(sorted(set(settings.shaping.free)))}
+    if settings.constellation.name == "":
+        raise InputError('constellation.name = "": expected a name such as "16-qam"')
+    if settings.constellation.name is not None:
         try:
-            filled["constellation.name"] = canonical_name(name)
+            spellings["constellation.name"] = canonical_name(settings.constellation.name)
         except InputError as error:
             raise InputError(f"constellation.name = {error}") from None
-    elif name is not None:
-        raise InputError('constellation.name = "": expected a name such as "16-qam"')
+    return spellings
+
+
+def make_point(flat: Flat, inputs: Inputs) -> Point:
+    """Check the keys, read the files and code that they name, fill in the defaults, and drop what has no effect."""
+    settings = to_settings(flat)
+    data = inputs.data_for(settings)
+    code = inputs.code_for(settings, flat)
+    if settings.coding.net_rate and settings.study != "coded":
+        raise InputError('coding.net_rate needs study = "coded"; shaping.entropy sets the entropy')
+    defaults = {
+        name: value for name, value in _dependent_defaults(settings, data, code).items() if flat.get(name) is None
+    }
+    filled = flat | defaults | _canonical_spellings(settings)
     settings = to_settings(filled)
     idle = idle_keys(settings)
     if dropped := [name for name, why in idle.items() if why]:
         settings = to_settings(filled | dict.fromkeys(dropped))
-    return Point(settings, data, idle)
+    return Point(settings, data, idle, code)

@@ -2,16 +2,15 @@
 
 import itertools
 import math
-import re
-import tomllib
+import os
 import warnings
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from simulator.errors import InputError, ModelWarning
-from simulator.limits import MAX_SCENARIO_BYTES
+from simulator.errors import ModelWarning
+from simulator.settings.code_keys import Recorded, check_every_table_has_use, in_plugins, is_own_code, names_code
 from simulator.settings.fields import Flat
 from simulator.settings.inputs import Inputs
 from simulator.settings.keys import KEYS, PATH_KEYS
@@ -19,48 +18,46 @@ from simulator.settings.point import Point, make_point
 from simulator.settings.sweep import Axis, check_axes, parse_sweep
 from simulator.settings.values import displaced_by, flatten, overridden, to_toml
 
-_HINTS = {
-    r"[“”‘’„]": "use straight quotes",
-    r"[\u00a0\u200b\u202f\ufeff]": "it has an invisible or non-breaking space",
-    r"=\s*-?\d+,\d+\s*(#|$)": "use a decimal point",
-    r'"[^"]*\\': "write paths with / or in 'single quotes'",
-    r"=\s*[−–]": "use the plain minus sign",
-    r"=\s*(True|False)\b": "write true and false in lower case",
-    r";\s*$|\[.*;": "separate values with commas, and end lines without a semicolon",
-    r"=\s*-?\.\d": "write a digit before the decimal point",
-    r"=\s*\d*-?[A-Za-z]": "put text in quotes",
-    r"^[^=\[]*$": "start a comment or title with #",
-}
-
-
-def parse_toml(text: str, name: str) -> dict[str, Any]:
-    if len(text) > MAX_SCENARIO_BYTES:
-        raise InputError(f"{name}: the scenario is above the limit of {MAX_SCENARIO_BYTES // 2**20} MiB")
-    try:
-        return tomllib.loads(text)
-    except RecursionError:
-        raise InputError(f"{name}: lists or tables are nested too deeply") from None
-    except ValueError as error:
-        place = re.search(r"at line (\d+)", str(error))
-        line = text.split("\n")[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2]
-        hint = next((f"; {hint}" for pattern, hint in _HINTS.items() if re.search(pattern, line[:300])), "")
-        raise InputError(f"{name}: not valid TOML: {error}: {line.strip()[:100]!r}{hint}") from None
-
 
 def _split(table: Mapping[str, Any]) -> tuple[Flat, list[Axis]]:
     """The fixed keys and the axes. An axis may also be written as "sweep.KEY"."""
-    swept = {str(name)[6:]: value for name, value in table.items() if str(name).startswith("sweep.")}
-    fixed = {name: value for name, value in table.items() if str(name).split(".")[0] != "sweep"}
-    return flatten(fixed), parse_sweep(table.get("sweep", {})) + parse_sweep(swept)
+    names = {str(name): value for name, value in table.items()}
+    fixed = {name: value for name, value in names.items() if name.partition(".")[0] != "sweep"}
+    dotted = {name.removeprefix("sweep."): value for name, value in names.items() if name.startswith("sweep.")}
+    return flatten(fixed), parse_sweep(table.get("sweep", {})) + parse_sweep(dotted)
 
 
 def _from_here(name: str, value: Any) -> Any:
     """A path in an override is looked for from the current folder first."""
-    try:
-        here = name in PATH_KEYS and isinstance(value, str) and Path(value).is_file()
-    except OSError:
+    if not isinstance(value, str):
         return value
-    return str(Path(value).absolute()) if here else value
+    if names_code(name):
+        path = value.rpartition(":")[0]
+        is_path = path.lower().endswith(".py")
+    else:
+        path = value
+        is_path = name in PATH_KEYS
+    # Path.is_file would raise on a name that is too long.
+    return str(Path(value).absolute()) if is_path and os.path.isfile(path) else value  # noqa: PTH113
+
+
+def _as_record(name: str, value: Any) -> Any:
+    return Recorded(value) if names_code(name) and isinstance(value, str) and is_own_code(value) else value
+
+
+def _file_name(reference: str) -> str:
+    return reference.rpartition(":")[0].replace("\\", "/").rpartition("/")[2]
+
+
+def _named_anew(recorded: Recorded, given: Any) -> Any:
+    """What stands for a recorded class, if the user has now given that class or another from its file."""
+    wanted = recorded.rpartition(":")[2]
+    given_name = given.__qualname__ if isinstance(given, type) else str(given).rpartition(":")[2]
+    if given_name == wanted:
+        return given
+    if isinstance(given, str) and _file_name(given) == _file_name(recorded):
+        return f"{given.rpartition(':')[0]}:{wanted}"
+    return recorded
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,24 +74,49 @@ class Scenario:
         fixed, axes = _split(table)
         return cls(fixed, tuple(axes), inputs)
 
+    def _mapped(self, change: Callable[[str, Any], Any]) -> "Scenario":
+        """With `change(key, value)` in place of every value, fixed or swept."""
+        fixed = {name: change(name, value) for name, value in self.fixed.items()}
+        return replace(self, fixed=fixed, axes=tuple(axis.mapped(change) for axis in self.axes))
+
+    def as_record(self) -> "Scenario":
+        """For a scenario out of a result: it refuses to run any code that an override does not name anew."""
+        return self._mapped(_as_record)
+
+    def _confirmed(self, changes: Flat) -> tuple["Scenario", Flat]:
+        """Naming anew the code of a result's case must not switch it on in the other cases.
+
+        Returns the scenario with such changes made in place, and the changes that are left.
+        """
+        confirming = {
+            name
+            for axis in self.axes
+            for case in axis.cases
+            for name, value in case.items()
+            if isinstance(value, Recorded) and name in changes and _named_anew(value, changes[name]) is not value
+        }
+
+        def confirm(name: str, value: Any) -> Any:
+            return _named_anew(value, changes[name]) if name in confirming and isinstance(value, Recorded) else value
+
+        return self._mapped(confirm), {name: value for name, value in changes.items() if name not in confirming}
+
     def with_overrides(self, table: Mapping[str, Any]) -> "Scenario":
         """Setting a key ends its sweep. A new axis takes the place of one with the same name, or comes last."""
-        changes, new = _split(table)
-        changes = {name: _from_here(name, value) for name, value in changes.items()}
-        new = [Axis(a.name, tuple(_from_here(a.name, value) for value in a.values), a.cases) for a in new]
-        gone = displaced_by(changes | {axis.name: True for axis in new})
+        given = Scenario.from_table(table, self.inputs)._mapped(_from_here)
+        scenario, changes = self._confirmed(given.fixed)
+        new_axes = {axis.name: axis for axis in given.axes}
+        gone = displaced_by(changes | dict.fromkeys(new_axes, True))
         axes = {}
-        for axis in self.axes:
-            cases = tuple({name: value for name, value in case.items() if name not in gone} for case in axis.cases)
-            if axis.cases and axis.name not in gone and (lost := axis.keys & gone):
-                message = (
-                    f"the override replaces {min(lost)} in every case of the sweep, but the cases keep their names"
-                )
-                warnings.warn(message, ModelWarning, stacklevel=3)
-            if axis.name not in gone or any(axis.name == other.name for other in new):
-                axes[axis.name] = Axis(axis.name, axis.values, cases)
-        axes |= {axis.name: axis for axis in new}
-        return Scenario(overridden(self.fixed, changes), tuple(axes.values()), self.inputs)
+        for axis in scenario.axes:
+            if axis.name in new_axes:
+                axes[axis.name] = new_axes[axis.name]
+            elif axis.name not in gone:
+                if lost := axis.keys & gone:
+                    replaced = f"the override replaces {min(lost)} in every case of the sweep"
+                    warnings.warn(f"{replaced}, but the cases keep their names", ModelWarning, stacklevel=3)
+                axes[axis.name] = axis.without(gone)
+        return Scenario(overridden(scenario.fixed, changes), tuple((axes | new_axes).values()), self.inputs)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -104,25 +126,41 @@ class Scenario:
     def size(self) -> int:
         return math.prod(self.shape)
 
+    @property
+    def keys(self) -> set[str]:
+        """All that are set, at every point or at some."""
+        return set(self.fixed).union(*(axis.keys for axis in self.axes))
+
+    def check_quickly(self) -> None:
+        """Most mistakes show in the first point, which can be made before Numba is loaded."""
+        check_every_table_has_use(self.keys)
+        self.point(next(self.indices()))
+
     def indices(self) -> Iterator[tuple[int, ...]]:
         return itertools.product(*map(range, self.shape))
 
-    def point(self, index: tuple[int, ...]) -> Point:
+    def values_at(self, index: tuple[int, ...]) -> Flat:
         flat = self.fixed
         for axis, at in zip(self.axes, index, strict=True):
             flat = overridden(flat, axis.changes(at))
-        return make_point(flat, self.inputs)
+        return flat
+
+    def point(self, index: tuple[int, ...]) -> Point:
+        return make_point(self.values_at(index), self.inputs)
 
     def toml(self, common: Flat) -> str:
         """The scenario as a file, with the values that all its points have in `common` written out."""
         swept = {axis.name for axis in self.axes}
         touched = displaced_by({name: True for axis in self.axes for name in axis.keys})
         values = self.fixed | {name: value for name, value in common.items() if name not in touched}
-        lines, current = [], ""
-        for name in KEYS:
-            section, _, inner = name.rpartition(".")
-            if values.get(name) is not None and name not in swept:
-                lines += [f"\n[{section}]"] * (section != current) + [f"{inner} = {to_toml(values[name])}"]
-                current = section
-        lines += ["\n[sweep]"] * bool(self.axes) + [f"{to_toml(axis.name)} = {axis.toml()}" for axis in self.axes]
-        return "\n".join(lines) + "\n"
+        written = [name for name in KEYS if values.get(name) is not None and name not in swept]
+        written += filter(in_plugins, self.fixed)  # swept ones too, since they fix the order of the plug-ins
+        tables: dict[str, list[str]] = {}
+        for name in written:
+            *table, inner = (
+                part if part.isidentifier() and part.isascii() else to_toml(part) for part in name.split(".")
+            )
+            tables.setdefault(".".join(table), []).append(f"{inner} = {to_toml(values[name])}\n")
+        for axis in self.axes:
+            tables.setdefault("sweep", []).append(f"{to_toml(axis.name)} = {axis.toml()}\n")
+        return "".join((f"\n[{name}]\n" if name else "") + "".join(lines) for name, lines in tables.items())

@@ -1,8 +1,9 @@
 """The axes of a sweep."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from typing import Any
 
@@ -12,17 +13,20 @@ from simulator.arrays import Array
 from simulator.errors import InputError
 from simulator.limits import MAX_SWEEP_AXES, MAX_SWEEP_POINTS
 from simulator.settings.fields import Flat
-from simulator.settings.keys import KEYS
-from simulator.settings.values import brief, check_key, displaced_by, flatten, plain, to_toml
+from simulator.settings.values import brief, check_key, displaced_by, flatten, is_key, plain, to_toml
 
 CASE = "case"
 """The axis whose values have names, and may each set several keys."""
 
 _RANGES = "{ start, stop, step } or { start, stop, count }, the latter with an optional log = true"
+_HUGE = 1e300
+_ROUNDING = Decimal("1e-9")  # of a step: a stop that is missed by less still counts as reached
 
 
 @dataclass(frozen=True)
 class Axis:
+    """Either a key with its `values`, or the axis `case`, whose `values` are the names of its `cases`."""
+
     name: str
     values: tuple[Any, ...]
     cases: tuple[Flat, ...] = ()
@@ -39,11 +43,30 @@ class Axis:
         """Numbers or booleans where all values are; text otherwise."""
         if all(isinstance(value, int | float) for value in self.values):
             return np.array(self.values)
-        words = ("none" if value is None else value for value in self.values)
-        return np.array([word if isinstance(word, str) else to_toml(word) for word in words], object)
+        return np.array([_as_text(value) for value in self.values], object)
+
+    def mapped(self, change: Callable[[str, Any], Any]) -> "Axis":
+        """With `change(key, value)` in place of every value."""
+        if not self.cases:
+            return replace(self, values=tuple(change(self.name, value) for value in self.values))
+        return replace(self, cases=tuple({name: change(name, case[name]) for name in case} for case in self.cases))
+
+    def without(self, keys: set[str]) -> "Axis":
+        """With these keys taken out of its cases."""
+        return replace(
+            self, cases=tuple({name: case[name] for name in case if name not in keys} for case in self.cases)
+        )
 
     def toml(self) -> str:
         return to_toml(dict(zip(self.values, self.cases, strict=True)) if self.cases else self.values)
+
+
+def _as_text(value: Any) -> str:
+    if isinstance(value, type):
+        return value.__name__
+    if value is None:
+        return "none"
+    return str(value) if isinstance(value, str) else to_toml(value)
 
 
 def _check_size(name: str, count: float) -> None:
@@ -53,36 +76,42 @@ def _check_size(name: str, count: float) -> None:
 
 def _range(name: str, spec: Mapping[str, Any]) -> tuple[Any, ...]:
     """Both ends are included. Steps are added in decimal, so 0.1 three times is 0.3."""
-    where, spec = f"sweep {name} = {brief(spec)}", {word: plain(value) for word, value in spec.items()}
-    log = spec.pop("log", False)
-    by_step = spec.keys() == {"start", "stop", "step"} and log is False
-    if not (by_step or spec.keys() == {"start", "stop", "count"}) or not isinstance(log, bool):
+    where = f"sweep {name} = {brief(spec)}"
+    numbers = plain(spec)
+    log = numbers.pop("log", False)
+    by_step = numbers.keys() == {"start", "stop", "step"} and log is False
+    by_count = numbers.keys() == {"start", "stop", "count"} and isinstance(log, bool)
+    if not (by_step or by_count):
         raise InputError(f"{where}: a range is {_RANGES}")
-    if not all(type(value) in (int, float) and abs(value) < 1e300 for value in spec.values()):
+    if not all(type(value) in (int, float) and abs(value) < _HUGE for value in numbers.values()):
         raise InputError(f"{where}: a range takes finite numbers")
-    start, stop = Decimal(str(spec["start"])), Decimal(str(spec["stop"]))
+    start, stop = Decimal(str(numbers["start"])), Decimal(str(numbers["stop"]))
     if by_step:
-        step = Decimal(str(spec["step"]))
+        step = Decimal(str(numbers["step"]))
         if not step or (stop - start) / step < 0:
             raise InputError(f"{where}: the step never leads from start to stop")
-        count = math.floor((stop - start) / step + Decimal("1e-9")) + 1
+        count = math.floor((stop - start) / step + _ROUNDING) + 1
     else:
-        count = spec["count"]
-        if count != int(count) or count < 2 or (log and min(start, stop) <= 0):
+        count = int(numbers["count"])
+        if count != numbers["count"] or count < 2 or (log and min(start, stop) <= 0):
             raise InputError(f"{where}: count must be a whole number from 2, and a log range must be positive")
-        step = (stop - start) / (int(count) - 1)
-    _check_size(f"sweep {name}", min(count, 1e300))
+        step = (stop - start) / (count - 1)
+    _check_size(f"sweep {name}", min(count, _HUGE))
     if log:
-        return tuple(float(f"{value:.12g}") for value in np.geomspace(float(start), float(stop), int(count)))
-    whole = isinstance(spec["start"], int) and step == int(step)
-    return tuple((int if whole else float)(start + index * step) for index in range(int(count)))
+        return tuple(float(f"{value:.12g}") for value in np.geomspace(float(start), float(stop), count))
+    kind = int if isinstance(numbers["start"], int) and step == int(step) else float
+    return tuple(kind(start + index * step) for index in range(count))
+
+
+def _cases(spec: Any) -> Axis:
+    if not (isinstance(spec, Mapping) and spec and all(isinstance(case, Mapping) for case in spec.values())):
+        raise InputError('sweep.case takes named tables of keys, such as shaped = { "shaping.method" = "pgd" }')
+    return Axis(CASE, tuple(map(str, spec)), tuple(map(flatten, spec.values())))
 
 
 def _axis(name: str, spec: Any) -> Axis:
-    if name == CASE:
-        if not (isinstance(spec, Mapping) and spec and all(isinstance(case, Mapping) for case in spec.values())):
-            raise InputError('sweep.case takes named tables of keys, such as shaped = { "shaping.method" = "pgd" }')
-        return Axis(name, tuple(map(str, spec)), tuple(map(flatten, spec.values())))
+    if re.search(r"[\s/]", name):
+        raise InputError(f"sweep {name}: the name of an axis may have no space or slash; rename the plug-in's table")
     if isinstance(spec, range | np.ndarray):
         _check_size(f"sweep {name}", len(spec) if isinstance(spec, range) else spec.size)
     values = _range(name, spec) if isinstance(spec, Mapping) else plain(spec)
@@ -101,12 +130,15 @@ def parse_sweep(table: Any, prefix: str = "") -> list[Axis]:
     if not isinstance(table, Mapping):
         raise InputError('sweep is a table, with lines such as "drive.ebn0_db" = [0, 5, 10]')
     axes = []
-    for name, spec in table.items():
-        name = f"{prefix}{name}"
-        if isinstance(spec, Mapping) and name not in (*KEYS, CASE) and "start" not in spec:
+    for word, spec in table.items():
+        name = f"{prefix}{word}"
+        is_range = isinstance(spec, Mapping) and isinstance(spec.get("start"), int | float)
+        if name == CASE:
+            axes.append(_cases(spec))
+        elif isinstance(spec, Mapping) and not is_key(name) and not is_range:
             axes += parse_sweep(spec, f"{name}.")
         else:
-            axes.append(_axis(name if name == CASE else check_key(name), spec))
+            axes.append(_axis(check_key(name), spec))
     return axes
 
 

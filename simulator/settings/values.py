@@ -1,22 +1,33 @@
 """Settings as a flat table of dotted keys: checking them, and writing them as TOML."""
 
-import difflib
 import json
 import os
 import re
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from pydantic import ValidationError
 
 from simulator.errors import InputError
+from simulator.settings.code_keys import (
+    PLUGINS,
+    SCHEME_KEY,
+    check_plugin_key,
+    class_text,
+    in_plugins,
+    is_plugin_key,
+    plugin_tables,
+)
 from simulator.settings.fields import Flat
 from simulator.settings.keys import KEYS, RIVALS, SECTIONS, Settings
+from simulator.settings.spelling import suggestion
 
-_RIVALS_OF = {name: set(group) - {name} for group in RIVALS for name in group}
-_PHRASES = {
+_RIVALS_OF = {
+    name: {rival for group in RIVALS if name in group for rival in group} - {name} for name in set().union(*RIVALS)
+}
+_OUR_WORDS_FOR_PYDANTICS = {
     "Input should be a valid integer": "expected a whole number",
     "Input should be a valid number": "expected a number",
     "Input should be a valid boolean": "expected true or false",
@@ -24,27 +35,24 @@ _PHRASES = {
     "Input should be a valid tuple": "expected a list",
     "Input should be": "expected",
 }
+_LONGEST_IN_MESSAGE = 60
 
 
-def suggestion(word: str, choices: Iterable[str]) -> str:
-    """ "; did you mean …?" or nothing. The part after a dot may match on its own."""
-    choices, last = list(choices), word.lower().rsplit(".", 1)[-1]
-    close = difflib.get_close_matches(word.lower(), choices, 1, 0.9)
-    close = close or [choice for choice in choices if choice.rsplit(".", 1)[-1] == last]
-    close = close or [choice for choice in choices if len(last) > 2 and f".{last}_" in f".{choice}"]
-    for near in difflib.get_close_matches(last, [choice.rsplit(".", 1)[-1] for choice in choices], 1, 0.7):
-        close = close or [choice for choice in choices if choice.rsplit(".", 1)[-1] == near]
-    close = [choice for choice in close if choice.split(".")[0] == word.split(".")[0]] or close
-    close = close or difflib.get_close_matches(word.lower(), choices, 1, 0.8)
-    return f"; did you mean {' or '.join(close)}?" if close else ""
+def is_key(name: str) -> bool:
+    return name in KEYS or is_plugin_key(name)
 
 
 def check_key(name: str) -> str:
+    """The name, if it is that of a key."""
+    if in_plugins(name):
+        return check_plugin_key(name)
     if name in SECTIONS:
         inside = ", ".join(each for each in KEYS if each.startswith(f"{name}."))
         raise InputError(f"{name} is a table, not a key; its keys are {inside}")
     if name not in KEYS:
-        raise InputError(f"unknown key {name}{suggestion(name, KEYS) or '; `pcs-ofdm new` lists all keys'}")
+        table, _, rest = name.partition(".")
+        advice = suggestion(name, [*KEYS, f"{PLUGINS}.{rest}"] if suggestion(table, [PLUGINS]) else KEYS)
+        raise InputError(f"unknown key {name}{advice or '; `pcs-ofdm new --all` lists all keys'}")
     return name
 
 
@@ -54,20 +62,28 @@ def plain(value: Any) -> Any:
         value = value.tolist()
     if isinstance(value, list | tuple | range):
         return tuple(map(plain, value))
-    if isinstance(value, os.PathLike):
+    if isinstance(value, Mapping):
+        return {name: plain(inner) for name, inner in value.items()}
+    if isinstance(value, os.PathLike) and not isinstance(value, type):
         return os.fspath(value)
     return None if isinstance(value, str) and value == "none" else value
+
+
+def _flatten_entry(name: str, value: Any) -> Flat:
+    if is_key(name) or not isinstance(value, Mapping):
+        return {check_key(name): plain(value)}
+    if not value and name not in (*SECTIONS, PLUGINS):
+        if in_plugins(name):
+            raise InputError(f'[{name}] needs a line such as use = "ideas.py:MyIdea"')
+        raise InputError(f"unknown table [{name}]{suggestion(name, (*SECTIONS, PLUGINS))}")
+    return flatten(value, f"{name}.")
 
 
 def flatten(table: Mapping[str, Any], prefix: str = "") -> Flat:
     """Nested tables and dotted keys may be mixed."""
     flat: Flat = {}
     for name, value in table.items():
-        name = f"{prefix}{name}"
-        nested = isinstance(value, Mapping) and name not in KEYS
-        if nested and not value and name not in SECTIONS:
-            raise InputError(f"unknown table [{name}]{suggestion(name, SECTIONS)}")
-        inner = flatten(value, f"{name}.") if nested else {check_key(name): plain(value)}
+        inner = _flatten_entry(f"{prefix}{name}", value)
         if twice := flat.keys() & inner.keys():
             raise InputError(f"{min(twice)} is set twice")
         flat |= inner
@@ -80,26 +96,35 @@ def displaced_by(changes: Flat) -> set[str]:
 
 
 def overridden(flat: Flat, changes: Flat) -> Flat:
-    gone = displaced_by(changes)
-    return {name: value for name, value in flat.items() if name not in gone} | changes
+    """A changed key keeps its place, since the order of plug-ins matters."""
+    rivals = displaced_by(changes) - changes.keys()
+    return {name: value for name, value in flat.items() if name not in rivals} | changes
+
+
+def _nested(flat: Flat) -> dict[str, Any]:
+    nested: dict[str, Any] = {section: {} for section in SECTIONS}
+    for name, value in flat.items():
+        section, _, inner = name.rpartition(".")
+        if value is None or in_plugins(name):
+            continue
+        if name == SCHEME_KEY and isinstance(value, type):
+            value = class_text(value)
+        (nested[section] if section else nested)[inner] = value
+    return nested | {PLUGINS: plugin_tables(flat)}
 
 
 def to_settings(flat: Flat) -> Settings:
     """Check each value on its own."""
-    nested: dict[str, Any] = {section: {} for section in SECTIONS}
-    for name, value in flat.items():
-        if value is not None:
-            section, _, inner = name.rpartition(".")
-            (nested[section] if section else nested)[inner] = value
     for group in RIVALS:
         if len(given := [name for name in group if flat.get(name) is not None]) > 1:
             raise InputError(f"{' and '.join(given)} are both set; keep one")
     try:
-        return Settings.model_validate(nested)
+        return Settings.model_validate(_nested(flat))
     except ValidationError as error:
         problems = {}
         for problem in error.errors():
-            name = ".".join(map(str, problem["loc"][: 2 if problem["loc"][0] in SECTIONS else 1]))
+            depth = 2 if problem["loc"][0] in SECTIONS else 1
+            name = ".".join(map(str, problem["loc"][:depth]))
             problems[name] = _describe(name, flat.get(name), problem["msg"])
         raise InputError("\n".join(problems.values())) from None
 
@@ -107,8 +132,8 @@ def to_settings(flat: Flat) -> Settings:
 def _describe(name: str, value: Any, message: str) -> str:
     if value is None:
         return f'{name} is missing; add a line such as {name} = "link" above the first table'
-    for phrase, ours in _PHRASES.items():
-        message = message.replace(phrase, ours)
+    for theirs, ours in _OUR_WORDS_FOR_PYDANTICS.items():
+        message = message.replace(theirs, ours)
     message = re.sub(r"expected (greater|less)", r"expected a value \1", message)
     return f"{name} = {brief(value)}: {message}"
 
@@ -133,21 +158,26 @@ def parse_value(text: str) -> Any:
 
 
 def to_toml(value: Any) -> str:
-    """
+    """A value as a scenario would write it.
+
     >>> print(to_toml({"shaping.free": ("scale",), "led.i_max_ma": float("inf"), "led.curve": None}))
     { "shaping.free" = ["scale"], "led.i_max_ma" = inf, "led.curve" = "none" }
     """
+    if isinstance(value, float):
+        short = f"{value:g}"
+        return short if abs(value) >= 1e6 and float(short) == value else repr(value)
+    if isinstance(value, type):
+        return to_toml(class_text(value))
     if isinstance(value, Mapping):
         return "{ " + ", ".join(f"{to_toml(name)} = {to_toml(inner)}" for name, inner in value.items()) + " }"
     if isinstance(value, tuple | list):
         return f"[{', '.join(map(to_toml, value))}]"
-    if isinstance(value, float):
-        return short if abs(value) >= 1e6 and float(short := f"{value:g}") == value else repr(value)
     if isinstance(value, str | bool) or value is None:
         return json.dumps("none" if value is None else value, ensure_ascii=False).replace("\x7f", "\\u007f")
     return str(value)
 
 
 def brief(value: Any) -> str:
+    """A value for a message."""
     text = to_toml(value).removesuffix(".0")
-    return text if len(text) <= 60 else f"{text[:56]} …"
+    return text if len(text) <= _LONGEST_IN_MESSAGE else f"{text[: _LONGEST_IN_MESSAGE - 4]} …"

@@ -3,6 +3,7 @@
 Each module of this package lists those of one topic as `QUANTITIES`.
 """
 
+import functools
 import importlib
 import pkgutil
 
@@ -30,6 +31,8 @@ SUFFIXES = {
     "_high": "upper limit",
 }
 
+_OTHER_NAMES = ("case", "study", "title", "seed", "inputs", "resume")  # sweep axes, and the groups of a result file
+
 _KEY_UNITS = {
     "_ma2_per_hz": "mA^2/Hz",
     "_w_per_a": "W/A",
@@ -46,18 +49,36 @@ _KEY_UNITS = {
 }
 
 
-def describe(name: str) -> Quantity:
-    """
-    >>> describe("mi_simulated_stderr")
-    Quantity(units='bit/subcarrier', meaning='Mutual information, simulated, standard error', axes=())
-    """
+def _built_in(name: str) -> Quantity | None:
     if name in QUANTITIES:
         return QUANTITIES[name]
     for suffix, meaning in SUFFIXES.items():
-        if name.endswith(suffix):
-            base = describe(name.removesuffix(suffix))
+        if name.endswith(suffix) and (base := _built_in(name.removesuffix(suffix))):
             return base._replace(meaning=f"{base.meaning}, {meaning}")
-    raise KeyError(name)
+    return None
+
+
+def is_built_in(name: str) -> bool:
+    """Whether the simulator has its own use for the name in a result. A plug-in may record under any other."""
+    return name in OWN_AXES or name in _OTHER_NAMES or _built_in(name) is not None
+
+
+@functools.lru_cache(maxsize=4096)
+def describe(name: str) -> Quantity:
+    """A quantity of the simulator's, or else one that a plug-in has recorded. Raises KeyError for other names.
+
+    >>> describe("mi_simulated_stderr")
+    Quantity(units='bit/subcarrier', meaning='Mutual information, simulated, standard error', axes=())
+    >>> describe("chosen_peak_stderr")
+    Quantity(units='1', meaning='chosen_peak, standard error', axes=())
+    """
+    if found := _built_in(name):
+        return found
+    if is_built_in(name) or not name.isidentifier():
+        raise KeyError(name)
+    if name.endswith("_stderr"):
+        return Quantity("1", f"{name.removesuffix('_stderr')}, {SUFFIXES['_stderr']}")
+    return Quantity("1", name)
 
 
 def axis_units(name: str) -> str:

@@ -2,9 +2,11 @@
 
 from typing import TYPE_CHECKING, Annotated
 
+from pydantic import BeforeValidator
+
 from simulator.limits import MAX_OVERSAMPLING, MAX_SUBCARRIERS, MIN_SUBCARRIERS
 from simulator.schemes import SCHEMES
-from simulator.settings.fields import ANY_CASE, ONE_OR_MORE, Flat, Section, Whole, key
+from simulator.settings.fields import ONE_OR_MORE, Flat, Section, Whole, key
 from simulator.settings.needs import one_of
 
 if TYPE_CHECKING:
@@ -12,8 +14,14 @@ if TYPE_CHECKING:
     from simulator.settings.keys import Settings
 
 
+def _any_case_if_built_in(value: object) -> object:
+    return value.strip().lower() if isinstance(value, str) and ":" not in value else value
+
+
 class WaveformKeys(Section):
-    scheme: Annotated[str, ANY_CASE] = key("dco", f"{', '.join(SCHEMES)}, or your own as FILE.py:CLASS")
+    scheme: Annotated[str, BeforeValidator(_any_case_if_built_in)] = key(
+        "dco", f"{', '.join(SCHEMES)}, or your own as FILE.py:CLASS"
+    )
     layers: Whole | None = key(None, "The layers of laco. Default: 4, or as many as N has room for", 3, ge=1, le=12)
     subcarriers: Whole = key(128, "N, the FFT size; even", ge=MIN_SUBCARRIERS, le=MAX_SUBCARRIERS)
     cyclic_prefix: Whole | None = key(None, "Samples before oversampling, 0 to N. Default: N/4", 32, ge=0)
