@@ -68,10 +68,10 @@ class KernelCache:
 
     def _path(self, argument_types: Any, context: Any) -> Path | None:
         folder = cache_folder()
-        code = Fingerprint(self._function, argument_types, self._options, _FOUNDATION)
+        code = Fingerprint(self._function, argument_types, _FOUNDATION)
         if code.is_redefined() or folder is None:
             return None
-        variant = Fingerprint(str(argument_types), internals.target_of(context), _VERSIONS)
+        variant = Fingerprint(str(argument_types), self._options, internals.target_of(context), _VERSIONS)
         name = re.sub(r"[^\w.]", "", f"{self._function.__module__}.{self._function.__qualname__}", flags=re.ASCII)
         return folder / f"{name[-80:]}-{variant.digest}-{code.digest}.kernel"
 

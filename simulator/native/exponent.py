@@ -3,12 +3,12 @@
 from typing import Any
 
 from llvmlite import ir
-from numba.core import cgutils
 
 from simulator.native.simd import intrinsic
-from simulator.native.vector import WIDTH, halves, joined
+from simulator.native.vector import WIDTH, call_llvm, halves, joined
 
-_ALL_LANES, _CURRENT_ROUNDING = ir.IntType(WIDTH)(-1), ir.IntType(32)(4)
+_ALL_LANES = ir.IntType(WIDTH)(-1)
+_CURRENT_ROUNDING = ir.IntType(32)(4)
 
 
 def _scale(builder: Any, value: Any, exponent: Any) -> Any:
@@ -16,9 +16,7 @@ def _scale(builder: Any, value: Any, exponent: Any) -> Any:
         pairs = zip(halves(builder, value), halves(builder, exponent), strict=True)
         return joined(builder, *(_scale(builder, *pair) for pair in pairs))
     operands = value, exponent, value, _ALL_LANES, _CURRENT_ROUNDING
-    kind = ir.FunctionType(value.type, [operand.type for operand in operands])
-    function = cgutils.get_or_insert_function(builder.module, kind, "llvm.x86.avx512.mask.scalef.ps.512")
-    return builder.call(function, operands)
+    return call_llvm(builder, "llvm.x86.avx512.mask.scalef.ps.512", value.type, operands)
 
 
 @intrinsic

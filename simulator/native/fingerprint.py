@@ -20,7 +20,8 @@ import numpy as np
 
 from simulator.native.internals import parts_of_type, python_source
 
-_LIBRARIES = {"llvmlite", "numba", "numpy", "scipy", *sys.stdlib_module_names}
+_LIBRARIES = {"llvmlite", "numba", "numpy", "scipy"}
+_STANDARD_LIBRARY = enum.__file__.removesuffix("enum.py")
 
 _first_digests = WeakKeyDictionary[FunctionType, str]()
 
@@ -47,7 +48,7 @@ class Fingerprint:
     def _describe(self, value: Any, names: tuple[str, ...]) -> str:
         """A value as text. `names` are those that the code which uses it mentions, and so may look up in a module."""
         value = python_source(value)
-        if isinstance(value, FunctionType) and not _in_library(value.__module__):
+        if isinstance(value, FunctionType) and not _in_library(value.__globals__):
             return self._describe_function(value)
         if isinstance(value, ModuleType):
             return self._describe_module(value, names)
@@ -81,7 +82,7 @@ class Fingerprint:
         return self._functions[function]
 
     def _describe_module(self, module: ModuleType, names: tuple[str, ...]) -> str:
-        if _in_library(module.__name__) or module in self._open_modules:
+        if _in_library(vars(module)) or module in self._open_modules:
             return module.__name__
         self._open_modules.append(module)
         attributes = self._describe({name: vars(module)[name] for name in names if name in vars(module)}, names)
@@ -93,8 +94,13 @@ def _hashed(text: str) -> str:
     return hashlib.sha256(text.encode(errors="backslashreplace")).hexdigest()[:24]
 
 
-def _in_library(module_name: str | None) -> bool:
-    return (module_name or "").partition(".")[0] in _LIBRARIES
+def _in_library(namespace: dict[str, Any]) -> bool:
+    """Whether a module's namespace is a library's. A user's file may well be called wave.py, so its place counts."""
+    package = str(namespace.get("__name__")).partition(".")[0]
+    if package in sys.stdlib_module_names:
+        file = str(namespace.get("__file__", _STANDARD_LIBRARY))
+        return file.startswith(_STANDARD_LIBRARY) or not file.endswith(".py")
+    return package in _LIBRARIES
 
 
 def _names_in(code: CodeType) -> Iterator[str]:

@@ -1,22 +1,25 @@
-"""All that this package uses of Numba beyond its documented interface. A new Numba can break this module alone."""
+"""All that this package uses of Numba beyond its documented interface. A new Numba can break this module alone.
 
+Most of it shortens compilation. Numba optimises every function and turns it into machine code, down to the smallest
+helper, and does it all again for each caller that the function is linked into. Here a function that only other
+compiled functions call stays a *part*: LLVM's intermediate code, lightly tidied. The function that Python calls is
+optimised once, with all its parts, and it alone becomes machine code.
+"""
+
+import contextlib
+import gc
 import pickle
+from collections.abc import Callable, Iterator
+from types import SimpleNamespace
 from typing import Any
 
+import llvmlite.binding as llvm
 import numba
 from numba import types
 
 from simulator.errors import InputError
 
-SUPPORTED_NUMBA = "numba>=0.61,<0.69"
-
-
-def unsupported_numba(cause: object) -> InputError:
-    return InputError(
-        f"Numba {numba.__version__} lacks something that pcs-ofdm compiles its kernels with ({cause}); "
-        f'install one that has it with: pip install "{SUPPORTED_NUMBA}"'
-    )
-
+SUPPORTED_NUMBA = "numba>=0.62,<0.69"
 
 if numba.config.DISABLE_JIT:
     raise InputError(
@@ -25,15 +28,147 @@ if numba.config.DISABLE_JIT:
     )
 
 try:
-    from numba.core.codegen import get_host_cpu_features
+    from numba.core.codegen import JITCodeLibrary, JITCPUCodegen, get_host_cpu_features
     from numba.core.compiler import CompileResult
+    from numba.core.compiler_lock import global_compiler_lock
     from numba.core.dispatcher import Dispatcher
+    from numba.core.registry import CPUDispatcher
+    from numba.core.runtime import rtsys
     from numba.core.serialize import dumps
     from numba.extending import _Intrinsic
 
-    _reduce, _rebuild = CompileResult._reduce, CompileResult._rebuild
+    # What this module calls or overrides. An override of something that is gone would be ignored in silence.
+    for _owner, _names in {
+        CompileResult: "_reduce _rebuild",
+        CPUDispatcher: "_numba_type_ compile get_call_template",
+        JITCPUCodegen: "_library_class _module_pass_manager _pass_builder magic_tuple set_env",
+        JITCodeLibrary: "_optimize_functions _optimize_final_module _finalize_final_module _finalize_dynamic_globals "
+        "_unserialize serialize_using_object_code get_pointer_to_function",
+        llvm.ModulePassManager: "add_always_inliner_pass add_sroa_pass add_refprune_pass",
+    }.items():
+        for _name in _names.split():
+            getattr(_owner, _name)
 except (ImportError, AttributeError) as error:
-    raise unsupported_numba(error) from error
+    raise InputError(
+        f"Numba {numba.__version__} lacks something that pcs-ofdm compiles its kernels with ({error}); "
+        f'install one that has it with: pip install "{SUPPORTED_NUMBA}"'
+    ) from error
+
+_FUNCTION_PREFIX = "_ZN"  # of the symbol of every function that Numba compiles from Python
+_WRAPPER_PREFIX = "_ZN7cpython"  # of the wrapper that unpacks the arguments of a call from Python
+
+
+class _Library(JITCodeLibrary):
+    """The code of one function with all that it calls: a part, unless it has a wrapper for calls from Python."""
+
+    is_part = False
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        names = [function.name for function in self._final_module.functions if not function.is_declaration]
+        wrappers = [name for name in names if name.startswith(_WRAPPER_PREFIX)]
+        self.is_part = not wrappers and any(name.startswith(_FUNCTION_PREFIX) for name in names)
+        self._tidy()
+        if not self.is_part:
+            for name in wrappers:  # long, and run once a call
+                self._final_module.get_function(name).add_function_attribute("noinline")
+                self._final_module.get_function(name).add_function_attribute("optnone")
+            passes, builder = self._codegen._module_pass_manager()
+            passes.run(self._final_module, builder)
+
+    def _tidy(self) -> None:
+        """Merge the inline helpers, keep variables in registers, and drop reference counts that cancel."""
+        passes = llvm.create_new_module_pass_manager()
+        passes.add_always_inliner_pass()
+        passes.add_global_dead_code_eliminate_pass()
+        passes.add_sroa_pass()
+        passes.add_instruction_combine_pass()
+        passes.add_simplify_cfg_pass()
+        passes.add_refprune_pass()
+        passes.run(self._final_module, self._codegen._pass_builder())
+
+    def _finalize_final_module(self) -> None:
+        if self.is_part:
+            self._finalize_dynamic_globals()
+            self._finalized = True
+        else:
+            super()._finalize_final_module()
+
+    def get_pointer_to_function(self, name: str) -> int:
+        self._ensure_finalized()
+        return 0 if self.is_part else super().get_pointer_to_function(name)
+
+    @property
+    def codegen(self) -> Any:
+        """Numba asks it to note an address in the machine code, which a part has not."""
+        return SimpleNamespace(set_env=lambda *_: None) if self.is_part else self._codegen
+
+    def serialize_using_object_code(self) -> tuple[str, str, Any]:
+        if self.is_part:
+            return self.name, "part", self._final_module.as_bitcode()
+        return super().serialize_using_object_code()
+
+    @classmethod
+    def _unserialize(cls, codegen: Any, state: tuple[str, str, Any]) -> Any:
+        name, kind, bitcode = state
+        if kind != "part":
+            return super()._unserialize(codegen, state)
+        library = cls(codegen, name)
+        library._final_module = llvm.parse_bitcode(bitcode)
+        library.is_part = True
+        library._finalize_final_module()
+        return library
+
+
+@contextlib.contextmanager
+def _compiling_in_parts(context: Any) -> Iterator[None]:
+    """Numba compiles one function at a time, so other users of it never meet these settings."""
+    with global_compiler_lock:
+        rtsys.initialize(context)
+        codegen = context.codegen()
+        usual_library, was_collecting = codegen._library_class, gc.isenabled()
+        codegen._library_class = _Library
+        gc.disable()  # the compiler makes millions of objects, which the collector would search again and again
+        try:
+            yield
+        finally:
+            codegen._library_class = usual_library
+            if was_collecting:
+                gc.enable()
+
+
+class _Part(CPUDispatcher):
+    """A function as other compiled functions call it."""
+
+    def compile(self, signature: Any) -> Any:
+        with _compiling_in_parts(self.targetctx):
+            return super().compile(signature)
+
+    def get_call_template(self, arguments: Any, keywords: Any) -> Any:
+        """Numba would compile the function anew for each constant that it is called with."""
+        return super().get_call_template(tuple(map(types.unliteral, arguments)), keywords)
+
+
+class _Entry(_Part):
+    """A function as Python calls it. Compiled functions that name it get its `part`."""
+
+    part: _Part | None = None
+
+    @property
+    def _numba_type_(self) -> Any:
+        return types.Dispatcher(self.part or self)
+
+
+def compile_lazily(function: Callable[..., Any], allocates: bool, merged: bool, cache: Callable[..., Any]) -> Any:
+    """A function that is compiled at its first call. `cache(function, options)` makes a cache for it."""
+    shared = {"nopython": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": allocates}
+    entry = _Entry(function, targetoptions=shared)
+    entry.part = _Part(function, targetoptions=shared | {"no_cpython_wrapper": True, "forceinline": merged})
+    for dispatcher in (entry, entry.part):
+        dispatcher._cache = cache(function, dict(dispatcher.targetoptions))
+    return entry
 
 
 def processor_features() -> list[str]:
@@ -48,9 +183,11 @@ def target_of(context: Any) -> tuple[Any, ...]:
 
 
 def python_source(value: Any) -> Any:
-    """The Python function behind a compiled function or an intrinsic. Any other value is returned as it is."""
+    """What defines a compiled function or an intrinsic. Any other value is returned as it is."""
+    if isinstance(value, _Entry) and value.part:
+        return value.py_func, value.part.targetoptions
     if isinstance(value, Dispatcher):
-        return value.py_func
+        return value.py_func, value.targetoptions
     return value._defn if isinstance(value, _Intrinsic) else value
 
 
@@ -63,18 +200,17 @@ def parts_of_type(kind: Any) -> tuple[Any, ...]:
     return ()
 
 
-def attach_cache(dispatcher: Any, cache: Any) -> None:
-    """Make a compiled function ask `cache.load_overload` before it compiles, and tell `cache.save_overload` after."""
-    if not hasattr(dispatcher, "_cache"):
-        raise unsupported_numba("a dispatcher has no _cache")
-    dispatcher._cache = cache
-
-
 def to_bytes(compiled: Any) -> bytes | None:
-    """A compiled function's machine code and description, or None if it holds addresses of this process."""
-    return None if compiled.library.has_dynamic_globals else dumps(_reduce(compiled))
+    """A compiled function's code and description, or None if it holds addresses of this process."""
+    if compiled.library.has_dynamic_globals:
+        return None
+    return dumps(compiled._replace(type_annotation="")._reduce())
 
 
 def from_bytes(context: Any, data: bytes) -> Any:
-    context.refresh()
-    return _rebuild(context, *pickle.loads(data))
+    """The compiled function again, or None if its description names a class that is gone."""
+    try:
+        description = pickle.loads(data)
+    except (ImportError, AttributeError):
+        return None
+    return CompileResult._rebuild(context, *description)

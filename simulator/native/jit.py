@@ -7,12 +7,11 @@ so a factory may build a kernel around the helpers that it is given.
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
-import numba
 from numba.extending import register_jitable
 
 from simulator.native.cache import KernelCache
 from simulator.native.fingerprint import Fingerprint
-from simulator.native.internals import attach_cache
+from simulator.native.internals import compile_lazily
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -49,16 +48,7 @@ def inline(function: Function) -> Function:
 
 def _compiled(function: Function, allocates: bool, merged: bool = False) -> Function:
     _name_closure(function)
-    options = {
-        "nogil": True,
-        "error_model": "numpy",
-        "no_cfunc_wrapper": True,
-        "_nrt": allocates,
-        "forceinline": merged,
-    }
-    compiled = numba.njit(function, **options)
-    attach_cache(compiled, KernelCache(function, options))
-    return cast(Function, compiled)
+    return cast(Function, compile_lazily(function, allocates, merged, KernelCache))
 
 
 def _name_closure(function: Callable[..., Any]) -> None:

@@ -10,12 +10,21 @@ from typing import Any, cast
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic as numba_intrinsic
 
 from simulator.arrays import Array
 from simulator.native.processor import PART
-from simulator.native.vector import HALF, WIDTH, VectorType, as_vectors, broadcast, common_type, compare, halves
+from simulator.native.vector import (
+    HALF,
+    WIDTH,
+    VectorType,
+    as_vectors,
+    broadcast,
+    call_llvm,
+    common_type,
+    compare,
+    halves,
+)
 
 _INT = ir.IntType(32)
 
@@ -129,12 +138,8 @@ def minimum(_: Any, left: Any, right: Any) -> Any:
 
 def _llvm_function(name: str, vector: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        kind = values[0].type
         suffix = f"v{vector.lanes}{'f' if isinstance(vector.dtype, types.Float) else 'i'}{vector.dtype.bitwidth}"
-        function = cgutils.get_or_insert_function(
-            builder.module, ir.FunctionType(kind, [kind]), f"llvm.{name}.{suffix}"
-        )
-        return builder.call(function, values)
+        return call_llvm(builder, f"llvm.{name}.{suffix}", values[0].type, values)
 
     return vector(vector), emit
 

@@ -4,16 +4,17 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 
 from simulator.native.processor import PART, PERMUTES
 from simulator.native.simd import contiguous, intrinsic
-from simulator.native.vector import VectorType, broadcast, halves, joined
+from simulator.native.vector import VectorType, broadcast, call_llvm, halves, joined
 
 _INT = ir.IntType(32)
 # By the lanes of a register. Permuting within each four lanes is faster than crossing them.
 _WITHIN_FOURS = {8: "llvm.x86.avx.vpermilvar.ps.256", 16: "llvm.x86.avx512.vpermilvar.ps.512"}
 _ACROSS = {8: "llvm.x86.avx2.permd", 16: "llvm.x86.avx512.permvar.si.512"}
+# Beyond four registers of entries, reading each lane's entry from memory is quicker than permuting and blending.
+_PERMUTED_SIZES = [size for size in (4, 8, 16, 32, 64) if PERMUTES and size <= 4 * PART]
 
 
 def _start(context: Any, builder: Any, kind: Any, array: Any, offset: Any) -> Any:
@@ -21,6 +22,7 @@ def _start(context: Any, builder: Any, kind: Any, array: Any, offset: Any) -> An
 
 
 def _gather(builder: Any, table: Any, index: Any, kind: Any) -> Any:
+    """Read the entries one lane at a time, which most processors do faster than their own gather instruction."""
     result = ir.Constant(kind, ir.Undefined)
     for lane in map(_INT, range(kind.count)):
         at = builder.zext(builder.extract_element(index, lane), ir.IntType(64))
@@ -30,11 +32,13 @@ def _gather(builder: Any, table: Any, index: Any, kind: Any) -> Any:
 
 def _permute(builder: Any, table: Any, first: int, size: int, index: Any) -> Any:
     """Choose among `size` entries from `first` on, by permuting each register of them and blending."""
-    words, lanes = index.type, index.type.count
+    words = index.type
+    lanes = words.count
     if lanes > PART:
         return joined(builder, *(_permute(builder, table, first, size, half) for half in halves(builder, index)))
     if size > lanes:
         lower, upper = (_permute(builder, table, at, size // 2, index) for at in (first, first + size // 2))
+        # The index bit that chooses between the two halves goes to the sign, which is what a blend looks at.
         sign = builder.shl(index, broadcast(builder, _INT(33 - size.bit_length()), lanes))
         return builder.select(builder.icmp_signed("<", sign, words(None)), upper, lower)
     name, element = (_WITHIN_FOURS[lanes], ir.FloatType()) if size == 4 else (_ACROSS[lanes], _INT)
@@ -42,8 +46,7 @@ def _permute(builder: Any, table: Any, first: int, size: int, index: Any) -> Any
     entries = builder.load(address, align=4)
     while entries.type.count < lanes:
         entries = joined(builder, entries, entries)
-    permute = cgutils.get_or_insert_function(builder.module, ir.FunctionType(entries.type, [entries.type, words]), name)
-    return builder.bitcast(builder.call(permute, [entries, index]), words)
+    return builder.bitcast(call_llvm(builder, name, entries.type, [entries, index]), words)
 
 
 @intrinsic
@@ -65,16 +68,22 @@ def lookup(_: Any, array: Any, offset: Any, size: Any, index: Any) -> Any:
     """
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        table, kind = _start(context, builder, array, *values[:2]), context.get_value_type(signature.return_type)
-        result, done = cgutils.alloca_once(builder, kind), builder.append_basic_block()
-        for most in (size for size in (4, 8, 16, 32, 64) if PERMUTES and size <= 4 * PART):
-            with builder.if_then(builder.icmp_signed("<=", values[2], values[2].type(most))):
-                builder.store(builder.bitcast(_permute(builder, table, 0, most, values[3]), kind), result)
+        table = _start(context, builder, array, *values[:2])
+        entries, lane_indices = values[2:]
+        kind = context.get_value_type(signature.return_type)
+        done = builder.append_basic_block()
+        ways = []  # the result of each branch, and the block that it comes from
+        for most in _PERMUTED_SIZES:
+            with builder.if_then(builder.icmp_signed("<=", entries, entries.type(most))):
+                ways.append((builder.bitcast(_permute(builder, table, 0, most, lane_indices), kind), builder.block))
                 builder.branch(done)
-        builder.store(_gather(builder, table, values[3], kind), result)
+        ways.append((_gather(builder, table, lane_indices, kind), builder.block))
         builder.branch(done)
         builder.position_at_end(done)
-        return builder.load(result)
+        result = builder.phi(kind)
+        for way in ways:
+            result.add_incoming(*way)
+        return result
 
     fits = contiguous(array) and array.dtype.bitwidth == 32
     return (VectorType(array.dtype, index.lanes)(array, types.intp, types.intp, index), emit) if fits else None

@@ -6,7 +6,7 @@ A scalar operand is converted to the vector's element type. Comparisons give a v
 """
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from llvmlite import ir
@@ -39,6 +39,13 @@ def broadcast(builder: Any, scalar: Any, lanes: int) -> Any:
     empty = ir.Constant(ir.VectorType(scalar.type, lanes), ir.Undefined)
     first = builder.insert_element(empty, scalar, ir.IntType(32)(0))
     return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(ir.IntType(32), lanes), None))
+
+
+def call_llvm(builder: Any, name: str, result_type: Any, operands: Sequence[Any]) -> Any:
+    """Emit a call of one of LLVM's built-in functions, such as llvm.sqrt.v16f32."""
+    if name not in builder.module.globals:
+        ir.Function(builder.module, ir.FunctionType(result_type, [operand.type for operand in operands]), name)
+    return builder.call(builder.module.globals[name], operands)
 
 
 def _lanes(first: int, count: int) -> Any:
@@ -79,14 +86,16 @@ def compare(builder: Any, dtype: Any, symbol: str, left: Any, right: Any) -> Any
     return (builder.icmp_signed if dtype.signed else builder.icmp_unsigned)(symbol, left, right)
 
 
-def _define(function: Any, emit: Callable[..., Any], boolean: bool = False) -> None:
+def _define_operator(function: Any, emit: Callable[..., Any], gives_booleans: bool = False) -> None:
+    """Teach Numba an operator on two vectors, or on a vector and a scalar: its result's type, and its instructions."""
+
     @type_callable(function)
     def infer(context: Any) -> Any:
-        def result(left: Any, right: Any) -> Any:
+        def result_type(left: Any, right: Any) -> Any:
             vector = common_type(left, right)
-            return VectorType(types.boolean, vector.lanes) if vector and boolean else vector
+            return VectorType(types.boolean, vector.lanes) if vector and gives_booleans else vector
 
-        return result
+        return result_type
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         dtype, operands = as_vectors(context, builder, signature.args, values)
@@ -96,29 +105,44 @@ def _define(function: Any, emit: Callable[..., Any], boolean: bool = False) -> N
         lower_builtin(function, *pair)(lower)
 
 
-def _arithmetic(name: str, floating: str, signed: str, unsigned: str) -> None:
+def _define_arithmetic(name: str, signed: str = "", unsigned: str = "", floating: str = "") -> None:
+    """Define Python's operator `name`, and its in-place form, by LLVM's instruction for each kind of element."""
+
     def emit(builder: Any, dtype: Any, left: Any, right: Any) -> Any:
         if isinstance(dtype, types.Float):
             # "contract" allows fused multiply-adds and nothing else: sums keep their order.
             return getattr(builder, floating)(left, right, flags=("contract",))
         return getattr(builder, signed if getattr(dtype, "signed", False) else unsigned)(left, right)
 
-    _define(getattr(operator, f"__{name}__"), emit)
-    _define(getattr(operator, f"__i{name}__"), emit)
+    _define_operator(getattr(operator, f"__{name}__"), emit)
+    _define_operator(getattr(operator, f"__i{name}__"), emit)
 
 
-def _comparison(name: str, symbol: str) -> None:
-    _define(getattr(operator, name), lambda builder, dtype, a, b: compare(builder, dtype, symbol, a, b), boolean=True)
+def _define_comparison(name: str, symbol: str) -> None:
+    def emit(builder: Any, dtype: Any, left: Any, right: Any) -> Any:
+        return compare(builder, dtype, symbol, left, right)
+
+    _define_operator(getattr(operator, name), emit, gives_booleans=True)
 
 
-_arithmetic("add", "fadd", "add", "add")
-_arithmetic("sub", "fsub", "sub", "sub")
-_arithmetic("mul", "fmul", "mul", "mul")
-_arithmetic("truediv", "fdiv", "", "")
-_arithmetic("and", "", "and_", "and_")
-_arithmetic("or", "", "or_", "or_")
-_arithmetic("xor", "", "xor", "xor")
-_arithmetic("lshift", "", "shl", "shl")
-_arithmetic("rshift", "", "ashr", "lshr")
+@type_callable(operator.neg)
+def _infer_negation(context: Any) -> Any:
+    return lambda operand: operand if isinstance(operand, VectorType) else None
+
+
+@lower_builtin(operator.neg, VectorType)
+def _negate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    return builder.fneg(values[0]) if isinstance(signature.args[0].dtype, types.Float) else builder.neg(values[0])
+
+
+_define_arithmetic("add", signed="add", unsigned="add", floating="fadd")
+_define_arithmetic("sub", signed="sub", unsigned="sub", floating="fsub")
+_define_arithmetic("mul", signed="mul", unsigned="mul", floating="fmul")
+_define_arithmetic("truediv", floating="fdiv")
+_define_arithmetic("and", signed="and_", unsigned="and_")
+_define_arithmetic("or", signed="or_", unsigned="or_")
+_define_arithmetic("xor", signed="xor", unsigned="xor")
+_define_arithmetic("lshift", signed="shl", unsigned="shl")
+_define_arithmetic("rshift", signed="ashr", unsigned="lshr")
 for _name, _symbol in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "==", "ne": "!="}.items():
-    _comparison(_name, _symbol)
+    _define_comparison(_name, _symbol)

@@ -30,7 +30,7 @@ def _look_up(table, offset, size, index, out):
 def _on_floats(first, second, out):
     a, b = load(first, 0), load(second, 0)
     results = (
-        1 - a / b + 2.5 * a,
+        1 - a / b - 2.5 * -a,
         simd.where((a < b) & (a >= 0), a, -1),
         simd.maximum(a, b),
         simd.minimum(a, 0.5),
