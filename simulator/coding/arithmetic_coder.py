@@ -23,36 +23,41 @@ PRECISION = 44
 
 _FIRST = 3  # digits read at the start
 _GROUP = 8  # frames that advance in turn, so that the processor overlaps their long chains of arithmetic
-_ROW = 2 * WIDTH  # the spacing of their tables
+_ROW = 2 * WIDTH  # the spacing of their tables in `starts`
+
+# The columns of `state`, which has a row for each member of the group.
+_SPAN = 0  # the width of the interval
+_READ = 1  # the number of digits read so far
+_OFFSET = 2  # the distance of x from the interval's lower end
 
 
 @kernel
 def digits_to_symbols(digits: Array, initial: Array, symbols: Array) -> None:
-    """Follow x down through the intervals. `offset` is its distance from the lower end."""
+    """Follow x down through the intervals."""
     starts = np.empty(_GROUP * _ROW, np.int32)
     state = np.empty((_GROUP, 3), np.int64)
     length = symbols.shape[1]
     for first in range(0, len(symbols), _GROUP):
-        members = min(_GROUP, len(symbols) - first)
+        members = _start_group(len(symbols) - first, initial, starts, state)
         for member in range(members):
-            _reset(starts, state, member, initial)
             for index in range(_FIRST):
-                state[member, 2] = state[member, 2] << DIGIT | digits[first + member, index]
+                state[member, _OFFSET] = state[member, _OFFSET] << DIGIT | digits[first + member, index]
         for position in range(length):
             for member in range(members):
-                width, read, offset = state[member, 0], state[member, 1], state[member, 2]
-                unit, row = _unit(width, length - position), member * _ROW
-                ends = load(starts, row + 1)
-                later = convert(convert(ends, np.int64) * unit > offset, np.int32)
-                symbol = WIDTH - total(later)
-                low, high = starts[np.uint64(row + symbol)], starts[np.uint64(row + symbol + 1)]
-                store(starts, row + 1, ends - later)
-                symbols[np.uint64(first + member), position] = symbol
-                width = unit * (high - low)
-                narrow = _is_narrow(width)
-                digit = digits[np.uint64(first + member), np.uint64(read)] >> DIGIT * (1 - narrow)
-                state[member, 0], state[member, 1] = width << DIGIT * narrow, read + narrow
-                state[member, 2] = (offset - unit * low) << DIGIT * narrow | digit
+                frame = np.uint64(first + member)
+                offset = state[member, _OFFSET]
+                next_digit = digits[frame, np.uint64(state[member, _READ])]
+                unit = _unit(state[member, _SPAN], length - position)
+
+                ends = load(starts, member * _ROW + 1)
+                ends_above_x = convert(convert(ends, np.int64) * unit > offset, np.int32)
+                symbol = WIDTH - total(ends_above_x)
+                symbols[frame, position] = symbol
+                low, high = _units_of(symbol, member, starts)
+                store(starts, member * _ROW + 1, ends - ends_above_x)  # the symbol has one occurrence less
+
+                shift = _keep_part(unit * (high - low), member, state)
+                state[member, _OFFSET] = (offset - unit * low) << shift | next_digit >> DIGIT - shift
 
 
 @kernel
@@ -62,37 +67,55 @@ def symbols_to_digits(symbols: Array, initial: Array, digits: Array) -> None:
     state = np.empty((_GROUP, 3), np.int64)
     length = symbols.shape[1]
     for first in range(0, len(symbols), _GROUP):
-        members = min(_GROUP, len(symbols) - first)
-        for member in range(members):
-            _reset(starts, state, member, initial)
+        members = _start_group(len(symbols) - first, initial, starts, state)
         for position in range(length):
             for member in range(members):
-                width, read = state[member, 0], state[member, 1]
-                unit, row = _unit(width, length - position), member * _ROW
-                symbol = symbols[np.uint64(first + member), position] % WIDTH
-                while starts[np.uint64(row + symbol)] == starts[np.uint64(row + symbol + 1)]:
+                frame = np.uint64(first + member)
+                unit = _unit(state[member, _SPAN], length - position)
+
+                symbol = symbols[frame, position] % WIDTH
+                low, high = _units_of(symbol, member, starts)
+                while low == high:
                     symbol = (symbol + 1) % WIDTH
-                low, high = starts[np.uint64(row + symbol)], starts[np.uint64(row + symbol + 1)]
-                ends = load(starts, row + 1)
-                store(starts, row + 1, ends - convert(ends >= high, np.int32))
-                digits[np.uint64(first + member), np.uint64(read - 1)] += unit * low
-                width = unit * (high - low)
-                narrow = _is_narrow(width)
-                state[member, 0], state[member, 1] = width << DIGIT * narrow, read + narrow
+                    low, high = _units_of(symbol, member, starts)
+                ends = load(starts, member * _ROW + 1)
+                store(starts, member * _ROW + 1, ends - convert(ends >= high, np.int32))
+
+                digits[frame, np.uint64(state[member, _READ] - 1)] += unit * low
+                _keep_part(unit * (high - low), member, state)
         for member in range(members):
-            carry = state[member, 0] - 1
-            for index in range(state[member, 1] - 1, -1, -1):
+            carry = state[member, _SPAN] - 1
+            for index in range(state[member, _READ] - 1, -1, -1):
                 carry += digits[first + member, index]
                 digits[first + member, index] = carry & (1 << DIGIT) - 1
                 carry >>= DIGIT
 
 
 @inline
-def _reset(starts: Array, state: Array, member: int, initial: Array) -> None:
-    """A frame's state is the interval's width, the number of digits read, and the offset of x."""
-    for symbol in range(initial.size):
-        starts[member * _ROW + symbol] = initial[symbol]
-    state[member, 0], state[member, 1], state[member, 2] = 1 << DIGIT * _FIRST, _FIRST, 0
+def _start_group(frames_left: int, initial: Array, starts: Array, state: Array) -> int:
+    """Give each member the whole composition and the whole interval. Returns the number of members."""
+    for member in range(_GROUP):
+        for symbol in range(initial.size):
+            starts[member * _ROW + symbol] = initial[symbol]
+        state[member, _SPAN] = 1 << DIGIT * _FIRST
+        state[member, _READ] = _FIRST
+        state[member, _OFFSET] = 0
+    return min(_GROUP, frames_left)
+
+
+@inline
+def _units_of(symbol: int, member: int, starts: Array) -> tuple[int, int]:
+    """A symbol owns the units from low to high − 1."""
+    return starts[np.uint64(member * _ROW + symbol)], starts[np.uint64(member * _ROW + symbol + 1)]
+
+
+@inline
+def _keep_part(width: int, member: int, state: Array) -> int:
+    """Make a part the new interval, magnified by one digit if it is narrow. Returns that shift in bits: 0 or DIGIT."""
+    narrow = _is_narrow(width)
+    state[member, _SPAN] = width << DIGIT * narrow
+    state[member, _READ] += narrow
+    return DIGIT * narrow
 
 
 @inline

@@ -4,6 +4,8 @@ Each function updates one row of H, whose edges are start to stop − 1. With q 
 the new message r is a function of the row's other q, and the posterior becomes q + r. `posterior` is
 float32[length, WIDTH] and `messages` float32[edges, WIDTH], both log2 P(0)/P(1). `keep` is 0 in lanes that have just
 been given a new codeword, which discards their old messages, and 1 elsewhere.
+
+The plain twin is `reference.decoder`. For the rules, see Ryan and Lin, "Channel Codes", chapter 5.
 """
 
 import math
@@ -20,12 +22,13 @@ LIMIT = 60.0
 """The largest magnitude that a check takes in, in bits. A product of two 2**−LIMIT is still a normal float32."""
 
 SCRATCH = 4 * WIDTH
-"""Floats of scratch space for each edge of a row."""
+"""Floats of scratch space for each edge of a row: its q, its odds, and `even` and `odd` of the edges before it."""
 
-_SIGN = -(2**31)
+_SIGN = -(2**31)  # the sign bit of a float32, seen as an int32
+_MANTISSA_BITS = 23
 _CERTAIN = 2.0**-LIMIT
-_RESCALE = 31
-_L = 2 / math.log(2)
+_RESCALE = 31  # as a mask on the edge's index: every 32 edges
+_TWO_BY_LN2 = 2 / math.log(2)
 
 
 @inline
@@ -39,11 +42,14 @@ def sum_product(
     Both may double with each edge, so long rows rescale them every 32 edges.
     """
     one, certain = splat(np.float32(1)), splat(np.float32(_CERTAIN))
-    even, odd, signs = one, certain, splat(np.int32(0))
+    even, odd = one, certain
+    signs = splat(np.int32(0))
     for index in range(stop - start):
-        edge, slot = start + index, index * SCRATCH
+        edge = start + index
+        slot = index * SCRATCH
         q = load(posterior, _lanes_of(columns, edge)) - keep * load(messages, edge * WIDTH)
-        odds = exp2(maximum(view(view(q, np.int32) | _SIGN, np.float32), -LIMIT))
+        minus_size = view(view(q, np.int32) | _SIGN, np.float32)
+        odds = exp2(maximum(minus_size, -LIMIT))
         signs ^= view(q, np.int32)
         store(scratch, slot, q)
         store(scratch, slot + WIDTH, odds)
@@ -54,8 +60,10 @@ def sum_product(
             even, odd = one, odd / even
     even, odd = one, splat(np.float32(0))
     for index in range(stop - start - 1, -1, -1):
-        edge, slot = start + index, index * SCRATCH
-        q, odds = load(scratch, slot), load(scratch, slot + WIDTH)
+        edge = start + index
+        slot = index * SCRATCH
+        q = load(scratch, slot)
+        odds = load(scratch, slot + WIDTH)
         even_before, odd_before = load(scratch, slot + 2 * WIDTH), load(scratch, slot + 3 * WIDTH)
         size = _log2_ratio(even * even_before + odd * odd_before, even * odd_before + odd * even_before)
         _send(edge, q, size, signs, columns, posterior, messages)
@@ -101,6 +109,7 @@ def _lanes_of(columns: Array, edge: int) -> int:
 
 @inline
 def _send(edge: int, q: Vector, size: Vector, signs: Vector, columns: Array, posterior: Array, messages: Array) -> None:
+    """Store the message of this size, with the sign of the other inputs' product, and update the posterior."""
     message = view(view(size, np.int32) ^ ((signs ^ view(q, np.int32)) & _SIGN), np.float32)
     store(messages, edge * WIDTH, message)
     store(posterior, _lanes_of(columns, edge), q + message)
@@ -109,8 +118,12 @@ def _send(edge: int, q: Vector, size: Vector, signs: Vector, columns: Array, pos
 @inline
 def _log2_ratio(a: Vector, b: Vector) -> Vector:
     """log2(a/b) to 3e-7 with one division: b is scaled by a power of two to near a, and the rest is 2 atanh(s)/ln 2."""
-    exponent = (view(a, np.int32) - view(b, np.int32) + (1 << 22)) >> 23
-    near = view(view(b, np.int32) + (exponent << 23), np.float32)
+    exponent = (view(a, np.int32) - view(b, np.int32) + (1 << _MANTISSA_BITS - 1)) >> _MANTISSA_BITS
+    near = view(view(b, np.int32) + (exponent << _MANTISSA_BITS), np.float32)
     s = (a - near) / (a + near)
     square = s * s
-    return convert(exponent, np.float32) + s * (_L + square * (_L / 3 + square * (_L / 5 + square * (_L / 7))))
+    # The series atanh(s) = s + s³/3 + s⁵/5 + s⁷/7, by Horner's rule.
+    series = _TWO_BY_LN2 / 5 + square * (_TWO_BY_LN2 / 7)
+    series = _TWO_BY_LN2 / 3 + square * series
+    series = _TWO_BY_LN2 + square * series
+    return convert(exponent, np.float32) + s * series

@@ -4,6 +4,8 @@ import numpy as np
 
 from simulator.arrays import Array
 
+_GOLDEN_SECTION = 0.6180339887498949  # (√5 − 1)/2, whose multiples modulo 1 are the most evenly spread
+
 
 def interleave(ofdm_symbols: int, subcarriers: int, depth: int) -> tuple[Array, Array]:
     """The OFDM symbol and the subcarrier of each place in the stream.
@@ -16,5 +18,7 @@ def interleave(ofdm_symbols: int, subcarriers: int, depth: int) -> tuple[Array, 
     [[0, 1, 0, 1, 0, 1], [0, 1, 1, 2, 2, 0]]
     """
     group, place = np.divmod(np.arange(ofdm_symbols * subcarriers), depth * subcarriers)
-    sweep, row = np.divmod(place, np.minimum(depth, ofdm_symbols - group * depth))
-    return group * depth + row, (sweep + (row * 0.6180339887498949 * subcarriers).astype(np.int64)) % subcarriers
+    group_depth = np.minimum(depth, ofdm_symbols - group * depth)
+    sweep, row = np.divmod(place, group_depth)
+    band_offset = (row * _GOLDEN_SECTION * subcarriers).astype(np.int64)
+    return group * depth + row, (sweep + band_offset) % subcarriers

@@ -1,113 +1,162 @@
-"""A binary linear code, given by a sparse parity-check matrix."""
+"""A binary linear code: its parity-check matrix, the bits of it that are sent, its encoder and its decoder."""
 
+import functools
 from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from simulator.arrays import Array
-from simulator.coding.encoder import EncodingPlan, encode, plan_encoding
+from simulator.coding.arguments import as_rows, digit_frames, real_frames, shaped_like
+from simulator.coding.decoder import decode
+from simulator.coding.decoding import Decoding
+from simulator.coding.encoder import encode
+from simulator.coding.mapping import add_columns, take_columns
+from simulator.coding.matrix import CheckMatrix, matrix_from_ones, read_only_indices
+from simulator.coding.triangulation import EncodingPlan, plan_encoding, solvable_from
 from simulator.errors import InputError
 from simulator.limits import MAX_CODE_LENGTH
 
-MAX_CHECKS = MAX_CODE_LENGTH
-MAX_EDGES = 2**20
-"""The most ones in H. The decoder keeps 64 bytes for each, on each thread."""
 
+@dataclass(frozen=True, eq=False, repr=False, init=False)
+class LdpcCode(CheckMatrix):
+    """The words c with H·c = 0 over GF(2), of which the bits c[sent] go on the channel. `ldpc_code` builds one.
 
-def check_size(length: int, checks: int, edges: int = 0) -> None:
-    """Refuse a matrix beyond the limits, before it is built."""
-    if not 2 <= length <= MAX_CODE_LENGTH:
-        raise InputError(f"a code length of {length} is outside the range 2 to {MAX_CODE_LENGTH}")
-    if not 1 <= checks <= MAX_CHECKS:
-        raise InputError(f"{checks} parity checks are outside the range 1 to {MAX_CHECKS}")
-    if edges > MAX_EDGES:
-        raise InputError(f"{edges} ones in the parity-check matrix are above the limit of {MAX_EDGES}")
+    `dimension` information bits become `sent_length` sent bits, and `rate` is their ratio. `length` counts the columns
+    of H. It differs from `sent_length` if bits are punctured (missing from `sent`) or repeated (listed twice).
 
+    Row r of H has its ones at columns[row_starts[r] : row_starts[r + 1]], counted from 0. Rows may depend on each
+    other, as the three of this repetition code do:
 
-@dataclass(frozen=True, eq=False, repr=False)
-class LdpcCode:
-    """The words c of `length` bits with H·c = 0 over GF(2).
-
-    Row r of H has its ones at columns[row_starts[r] : row_starts[r + 1]], counted from 0. Both arrays are kept as
-    read-only int32 copies. Rows may depend on each other; their order is the decoder's schedule.
-
-    >>> code = LdpcCode(3, np.array([0, 2, 4, 6]), np.array([0, 1, 1, 2, 0, 2]))
-    >>> code.dimension, code.encode(np.array([[1]])).tolist()
-    (1, [[1, 1, 1]])
+    >>> code = LdpcCode(3, [0, 2, 4, 6], [0, 1, 1, 2, 0, 2])
+    >>> code.dimension, code.encode([1]).tolist(), code.decode([-2.0, 0.5, -1.0]).tolist()
+    (1, [1, 1, 1], [1])
     """
 
-    length: int
-    row_starts: Array
-    columns: Array
+    sent: Array
+    """int32[sent_length]: the column of H that each bit on the channel comes from."""
     _plan: EncodingPlan = field(init=False)
 
-    def __post_init__(self) -> None:
-        length, row_starts, columns = int(self.length), np.asarray(self.row_starts), np.asarray(self.columns)
-        check_size(length, row_starts.size - 1, columns.size)
-        _check_matrix(length, row_starts, columns)
-        row_starts, columns = row_starts.astype(np.int32), columns.astype(np.int32)
-        row_starts.flags.writeable = columns.flags.writeable = False
-        plan = plan_encoding(length, row_starts, columns)
-        if plan.information.size == 0:
+    def __init__(self, length: int, row_starts: ArrayLike, columns: ArrayLike, sent: ArrayLike | None = None) -> None:
+        super().__init__(length, np.asarray(row_starts), np.asarray(columns))
+        sent = np.arange(self.length) if sent is None else np.asarray(sent)
+        if sent.ndim != 1 or sent.dtype.kind not in "iu" or not 1 <= sent.size <= MAX_CODE_LENGTH:
+            raise InputError(f"sent must list 1 to {MAX_CODE_LENGTH} columns, as integers")
+        if sent.min() < 0 or sent.max() >= self.length:
+            raise InputError(f"sent must lie between 0 and {self.length - 1}")
+        object.__setattr__(self, "sent", read_only_indices(sent))
+        object.__setattr__(self, "_plan", plan_encoding(self))
+        if self.dimension == 0:
             raise InputError(f"the parity-check matrix has rank {length}, which leaves no information bits")
-        for array in plan:
-            array.flags.writeable = False
-        for name, value in {"length": length, "row_starts": row_starts, "columns": columns, "_plan": plan}.items():
-            object.__setattr__(self, name, value)
+        if self.dimension > self.sent_length:
+            raise InputError(f"puncturing leaves {self.sent_length} bits to carry {self.dimension} information bits")
 
     def __repr__(self) -> str:
-        return f"LdpcCode({self.length}, {self.dimension})"
+        return f"LdpcCode({self.sent_length}, {self.dimension})"
 
     @property
     def information(self) -> Array:
-        """int32[dimension], ascending: the positions at which a codeword shows its information bits."""
+        """int32[dimension], ascending: the columns of H at which a codeword shows its information bits."""
         return self._plan.information
 
     @property
     def dimension(self) -> int:
-        """k = length − rank(H)."""
+        """k = length − rank(H), the information bits of a codeword."""
         return self.information.size
 
     @property
     def sent_length(self) -> int:
-        """The bits of a codeword that go on the channel."""
-        return self.length
+        """n, the bits of a codeword that go on the channel."""
+        return self.sent.size
 
     @property
     def rate(self) -> float:
-        """k / length."""
-        return self.dimension / self.length
+        """k / n."""
+        return self.dimension / self.sent_length
 
-    def encode(self, bits: Array) -> Array:
-        """Codewords uint8[frames, length] whose `information` positions hold bits[frames, dimension]."""
-        if bits.ndim != 2 or bits.shape[1] != self.dimension:
-            raise ValueError(f"expected bits of shape (frames, {self.dimension}), not {bits.shape}")
-        return encode(self._plan, self.row_starts, self.columns, np.ascontiguousarray(bits, np.uint8))
+    def encode(self, bits: ArrayLike) -> Array:
+        """The bits to send, uint8[..., sent_length], for the information bits[..., dimension], each 0 or 1.
+
+        They are c[sent], where c is the one word with H·c = 0 and c[information] = bits.
+
+        >>> parity_check = LdpcCode(3, [0, 3], [0, 1, 2])
+        >>> parity_check.encode([[0, 1], [1, 1]]).tolist()
+        [[0, 1, 1], [1, 1, 0]]
+        """
+        frames = digit_frames("bits", bits, self.dimension, base=2)
+        return shaped_like(frames, take_columns(self.codewords(as_rows(frames)), self.sent))
+
+    def decode(
+        self,
+        llr: ArrayLike,
+        *,
+        rule: str = Decoding.rule,
+        iterations: int = Decoding.iterations,
+        normalisation: float = Decoding.normalisation,
+        soft: bool = False,
+    ) -> Array:
+        """The information bits uint8[..., dimension] for llr[..., sent_length] = ln P(0)/P(1) of the sent bits.
+
+        This is layered belief propagation. With the `rule` "sum-product", a check sends each of its bits
+        2·atanh Π tanh(q/2), over the messages q of its other bits. With "min-sum" it sends
+        normalisation · Π sign(q) · min |q|. A frame ends when all checks hold, or after `iterations`.
+
+        An LLR of 0 is an erasure, and ±inf is certainty. For BPSK, x = 1 − 2·bit, in noise of variance σ², the LLR is
+        2y/σ². With `soft`, the result is the information bits' LLRs after decoding, as float32.
+
+        >>> parity_check = LdpcCode(3, [0, 3], [0, 1, 2])
+        >>> parity_check.decode([0.0, -4.0, 5.0]).tolist()
+        [1, 1]
+        >>> parity_check.decode([0.0, -4.0, 5.0], rule="min-sum", normalisation=1, soft=True).round(3).tolist()
+        [-4.0, -4.0]
+        """
+        frames = real_frames("llr", llr, self.sent_length)
+        with np.errstate(over="ignore"):  # beyond float32, an LLR is as good as infinite
+            received = as_rows(frames).astype(np.float32, copy=False)
+        decoded = decode(self, self.llr_by_column(received), Decoding(rule, iterations, normalisation))
+        return shaped_like(frames, take_columns(decoded.llr if soft else decoded.bits, self.information))
+
+    def codewords(self, bits: Array) -> Array:
+        """Whole codewords uint8[frames, length], punctured bits included, for bits uint8[frames, dimension]."""
+        return encode(self._plan, self, np.ascontiguousarray(bits))
+
+    def llr_by_column(self, llr: Array) -> Array:
+        """float32[frames, length] from llr[frames, sent_length]: 0 for a punctured bit, the sum for a repeated one."""
+        if np.array_equal(self.sent, np.arange(self.length)):
+            return llr
+        sums = np.zeros((len(llr), self.length), np.float32)
+        add_columns(llr, self.sent, sums)
+        return sums
+
+    @property
+    def is_sent(self) -> Array:
+        """bool[length]: false for the punctured columns."""
+        return np.bincount(self.sent, minlength=self.length) > 0
 
 
-def quasi_cyclic_code(base: Array, lifting: int) -> LdpcCode:
-    """Expand each entry s of a base matrix to a block of Z × Z, where Z = `lifting`.
+def code_from(matrix: CheckMatrix, sent: Array | None = None) -> LdpcCode:
+    """The code of a matrix, with all its bits sent unless `sent` lists them."""
+    return LdpcCode(matrix.length, matrix.row_starts, matrix.columns, sent)
 
-    The block is zero for s = −1. Otherwise its row i has a one in column (i + s) mod Z.
+
+@functools.lru_cache(maxsize=8)
+def with_punctured_last(code: LdpcCode) -> LdpcCode:
+    """The same sent words from another encoder, whose information bits are sent ones as far as possible.
+
+    The encoder takes the earliest columns that can carry information, so the punctured columns move to the end.
     """
-    present = base >= 0
-    check_size(base.shape[1] * lifting, base.shape[0] * lifting, int(present.sum()) * lifting)
-    within = np.arange(lifting)[:, None]
-    layers = [np.flatnonzero(row >= 0) * lifting + (within + row[row >= 0]) % lifting for row in base]
-    row_starts = np.concatenate(([0], np.cumsum(np.repeat(present.sum(axis=1), lifting))))
-    return LdpcCode(base.shape[1] * lifting, row_starts, np.concatenate(layers, axis=None))
+    old_columns = np.argsort(~code.is_sent, kind="stable")
+    new_column_of = np.argsort(old_columns)
+    matrix = matrix_from_ones((code.checks, code.length), code.rows, new_column_of[code.columns])
+    return code_from(matrix, new_column_of[code.sent])
 
 
-def _check_matrix(length: int, row_starts: Array, columns: Array) -> None:
-    if columns.size == 0:
-        raise InputError("the parity-check matrix has no ones")
-    if any(array.ndim != 1 or array.dtype.kind not in "iu" for array in (row_starts, columns)):
-        raise InputError("row_starts and columns must be one-dimensional arrays of integers")
-    degrees: Array = np.diff(row_starts.astype(np.int64))
-    if row_starts[0] != 0 or row_starts[-1] != columns.size or degrees.min() < 0:
-        raise InputError(f"row_starts must rise from 0 to the number of ones, {columns.size}")
-    if columns.min() < 0 or columns.max() >= length:
-        raise InputError(f"columns must lie between 0 and {length - 1}")
-    ones = np.sort(np.repeat(np.arange(degrees.size), degrees) * length + columns.astype(np.int64))
-    if (repeated := ones[1:][ones[1:] == ones[:-1]]).size:
-        raise InputError(f"row {repeated[0] // length} lists column {repeated[0] % length} twice")
+def puncturing_notes(code: LdpcCode) -> list[str]:
+    """A warning if the decoder cannot fill in the punctured information bits, even from a channel without noise."""
+    lost = np.count_nonzero(~solvable_from(code, code.is_sent)[code.information])
+    if not lost:
+        return []
+    return [
+        f"the ({code.sent_length}, {code.dimension}) code is punctured so heavily that the decoder cannot recover "
+        f"{lost} of its information bits even without noise; lower the rate, or puncture other bits"
+    ]

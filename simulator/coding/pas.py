@@ -2,6 +2,9 @@
 
 A QAM label is (label_I << h) | label_Q. A PAM label of h bits is the Gray code i ^ (i >> 1) of the level's index i,
 counted from the most negative level. Its top bit is the sign, and the others depend on the amplitude only.
+
+Böcherer, Steiner and Schulte, "Bandwidth efficient and rate-matched low-density parity-check coded modulation",
+IEEE Trans. Commun. 63(12), 2015.
 """
 
 from fractions import Fraction
@@ -10,9 +13,9 @@ import numpy as np
 
 from simulator.arrays import Array
 from simulator.coding.framing import Framing
-from simulator.coding.ldpc import LdpcCode
+from simulator.coding.ldpc import LdpcCode, with_punctured_last
 from simulator.coding.mapping import fixed_permutation, take_columns
-from simulator.coding.matcher import Matcher, nearest_composition
+from simulator.coding.matcher import Matcher
 from simulator.coding.wifi import RATES
 from simulator.errors import InputError
 from simulator.native.jit import kernel
@@ -22,15 +25,16 @@ BITS_PER_SYMBOL = (4, 6, 8, 10)
 
 def check_pairing(code: LdpcCode, bits_per_symbol: int) -> None:
     """Refuse a pairing unless the parity bits fit on the signs: a code rate of at least 1 − 2/bits_per_symbol."""
-    rate = Fraction(code.dimension, code.length)
+    rate = Fraction(code.dimension, code.sent_length)
     if bits_per_symbol not in BITS_PER_SYMBOL:
         problem = f"PAS needs square QAM of 16, 64, 256 or 1024 points, not {2**bits_per_symbol} points"
     elif rate < _lowest_rate(bits_per_symbol):
         problem = (
             f"PAS on {2**bits_per_symbol}-QAM needs a code rate of at least {_lowest_rate(bits_per_symbol)}, "
-            f"so that the parity bits fit on the signs, but the ({code.length}, {code.dimension}) code has {rate}"
+            f"so that the parity bits fit on the signs, but the ({code.sent_length}, {code.dimension}) code has {rate}"
         )
     else:
+        _encoder_for(code, bits_per_symbol // 2)
         return
     pairs = (
         f"{2**bits}-QAM with rate {', '.join(name for name in RATES if Fraction(name) >= _lowest_rate(bits))}"
@@ -43,15 +47,36 @@ def _lowest_rate(bits_per_symbol: int) -> Fraction:
     return 1 - Fraction(2, bits_per_symbol)
 
 
+def _amplitude_count(code: LdpcCode, h: int) -> int:
+    """The matcher's length: one amplitude for every h sent bits, as far as their labels fit among the information."""
+    return min(-(-code.sent_length // h), code.dimension // (h - 1))
+
+
+def _sent_information(code: LdpcCode) -> Array:
+    """The indices of the information bits that are not punctured. Only those can choose amplitudes."""
+    return np.flatnonzero(code.is_sent[code.information])
+
+
+def _encoder_for(code: LdpcCode, h: int) -> LdpcCode:
+    """The code itself, or if too many of its information bits are punctured, the same code with other such bits."""
+    needed = _amplitude_count(code, h) * (h - 1)
+    if _sent_information(code).size < needed:
+        code = with_punctured_last(code)
+    if (available := _sent_information(code).size) < max(needed, h - 1):
+        raise InputError(f"PAS needs more than the {available} information bits of the code that are sent")
+    return code
+
+
 class PasFraming(Framing):
     """One matcher block for each codeword, over the amplitudes of both axes.
 
     `amplitude_pmf` is the target distribution of the amplitudes 1, 3, 5, …, of length 2**(h − 1). The data is the
-    matcher's input, followed by the bits for the signs that the parity leaves free.
+    matcher's input, followed by the uniform information bits: those on the signs that the parity leaves free, and those
+    that are punctured.
 
-    A codeword of n bits takes ⌈n/h⌉ amplitudes, and the signs left over are padding. In the rare case that the last
-    amplitude's bits do not fit among the information bits, it is dropped, and the signs that are then left over go on
-    random amplitudes of the same distribution.
+    A codeword of n sent bits takes ⌈n/h⌉ amplitudes, and the signs left over are padding. In the rare case that the
+    last amplitude's bits do not fit among the information bits, it is dropped, and the signs that are then left over go
+    on random amplitudes of the same distribution.
     """
 
     def __init__(self, code: LdpcCode, bits_per_symbol: int, amplitude_pmf: Array) -> None:
@@ -60,24 +85,25 @@ class PasFraming(Framing):
         levels = 2 ** (h - 1)
         if np.shape(amplitude_pmf) != (levels,):
             raise InputError(f"{4**h}-QAM needs {levels} amplitude probabilities, not {np.size(amplitude_pmf)}")
-        amplitudes = min(-(-code.length // h), code.dimension // (h - 1))
-        self.matcher = Matcher(nearest_composition(amplitude_pmf, amplitudes))
-        index = levels + np.arange(levels)
-        self._label_of = ((index ^ index >> 1) % levels).astype(np.uint8)
+        code = _encoder_for(code, h)
+        amplitudes = _amplitude_count(code, h)
+        self.matcher = Matcher(amplitude_pmf, amplitudes)
+
+        positive_levels = levels + np.arange(levels)
+        gray_labels = positive_levels ^ positive_levels >> 1
+        self._label_of = (gray_labels % levels).astype(np.uint8)  # without the sign
         self._amplitude_of = np.argsort(self._label_of).astype(np.uint8)
 
-        # Indices into the information bits: those of each amplitude's label, and those that go on signs.
-        order = fixed_permutation(code.dimension)
-        self._amplitude_bits = order[: amplitudes * (h - 1)].reshape(amplitudes, h - 1)
-        self._sign_bits = np.sort(order[amplitudes * (h - 1) :])
+        # Indices into the information bits: [amplitude, h − 1] for the amplitudes' labels, and then all the others.
+        candidates = _sent_information(code)
+        shuffled = candidates[fixed_permutation(candidates.size)]
+        self._amplitude_bits = shuffled[: amplitudes * (h - 1)].reshape(amplitudes, h - 1)
+        self._uniform_bits = np.setdiff1d(np.arange(code.dimension), self._amplitude_bits)
         self._amplitude_columns = code.information[self._amplitude_bits].astype(np.int64)
-        signs = np.setdiff1d(np.arange(code.length), self._amplitude_columns)
-        layout = np.full((max(amplitudes, signs.size), h), -1)
-        layout[:amplitudes, 1:] = self._amplitude_columns
-        layout[: signs.size, 0] = signs[fixed_permutation(signs.size)]
 
-        data_bits = self.matcher.bits + self._sign_bits.size
-        super().__init__(code, bits_per_symbol, data_bits, layout.ravel(), scrambled=levels << h | levels)
+        data_bits = self.matcher.bits + self._uniform_bits.size
+        both_signs = levels << h | levels
+        super().__init__(code, bits_per_symbol, data_bits, _layout(code, self._amplitude_columns), scrambled=both_signs)
         self.rate_loss = self.matcher.rate_loss * amplitudes / self.symbols_per_frame
 
     @property
@@ -89,25 +115,42 @@ class PasFraming(Framing):
         information = np.empty((len(data), self.code.dimension), np.uint8)
         amplitudes = self.matcher.match(data[:, : self.matcher.bits])
         _write_labels(amplitudes, self._label_of, self._amplitude_bits, information)
-        information[:, self._sign_bits] = data[:, self.matcher.bits :]
+        information[:, self._uniform_bits] = data[:, self.matcher.bits :]
         return information
 
     def _to_data(self, words: Array) -> Array:
         amplitudes = np.empty((len(words), self.matcher.length), np.uint8)
         _read_labels(words, self._amplitude_of, self._amplitude_columns, amplitudes)
-        on_signs = take_columns(words, self.code.information[self._sign_bits])
-        return np.concatenate((self.matcher.dematch(amplitudes), on_signs), axis=1)
+        uniform = take_columns(words, self.code.information[self._uniform_bits])
+        return np.concatenate((self.matcher.dematch(amplitudes), uniform), axis=1)
 
     def _padding(self, rng: np.random.Generator, frames: int) -> Array:
         """Random amplitudes for the PAM symbols that the matcher does not fill."""
         labels = super()._padding(rng, frames)
         h = self.bits_per_symbol // 2
         per_frame = self._layout.size // h
-        inside = np.arange(frames)[:, None] * per_frame + np.arange(self.matcher.length, per_frame)
-        spare = np.concatenate((inside, np.arange(frames * per_frame, 2 * labels.size)), axis=None)
+        inside_frames = np.arange(frames)[:, None] * per_frame + np.arange(self.matcher.length, per_frame)
+        after_frames = np.arange(frames * per_frame, 2 * labels.size)
+        spare = np.concatenate((inside_frames, after_frames), axis=None)
         drawn = rng.choice(self._label_of, spare.size, p=self.amplitude_pmf)
-        np.bitwise_or.at(labels, spare // 2, (drawn << h * (1 - spare % 2)).astype(np.uint32))
+        shifts = np.where(spare % 2 == 0, h, 0)  # a QAM label has I in its upper half
+        np.bitwise_or.at(labels, spare // 2, (drawn << shifts).astype(np.uint32))
         return labels
+
+
+def _layout(code: LdpcCode, amplitude_columns: Array) -> Array:
+    """The sent bit at each place of a frame: PAM symbols of one sign bit and then h − 1 amplitude bits.
+
+    `amplitude_columns` is [amplitude, h − 1], columns of H. All other sent bits go on the signs, in a random order.
+    """
+    amplitudes, width = amplitude_columns.shape
+    distinct_columns, first_copies = np.unique(code.sent, return_index=True)
+    on_amplitudes = first_copies[np.searchsorted(distinct_columns, amplitude_columns)]
+    on_signs = np.setdiff1d(np.arange(code.sent_length), on_amplitudes)
+    layout = np.full((max(amplitudes, on_signs.size), 1 + width), -1)
+    layout[:amplitudes, 1:] = on_amplitudes
+    layout[: on_signs.size, 0] = on_signs[fixed_permutation(on_signs.size)]
+    return layout.ravel()
 
 
 @kernel

@@ -4,11 +4,13 @@ import functools
 
 import numpy as np
 
-from simulator.coding.ldpc import LdpcCode, quasi_cyclic_code
+from simulator.coding.ldpc import LdpcCode, code_from
+from simulator.coding.matrix import lifted
 from simulator.errors import InputError
 
 LENGTHS = (648, 1296, 1944)
 RATES = ("1/2", "2/3", "3/4", "5/6")
+_BLOCK_COLUMNS = 24
 
 
 @functools.cache
@@ -24,7 +26,7 @@ def wifi_code(length: int, rate: str) -> LdpcCode:
             f"the lengths are {', '.join(map(str, LENGTHS))} and the rates {', '.join(RATES)}"
         )
     shifts = [-1 if entry == "-" else int(entry) for entry in _BASE_MATRICES[length, rate].split()]
-    return quasi_cyclic_code(np.reshape(shifts, (-1, 24)), length // 24)
+    return code_from(lifted(np.reshape(shifts, (-1, _BLOCK_COLUMNS)), length // _BLOCK_COLUMNS))
 
 
 # The standard's matrix prototypes: the cyclic shift of each identity block, and "-" for a block of zeros.
