@@ -153,10 +153,12 @@ def with_punctured_last(code: LdpcCode) -> LdpcCode:
 
 def puncturing_notes(code: LdpcCode) -> list[str]:
     """A warning if the decoder cannot fill in the punctured information bits, even from a channel without noise."""
+    if code.is_sent.all():
+        return []
     lost = np.count_nonzero(~solvable_from(code, code.is_sent)[code.information])
     if not lost:
         return []
     return [
         f"the ({code.sent_length}, {code.dimension}) code is punctured so heavily that the decoder cannot recover "
-        f"{lost} of its information bits even without noise; lower the rate, or puncture other bits"
+        f"{lost} of its information bits even without noise, so nearly every frame fails"
     ]

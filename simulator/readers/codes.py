@@ -7,7 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from simulator.coding.ldpc import LdpcCode, check_size, quasi_cyclic_code
+from simulator.coding.ldpc import LdpcCode, code_from
+from simulator.coding.matrix import check_size, lifted
 from simulator.errors import InputError
 from simulator.limits import MAX_CODE_LENGTH, MAX_TABLE_CELLS
 from simulator.readers.text import read_text
@@ -152,4 +153,4 @@ def _read_quasi_cyclic(lines: _Lines, columns: int, rows: int, lifting: int) -> 
         if 0 in pattern:
             raise InputError("punctured codes are not supported; remove this line to send every bit")
     lines.finish(header_line)
-    return quasi_cyclic_code(np.array(base), lifting)
+    return code_from(lifted(np.array(base), lifting))

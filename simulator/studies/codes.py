@@ -1,27 +1,50 @@
 """The LDPC code and the decoder that a point's table `coding` asks for."""
 
 import functools
+import math
+from fractions import Fraction
 
-from simulator.coding.decoder import Decoding
-from simulator.coding.ldpc import LdpcCode
+from simulator.coding.decoding import Decoding
+from simulator.coding.ldpc import LdpcCode, puncturing_notes
+from simulator.coding.nr import nr_code
 from simulator.coding.pas import check_pairing
-from simulator.coding.wifi import LENGTHS, wifi_code
+from simulator.coding.wifi import LENGTHS, RATES, wifi_code
 from simulator.errors import InputError
 from simulator.model.constellation import Constellation
 from simulator.settings.inputs import Data
 from simulator.settings.point import Point
+from simulator.settings.sections.coding import CodingKeys
 from simulator.shaping.goal import Goal
 from simulator.studies.amplitudes import amplitude_pmf
 
 
 def code_of(point: Point, constellation: Constellation) -> LdpcCode:
     """The code from `coding.file`, or the built-in one. The constellation must carry a whole number of bits."""
-    keys = point.settings.coding
-    if "coding" not in point.data and keys.length not in LENGTHS:
-        raise InputError(f"coding.length = {keys.length}: the built-in codes have {', '.join(map(str, LENGTHS))}")
     if constellation.size != 1 << constellation.bits:
         raise InputError(f"constellation.file has {constellation.size} points, but coding needs a power of two")
-    return _code_from(point.data["coding"]) if "coding" in point.data else wifi_code(keys.length, keys.rate)
+    return _stored_code(point.data["coding"]) if "coding" in point.data else built_in_code(point.settings.coding)
+
+
+def built_in_code(keys: CodingKeys) -> LdpcCode:
+    """The code of `coding.family`. One of 5G NR has the whole number of information bits nearest to rate · length."""
+    if keys.family == "nr":
+        dimension = math.floor(Fraction(keys.rate) * keys.length + Fraction(1, 2))
+        try:
+            return nr_code(keys.length, dimension, keys.base_graph)
+        except InputError as error:
+            raise InputError(f'coding.length = {keys.length} with coding.rate = "{keys.rate}": {error}') from None
+    others = 'coding.family = "nr" takes any'
+    if keys.length not in LENGTHS:
+        lengths = ", ".join(map(str, LENGTHS))
+        raise InputError(f"coding.length = {keys.length}: the IEEE 802.11n codes have {lengths}; {others}")
+    if keys.rate not in RATES:
+        raise InputError(f'coding.rate = "{keys.rate}": the IEEE 802.11n codes have {", ".join(RATES)}; {others}')
+    return wifi_code(keys.length, keys.rate)
+
+
+def code_notes(point: Point, code: LdpcCode) -> list[str]:
+    """Warnings about a code that is valid, but cannot be decoded."""
+    return [f"{_source(point)}: {note}" for note in puncturing_notes(code)]
 
 
 def decoding_of(point: Point) -> Decoding:
@@ -41,12 +64,17 @@ def check_pas(point: Point, code: LdpcCode, constellation: Constellation, goal: 
     try:
         check_pairing(code, constellation.bits)
     except InputError as error:
-        source = "coding.file" if "coding" in point.data else f'coding.rate = "{point.settings.coding.rate}"'
-        raise InputError(f'{source} with constellation.name = "{name}": {error}') from None
+        raise InputError(f'{_source(point)} with constellation.name = "{name}": {error}') from None
     if method == "given":
         amplitude_pmf(constellation)
 
 
+def _source(point: Point) -> str:
+    """The key to name in a message about the code's rate."""
+    return "coding.file" if "coding" in point.data else f'coding.rate = "{point.settings.coding.rate}"'
+
+
 @functools.lru_cache(maxsize=8)
-def _code_from(data: Data) -> LdpcCode:
-    return LdpcCode(int(data.arrays["length"][0]), data.arrays["row_starts"], data.arrays["columns"])
+def _stored_code(data: Data) -> LdpcCode:
+    arrays = data.arrays
+    return LdpcCode(int(arrays["length"][0]), arrays["row_starts"], arrays["columns"], arrays.get("sent"))

@@ -9,8 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.sparse import csr_matrix, triu
 
-from simulator.coding import encoder
-from simulator.coding.ldpc import MAX_EDGES, LdpcCode, quasi_cyclic_code
+from simulator.coding import triangulation
+from simulator.coding.ldpc import LdpcCode
+from simulator.coding.matrix import MAX_EDGES, lifted
 from simulator.coding.wifi import LENGTHS, RATES, wifi_code
 from simulator.errors import InputError
 
@@ -43,7 +44,8 @@ def earliest_information_set(matrix):
 
 def assert_encodes(code, frames):
     bits = np.random.default_rng(0).integers(0, 2, (frames, code.dimension))
-    words = code.encode(bits)
+    words = code.codewords(bits.astype(np.uint8))
+    assert np.array_equal(code.encode(bits), words[:, code.sent])
     assert np.array_equal(words[:, code.information], bits)
     assert not np.any(matrix_of(code) @ words.T % 2)
 
@@ -98,7 +100,7 @@ def test_built_in_codes_have_only_the_standards_four_cycles(length, rate):
 
 
 def test_a_shift_moves_the_ones_to_the_right():
-    code = quasi_cyclic_code(np.array([[1, -1, 0]]), 3)
+    code = lifted(np.array([[1, -1, 0]]), 3)
     assert code.columns.tolist() == [1, 6, 2, 7, 0, 8]
 
 
@@ -140,6 +142,6 @@ def test_a_malformed_or_oversized_matrix_is_refused(length, row_starts, columns,
 
 
 def test_too_much_dense_elimination_is_refused():
-    rows = encoder.MAX_GAP + 2
+    rows = triangulation.MAX_GAP + 2
     with pytest.raises(InputError, match="dense elimination"):
         LdpcCode(3, 2 * np.arange(rows + 1), np.tile([0, 1], rows))

@@ -1,40 +1,20 @@
 """The layered decoder, against a plain one in float64."""
 
-import itertools
-
 import numpy as np
 import pytest
 
-from simulator.coding.decoder import RULES, Decoding, decode
+from simulator.coding.decoder import decode
+from simulator.coding.decoding import RULES, Decoding
 from simulator.coding.ldpc import LdpcCode
 from simulator.coding.wifi import wifi_code
 from simulator.errors import InputError
+from simulator.reference.decoder import layered_decoding
 
 CODE = wifi_code(648, "5/6")
 
 
-def phi(x):
-    """−ln tanh(x/2), which is its own inverse."""
-    with np.errstate(divide="ignore"):
-        return np.log1p(2 / np.expm1(x))
-
-
 def plain_iterations(code, llr, decoding):
-    """Yield the posterior LLRs after each iteration. Magnitudes enter a check clipped to 60 bits."""
-    posterior, messages = llr.astype(float), np.zeros((len(llr), code.columns.size))
-    for _ in range(decoding.iterations):
-        for start, stop in itertools.pairwise(code.row_starts):
-            columns = code.columns[start:stop]
-            q = posterior[:, columns] - messages[:, start:stop]
-            sizes, signs = np.minimum(np.abs(q), 60 * np.log(2)), np.where(q < 0, -1, 1)
-            own = np.eye(stop - start)
-            if decoding.rule == "min-sum":
-                size = decoding.normalisation * np.min(sizes[:, None, :] + 1e9 * own, axis=2)
-            else:
-                size = phi(phi(sizes) @ (1 - own))
-            messages[:, start:stop] = size * signs * signs.prod(axis=1, keepdims=True)
-            posterior[:, columns] = q + messages[:, start:stop]
-        yield posterior.copy()
+    return layered_decoding(code.row_starts, code.columns, [llr] * decoding.iterations, decoding.min_sum_scale)
 
 
 def noisy(code, frames, ebn0_db):
@@ -74,8 +54,7 @@ def test_one_check_is_exact_for_weak_and_strong_inputs_and_long_rows(degree, siz
     rng = np.random.default_rng(degree)
     llr = (size * rng.uniform(0.7, 1, (16, degree)) * rng.choice([-1, 1], (16, degree))).astype(np.float32)
     decoding = Decoding(iterations=1)
-    with np.errstate(over="ignore"):
-        (expected,) = plain_iterations(code, llr, decoding)
+    (expected,) = plain_iterations(code, llr, decoding)
     assert np.allclose(decode(code, llr, decoding).llr, expected, rtol=0, atol=2e-6 + 1e-6 * size)
 
 

@@ -1,0 +1,94 @@
+"""Decoding in rounds, for the turbo receiver."""
+
+import numpy as np
+import pytest
+
+from simulator.coding.decoding import RULES, Decoding
+from simulator.coding.framing import UniformFraming
+from simulator.coding.nr import nr_code
+from simulator.coding.pas import PasFraming
+from simulator.coding.resumable import ResumableDecoder
+from simulator.coding.session import CERTAIN
+from simulator.coding.wifi import wifi_code
+from simulator.reference.decoder import layered_decoding
+from tests.coding.test_decoder import noisy
+from tests.coding.test_framing import label_bits, staircase_code
+
+FRAMINGS = {
+    "uniform": lambda: UniformFraming(wifi_code(648, "5/6"), 5),
+    "punctured": lambda: UniformFraming(nr_code(301, 240), 4),
+    "repeated": lambda: UniformFraming(nr_code(400, 40), 3),
+    "PAS": lambda: PasFraming(nr_code(500, 400), 6, [0.4, 0.3, 0.2, 0.1]),
+}
+
+
+def noisy_labels(framing, frames, deviation):
+    """A transmission, the signs ±1 of its label bits, and their LLRs after BPSK in Gaussian noise."""
+    rng = np.random.default_rng(0)
+    sent = framing.transmit(rng, frames)
+    signs = 1 - 2.0 * label_bits(sent.labels, framing.bits_per_symbol)
+    return sent, signs, np.float32(2 / deviation**2 * rng.normal(signs, deviation))
+
+
+@pytest.mark.parametrize("rule", RULES)
+def test_messages_are_kept_while_the_channel_changes(rule):
+    code, decoding = wifi_code(648, "5/6"), Decoding(rule)
+    _, first = noisy(code, 19, 0.5)
+    second = first + np.random.default_rng(0).normal(size=first.shape).astype(np.float32)
+    decoder = ResumableDecoder(code, 19, decoding)
+    decoder.resume(first, 2)
+    decoder.resume(second, 1)
+    *_, expected = layered_decoding(code.row_starts, code.columns, [first, first, second], decoding.min_sum_scale)
+    assert np.allclose(decoder.decoded.llr, expected, rtol=1e-4, atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("name", "deviation"), [("uniform", 0.54), ("punctured", 0.56), ("repeated", 2.0), ("PAS", 0.57)]
+)
+def test_rounds_on_unchanged_llrs_count_what_the_plain_receiver_counts(name, deviation):
+    framing = FRAMINGS[name]()
+    sent, _, llr = noisy_labels(framing, 37, deviation)
+    session = framing.session(sent, Decoding())
+    for _ in range(4):
+        session.iterate(llr, 3)
+    assert 0 < session.converged.sum() < 37
+    np.testing.assert_equal(session.counts(), framing.receive(sent, llr, Decoding(iterations=12)))
+
+
+@pytest.mark.parametrize("name", FRAMINGS)
+def test_a_bits_extrinsic_llr_tells_the_truth_about_that_label_bit(name):
+    framing = FRAMINGS[name]()
+    sent, signs, llr = noisy_labels(framing, 40, 2.6 if name == "repeated" else 0.62)
+    given = llr.copy()
+    extrinsic = framing.session(sent, Decoding()).iterate(llr, 2)
+    assert np.array_equal(llr, given)
+    # True LLRs are wrong with the probability 1/(1 + e^|L|), and independent of the bit's own noise.
+    wrong, expected = np.mean(extrinsic * signs < 0), np.mean((extrinsic != 0) / (1 + np.exp(abs(extrinsic))))
+    assert expected < 0.45
+    assert wrong == pytest.approx(expected, abs=5 * (float(expected) / extrinsic.size) ** 0.5)
+    assert abs(np.corrcoef((extrinsic * signs).ravel(), (llr * signs).ravel())[0, 1]) < 5 / np.sqrt(extrinsic.size)
+
+
+def test_converged_frames_are_certain_and_stay_so_and_padding_is_zero():
+    framing = PasFraming(staircase_code(16, 11), 6, [0, 0.6, 0.4, 0])
+    sent, signs, _ = noisy_labels(framing, 3, 1.0)
+    session = framing.session(sent, Decoding())
+    extrinsic = session.iterate(np.float32(np.inf * signs), 5)
+    assert session.converged.all()
+    assert np.count_nonzero(extrinsic) == 3 * 16
+    assert np.array_equal(extrinsic[extrinsic != 0], CERTAIN * signs[extrinsic != 0])
+    assert np.array_equal(session.iterate(np.full_like(extrinsic, np.nan), 5), extrinsic)
+    assert session.counts()["iterations"].tolist() == [1, 1, 1]
+
+
+def test_better_llrs_in_a_later_round_rescue_a_frame():
+    framing = FRAMINGS["punctured"]()
+    sent, signs, llr = noisy_labels(framing, 20, 0.9)
+    session = framing.session(sent, Decoding())
+    session.iterate(llr, 3)
+    assert not session.converged.any()
+    session.iterate(llr + np.float32(8 * signs), 10)
+    counts = session.counts()
+    assert session.converged.all()
+    assert counts["raw_errors"].all()
+    assert not counts["data_errors"].any()
