@@ -9,7 +9,14 @@ from simulator.arrays import Array, Arrays
 from simulator.coding.decoder import Decoded, decode
 from simulator.coding.decoding import Decoding
 from simulator.coding.ldpc import LdpcCode
-from simulator.coding.mapping import count_differences, fixed_permutation, gather_llrs, place_bits, scatter_llrs, take_columns
+from simulator.coding.mapping import (
+    count_differences,
+    fixed_permutation,
+    gather_llrs,
+    place_bits,
+    scatter_llrs,
+    take_columns,
+)
 from simulator.coding.session import Session
 from simulator.errors import InputError
 from simulator.limits import MAX_POINTS

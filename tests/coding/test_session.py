@@ -63,9 +63,11 @@ def test_a_bits_extrinsic_llr_tells_the_truth_about_that_label_bit(name):
     extrinsic = framing.session(sent, Decoding()).iterate(llr, 2)
     assert np.array_equal(llr, given)
     # True LLRs are wrong with the probability 1/(1 + e^|L|), and independent of the bit's own noise.
-    wrong, expected = np.mean(extrinsic * signs < 0), np.mean((extrinsic != 0) / (1 + np.exp(abs(extrinsic))))
-    assert expected < 0.45
-    assert wrong == pytest.approx(expected, abs=5 * (float(expected) / extrinsic.size) ** 0.5)
+    expected = (extrinsic != 0) / (1 + np.exp(abs(extrinsic)))
+    excess = (extrinsic * signs < 0) - expected
+    by_frame = [part.mean() for part in np.array_split(excess, 40, axis=1)]  # the bits of a check err together
+    assert expected.mean() < 0.45
+    assert abs(np.mean(by_frame)) < 4 * np.std(by_frame) / np.sqrt(40)
     assert abs(np.corrcoef((extrinsic * signs).ravel(), (llr * signs).ravel())[0, 1]) < 5 / np.sqrt(extrinsic.size)
 
 
