@@ -7,18 +7,17 @@ import sys
 from collections import Counter
 
 import numpy as np
-from scipy.stats import binom
 
 from simulator.chain.estimators import link_estimates
 from simulator.chain.papr.peaks import PeakSimulation
 from simulator.chain.simulation import Simulation, block_symbols
+from simulator.report import agreement
 from simulator.theory.papr import predict_papr
 from simulator.theory.prediction import predict, signal_model
-from tests.random_links import SIZES, hard_case, random_case
+from tests.random_links import SIZES, hard_case, random_case, textbook_case
 
-QUANTITIES = ("mi", "gmi", "attenuation", "clip_variance", "clip_probability", "optical_power", "power")
 THRESHOLDS_DB = np.linspace(5, 20, 151)
-SIGMAS, UNLIKELY = 4.5, 3.4e-6  # a normal deviate, and its tail
+NO_EXCUSES = {"failed_assumption": "", "error_rate_caveat": ""}
 
 
 def predicted(link, signal):
@@ -35,14 +34,8 @@ def simulated(link, signal, blocks=2, key=b"agreement"):
 
 
 def mismatches(prediction, simulation):
-    """The quantities outside their allowance. A count of clipped samples is also granted a few events."""
-
-    def agrees(name):
-        stderr = simulation[f"{name}_simulated_stderr"] + (name == "clip_probability") / simulation["samples"]
-        gap = abs(simulation[f"{name}_simulated"] - prediction[f"{name}_analytic"])
-        return gap <= SIGMAS * stderr + prediction[f"{name}_model_error"]
-
-    return [name for name in QUANTITIES if not agrees(name)]
+    """The quantities outside their allowance or band, even where the prediction has a caveat."""
+    return agreement.mismatches(prediction | simulation | NO_EXCUSES)
 
 
 def exceeding(waveform, signal, pmfs, symbols):
@@ -50,10 +43,9 @@ def exceeding(waveform, signal, pmfs, symbols):
 
 
 def outside_band(prediction, counts, symbols):
-    """The thresholds whose count is too large for the top of the band, or too small for its bottom."""
-    above = binom.sf(counts - 1, symbols, prediction["ccdf_model_high"].clip(0, 1))
-    below = binom.cdf(counts, symbols, prediction["ccdf_model_low"].clip(0, 1))
-    return THRESHOLDS_DB[np.minimum(above, below) < UNLIKELY].tolist()
+    """The threshold whose count lies furthest outside the band, in a list that is empty if all lie inside."""
+    counted = {"exceedances": counts, "symbols": symbols, "papr_threshold_db": THRESHOLDS_DB}
+    return [check.point for check in agreement.compare(prediction | counted | NO_EXCUSES) if check.is_mismatch]
 
 
 def link_verdict(link, signal, blocks):
@@ -65,20 +57,22 @@ def link_verdict(link, signal, blocks):
 def papr_verdict(seed, samples):
     """Likewise. Every fifth seed takes an ensemble of random distributions."""
     link, signal = random_case(seed, SIZES[:-1])
-    waveform, pmfs = link.waveform, signal.alphabets[0].pmf[None]
+    waveform = link.waveform
+    pmfs = signal.alphabets[0].pmf[None]
     if signal.is_flat and seed % 5 == 0:
         pmfs = np.random.default_rng(seed).dirichlet(np.ones(pmfs.size), 64)
     symbols = samples // waveform.samples // 64 * 64
     prediction = predict_papr(waveform, signal, pmfs, THRESHOLDS_DB)
-    return prediction["failed_assumption"] or outside_band(
-        prediction, exceeding(waveform, signal, pmfs, symbols), symbols
-    )
+    if reason := prediction["failed_assumption"]:
+        return reason
+    return outside_band(prediction, exceeding(waveform, signal, pmfs, symbols), symbols)
 
 
 def survey(first, count):
     verdicts = {
         "random links": lambda seed: link_verdict(*random_case(seed), 6),
         "hard links": lambda seed: link_verdict(*hard_case(seed), 6),
+        "textbook links": lambda seed: link_verdict(*textbook_case(seed), 6),
         "PAPR": lambda seed: papr_verdict(seed, 2**24),
     }
     tally = Counter()

@@ -93,3 +93,31 @@ def hard_case(seed, sizes=SIZES[1:-1]):
     rms = 10 ** rng.uniform(1.3, 3.2) if difficulty else rng.uniform(90, 220) * (2 if aco else 1)
     points = points.scaled(rms / (points.power * link.waveform.occupancy) ** 0.5)
     return link, Signal.flat(points, link.waveform.bins.size)
+
+
+def textbook_case(seed, sizes=SIZES[2:-1]):
+    """Where error rates are measured: clipping at 1.2 to 4.5 σ, and noise that leaves a BER of about 1e-2 or less."""
+    rng = np.random.default_rng([seed, 2])
+    aco = rng.random() < 0.25
+    changes = {
+        "subcarriers": int(rng.choice(sizes)),
+        "scheme": "aco" if aco else "dco",
+        "bias_ma": 100.0 if aco else 500.0,
+        "oversampling": int(rng.choice([1, 1, 4])),
+    }
+    if rng.random() < 0.2:
+        changes["dac_bits"] = int(rng.integers(4, 8))
+    elif rng.random() < 0.3 and not aco:
+        changes["i_max_ma"] = np.inf
+    if rng.random() < 0.15:
+        changes["training_symbols"] = int(rng.choice([1, 4, 16]))
+    link = paper_link(**changes)
+
+    headroom_ma = 900 if aco else 400
+    rms = headroom_ma / rng.uniform(1.2, 4.5)
+    name = str(rng.choice(["4-qam", "16-qam", "32-qam", "64-qam", "256-qam", "8-psk"]))
+    points = driven(link, name, 0).with_uniform_power(rms**2 / link.waveform.occupancy)
+    snr = points.size * 10 ** rng.uniform(0.2, 1.8)
+    noise = points.power * (0.25 if aco else 1) / snr
+    link = link.with_noise_psd(link.receiver.noise_psd * noise / link.thermal_noise)
+    return link, Signal.flat(points, link.waveform.bins.size)

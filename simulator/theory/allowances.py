@@ -1,4 +1,17 @@
-"""How far a correct simulation of finite N may lie from the Gaussian model. docs/validation.md explains the terms."""
+"""How far a correct simulation may lie from the predicted rates and EVM: the quantities `*_model_error`.
+
+The prediction takes the waveform as Gaussian, which is true only for infinitely many subcarriers. A simulation with a
+finite N therefore converges to a value beside it, however long it runs. An allowance is the gap that `validate` accepts
+for this reason, on top of the simulation's standard errors. It never changes a prediction.
+
+The work has two steps. `sndr_doubt` says in three ways how a subcarrier differs from the Gaussian channel that was
+predicted for it. `rate_allowances` and `evm_allowance` then turn that into the quantity's own unit. The error rates
+take the same doubt in `error_rates/band.py`, and the LED's own quantities are in `waveform_allowances.py`.
+
+The form of each term has a reason, which its function gives. The coefficients below are not derived: they are round
+numbers, fitted so that the simulations of tests/random_links.py lie inside the allowances. They are not proved bounds.
+tests/theory/test_agreement.py also checks that a slightly wrong model falls outside.
+"""
 
 import math
 from typing import NamedTuple
@@ -6,95 +19,143 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator.arrays import Array
-from simulator.model.link import Link
-from simulator.model.signal import Signal
 from simulator.theory.assumptions import deep_fades, interference
-from simulator.theory.bussgang import Bussgang, SndrModel, clip_probability
-from simulator.theory.finite import Outcome, finite_outcome
 from simulator.theory.information import subcarrier_rates
-from simulator.theory.samples import Samples
+from simulator.theory.operating import OperatingPoint
+from simulator.theory.waveform_allowances import FIRST_ORDER_MARGIN, UNSEEN_SHARE, density_at_limits
 
-_MARGIN = 1.5  # on every first-order change
-_UNSEEN = 3e-5  # a share of samples so small that a run of a million may miss them, or measure them badly
+# Relative errors of the SNDR, all fitted. ε is `Departure.epsilon`, and d the distortion's share of all the noise.
+_FIRST_ORDER_REST = 0.3  # times ε·d
+_SECOND_ORDER = 0.6  # times ε²·√d
+_RADIAL_FOR_QAM = 0.1  # times d and the relative variance of a symbol's energy
+_RADIAL_EXTRA_FOR_PAM = 1.5  # likewise, times the squared pseudo share q²
+_ADC_AT_LIMITS = 4.0  # times the share of clipped samples; a fixed rounding error has up to 3 times the mean power
+_ADC_GAIN = 0.5  # steps by which the ADC can misplace a clipping level
+
+# Bursts, all fitted.
+_BURST_LOSS = 0.4  # bit, times ln(1 + kurtosis)
+_BURST_KURTOSIS_CAP = 35.0  # bursts that are rarer than this cost no more
+_BURST_STRENGTH = 3.0  # times the kurtosis: how far a burst raises the noise
+
 _RATE_FLOOR = 1e-3  # bit: the receiver's own calibration, and errors too rare to be seen
+_TRAINING = 0.2  # over T + 1: the fitted relative error of the penalty 1 + 1/T for T training symbols
+
+_EVM_FLOOR = 1e-6  # the rounding of float32
+_EVM_GAIN_SCATTER = 0.012  # times the EVM: 4.5 standard errors of a gain that is measured on 2¹⁷ data symbols
 
 
-class _Departure(NamedTuple):
-    """How far the waveform is from a Gaussian one."""
+class SndrDoubt(NamedTuple):
+    """How each data subcarrier may differ from a Gaussian channel at its predicted SNDR."""
 
-    outcome: Outcome
-    epsilon: float  # the small quantity that the model neglects
-    energy_variance: float  # of a symbol, relative to the square of its mean
-
-
-def _change(pair: Array) -> float:
-    return float(pair[1] - pair[0])
+    shift: Array  # a relative change of the SNDR that is computed, and so has a sign; with its margin
+    spread: Array  # a further relative error of unknown sign
+    kurtosis: Array  # of noise plus distortion, in excess of a Gaussian's: large where the distortion comes in bursts
 
 
-def _rms(link: Link, signal: Signal) -> float:
-    return math.sqrt(signal.powers.mean() * link.waveform.occupancy)
+def _relative_change(gaussian: float, finite: float) -> float:
+    return (finite - gaussian) / (gaussian + 1e-100)
 
 
-def _edge_density(link: Link, sigma: float) -> float:
-    """exp(−α²/2) + exp(−β²/2), for the LED's limits α and β in units of σ."""
-    led = link.led
-    return sum(math.exp(-(min(abs(edge - led.bias_ma) / sigma, 40) ** 2) / 2) for edge in (led.i_min_ma, led.i_max_ma))
+def _first_order_shift(point: OperatingPoint) -> Array:
+    """The samples' real density changes R and σ²clip. As SNDR = R²P/(D + noise), its change is 2·δR/R − d·δD/D."""
+    gaussian, finite = point.gaussian_outcome, point.finite_outcome
+    of_gain = _relative_change(gaussian.attenuation, finite.attenuation)
+    of_distortion = _relative_change(gaussian.clip_variance, finite.clip_variance)
+    return 2 * of_gain - point.distortion_share * of_distortion
 
 
-def _waveform_errors(link: Link, signal: Signal, at: Bussgang, departure: _Departure) -> dict[str, float]:
-    """A few samples of each symbol lie on a grid, which no smooth density describes: that is the grain."""
-    outcome, epsilon, _ = departure
-    sigma, variance, grain = _rms(link, signal), float(at.clip_variance[0]), epsilon**1.5
-    gain, distortion, clipping, light = (_MARGIN * abs(_change(pair)) for pair in outcome[:4])
-    rounding = 1e-6 * (abs(float(at.light[0])) + sigma)  # of float32
-    return {
-        "attenuation": gain + (grain * math.sqrt(variance) + rounding) / sigma + _UNSEEN,
-        "clip_variance": distortion + 2 * grain * variance + min(variance, _UNSEEN * sigma**2) + rounding**2,
-        "clip_probability": clipping + grain * _edge_density(link, sigma),
-        "optical_power": link.led.efficiency * (light + 1.5 * grain * float(outcome.bend[0]) + rounding),
-        "power": 1e-5 * float(signal.powers.mean()),
-    }
+def _higher_orders(point: OperatingPoint) -> Array:
+    """What single samples do not show, such as how a subcarrier's distortion depends on its own data."""
+    epsilon = point.departure.epsilon
+    share = point.distortion_share
+    return _FIRST_ORDER_REST * epsilon * share + _SECOND_ORDER * epsilon**2 * np.sqrt(share)
 
 
-def _adc_error(link: Link, signal: Signal, at: Bussgang, share: Array, epsilon: float) -> Array:
-    """A relative error of the SNDR. The ADC's error is not Gaussian, and clipped samples round alike without dither."""
+def _radial_error(point: OperatingPoint) -> Array:
+    """A symbol with more energy clips more, so the LED's gain varies from symbol to symbol.
+
+    That moves the points radially, while the model takes all distortion as circular. It matters most for PAM, whose
+    points lie along that very direction.
+    """
+    departure = point.departure
+    sensitivity = _RADIAL_FOR_QAM + _RADIAL_EXTRA_FOR_PAM * departure.pseudo_share**2
+    return sensitivity * departure.energy_variance * point.distortion_share
+
+
+def _adc_error(point: OperatingPoint) -> Array | float:
+    """The model takes the ADC's error as white Gaussian noise, which it is only if the thermal noise dithers it.
+
+    Without dither, all the samples that were clipped to one level round alike. That changes both the noise and the
+    gain. Noise of variance s² leaves exp(−2π²s²/step²) of such effects (Widrow and Kollár, Quantization Noise, ch. 4).
+    """
+    link = point.link
     if not link.adc_noise:
-        return 0 * share
-    sigma, step = _rms(link, signal), link.adc[1] / link.gain
-    undithered = math.exp(-(math.pi**2) * link.thermal_noise / (6 * link.adc_noise))
-    noise = 4 * clip_probability(link, signal.powers.mean()) * (1 - share)
-    gain = 0.5 * _edge_density(link, sigma) * step / (abs(at.attenuation[0]) * sigma + step)
-    return undithered * (noise + gain + 0.3 * epsilon * (1 - share))
+        return 0.0
+    undithered = math.exp(-(math.pi**2) * link.thermal_noise / (6 * link.adc_noise))  # adc_noise is step²/12
+    step = link.adc[1] / link.gain
+    noise_share = 1 - point.distortion_share
+    of_noise = _ADC_AT_LIMITS * point.clip_probability * noise_share
+    of_gain = _ADC_GAIN * density_at_limits(point) * step / (abs(point.attenuation) * point.sigma + step)
+    not_gaussian = _FIRST_ORDER_REST * point.departure.epsilon * noise_share
+    return undithered * (of_noise + of_gain + not_gaussian)
 
 
-def _rate_errors(model: SndrModel, signal: Signal, at: Bussgang, departure: _Departure, slopes: Array) -> Array:
-    outcome, epsilon, energy_variance = departure
-    link, training = model.link, model.link.receiver.training_symbols
-    sndr = at.sndr[0] * signal.powers / signal.powers.mean()
-    share = (at.distortion / (at.distortion + model.noise(at.light) + 1e-300))[0]
-    gain, variance = (_change(pair) / (pair[0] + 1e-100) for pair in (outcome.attenuation, outcome.clip_variance))
-    shift = _MARGIN * (slopes * (2 * gain - share * variance)).mean(axis=1)
+def _subcarrier_kurtosis(point: OperatingPoint) -> Array:
+    """The FFT adds up 2K independent samples of the distortion, which divides their kurtosis by 2K.
 
-    # Rare clipping comes in bursts, which cost a Gaussian metric more than their variance, if they cause errors at all.
-    kurtosis = outcome.kurtosis.max() * share**2 / (2 * signal.effective_subcarriers)
-    at_risk = signal.entropies - subcarrier_rates(signal, sndr / (1 + 3 * kurtosis))[0]
-    bursts = np.minimum(0.4 * np.log1p(np.minimum(kurtosis, 35)), at_risk).mean()
-
-    # The LED's gain follows each symbol's energy. That moves points radially, which is the only way that hurts PAM.
-    radial = (0.1 + 1.5 * signal.pseudo_share**2) * energy_variance
-    relative = (0.3 * epsilon + radial) * share + 0.6 * epsilon**2 * np.sqrt(share)
-    relative += _adc_error(link, signal, at, share, epsilon) + interference(link, signal, at)
-    errors = _RATE_FLOOR + np.maximum(shift, bursts - np.minimum(shift, 0)) + (slopes * relative).mean(axis=1)
-    if training:
-        errors += 0.2 * slopes.mean(axis=1) / (training + 1) + deep_fades(link, sndr)
-    return errors
+    Gaussian noise dilutes it further, by the square of the distortion's share.
+    """
+    of_samples = max(point.gaussian_outcome.kurtosis, point.finite_outcome.kurtosis)
+    return of_samples / (2 * point.departure.subcarriers) * point.distortion_share**2
 
 
-def model_errors(model: SndrModel, signal: Signal, at: Bussgang, samples: Samples, slopes: Array) -> dict[str, float]:
-    """By quantity, in its own unit. `slopes` is [MI or GMI, subcarrier]: the rate's derivative by ln SNDR."""
-    outcome = finite_outcome(model.link, samples, _rms(model.link, signal))
-    kurtosis, carriers = float(np.median(samples.kurtosis)), signal.effective_subcarriers
-    epsilon = (1 + signal.pseudo_share**2) / carriers + abs(kurtosis) + signal.mean_share**4
-    departure = _Departure(outcome, epsilon, max(1 / carriers + kurtosis / 1.5, 0))
-    mi, gmi = _rate_errors(model, signal, at, departure, slopes)
-    return {"mi": float(mi), "gmi": float(gmi), **_waveform_errors(model.link, signal, at, departure)}
+def sndr_doubt(point: OperatingPoint) -> SndrDoubt:
+    """The interference past the prefix, which the prediction leaves out, counts in full."""
+    return SndrDoubt(
+        shift=FIRST_ORDER_MARGIN * _first_order_shift(point),
+        spread=_higher_orders(point) + _radial_error(point) + _adc_error(point) + interference(point),
+        kurtosis=_subcarrier_kurtosis(point),
+    )
+
+
+def _burst_loss(point: OperatingPoint, kurtosis: Array) -> float:
+    """In bit. A receiver that expects Gaussian noise loses more to rare bursts than their mean power suggests.
+
+    It cannot lose more than it would if the noise stayed at a burst's level all the time.
+    """
+    loss = _BURST_LOSS * np.log1p(np.minimum(kurtosis, _BURST_KURTOSIS_CAP))
+    rate_in_a_burst = subcarrier_rates(point.signal, point.sndr / (1 + _BURST_STRENGTH * kurtosis))[0]
+    return float(np.minimum(loss, point.signal.entropies - rate_in_a_burst).mean())
+
+
+def rate_allowances(point: OperatingPoint, doubt: SndrDoubt, slopes: dict[str, Array]) -> dict[str, float]:
+    """In bit, for each rate that `slopes` names: floor + (shift or bursts) + spread + training.
+
+    A slope is the rate's derivative by ln SNDR on each subcarrier. It turns a relative error of the SNDR into bits.
+    """
+    training = point.link.receiver.training_symbols
+    burst_loss = _burst_loss(point, doubt.kurtosis)
+    allowances = {}
+    for name, slope in slopes.items():
+        shift = float(slope @ doubt.shift) / slope.size
+        # One allowance serves both sides. Only a shift can raise the rate; a shift and the bursts can both lower it.
+        most_gained = max(shift, 0)
+        most_lost = max(-shift, 0) + burst_loss
+        allowance = _RATE_FLOOR + max(most_gained, most_lost) + float(slope @ doubt.spread) / slope.size
+        if training:
+            allowance += _TRAINING / (training + 1) * float(slope.mean()) + deep_fades(point.link, point.sndr)
+        allowances[name] = allowance
+    return allowances
+
+
+def evm_allowance(point: OperatingPoint, doubt: SndrDoubt, evm: float) -> float:
+    """The EVM is the root of a sum of error powers, so it has half of their relative error.
+
+    Bursts do not change its mean, but a run may miss those of very rare clipping altogether.
+    """
+    error_powers = np.where(point.powers > 0, 1 / point.sndr_at_mean_power, 0)
+    unseen = min(UNSEEN_SHARE * point.sigma**2 / (point.clip_variance + 1e-300), 1) * point.distortion_share
+    relative = float(error_powers @ (abs(doubt.shift) + doubt.spread + unseen) / error_powers.sum())
+    if training := point.link.receiver.training_symbols:
+        relative += _TRAINING / (training + 1)
+    return _EVM_FLOOR + evm * (relative / 2 + _EVM_GAIN_SCATTER * evm)

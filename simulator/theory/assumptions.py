@@ -1,4 +1,4 @@
-"""When the Gaussian model does not apply to a link and a signal."""
+"""When the Gaussian model does not apply to a link and a signal. docs/validation.md lists the reasons and remedies."""
 
 import math
 
@@ -6,66 +6,97 @@ import numpy as np
 
 from simulator.arrays import Array
 from simulator.model.link import Link
-from simulator.model.signal import Signal
-from simulator.theory.bussgang import Bussgang
-from simulator.theory.samples import Samples
+from simulator.theory.departure import Departure
+from simulator.theory.operating import OperatingPoint
 
-_MEAN_SHARE, _SCRAMBLED_MEAN_SHARE, _PSEUDO_SHARE = 1e-3, 0.5, 0.1
-_KURTOSIS = 1.0
-_FADES = 0.1  # bit
-_INTERFERENCE = 0.005  # of the noise and distortion
+# The limits up to which the allowances hold on the random links of tests/random_links.py.
+_MOST_MEAN_SHARE = 1e-3  # of the power; without scrambling the mean piles up in a few samples
+_MOST_SCRAMBLED_MEAN_SHARE = 0.5
+_MOST_PSEUDO_SHARE = 0.1
+_MOST_KURTOSIS = 1.0
+_MOST_FADE_LOSS = 0.1  # bit
+_FEWEST_ADC_BITS = 4
+MOST_INTERFERENCE = 0.005  # of the noise and distortion
+
+_FADE_LOSS = 1.5  # bit; fitted to simulations of trained receivers near and below 0 dB
+
+OUTLASTS_PREFIX = "the channel outlasts the cyclic prefix, and the prediction leaves out the interference"
+COARSE_ADC = "the ADC is too coarse for its error to be white noise"
 
 
-def interference(link: Link, signal: Signal, at: Bussgang) -> float:
+def leakage(link: Link) -> Array:
+    """For each FFT bin up to half the sample rate: the power that leaks in past the prefix, over the bin's own.
+
+    Tap i fills the share spillᵢ of the FFT window with the symbol before. For a white signal that brings the power
+    Σᵢ Σⱼ hᵢ·hⱼ·min(spillᵢ, spillⱼ)·cos ω(i − j), and the hole that it leaves in this symbol brings as much again.
+    """
+    samples = link.waveform.samples
+    taps = link.taps
+    by_lag = np.correlate(taps, taps * link.spill, "full")[taps.size - 1 :]
+    wrapped = np.bincount(np.arange(taps.size) % samples, by_lag, samples)
+    from_symbol_before = 2 * np.fft.rfft(wrapped).real - by_lag[0]  # both signs of the lag, and lag 0 once
+    return 2 * from_symbol_before / np.maximum(abs(link.spectrum[: samples // 2 + 1]) ** 2, 1e-30)
+
+
+def interference(point: OperatingPoint) -> float:
     """What leaks between symbols and subcarriers past the prefix, over the noise and distortion, on average."""
-    if not link.spill.any():
+    link = point.link
+    if link.taps.size <= link.waveform.prefix_samples + 1:
         return 0.0
-    waveform, taps = link.waveform, link.taps
-    # Σᵢ Σⱼ hᵢ·hⱼ·min(spillᵢ, spillⱼ)·cos ω(i − j), once for the earlier symbol and once for the hole in this one.
-    pairs = np.correlate(taps, taps * link.spill, "full")[taps.size - 1 :]
-    wrapped = np.bincount(np.arange(taps.size) % waveform.samples, pairs, waveform.samples)
-    leak = 2 * (2 * np.fft.rfft(wrapped).real[waveform.bins] - pairs[0])
-    over_signal = leak / np.maximum(abs(link.response) ** 2, 1e-30)
-    sent = 1 + at.clip_variance[0] / (at.attenuation[0] ** 2 * signal.powers.mean() + 1e-300)
-    return float((over_signal * at.sndr[0] * sent)[signal.amplitude > 0].mean())
+    sent_over_useful = 1 + point.clip_variance / (point.attenuation**2 * point.power + 1e-300)
+    over_noise = leakage(link)[link.waveform.bins] * sent_over_useful * point.sndr_at_mean_power
+    return float(over_noise[point.signal.amplitude > 0].mean())
 
 
 def deep_fades(link: Link, sndr: Array) -> float:
     """The most, in bit, that the equaliser loses by dividing by an estimate that noise has brought near zero."""
     training = link.receiver.training_symbols
-    return float((1.5 * (sndr > 0) / (training * (1 + sndr) ** 2)).mean()) if training else 0.0
+    if not training:
+        return 0.0
+    return float(np.where(sndr > 0, _FADE_LOSS / (training * (1 + sndr) ** 2), 0).mean())
 
 
-def _not_gaussian(link: Link, signal: Signal, samples: Samples) -> str:
-    mean, pseudo, cure = signal.mean_share, signal.net_pseudo_share, "try waveform.phase_scrambling"
-    if link.waveform.phase_scrambling:
-        if mean > _SCRAMBLED_MEAN_SHARE:
-            return f"the signal's mean holds {mean:.1%} of its power, too much for scrambling to make it Gaussian"
-    elif mean > _MEAN_SHARE:
-        return f"the signal is not proper: its mean holds {mean:.1%} of the power ({cure})"
-    elif pseudo > _PSEUDO_SHARE:
-        return f"the signal is not proper: |E[X²]|/E|X|² = {pseudo:.2f} ({cure})"
-    if abs(kurtosis := float(np.median(samples.kurtosis))) > _KURTOSIS:
+def adc_is_coarse(link: Link, received_variance: float) -> bool:
+    """Whether the ADC's step is more than the signal and the noise can dither. The variance is in mA² at the LED."""
+    if link.receiver.adc_bits is None:
+        return False
+    step = link.adc[1] / link.gain
+    noise_variance = link.thermal_noise * link.waveform.oversampling
+    return step > math.sqrt(received_variance + 4 * noise_variance) or link.receiver.adc_bits < _FEWEST_ADC_BITS
+
+
+def not_gaussian(departure: Departure, scrambled: bool) -> str:
+    """Why the waveform's samples are far from Gaussian, or an empty string."""
+    mean_share = departure.mean_share
+    cure = "try waveform.phase_scrambling"
+    if scrambled:
+        if mean_share > _MOST_SCRAMBLED_MEAN_SHARE:
+            return f"the signal's mean holds {mean_share:.1%} of its power, too much for scrambling to make it Gaussian"
+    elif mean_share > _MOST_MEAN_SHARE:
+        return f"the signal is not proper: its mean holds {mean_share:.1%} of the power ({cure})"
+    elif departure.net_pseudo_share > _MOST_PSEUDO_SHARE:
+        return f"the signal is not proper: |E[X²]|/E|X|² = {departure.net_pseudo_share:.2f} ({cure})"
+    if abs(kurtosis := departure.kurtosis) > _MOST_KURTOSIS:
         return f"too few subcarriers carry power for the waveform to be Gaussian: its excess kurtosis is {kurtosis:.1f}"
     return ""
 
 
-def _coarse_adc(link: Link, at: Bussgang, powers: Array) -> bool:
-    if link.receiver.adc_bits is None:
-        return False
-    swing = at.attenuation[0] ** 2 * (powers * abs(link.response) ** 2).mean() * link.waveform.occupancy
-    dither = 4 * link.thermal_noise * link.waveform.oversampling
-    return link.adc[1] > link.gain * math.sqrt(swing + dither) or link.receiver.adc_bits < 4
+def _received_variance(point: OperatingPoint) -> float:
+    """Of the useful waveform after the channel, in mA² at the LED."""
+    link = point.link
+    return float(point.attenuation**2 * (point.powers * abs(link.response) ** 2).mean() * link.waveform.occupancy)
 
 
-def failed_assumption(link: Link, signal: Signal, at: Bussgang, samples: Samples) -> str:
+def failed_assumption(point: OperatingPoint) -> str:
     """Why the prediction does not apply, or an empty string. An LED without limits is linear for any signal."""
-    if link.led.transfer.shape[0] > 1 and (reason := _not_gaussian(link, signal, samples)):
+    link = point.link
+    led_is_linear = len(link.led.transfer) == 1
+    if not led_is_linear and (reason := not_gaussian(point.departure, link.waveform.phase_scrambling)):
         return reason
-    if interference(link, signal, at) > _INTERFERENCE:
-        return "the channel outlasts the cyclic prefix, and the prediction leaves out the interference"
-    if _coarse_adc(link, at, signal.powers):
-        return "the ADC is too coarse for its error to be white noise"
-    if deep_fades(link, at.sndr[0] * signal.powers / signal.powers.mean()) > _FADES:
+    if interference(point) > MOST_INTERFERENCE:
+        return OUTLASTS_PREFIX
+    if link.receiver.adc_bits is not None and adc_is_coarse(link, _received_variance(point)):
+        return COARSE_ADC
+    if deep_fades(link, point.sndr) > _MOST_FADE_LOSS:
         return "the channel estimate is too noisy for the prediction (raise receiver.training_symbols)"
     return ""

@@ -1,7 +1,7 @@
-"""What the LED does to a waveform of finite N, to first order in its departure from a Gaussian one.
+"""What the LED does to a waveform whose samples have any given distribution, by summing over a grid of amplitudes.
 
-Each sample's density is an Edgeworth series in its own cumulants. The LED has no memory, so its mean output, gain and
-distortion depend only on the average of these densities.
+The LED has no memory. Its mean light, gain and distortion therefore depend only on the density of the samples, averaged
+over a symbol.
 """
 
 import math
@@ -10,55 +10,61 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator.arrays import Array
-from simulator.model.link import Link
-from simulator.native.jit import kernel
-from simulator.theory.samples import Samples
+from simulator.model.led import Led
 
-_COARSE = np.linspace(-8, 8, 129)  # in rms values: where the density is found
-_FINE = (np.arange(8192) - 4095.5) / 512  # where the LED's curve is taken
-_GAUSSIAN = np.exp(-(_FINE**2) / 2)
+
+class Amplitudes(NamedTuple):
+    """The distribution of a waveform's samples, in a unit of its own, such as its rms value."""
+
+    values: Array  # ascending
+    weights: Array  # their probabilities, which sum to 1
 
 
 class Outcome(NamedTuple):
-    """Each holds two values: for a Gaussian waveform, and for the real one. They serve allowances only."""
+    """The light as a straight line in the waveform x plus a distortion: light + attenuation·(x − E[x]) + distortion."""
 
-    attenuation: Array
-    clip_variance: Array  # mA²
-    clip_probability: Array
-    light: Array  # mA
-    bend: Array  # the rms distortion in mA, with the even part that ACO's data do not see
-    kurtosis: Array  # the distortion's, in excess of a Gaussian's: large where clipping is rare
-
-
-@kernel
-def _density_ratio(samples: Samples, grid: Array) -> Array:
-    """The mean density of the samples over the standard normal one."""
-    ratio, count = np.zeros(grid.size), samples.mean.shape[1]
-    for n in range(count):
-        deviation = max(samples.deviation[0, n], grid[1] - grid[0])
-        for i, x in enumerate(grid):
-            z = (x - samples.mean[0, n]) / deviation
-            term = samples.skewness[0, n] * (z * z - 3) * z / 6 + samples.kurtosis[0, n] * ((z * z - 3) ** 2 - 6) / 24
-            factor = max(1 + term + max(term - 1, 0) ** 2 / 2, 0)
-            ratio[i] += factor * math.exp((x * x - z * z) / 2) / (deviation * count)
-    return ratio
+    attenuation: float
+    clip_variance: float  # of the distortion, in mA²; for an odd part, twice that
+    clip_probability: float
+    light: float  # mean, in equivalent mA
+    whole_distortion: float  # rms in mA, with the even part that the data of ACO do not see
+    kurtosis: float  # the distortion's, in excess of a Gaussian's: large where clipping is rare
 
 
-def finite_outcome(link: Link, samples: Samples, sigma: float) -> Outcome:
-    """For a waveform whose rms value is `sigma`, in mA."""
-    weights = np.array([_GAUSSIAN, _GAUSSIAN * np.interp(_FINE, _COARSE, _density_ratio(samples, _COARSE))])
-    weights /= weights.sum(axis=1, keepdims=True) + 1e-300
-    led, x, share = link.led, sigma * _FINE, 2 if link.waveform.scheme.antisymmetric else 1
+def light_at(led: Led, current: Array) -> Array:
+    """The light in equivalent mA, for ascending currents in mA before clipping."""
+    lower_edge, offset, slope = led.transfer.T
+    starts = np.searchsorted(current, lower_edge, side="right")
+    counts = np.append(starts[1:], current.size) - starts
+    return offset.repeat(counts) + slope.repeat(counts) * current
+
+
+def led_outcome(led: Led, amplitudes: Amplitudes, unit_ma: float, odd: bool = False) -> Outcome:
+    """Regress the light on the waveform. With `odd`, only the curve's odd part counts, and the grid is symmetric."""
+    weights = amplitudes.weights
+    x = unit_ma * amplitudes.values
     current = led.bias_ma + x
-    _, offset, slope = led.transfer[np.searchsorted(led.transfer[:, 0], current) - 1].T
-    light = offset + slope * current
-    useful = (light - light[::-1]) / 2 if link.waveform.scheme.antisymmetric else light
-    x, useful = x - (weights @ x)[:, None], useful - (weights @ useful)[:, None]
-    gain = (weights * x * useful).sum(axis=1) / ((weights * x * x).sum(axis=1) + 1e-300)
-    squares = (useful - gain[:, None] * x) ** 2
-    second, fourth = (weights * squares).sum(axis=1), (weights * squares**2).sum(axis=1)
-    kurtosis = np.maximum(fourth / (second**2 + 1e-100) - 3, 0)
-    mean = weights @ light
-    bend = np.sqrt((weights * (light - mean[:, None] - gain[:, None] * x) ** 2).sum(axis=1))
-    clipped = (current < led.i_min_ma) | (current > led.i_max_ma)
-    return Outcome(gain, share * second, weights @ clipped, mean, bend, kurtosis)
+    light = light_at(led, current)
+    useful = (light - light[::-1]) / 2 if odd else light
+
+    mean_light = float(weights @ light)
+    x -= weights @ x
+    weighted_x = weights * x
+    useful = useful - weights @ useful
+    gain = float(weighted_x @ useful / (weighted_x @ x + 1e-300))
+    linear = gain * x
+    squares = (useful - linear) ** 2
+    variance = float(weights @ squares)
+    fourth_moment = float(weights @ squares**2)
+    whole_variance = float(weights @ (light - mean_light - linear) ** 2) if odd else variance
+
+    first_inside = current.searchsorted(led.i_min_ma, side="left")
+    first_above = current.searchsorted(led.i_max_ma, side="right")
+    return Outcome(
+        attenuation=gain,
+        clip_variance=2 * variance if odd else variance,
+        clip_probability=float(weights[:first_inside].sum() + weights[first_above:].sum()),
+        light=mean_light,
+        whole_distortion=math.sqrt(whole_variance),
+        kurtosis=max(fourth_moment / (variance**2 + 1e-100) - 3, 0),
+    )

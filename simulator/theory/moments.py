@@ -1,7 +1,15 @@
-"""Exact Gaussian moments of a piecewise-linear LED curve.
+"""Exact Gaussian moments of a piecewise-linear LED curve f.
 
-The input is bias + σZ with Z standard normal. For ACO only the odd part g(x) = (f(bias + x) − f(bias − x))/2 of the
-curve f reaches the data.
+The current is bias + σZ, with Z standard normal. Bussgang's theorem splits the light into a constant, a multiple of
+the waveform, and a distortion that is uncorrelated with both:
+
+    f(bias + σZ) = mean + R·σZ + distortion,    R = E[Z·f]/σ
+
+On a straight piece of f, each expectation is a sum of the partial moments ∫ tⁿ·φ(t) dt for n = 0, 1, 2, which have
+closed forms. For ACO and Flip-OFDM only the odd part g(x) = (f(bias + x) − f(bias − x))/2 reaches the data.
+
+A curve is an array [piece, (lower edge, offset, slope)], as in `Led.transfer`. The kernel's plain twin is
+`finite.led_outcome`, which sums the same expectations over a grid.
 """
 
 import math
@@ -9,10 +17,17 @@ import math
 import numpy as np
 
 from simulator.arrays import Array
-from simulator.native.jit import inline, kernel
+from simulator.native.jit import inline, stage
 
-_REACH = 38.0  # standard deviations beyond which the density underflows
-_NARROW = 1e-4  # standard deviations: over less, the density is constant, and differences of erfc lose their digits
+LIGHT, GAIN, VARIANCE, FIRST_ORDER = range(4)
+"""The columns of `gaussian_moments`."""
+
+_EDGE, _OFFSET, _SLOPE = range(3)  # the columns of a curve
+
+# In standard deviations:
+_REACH = 38.0  # beyond this the density underflows
+_NARROW = 1e-4  # over less than this the density is constant, and differences of erfc lose their digits
+_HERMITE_REACH = 12.0  # a corner beyond this adds nothing that float64 resolves
 
 
 @inline
@@ -21,96 +36,159 @@ def _density(t: float) -> float:
 
 
 @inline
-def _centred(curve: Array, bias: float, odd: bool) -> Array:
-    """Rows (lower edge, value at x = 0, slope) of the pieces of f(bias + x) or of g(x), from those of f."""
-    count = curve.shape[0]
-    pieces = np.empty((2 * count if odd else count, 3))
+def _fill_partial_moments(curve: Array, bias: float, sigma: float, partial: Array) -> None:
+    """partial[piece, n] = ∫ tⁿ·φ(t) dt over the piece. A "tail" is Q(|t|), which keeps its digits on both sides."""
+    pieces = curve.shape[0]
+    low = -_REACH
+    low_tail = 0.0
+    low_density = 0.0
+    for piece in range(pieces):
+        high = (curve[piece + 1, _EDGE] - bias) / sigma if piece + 1 < pieces else _REACH
+        high_tail = 0.0
+        high_density = 0.0
+        if -_REACH < high < _REACH:
+            high_tail = 0.5 * math.erfc(abs(high) / math.sqrt(2.0))
+            high_density = _density(high)
+        else:
+            high = math.copysign(_REACH, high)
+
+        width = high - low
+        if width < _NARROW:
+            centre = (high + low) / 2
+            mass = width * (low_density + high_density) / 2
+            first = mass * centre
+            second = mass * (centre * centre + width * width / 12)
+        else:
+            straddles_zero = low < 0 <= high
+            mass = 1 - low_tail - high_tail if straddles_zero else abs(high_tail - low_tail)
+            first = low_density - high_density
+            second = mass + low * low_density - high * high_density
+        partial[piece, 0] = mass
+        partial[piece, 1] = first
+        partial[piece, 2] = second
+        low, low_tail, low_density = high, high_tail, high_density
+
+
+@inline
+def _regress(curve: Array, bias: float, sigma: float, partial: Array) -> tuple[float, float, float]:
+    """The mean, R and the distortion's variance. The distortion is summed directly, so that nothing cancels."""
+    _fill_partial_moments(curve, bias, sigma, partial)
+    mean = 0.0
+    linear = 0.0  # E[Z·f] = R·σ
+    for piece in range(curve.shape[0]):
+        # On this piece, f = value + rise·Z.
+        value = curve[piece, _OFFSET] + curve[piece, _SLOPE] * bias
+        rise = curve[piece, _SLOPE] * sigma
+        mean += value * partial[piece, 0] + rise * partial[piece, 1]
+        linear += value * partial[piece, 1] + rise * partial[piece, 2]
+    variance = 0.0
+    for piece in range(curve.shape[0]):
+        # On this piece, the distortion = value + rise·Z.
+        value = curve[piece, _OFFSET] + curve[piece, _SLOPE] * bias - mean
+        rise = curve[piece, _SLOPE] * sigma - linear
+        variance += value * value * partial[piece, 0] + 2 * value * rise * partial[piece, 1]
+        variance += rise * rise * partial[piece, 2]
+    return mean, linear / sigma, variance if variance > 0 else 0.0
+
+
+@inline
+def _fill_odd_part(curve: Array, bias: float, odd: Array) -> None:
+    """Write g as a curve of x, with twice as many rows as f. Those left over are empty pieces at infinity.
+
+    It walks away from the bias in both directions at once, and starts a new piece at whichever edge comes next.
+    """
+    pieces = curve.shape[0]
     down = 0
-    for i in range(count):
-        pieces[i, 0], pieces[i, 1], pieces[i, 2] = curve[i, 0] - bias, curve[i, 1] + curve[i, 2] * bias, curve[i, 2]
-        down = i if curve[i, 0] <= bias else down
-    if odd:
-        # Walk outwards in both directions at once; unused rows end up empty, at infinity.
-        up, edge = down, 0.0
-        for step in range(count):
-            slope = (curve[up, 2] + curve[down, 2]) / 2
-            value = (curve[up, 1] - curve[down, 1] + (curve[up, 2] - curve[down, 2]) * bias) / 2
-            above, below = curve[up + 1, 0] - bias if up + 1 < count else np.inf, bias - curve[down, 0]
-            right, left = count + step, count - 1 - step
-            pieces[right, 0], pieces[right, 1], pieces[right, 2] = edge, value, slope
-            edge = min(above, below)
-            pieces[left, 0], pieces[left, 1], pieces[left, 2] = -edge, -value, slope
-            if above < below:
-                up += 1
-            elif down > 0:
-                down -= 1
-    return pieces
+    while down + 1 < pieces and curve[down + 1, _EDGE] <= bias:
+        down += 1
+    up = down
+    start = 0.0
+    for step in range(pieces):
+        slope = (curve[up, _SLOPE] + curve[down, _SLOPE]) / 2
+        offset = (curve[up, _OFFSET] - curve[down, _OFFSET] + (curve[up, _SLOPE] - curve[down, _SLOPE]) * bias) / 2
+        to_edge_above = curve[up + 1, _EDGE] - bias if up + 1 < pieces else np.inf
+        to_edge_below = bias - curve[down, _EDGE]
+        end = min(to_edge_above, to_edge_below)
+
+        right = pieces + step
+        odd[right, _EDGE], odd[right, _OFFSET], odd[right, _SLOPE] = start, offset, slope
+        mirrored = pieces - 1 - step
+        odd[mirrored, _EDGE], odd[mirrored, _OFFSET], odd[mirrored, _SLOPE] = -end, -offset, slope
+
+        start = end
+        if to_edge_above < to_edge_below:
+            up += 1
+        elif down > 0:
+            down -= 1
 
 
 @inline
-def _regress(pieces: Array, sigma: float) -> tuple[float, float, float]:
-    """Mean, Bussgang gain and residual variance. The residual is summed directly, so nothing cancels."""
-    count = pieces.shape[0]
-    partial = np.empty((count, 3))  # ∫ tⁿ φ(t) dt over each piece
-    low, low_tail, low_density = -_REACH, 0.0, 0.0
-    mean = linear = 0.0
-    for i in range(count):
-        high = min(max(pieces[i + 1, 0] / sigma, -_REACH), _REACH) if i + 1 < count else _REACH
-        inside = abs(high) < _REACH
-        tail, density = (0.5 * math.erfc(abs(high) / math.sqrt(2)), _density(high)) if inside else (0.0, 0.0)
-        mass = low_tail - tail if low >= 0 else tail - low_tail if high < 0 else 1 - tail - low_tail
-        first, second = low_density - density, mass + low * low_density - high * density
-        if high - low < _NARROW:
-            mass, centre = (high - low) * (low_density + density) / 2, (high + low) / 2
-            first, second = mass * centre, mass * (centre * centre + (high - low) ** 2 / 12)
-        partial[i, 0], partial[i, 1], partial[i, 2] = mass, first, second
-        mean += pieces[i, 1] * mass + pieces[i, 2] * sigma * first
-        linear += pieces[i, 1] * first + pieces[i, 2] * sigma * second
-        low, low_tail, low_density = high, tail, density
-    residual = 0.0
-    for i in range(count):
-        c, m = pieces[i, 1] - mean, pieces[i, 2] * sigma - linear
-        residual += c * c * partial[i, 0] + 2 * c * m * partial[i, 1] + m * m * partial[i, 2]
-    return mean, linear / sigma, max(residual, 0.0)
+def _add_hermite(curve: Array, bias: float, sigma: float, inverse_roots: Array, coefficients: Array) -> None:
+    """Add cₙ = E[f·hₙ(Z)] to coefficients[n − 2], where hₙ = Heₙ/√n! is the orthonormal Hermite polynomial.
 
+    Integrating by parts twice leaves only the corners of f. One at Z = t, where f jumps and its slope has a kink, adds
 
-@inline
-def _hermite_powers(pieces: Array, sigma: float, powers: Array) -> float:
-    """Fill powers[i] with the squared coefficient of the orthonormal Hermite polynomial of order i + 2; return the sum.
+        φ(t)·[jump·hₙ₋₁(t) + kink·hₙ₋₂(t)/√(n − 1)]/√n
 
-    Integration by parts leaves only the curve's jumps and kinks.
+    `inverse_roots[n]` is 1/√n, and hₙ follows from the recurrence hₙ = (t·hₙ₋₁ − √(n − 1)·hₙ₋₂)/√n.
     """
-    roots = np.sqrt(np.arange(powers.size + 3.0))
-    for i in range(1, pieces.shape[0]):
-        t = pieces[i, 0] / sigma
-        if abs(t) < 12:
-            kink = (pieces[i, 2] - pieces[i - 1, 2]) * sigma
-            jump = pieces[i, 1] - pieces[i - 1, 1] + kink * t
-            older, newer = _density(t), t * _density(t)
-            for n in range(2, powers.size + 2):
-                powers[n - 2] += (jump * newer + kink * older / roots[n - 1]) / roots[n]
-                older, newer = newer, (t * newer - roots[n - 1] * older) / roots[n]
-    captured = 0.0
-    for n in range(powers.size):
-        powers[n] *= powers[n]
-        captured += powers[n]
-    return captured
+    for piece in range(1, curve.shape[0]):
+        edge = curve[piece, _EDGE]
+        t = (edge - bias) / sigma
+        if abs(t) < _HERMITE_REACH:
+            change_of_slope = curve[piece, _SLOPE] - curve[piece - 1, _SLOPE]
+            jump = curve[piece, _OFFSET] - curve[piece - 1, _OFFSET] + change_of_slope * edge
+            kink = change_of_slope * sigma
+            older = _density(t)  # φ·hₙ₋₂
+            newer = t * older  # φ·hₙ₋₁
+            for n in range(2, coefficients.size + 2):
+                scaled_older = older * inverse_roots[n - 1]
+                coefficients[n - 2] += (jump * newer + kink * scaled_older) * inverse_roots[n]
+                older, newer = newer, (t * newer - (n - 1) * scaled_older) * inverse_roots[n]
 
 
-@kernel
-def gaussian_moments(curve: Array, sigmas: Array, biases: Array, odd: bool, orders: int) -> Array:
-    """For each σ and bias, a row: mean light, gain R, distortion variance, and that variance split by Hermite order.
+@stage
+def _fill_moments(
+    curve: Array,
+    sigmas: Array,
+    biases: Array,
+    moments: Array,
+    partial: Array,
+    odd: Array | None,
+    inverse_roots: Array | None,
+) -> None:
+    """`partial` and `odd` are scratch space. An argument that is None leaves its branch out of the compiled code."""
+    for row in range(sigmas.size):
+        sigma = sigmas[row]
+        bias = biases[row]
+        useful = curve
+        light, gain, variance = _regress(curve, bias, sigma, partial)
+        if odd is not None:
+            _fill_odd_part(curve, bias, odd)
+            useful = odd
+            bias = 0.0
+            _, gain, variance = _regress(useful, bias, sigma, partial)
+        moments[row, LIGHT] = light
+        moments[row, GAIN] = gain
+        moments[row, VARIANCE] = variance
+        if inverse_roots is not None:
+            _add_hermite(useful, bias, sigma, inverse_roots, moments[row, FIRST_ORDER:-1])
 
-    The split has `orders` columns, for orders 2, 3, … and, in the last, all higher ones. `curve` has a row (lower edge,
-    offset, slope) for each piece.
+
+def gaussian_moments(curve: Array, sigmas: Array, biases: Array, odd: bool = False, orders: int = 0) -> Array:
+    """For each σ and bias in mA, a row: the mean light in mA, the gain R, and the distortion's variance in mA².
+
+    With `odd`, the last two are those of the odd part. `orders` further columns split the variance by Hermite order:
+    c₂², c₃², … and, in the last one, all higher orders together.
     """
-    result = np.zeros((sigmas.size, 3 + orders))
-    for i in range(sigmas.size):
-        pieces = _centred(curve, biases[i], False)
-        result[i, 0], result[i, 1], result[i, 2] = _regress(pieces, sigmas[i])
-        if odd:
-            pieces = _centred(curve, biases[i], True)
-            _, result[i, 1], result[i, 2] = _regress(pieces, sigmas[i])
-        if orders:
-            result[i, -1] = max(result[i, 2] - _hermite_powers(pieces, sigmas[i], result[i, 3:-1]), 0.0)
-    return result
+    pieces = len(curve)
+    moments = np.zeros((sigmas.size, FIRST_ORDER + orders))
+    partial = np.empty((2 * pieces, 3))
+    odd_part = np.empty((2 * pieces, 3)) if odd else None
+    inverse_roots = np.arange(orders + 2.0).clip(min=1) ** -0.5 if orders else None
+    _fill_moments(curve, sigmas, biases, moments, partial, odd_part, inverse_roots)
+    if orders:
+        resolved = moments[:, FIRST_ORDER:-1]
+        resolved **= 2
+        moments[:, -1] = np.maximum(moments[:, VARIANCE] - resolved.sum(axis=1), 0)
+    return moments

@@ -1,7 +1,8 @@
 """The predicted CCDF of the PAPR, 1 − Πₙ [Φ((t − mₙ)/sₙ) − Φ((−t − mₙ)/sₙ)], and the band that holds the true one.
 
 Sample n is taken as Gaussian, with the mean mₙ that E[X] gives it and the variance sₙ², which depends on n if the
-centred E[X²] is not zero. docs/validation.md explains the band.
+centred E[X²] is not zero. The band's edges move each sample's threshold by its skewness and kurtosis, and allow for the
+samples' dependence. Their coefficients are round numbers, fitted to the simulations of tests/random_links.py.
 """
 
 import math
@@ -9,106 +10,140 @@ import math
 import numpy as np
 from scipy.special import ndtr, owens_t
 
-from simulator.arrays import Array
+from simulator.arrays import Array, Values
 from simulator.model.signal import Signal
 from simulator.model.waveform import Waveform
-from simulator.native.jit import inline, kernel
+from simulator.theory.exceedances import GAUSSIAN, HIGH, LOW, REACH, TAIL_TABLE, exceeding
 from simulator.theory.samples import Samples, sample_statistics
 
-_REACH, _STEPS = 16, 256
-_TAIL = ndtr(_REACH - np.arange(2 * _REACH * _STEPS + 2) / _STEPS)  # interpolates to 2e-4 of itself out to 10σ
-_BOUNDED = 0.7  # a sum of two-valued terms ends where |skewness|·z, or |kurtosis|·z²/2, is 1
-_FEWEST_SUBCARRIERS = 4.5
+_SIDES = {"ccdf_analytic": GAUSSIAN, "ccdf_model_low": LOW, "ccdf_model_high": HIGH}
 _CHUNK = 2**17  # samples of an ensemble that are held at once
-_SIDES = {"ccdf_analytic": 0, "ccdf_model_low": -1, "ccdf_model_high": 1}
+
+# The relative slack on every threshold, for the orders beyond the kurtosis κ with K subcarriers. All are fitted.
+_SLACK_FLOOR = 0.003
+_SLACK_OVER_K = 0.5
+_SLACK_BY_KURTOSIS = 0.3
+
+_FEWEST_SUBCARRIERS = 4.5
+_PRONOUNCED = 1.15  # a sample whose deviation is this far above the median dominates the tail of the CCDF
+_TAIL_DEVIATIONS = 3.7  # where such a sample's Gaussian tail is 1e-4
+_MOST_GAP_DB = 0.4  # by which the Gaussian tail may miss there: as much as it does for 4-QAM at N = 64
 
 
-@inline
-def _place(z: float, skewness: float, kurtosis: float, slack: float, side: int) -> float:
-    """Where in the table to find Pr(a standardised sample > z): the Gaussian value, or a bound on side −1 or +1."""
-    if side:
-        skew, flat = side * skewness * (z * z - 1) * (1 / 3), side * kurtosis * (z * z - 3) * z * (1 / 12)
-        size = 1 + abs(z)
-        shift = max(skew, 0) + max(flat, 0) + slack * size + abs(skewness) / 2
-        bounded = side < 0 and max(-skewness, 0) * z + max(-kurtosis, 0) * z * abs(z) / 2 > _BOUNDED
-        z = _REACH if bounded else z - side * (shift * size / (size + shift) if side * z > 0 else shift)
-    return (min(max(z, -_REACH), _REACH) + _REACH) * _STEPS
-
-
-@inline
-def _look_up(table: Array, place: float) -> float:
-    at = np.uint32(place)
-    return table[at] + (place - at) * (table[at + np.uint32(1)] - table[at])
-
-
-@kernel
-def _exceeding(samples: Samples, thresholds: Array, starts: Array, slack: Array, side: int, table: Array) -> Array:
-    """[member, threshold]: the chance that a run of exceedances starts, and at least that of the likeliest sample."""
-    (members, count), size = samples.mean.shape, thresholds.size
-    result, above, below = np.empty((members, size)), np.empty(size), np.empty(size)
-    for m in range(members):
-        union, likeliest, loose = np.zeros(size), np.zeros(size), slack[m]
-        for n in range(count):
-            mean, scale = samples.mean[m, n], 1 / samples.deviation[m, n]
-            skewness, kurtosis = samples.skewness[m, n], samples.kurtosis[m, n]
-            for i in range(size):
-                above[i] = _place((thresholds[i] - mean) * scale, skewness, kurtosis, loose, side)
-                below[i] = _place((thresholds[i] + mean) * scale, -skewness, kurtosis, loose, side)
-            for i in range(size):
-                above[i] = _look_up(table, above[i]) + _look_up(table, below[i])
-            for i in range(size):
-                chance = min(above[i], 1.0)
-                union[i] += (1 - union[i]) * chance * starts[m, i]
-                likeliest[i] = max(likeliest[i], chance)
-        for i in range(size):
-            result[m, i] = max(union[i], likeliest[i])
-    return result
-
-
-def _shared_energy(ccdf: Array, thresholds: Array, kurtosis: Array, side: int) -> Array:
-    """Samples rise and fall together with their symbol's energy, which moves a CCDF that is near 1."""
-    expected = -np.log1p(-np.minimum(ccdf, 1 - 1e-16))
-    change = 1 + expected * thresholds**4 * kurtosis[:, None] / 6 + (side > 0) * (expected / 3) ** 2
-    return -np.expm1(-expected * change**side)
-
-
-def _distinct_samples(waveform: Waveform, signal: Signal) -> int:
-    """The others repeat these: ACO's second half, and the mirror image that a real or an imaginary spectrum gives."""
-    count = waveform.samples // (2 if waveform.scheme.antisymmetric else 1)
+def _is_mirrored(waveform: Waveform, signal: Signal) -> bool:
+    """Whether the spectrum is real or imaginary, which makes |x| symmetric in time."""
     squares = signal.each(lambda alphabet: (alphabet.points**2).mean(), 2) @ waveform.rotation**2
-    mirrored = abs(squares.real) > 0.999 * signal.each(lambda alphabet: alphabet.uniform_power, 2).sum()
+    return bool(abs(squares.real) > 0.999 * signal.each(lambda alphabet: alphabet.uniform_power, 2).sum())
+
+
+def _distinct_samples(waveform: Waveform, mirrored: bool) -> int:
+    """The others repeat these: the second half of a symbol that has only odd bins, and a mirror image."""
+    halves_repeat = waveform.scheme.antisymmetric and waveform.scheme.parts == 1
+    count = waveform.samples // 2 if halves_repeat else waveform.samples
     return count // 2 + 1 if mirrored else count
 
 
+def share_that_starts_a_run(levels: Array, correlation: float) -> Array:
+    """Pr(a Gaussian sample lies below a level, given that the next lies above it), for levels in deviations.
+
+    Both together have the chance 2·T(level, √((1 − ρ)/(1 + ρ))), with Owen's T function. Dividing by Φ(level) as well
+    makes the share 1 for independent samples.
+    """
+    correlation = min(correlation, 1 - 1e-12)
+    grid = np.linspace(0, REACH, 257)
+    share = 2 * owens_t(grid, math.sqrt((1 - correlation) / (1 + correlation))) / (ndtr(grid) * ndtr(-grid))
+    return np.interp(levels, grid, share)
+
+
 def _run_starts(waveform: Waveform, signal: Signal, levels: Array) -> Array:
-    """Correlated samples exceed in runs. This is the chance that an exceedance of each level starts one."""
+    """Correlated samples exceed in runs. The strongest correlation counts, at whichever lag it lies."""
     if waveform.fills_band and signal.is_flat:
         return np.ones(levels.shape)
-    correlation = np.fft.irfft(np.bincount(waveform.bins, signal.powers, waveform.samples // 2 + 1))
-    nearest = min(abs(correlation[1 : waveform.samples // 4 + 1]).max() / correlation[0], 1 - 1e-12)
-    grid = np.linspace(0, _REACH, 257)
-    starts = 2 * owens_t(grid, math.sqrt((1 - nearest) / (1 + nearest))) / (ndtr(grid) * ndtr(-grid))
-    return np.interp(levels, grid, starts)
+    autocorrelation = np.fft.irfft(np.bincount(waveform.bins, signal.powers, waveform.samples // 2 + 1))
+    strongest = abs(autocorrelation[1 : waveform.samples // 4 + 1]).max() / autocorrelation[0]
+    return share_that_starts_a_run(levels, strongest)
 
 
-def predict_papr(waveform: Waveform, signal: Signal, pmfs: Array, thresholds_db: Array) -> dict[str, Array | str]:
+def _shared_energy(ccdf: Array, thresholds: Array, kurtosis: Array, side: int) -> Array:
+    """Samples rise and fall together with their symbol's energy, which moves a CCDF that is near 1.
+
+    With λ exceedances expected, the CCDF is 1 − exp(−λ). An energy that varies more than a Gaussian waveform's gathers
+    them in fewer symbols, and one that varies less spreads them out. To first order, λ changes by λ²·t⁴·κ/6.
+    """
+    expected = -np.log1p(-np.minimum(ccdf, 1 - 1e-16))
+    factor = 1 + expected * thresholds**4 * kurtosis[:, None] / 6
+    if side == HIGH:  # fitted: some sample always reaches the rms value, so the true CCDF gets to 1 sooner
+        factor += (expected / 3) ** 2
+    return -np.expm1(-expected * factor**side)
+
+
+def _member_curves(waveform: Waveform, signal: Signal, statistics: Samples, thresholds: Array) -> dict[str, Array]:
+    """The prediction and the band's edges, each as [member, threshold]."""
+    mirrored = _is_mirrored(waveform, signal)
+    distinct = _distinct_samples(waveform, mirrored)
+    samples = Samples(*(np.ascontiguousarray(each[:, :distinct]) for each in statistics))
+    kurtosis = np.median(samples.kurtosis, axis=1)
+    finite_k = _SLACK_OVER_K / signal.effective_subcarriers
+    slack = _SLACK_FLOOR + finite_k + _SLACK_BY_KURTOSIS * abs(kurtosis)
+    curves = {}
+    for name, side in _SIDES.items():
+        levels = np.tile(thresholds, (kurtosis.size, 1))
+        if side == LOW:  # runs are longest where the mean brings the threshold nearest
+            levels -= abs(samples.mean).max(axis=1, keepdims=True)
+        starts = _run_starts(waveform, signal, levels)
+        ccdf = exceeding(samples, thresholds, starts, slack, side, not mirrored, TAIL_TABLE)
+        curves[name] = _shared_energy(ccdf, thresholds, np.maximum(-side * kurtosis, 0) + finite_k, side)
+    return curves
+
+
+def _grid_spacing(signal: Signal) -> float:
+    """The step between the values that Σ X can take along the constellation's wider axis, in its own deviations."""
+    if not signal.is_flat:
+        return 0.0
+    alphabet = signal.alphabets[0]
+    axes = np.array([alphabet.points.real, alphabet.points.imag]) / math.sqrt(alphabet.power)
+    variances = axes**2 @ alphabet.pmf - (axes @ alphabet.pmf) ** 2
+    steps = np.diff(np.unique(axes[variances.argmax(), alphabet.pmf > 0].round(9)))
+    return float(steps.min() / math.sqrt(variances.max() * signal.choice.size)) if steps.size else 0.0
+
+
+def _few_samples_dominate(signal: Signal, samples: Samples) -> str:
+    """With E[X²] ≠ 0, the few samples in which all subcarriers add along one axis have up to twice the variance.
+
+    They set the tail, and as sums of K levels they lie on a grid. The true CCDF is then a staircase below the curve.
+    """
+    deviation = samples.deviation[0]
+    peak = deviation.argmax()
+    if deviation[peak] < _PRONOUNCED * np.median(deviation):
+        return ""
+    z = _TAIL_DEVIATIONS
+    miss = abs(samples.kurtosis[0, peak]) * (z**3 - 3 * z) / 24 + _grid_spacing(signal) / 2
+    gap_db = 20 * math.log10(1 + miss / z)
+    if gap_db < _MOST_GAP_DB:
+        return ""
+    return (
+        "the signal is not proper, so a few samples with coarse steps set the peaks, and the Gaussian tail may be "
+        f"{gap_db:.1f} dB off (try waveform.phase_scrambling)"
+    )
+
+
+def predict_papr(waveform: Waveform, signal: Signal, pmfs: Array, thresholds_db: Array) -> Values:
     """`ccdf_analytic`, the band from `ccdf_model_low` to `ccdf_model_high`, and `failed_assumption`.
 
     `pmfs` is [member, point]. One row means the signal as it is. Several are distributions on its first alphabet, whose
     CCDFs are averaged, each relative to its own mean power.
     """
-    thresholds, members = 10 ** (np.asarray(thresholds_db, float) / 20), len(pmfs)
-    distinct, carriers = _distinct_samples(waveform, signal), signal.effective_subcarriers
+    thresholds = 10 ** (np.asarray(thresholds_db, float) / 20)
+    members = len(pmfs)
+    chunks = min(math.ceil(members * waveform.samples / _CHUNK), members)
     curves = {name: np.zeros(thresholds.size) for name in _SIDES}
-    for chunk in np.array_split(pmfs, min(-(-members * waveform.samples // _CHUNK), members)):
+    for chunk in np.array_split(pmfs, chunks):
         statistics = sample_statistics(waveform, signal, chunk if members > 1 else None)
-        samples = Samples(*(np.ascontiguousarray(each[:, :distinct]) for each in statistics))
-        kurtosis = np.median(samples.kurtosis, axis=1)
-        slack = 0.003 + 0.5 / carriers + 0.3 * abs(kurtosis)
-        for name, side in _SIDES.items():
-            starts = _run_starts(waveform, signal, thresholds - (side < 0) * abs(samples.mean).max(axis=1)[:, None])
-            ccdf = _exceeding(samples, thresholds, starts, slack, side, _TAIL)
-            ccdf = _shared_energy(ccdf, thresholds, np.maximum(-side * kurtosis, 0) + 0.5 / carriers, side)
-            curves[name] += ccdf.sum(axis=0) / members
-    few = f"only {carriers:.0f} subcarriers carry power, too few for the waveform's peaks to be Gaussian"
-    return {**curves, "failed_assumption": few if carriers < _FEWEST_SUBCARRIERS else ""}
+        for name, ccdfs in _member_curves(waveform, signal, statistics, thresholds).items():
+            curves[name] += ccdfs.sum(axis=0) / members
+
+    if (carriers := signal.effective_subcarriers) < _FEWEST_SUBCARRIERS:
+        reason = f"only {carriers:.0f} subcarriers carry power, too few for the waveform's peaks to be Gaussian"
+    else:
+        reason = _few_samples_dominate(signal, statistics) if members == 1 else ""
+    return {**curves, "failed_assumption": reason}

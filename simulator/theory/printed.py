@@ -5,6 +5,11 @@ from scipy.special import ndtr
 
 from simulator.arrays import Array
 from simulator.theory.bussgang import SndrModel
+from simulator.theory.moments import GAIN, VARIANCE
+
+
+def _printed_phi(t: Array) -> Array:
+    return np.exp(-t * t / 2) / (2 * np.pi)
 
 
 class PrintedPhiModel(SndrModel):
@@ -13,13 +18,16 @@ class PrintedPhiModel(SndrModel):
     caveat = "the clipping variance uses φ as the paper prints it, with 1/(2π) in place of 1/√(2π)"
 
     def moments(self, power: Array, bias: Array) -> Array:
-        moments, sigma, led = super().moments(power, bias), self.sigma(power), self.link.led
-        alpha, beta = (led.i_min_ma - bias) / sigma, (led.i_max_ma - bias) / sigma
-        phi_alpha, phi_beta = (np.exp(-t * t / 2) / (2 * np.pi) for t in (alpha, beta))
-        gain, below, above = moments[:, 1], ndtr(alpha), ndtr(-beta)
-        square = gain + alpha * phi_alpha - beta * phi_beta + alpha**2 * below + beta**2 * above
-        mean = phi_alpha - phi_beta + alpha * below + beta * above
-        moments[:, 2] = sigma**2 * np.maximum(square - mean**2 - gain**2, 0)
+        """σ²clip = σ²·(E[c²] − E[c]² − R²), where c is a standard normal variable clipped to [α, β]."""
+        moments = super().moments(power, bias)
+        sigma = self.sigma(power)
+        alpha = (self.link.led.i_min_ma - bias) / sigma
+        beta = (self.link.led.i_max_ma - bias) / sigma
+        below, above = ndtr(alpha), ndtr(-beta)
+        gain = moments[:, GAIN]
+        mean = _printed_phi(alpha) - _printed_phi(beta) + alpha * below + beta * above
+        square = gain + alpha * _printed_phi(alpha) - beta * _printed_phi(beta) + alpha**2 * below + beta**2 * above
+        moments[:, VARIANCE] = sigma**2 * np.maximum(square - mean**2 - gain**2, 0)
         return moments
 
     @property

@@ -1,7 +1,8 @@
 """The exact cumulants of each sample of the unclipped waveform, which say how far it is from stationary and Gaussian.
 
 Subcarrier k adds 2·Re(X·exp(jθ)) to sample n, with θ its scrambling phase plus 2πkn/samples. The cumulant of order r of
-that term is a trigonometric polynomial of degree r in θ, and the cumulants of independent subcarriers add.
+that term is a trigonometric polynomial of degree r in θ. The cumulants of independent subcarriers add, so harmonic h of
+subcarrier k is a spectral line at bin h·k, and one inverse FFT of all the lines gives a cumulant at every sample.
 """
 
 from typing import NamedTuple
@@ -12,8 +13,11 @@ from simulator.arrays import Array
 from simulator.model.signal import Signal
 from simulator.model.waveform import Waveform
 
-_ORDERS = 4
-_ANGLES = 2 * _ORDERS + 1
+_ORDERS = 4  # mean, variance, third and fourth cumulant
+_ANGLES = 2 * _ORDERS + 1  # so many values determine a trigonometric polynomial of that degree
+_PHASORS = np.exp(2j * np.pi * np.arange(_ANGLES) / _ANGLES)
+_HARMONICS = np.arange(_ORDERS + 1)
+_TO_HARMONICS = np.where(_HARMONICS, 2, 1) * _PHASORS[:, None] ** -_HARMONICS / _ANGLES  # a one-sided DFT
 
 
 class Samples(NamedTuple):
@@ -25,27 +29,34 @@ class Samples(NamedTuple):
     kurtosis: Array  # in excess of a Gaussian's
 
 
-def _harmonics(points: Array, pmfs: Array) -> Array:
-    """[order − 1, member, h]: a cumulant of 2·Re(X·exp(jθ)) is the real part of Σ this·exp(jhθ)."""
-    values = 2 * np.outer(points, np.exp(2j * np.pi * np.arange(_ANGLES) / _ANGLES)).real
-    m1, m2, m3, m4 = (pmfs @ values**order for order in range(1, _ORDERS + 1))
-    third = m3 - 3 * m1 * m2 + 2 * m1**3
-    fourth = m4 - 4 * m1 * m3 - 3 * m2**2 + 12 * m1**2 * m2 - 6 * m1**4
-    return np.fft.rfft([m1, m2 - m1**2, third, fourth]) * np.array([1, 2, 2, 2, 2]) / _ANGLES
+def _cumulant_harmonics(points: Array, pmfs: Array) -> Array:
+    """[order − 1, member, h]: a cumulant of 2·Re(X·exp(jθ)) is the real part of Σₕ this·exp(jhθ)."""
+    values = 2 * (points[:, None] * _PHASORS).real  # [point, angle]
+    mean = pmfs @ values
+    centred = values - mean[:, None]  # [member, point, angle]
+    squared = centred * centred
+    variance, third, fourth = (pmfs[:, None] @ np.array([squared, squared * centred, squared * squared]))[:, :, 0]
+    return np.array([mean, variance, third, fourth - 3 * variance**2]) @ _TO_HARMONICS
 
 
 def sample_statistics(waveform: Waveform, signal: Signal, pmfs: Array | None = None) -> Samples:
     """Of the signal as it is, or with each row of `pmfs` on its only alphabet."""
-    size, orders = waveform.samples, np.arange(1, _ORDERS + 1)[:, None, None]
-    tables = [_harmonics(each.points, each.pmf[None] if pmfs is None else pmfs) for each in signal.alphabets]
-    harmonics, scale = np.stack(tables, axis=-1), signal.amplitude**orders
-    lines = np.zeros((*harmonics.shape[:2], size), complex)
-    for h in range(_ORDERS + 1):
-        terms = harmonics[:, :, h, signal.choice] * scale * waveform.rotation**h
-        np.add.at(lines.T, h * waveform.bins % size, terms.T)
-    mean, variance, third, fourth = np.fft.ifft(lines).real * size
+    tables = [_cumulant_harmonics(each.points, each.pmf[None] if pmfs is None else pmfs) for each in signal.alphabets]
+    harmonics = np.array(tables)[signal.choice]  # [subcarrier, order − 1, member, h]
+    harmonics *= (signal.amplitude[:, None] ** np.arange(1, _ORDERS + 1))[:, :, None, None]
+    harmonics *= (waveform.rotation[:, None] ** _HARMONICS)[:, None, None]
+
+    lines = np.zeros((waveform.samples, *harmonics.shape[1:3]), complex)
+    bins = waveform.bins[:, None] * _HARMONICS % waveform.samples
+    np.add.at(lines, bins, harmonics.transpose(0, 3, 1, 2))
+    mean, variance, third, fourth = np.fft.ifft(lines.transpose(1, 2, 0), norm="forward").real
+
     power = (mean**2 + variance).mean(axis=1, keepdims=True)
     random = variance > 1e-6 * power  # rounding is all that is left of a smaller variance's higher cumulants
     variance = np.maximum(variance, 1e-14 * power)
-    skewness, kurtosis = random * third / variance**1.5, random * fourth / variance**2
-    return Samples(mean / np.sqrt(power), np.sqrt(variance / power), skewness, kurtosis)
+    return Samples(
+        mean=mean / np.sqrt(power),
+        deviation=np.sqrt(variance / power),
+        skewness=np.where(random, third / (variance * np.sqrt(variance)), 0),
+        kurtosis=np.where(random, fourth / variance**2, 0),
+    )

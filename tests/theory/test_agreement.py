@@ -16,7 +16,7 @@ from simulator.theory.prediction import predict
 from simulator.theory.printed import PrintedPhiModel
 from tests.agreement import link_verdict, mismatches, predicted, simulated
 from tests.links import SHARED, driven, needs_shared_data, paper_link
-from tests.random_links import CURRENTS, SIZES, hard_case, random_case
+from tests.random_links import CURRENTS, SIZES, hard_case, random_case, textbook_case
 
 ACO = {"scheme": "aco", "bias_ma": 100.0}
 
@@ -116,7 +116,7 @@ def test_a_wrong_model_falls_outside_the_allowances(wrong, caught_by, ebn0_db):
     assert caught_by <= set(mismatches(predict(wrong, signal), simulated(link, signal)))
 
 
-@pytest.mark.parametrize("case_of", [random_case, hard_case])
+@pytest.mark.parametrize("case_of", [random_case, hard_case, textbook_case])
 def test_random_links_stay_within_their_allowances(case_of):
     verdicts = {seed: link_verdict(*case_of(seed, SIZES[1:-1]), 1) for seed in range(60)}
     checked = {seed: verdict for seed, verdict in verdicts.items() if not isinstance(verdict, str)}

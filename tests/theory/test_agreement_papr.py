@@ -6,8 +6,9 @@ import pytest
 from simulator.chain.papr.tails import TailSimulation, ccdf_estimate
 from simulator.model.families import constellation
 from simulator.model.signal import Signal
+from simulator.report.agreement import SIGMAS
 from simulator.theory.papr import predict_papr
-from tests.agreement import SIGMAS, THRESHOLDS_DB, exceeding, outside_band, papr_verdict
+from tests.agreement import THRESHOLDS_DB, exceeding, outside_band, papr_verdict
 from tests.links import paper_link
 
 LOPSIDED = constellation("4-qam").with_pmf([0.55, 0.25, 0.15, 0.05])
@@ -88,3 +89,20 @@ def test_random_waveforms_stay_within_their_band():
     checked = {seed: verdict for seed, verdict in verdicts.items() if not isinstance(verdict, str)}
     assert len(checked) >= 30
     assert {seed: verdict for seed, verdict in checked.items() if verdict} == {}
+
+
+def test_bpsk_on_few_subcarriers_has_a_staircase_and_says_so():
+    changes = {"subcarriers": 64, "oversampling": 4, "unused": frozenset(range(27, 32))}
+    prediction, counts = compare(constellation("bpsk"), 200_000, **changes)
+    assert counts[80] / 200_000 == pytest.approx(1.1e-3, abs=3e-4)  # at 13 dB
+    assert "a few samples with coarse steps" in prediction["failed_assumption"]
+    scrambled, counts = compare(constellation("bpsk"), 50_000, phase_scrambling=True, **changes)
+    assert (scrambled["failed_assumption"], outside_band(scrambled, counts, 50_000)) == ("", [])
+
+
+@pytest.mark.parametrize(("alphabet", "oversampling"), [(constellation("8-pam"), 16), (LOPSIDED, 8)])
+def test_a_peak_of_the_variance_or_the_mean_counts_once_however_finely_it_is_sampled(alphabet, oversampling):
+    prediction, counts = compare(alphabet, 50_000, oversampling=oversampling)
+    assert prediction["failed_assumption"] == ""
+    assert abs(gaps_db(prediction, counts / 50_000, [1e-1, 1e-2, 2e-3])).max() < 0.4
+    assert outside_band(prediction, counts, 50_000) == []

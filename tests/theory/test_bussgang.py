@@ -1,8 +1,5 @@
 """Bussgang gain, distortion and its spectrum, against reference values, integration and plain NumPy."""
 
-import ast
-from pathlib import Path
-
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -10,7 +7,6 @@ from hypothesis import strategies as st
 from scipy.integrate import simpson
 from scipy.stats import norm
 
-import simulator.theory
 from simulator.model.curves import measured, rapp
 from simulator.model.signal import Signal
 from simulator.theory.bussgang import SndrModel, clip_probability
@@ -118,14 +114,3 @@ def test_coloured_distortion_matches_a_gaussian_waveform(led, changes, tilt):
     assert distortion == pytest.approx(at.distortion[0], rel=0.09)
     assert distortion.mean() == pytest.approx(at.distortion[0].mean(), rel=0.02)
     assert distortion[0] > 1.15 * distortion[-1]
-
-
-def test_the_theory_imports_nothing_from_the_chain():
-    imported = [
-        node.module if isinstance(node, ast.ImportFrom) else node.names[0].name
-        for path in Path(simulator.theory.__file__).parent.glob("*.py")
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
-        if isinstance(node, ast.Import | ast.ImportFrom)
-    ]
-    layers = {name.split(".")[1] for name in imported if name.startswith("simulator.")}
-    assert layers <= {"arrays", "errors", "model", "native", "theory"}

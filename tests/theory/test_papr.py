@@ -78,4 +78,4 @@ def test_the_band_holds_the_prediction_and_is_narrow(subcarriers, level, width_d
 
 def test_too_few_subcarriers_are_a_failed_assumption():
     assert "only 3 subcarriers" in papr_of(constellation("16-qam"), subcarriers=8)["failed_assumption"]
-    assert papr_of(LOPSIDED, subcarriers=16)["failed_assumption"] == ""
+    assert papr_of(LOPSIDED, subcarriers=16, phase_scrambling=True)["failed_assumption"] == ""

@@ -9,9 +9,10 @@ from simulator.shaping.goal import Goal
 from simulator.shaping.optimise import optimise
 from simulator.theory.assumptions import interference
 from simulator.theory.bussgang import SndrModel
+from simulator.theory.operating import operating_point
 from simulator.theory.prediction import predict
 from simulator.theory.printed import PrintedPhiModel
-from tests.agreement import QUANTITIES, predicted
+from tests.agreement import predicted
 from tests.links import UNCLIPPED, driven, paper_link
 from tests.random_links import CURRENTS
 
@@ -71,9 +72,11 @@ def test_ordinary_links_hold_and_stay_finite_at_any_drive(changes):
             prediction = predicted(link, signal)
             untrained = "training_symbols" in changes  # noise or clipping puts part of the band below 0 dB
             reason = prediction.pop("failed_assumption")
+            del prediction["error_rate_caveat"]
             assert "training_symbols" in reason if untrained else reason == ""
             assert all(np.isfinite(value).all() for value in prediction.values())
-            assert min(prediction[f"{quantity}_model_error"] for quantity in QUANTITIES) >= 0
+            assert min(value for name, value in prediction.items() if name.endswith("_model_error")) >= 0
+            assert 0 <= prediction["ber_model_low"] <= prediction["ber_analytic"] <= prediction["ber_model_high"] <= 1
             assert 0 <= prediction["gmi_analytic"] <= prediction["mi_analytic"] + 1e-6 <= signal.entropies[0] + 2e-6
 
 
@@ -93,7 +96,7 @@ def test_interference_matches_the_channel_matrix():
     gains = abs(np.fft.fft(np.fft.ifft(matrices, axis=2), axis=1))[:, 1:32] ** 2
     leak = gains.sum(axis=(0, 2)) - gains[0, :, 1:32].diagonal()
     expected = leak.mean() * signal.powers[0] / link.thermal_noise
-    assert interference(link, signal, SndrModel(link).at(signal.powers[:1])) == pytest.approx(expected, rel=0.1)
+    assert interference(operating_point(SndrModel(link), signal)) == pytest.approx(expected, rel=0.1)
 
 
 @pytest.mark.parametrize(

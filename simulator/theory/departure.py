@@ -1,0 +1,111 @@
+"""How far an OFDM waveform with finitely many subcarriers is from the Gaussian one that the theory assumes.
+
+All of it depends on the shape of the signal alone, not on the drive or the LED, so a sweep of those computes it once.
+"""
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+
+from simulator.arrays import Array
+from simulator.model.constellation import Constellation
+from simulator.model.signal import Signal
+from simulator.model.waveform import Waveform
+from simulator.theory.finite import Amplitudes
+from simulator.theory.samples import Samples, sample_statistics
+
+# Amplitudes, in rms values. The density is smooth, so it is found on a coarse grid; the LED's corners need a fine one.
+_COARSE = np.linspace(-8, 8, 129)
+_FINE = (np.arange(8192) - 4095.5) / 512
+_NORMAL = np.exp(-(_FINE**2) / 2)
+_ALIKE = 1e-3  # samples whose statistics agree this closely share one density
+
+GAUSSIAN = Amplitudes(_FINE, _NORMAL / _NORMAL.sum())
+
+
+class Departure(NamedTuple):
+    """The measures of the departure, each of which but `subcarriers` vanishes as N grows, for a proper signal."""
+
+    amplitudes: Amplitudes  # the samples' real distribution, to first order, in rms values
+    subcarriers: float  # K = (ΣP)²/ΣP², the number that share the power
+    kurtosis: float  # κ, the samples' median excess kurtosis
+    mean_share: float  # μ = Σ|E X|²/ΣP
+    pseudo_share: float  # q = Σ|E X²|/ΣP: 0 for square QAM, 1 for PAM
+    net_pseudo_share: float  # |ΣE X²|/ΣP
+
+    @property
+    def epsilon(self) -> float:
+        """ε = (1 + q²)/K + |κ| + μ⁴, the small quantity that the Gaussian model neglects.
+
+        One subcarrier is 1/K of the waveform, or up to twice that along the axis of an improper constellation. A mean
+        that scrambling has spread out is a fixed waveform, which is not Gaussian at any N.
+        """
+        return (1 + self.pseudo_share**2) / self.subcarriers + abs(self.kurtosis) + self.mean_share**4
+
+    @property
+    def energy_variance(self) -> float:
+        """The variance of a symbol's energy over its squared mean.
+
+        With f = E|X|⁴/P² that is (f − 1)/K, while the samples have κ = 1.5·(f − 2)/K.
+        """
+        return max(1 / self.subcarriers + self.kurtosis / 1.5, 0)
+
+
+def _classes(samples: Samples) -> tuple[Samples, Array]:
+    """Merge samples that are alike. Returns the mean statistics of each class as [class, 1], and its share."""
+    statistics = np.array(samples)[:, 0]
+    cell = np.rint(statistics / _ALIKE)
+    order = np.lexsort(cell)
+    changes = np.diff(cell[:, order], prepend=np.inf).any(axis=0)
+    starts = np.flatnonzero(changes)
+    sizes = np.append(starts[1:], order.size) - starts
+    means = np.add.reduceat(statistics[:, order], starts, axis=1) / sizes
+    return Samples(*means[:, :, None]), sizes / order.size
+
+
+def edgeworth_amplitudes(samples: Samples) -> Amplitudes:
+    """The mean density of the samples, each taken as an Edgeworth series (Abramowitz and Stegun, 26.2.47):
+
+    φ(z)·[1 + skewness·He₃(z)/6 + kurtosis·He₄(z)/24],    z = (x − mean)/deviation
+    """
+    classes, shares = _classes(samples)
+    deviation = np.maximum(classes.deviation, _COARSE[1] - _COARSE[0])  # the grid resolves no narrower density
+    z = (_COARSE - classes.mean) / deviation
+    z_squared = z * z
+    correction = classes.skewness * (z_squared - 3) * z / 6 + classes.kurtosis * ((z_squared - 3) ** 2 - 6) / 24
+    # Far out, the series fails. A heavy tail gets the next term of an exponential, and no density is negative.
+    series = np.maximum(1 + correction + np.maximum(correction - 1, 0) ** 2 / 2, 0)
+    over_normal = shares @ (series * np.exp((_COARSE**2 - z_squared) / 2) / deviation)
+    weights = _NORMAL * np.interp(_FINE, _COARSE, over_normal)
+    return Amplitudes(_FINE, weights / (weights.sum() + 1e-300))
+
+
+def _measure(waveform: Waveform, signal: Signal) -> Departure:
+    samples = sample_statistics(waveform, signal)
+    values, weights = edgeworth_amplitudes(samples)
+    if waveform.scheme.antisymmetric:  # each sample is also sent inverted
+        weights = (weights + weights[::-1]) / 2
+    return Departure(
+        amplitudes=Amplitudes(values, weights),
+        subcarriers=signal.effective_subcarriers,
+        kurtosis=float(np.median(samples.kurtosis)),
+        mean_share=signal.mean_share,
+        pseudo_share=signal.pseudo_share,
+        net_pseudo_share=signal.net_pseudo_share,
+    )
+
+
+@functools.lru_cache(maxsize=32)
+def _measure_flat(waveform: Waveform, points: bytes, pmf: bytes) -> Departure:
+    alphabet = Constellation(np.frombuffer(points, complex), pmf=np.frombuffer(pmf))
+    return _measure(waveform, Signal.flat(alphabet, waveform.bins.size))
+
+
+def departure_of(waveform: Waveform, signal: Signal) -> Departure:
+    """For any signal. One constellation on all subcarriers is remembered by its points at unit power."""
+    if not signal.is_flat:
+        return _measure(waveform, signal)
+    alphabet = signal.alphabets[0]
+    unit_points = (alphabet.points / alphabet.uniform_power**0.5).round(10)
+    return _measure_flat(waveform, unit_points.tobytes(), alphabet.pmf.tobytes())

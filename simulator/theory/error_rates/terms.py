@@ -1,0 +1,46 @@
+"""An error rate as a weighted sum of Gaussian tails.
+
+Follow the noise outwards from the point that was sent. The cost of the decision changes only where a border between two
+decisions is crossed. So the mean cost is that without noise, plus each border's change of cost times the chance of
+ending up behind it. Every term is small where the rate is, so the sum keeps its digits far into the tail.
+
+Distances are in standard deviations of the noise in one real dimension.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr
+
+from simulator.arrays import Array
+
+SYMBOLS, BITS, SQUARED_ERROR = range(3)
+"""What a decision costs: 1 if it is wrong, the number of wrong bits, and its squared distance from the sent point."""
+
+_NEGLIGIBLE = 16.0  # terms below exp(−this) of the largest are left out
+_BURST_DISTANCE = 5.0  # those are kept too that would count if a burst of noise brought the nearest border this close
+
+
+class ErrorTerms(NamedTuple):
+    """The mean costs of a decision are `floor` + `weights` @ Q(`distances`)."""
+
+    floor: Array  # [cost]: without noise
+    weights: Array  # [cost, term]
+    distances: Array  # [term]
+
+    def costs(self) -> Array:
+        """[cost]: the symbol error rate, the wrong bits of a symbol, and the mean squared error."""
+        return np.maximum(self.floor + self.weights @ ndtr(-self.distances), 0)
+
+
+def decision_costs(points: Array, labels: Array, sent: Array, decided: Array) -> Array:
+    """[cost, …] for indices of points."""
+    miss = abs(points[sent] - points[decided])
+    return np.array([sent != decided, np.bitwise_count(labels[sent] ^ labels[decided]), miss * miss])
+
+
+def relevant_pairs(pmf: Array, squared_distance: Array) -> tuple[Array, ...]:
+    """The indices of the sent points and borders whose terms count, from their distances as [sent point, border]."""
+    softening = _BURST_DISTANCE**2 / max(squared_distance.min(initial=np.inf), _BURST_DISTANCE**2)
+    log_size = np.log(pmf)[:, None] - softening / 2 * squared_distance
+    return np.nonzero(log_size > log_size.max(initial=-np.inf) - _NEGLIGIBLE)
