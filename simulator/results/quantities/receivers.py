@@ -1,0 +1,9 @@
+"""The quantities of the receivers that undo clipping, and the limit that they approach."""
+
+from simulator.results.quantities.quantity import Quantity
+
+QUANTITIES = {
+    "peak_capacity": Quantity("bit/sample", "Capacity of the peak-limited flat channel"),
+    "peak_capacity_upper_bound": Quantity("bit/sample", "Upper bound on the capacity of the peak-limited channel"),
+    "receiver_rounds": Quantity("1", "Mean rounds that the receiver needed"),
+}
