@@ -11,6 +11,7 @@ from simulator.results.result import Result
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from simulator.report.required import Requirements
     from simulator.report.validation import Validation
 
 Place = str | os.PathLike[str]
@@ -34,11 +35,29 @@ def validate(result: Place | Result) -> "Validation":
     return validate_result(_result(result))
 
 
-def export(result: Place | Result, output: Place) -> list[Path]:
-    """Write a .csv or .mat file, and return the files written: CSV takes one more for each set of own axes."""
+def required_ebn0(
+    result: Place | Result, *, ber: float | None = None, fer: float | None = None, axis: str | None = None
+) -> "Requirements":
+    """The Eb/N0 in dB at which each curve of a sweep falls to a target bit or frame error rate.
+
+    `axis` is the convention: "signal", "electrical", "optical" or "drive", or the name of its key or quantity. By
+    default it is the one that was swept. The answer is a list that prints as a table. Each entry has `curve`, the
+    values of the other sweep axes; `ebn0_db` with its 95 % interval from `low_db` to `high_db`; `predicted_db`; and a
+    `note`. Nothing is extrapolated: at a floor or outside the sweep the value is NaN, and the note says which it is.
+    """
+    from simulator.report.required import required_for
+
+    return required_for(_result(result), ber, fer, axis)
+
+
+def export(result: Place | Result, output: Place, *, excel: bool = False) -> list[Path]:
+    """Write a .csv, .xlsx or .mat file, and return the files written: CSV takes one more for each set of own axes.
+
+    With `excel`, a CSV is written for Excel and not for programs, so that accents and text such as 1/2 survive.
+    """
     from simulator.results.export import export_result
 
-    return export_result(_result(result), Path(output))
+    return export_result(_result(result), Path(output), excel)
 
 
 def _by_name(results: Sequence[Place | Result]) -> dict[str, Place | Result]:
@@ -54,23 +73,39 @@ def plot(
     output: Place | None = None,
     *,
     kind: str | None = None,
-    x: str | None = None,
+    x: str | Sequence[str] | None = None,
     y: str | None = None,
     panels: Sequence[str] | None = None,
+    width: str | float | None = None,
+    title: str | None = None,
+    xlabel: str | Sequence[str] | None = None,
+    ylabel: str | None = None,
+    legend: Sequence[str] | Mapping[str, str] | None = None,
+    format: str | Sequence[str] | None = None,
 ) -> "Figure":
-    """Draw a result, or overlay several; a mapping names them. Keywords override the scenario's `plot` keys.
+    """Draw a result, or overlay several; a mapping names them. The matplotlib figure is returned.
 
-    `output` ending in .png or .pdf writes both; .svg writes that alone.
+    `kind`, `x`, `y` and `panels` override the scenario's `plot` keys. Several names in `x` give a panel each.
+
+    `width` is "column", "page", a length such as "88mm", or a number of inches. `title`, `xlabel` and `ylabel` replace
+    ours, and "" leaves one out; they may hold formulas such as "$E_b/N_0$". `legend` renames the curves: all of them
+    in the legend's order, or some as a mapping from their present names.
+
+    `output` ending in .png or .pdf writes both, and .svg or .eps writes that alone. `format` names the ones to write.
     """
-    from simulator.report.figures import draw, save
+    from simulator.report.figures import Appearance, draw
+    from simulator.report.page import files_for, save
 
     if isinstance(results, Result | str | os.PathLike):
         results = [results]
     if not results:
         raise InputError("plot needs at least one result")
+    if output is None and format:
+        raise InputError(f"format = {format} needs an output to write to")
+    files = [] if output is None else files_for(Path(output), [format] if isinstance(format, str) else format or ())
     named: Mapping[str, Any] = results if isinstance(results, Mapping) else _by_name(results)
-    choices = {"kind": kind, "x": x, "y": y, "panels": (panels,) if isinstance(panels, str) else panels}
-    figure = draw({name: _result(each) for name, each in named.items()}, choices)
-    if output is not None:
-        save(figure, Path(output))
+    appearance = Appearance(width, title, xlabel, ylabel, [legend] if isinstance(legend, str) else legend or ())
+    choices = {"kind": kind, "x": x, "y": y, "panels": panels}
+    figure = draw({name: _result(each) for name, each in named.items()}, choices, appearance)
+    save(figure, files)
     return figure

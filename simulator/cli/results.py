@@ -33,18 +33,40 @@ def show(path: Path, quantities: tuple[str, ...], all_rows: bool, scenario: bool
 
 @command.command()
 @click.argument("paths", metavar="RESULT...", nargs=-1, required=True, type=PATH)
-@click.option("-o", "--output", type=PATH, help="A .png or .pdf name writes both; or .svg.  [default: beside RESULT]")
-@click.option("--kind", help="curves, map, constellation, subcarriers, ccdf, convergence, timing or net-rate.")
-@click.option("-x", "--x", help="The sweep axis or quantity along x.")
+@click.option(
+    "-o", "--output", type=PATH, help="A .png or .pdf name writes both; or .svg or .eps.  [default: beside RESULT]"
+)
+@click.option("--kind", help="Such as curves, map, constellation, subcarriers or ccdf; a wrong name lists them all.")
+@click.option("-x", "--x", multiple=True, help="The sweep axis or quantity along x; repeat it for a panel each.")
 @click.option("-y", "--y", help="The quantity to draw, such as mi, gmi, ber or bit_rate.")
 @click.option("--panels", multiple=True, metavar="AXIS", help="A sweep axis that splits the figure; up to twice.")
-def plot(paths: tuple[Path, ...], output: Path | None, panels: tuple[str, ...], **choices: Any) -> None:
+@click.option("--width", help="column, page, or a length such as 88mm, 3.5in or 252pt.")
+@click.option("--title", help='In place of the scenario\'s title; "" leaves it out.')
+@click.option("--xlabel", multiple=True, help="The label of x, once for each x. Labels may hold $formulas$.")
+@click.option("--ylabel", help="The label of y.")
+@click.option(
+    "--legend", multiple=True, metavar="NAME", help="A curve's name; give one for each, in the legend's order."
+)
+@click.option("--format", "formats", multiple=True, help="png, pdf, svg or eps, to write that alone; may be repeated.")
+def plot(paths: tuple[Path, ...], output: Path | None, formats: tuple[str, ...], **options: Any) -> None:
     """Draw a result as PNG and PDF, or overlay several. It works on a run in progress."""
-    from simulator.report.figures import save
+    from simulator.report.page import files_for, save
 
-    figure = simulator.plot(paths, panels=panels or None, **choices)
-    beside = paths[0].with_name(f"{paths[0].stem}{'-overlay' * (len(paths) > 1)}.png")
-    click.echo(f"Figure: {', '.join(map(str, save(figure, output or beside)))}")
+    stem = f"{paths[0].stem}-overlay" if len(paths) > 1 else paths[0].stem
+    figure = simulator.plot(paths, **{name: value for name, value in options.items() if value != ()})
+    files = files_for(output or paths[0].with_name(f"{stem}.{formats[0] if formats else 'png'}"), formats)
+    save(figure, files)
+    click.echo(f"Figure: {', '.join(map(str, files))}")
+
+
+@command.command("required-ebn0")
+@click.argument("path", metavar="RESULT", type=PATH)
+@click.option("--ber", type=float, help="The target bit error rate, such as 1e-3.")
+@click.option("--fer", type=float, help="The target frame error rate of a coded link.")
+@click.option("--axis", help="The Eb/N0 to give: signal, electrical, optical or drive.  [default: the swept one]")
+def required_ebn0(path: Path, **options: Any) -> None:
+    """Print the Eb/N0 at which each curve meets a target error rate, with its 95 % interval and its prediction."""
+    click.echo(simulator.required_ebn0(path, **options))
 
 
 @command.command()
@@ -58,12 +80,15 @@ def validate(paths: tuple[Path, ...]) -> int:
 
 @command.command()
 @click.argument("path", metavar="RESULT", type=PATH)
-@click.option("-o", "--output", type=PATH, help="A .csv or .mat file.  [default: beside RESULT]")
-@click.option("--format", "kind", type=click.Choice(["csv", "mat"]), help="The format where no output is named.")
-def export(path: Path, output: Path | None, kind: str | None) -> None:
-    """Write a result as CSV, or as a MATLAB file."""
+@click.option("-o", "--output", type=PATH, help="A .csv, .xlsx or .mat file.  [default: beside RESULT]")
+@click.option(
+    "--format", "kind", type=click.Choice(["csv", "xlsx", "mat"]), help="The format where no output is named."
+)
+@click.option("--excel", is_flag=True, help="Write the CSV for Excel, so that accents and text such as 1/2 survive.")
+def export(path: Path, output: Path | None, kind: str | None, excel: bool) -> None:
+    """Write a result as CSV, as a workbook, or as a file for MATLAB and Octave."""
     result = simulator.load(path)
     if output and kind and output.suffix.lower() != f".{kind}":
         raise InputError(f"--format {kind} contradicts the name {output}")
     output = output or path.with_suffix(f".{kind or 'csv'}")
-    click.echo(f"Exported: {', '.join(map(str, simulator.export(result, output)))}")
+    click.echo(f"Exported: {', '.join(map(str, simulator.export(result, output, excel=excel)))}")

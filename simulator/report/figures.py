@@ -1,151 +1,175 @@
-"""Figures: choosing the kind, laying out the panels, and saving."""
+"""Drawing a figure: its kind fills the panels, and this module arranges them under a title and over a legend."""
 
-import io
 import math
 import textwrap
-import tomllib
-from collections.abc import Mapping
-from pathlib import Path
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import matplotlib as mpl
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from simulator.errors import InputError
-from simulator.report.kinds import ccdf, constellation, convergence, curves, net_rate, subcarriers, timing
+from simulator.report.choices import choose
+from simulator.report.kinds import kind_for
 from simulator.report.kinds.kind import Kind
-from simulator.report.kinds.map import Map
-from simulator.report.marks import Legend
-from simulator.report.series import Choices, literal, numeric_axes, split
-from simulator.results.atomic import write_whole
+from simulator.report.labels import literal, typeset
+from simulator.report.legend import Legend, NewNames
+from simulator.report.page import PrintableFigure, style, width_in_inches
+from simulator.report.series import Panel, split
 from simulator.results.result import Result
 
-KINDS: dict[str, type[Kind]] = {
-    "curves": curves.Curves,
-    "map": Map,
-    "constellation": constellation.Points,
-    "subcarriers": subcarriers.Subcarriers,
-    "ccdf": ccdf.Ccdf,
-    "convergence": convergence.Convergence,
-    "timing": timing.Timing,
-    "net-rate": net_rate.NetRate,
-}
-_BY_STUDY = {"papr": "ccdf", "convergence": "convergence", "projection": "timing"}
-_MAP_FROM = 10  # values on the second axis, beyond which curves would be a thicket
-_STYLE: Any = {
-    "font.size": 9,
-    "axes.titlesize": 9,
-    "figure.titlesize": 10,
-    "axes.grid": True,
-    "grid.color": "0.9",
-    "axes.axisbelow": True,
-    "lines.linewidth": 1.2,
-    "lines.markersize": 4,
-    "lines.markeredgewidth": 0.8,
-    "legend.fontsize": 8,
-    "legend.frameon": False,
-    "text.usetex": False,
-    "pdf.fonttype": 42,  # TrueType, which publishers ask for
-}
+# In inches.
+_PANEL_WIDTH = 3.3
+_NARROWEST_PANEL = 2.1
+_LEAST_WIDTH = 5.8  # of a figure, unless the caller gives one
+_TALLEST_PANEL = 3.6
+_TALLEST_STACKED_PLOT = 2.0
+_TITLE_HEIGHT = 0.4
+_SMALL_FIGURE, _SMALL_PANEL = 5.0, 2.8  # widths under which the font is smaller
+
+_FONT_PT, _SMALL_FONT_PT = 9, 8
+_LETTERS_PER_INCH_AT_1_PT = 125
 
 
-def _choices(results: Mapping[str, Result], given: Mapping[str, Any]) -> Choices:
-    """What is given, then the scenario's `plot` keys, then what suits the result."""
-    result = next(iter(results.values()))
-    try:
-        stored = tomllib.loads(result.attrs["scenario"]).get("plot", {})
-    except ValueError:
-        raise InputError("the result's scenario is damaged") from None
-    given = {name: value for name, value in given.items() if value is not None}
-    if unknown := [axis for axis in given.get("panels", ()) if axis not in result.sweep]:
-        raise InputError(f"--panels {unknown[0]}: the sweep's axes are {', '.join(result.sweep) or 'none'}")
-    if "." in given.get("x", "") and given["x"] not in result.sweep:
-        raise InputError(f"--x {given['x']}: the sweep's axes are {', '.join(result.sweep) or 'none'}")
-    if "y" in given:
-        stored = {
-            name: value for name, value in stored.items() if name != "envelope" and (name != "kind" or value == "map")
-        }
-    choices = Choices(**{name: value for name, value in (stored | given).items() if name in Choices._fields})
-    axes = numeric_axes(result)
-    usual = "map" if len(axes) > 1 and result[axes[1]].size >= _MAP_FROM and len(results) == 1 else "curves"
-    if not result.sweep and len(results) == 1 and not choices.y and "fer" not in result:
-        usual = "subcarriers" if "subcarrier_pmf" in result else "constellation"
-    if not choices.y:
-        usual = _BY_STUDY.get(result.attrs["study"].split()[0], usual)
-    panels = [axis for axis in choices.panels if axis in result.sweep and axis != choices.x][:2]
-    return choices._replace(kind=choices.kind or usual, panels=panels)
+class Appearance(NamedTuple):
+    """The caller's width and words. None keeps ours, and an empty text leaves a label out."""
+
+    width: str | float | None = None
+    title: str | None = None
+    xlabel: str | Sequence[str] | None = None  # one for each x
+    ylabel: str | None = None
+    legend: NewNames = ()
 
 
-def _add_legend(figure: Figure, legend: Legend) -> None:
-    labels = sorted(legend, key=lambda label: label.lower() * label.startswith("~"))
-    if labels:
-        columns = max(int(figure.get_figwidth() / (0.6 + 0.052 * max(map(len, labels)))), 1)
-        figure.set_figheight(figure.get_figheight() + 0.18 * math.ceil(len(labels) / columns))
-        texts = [label.removeprefix("~") for label in labels]
-        figure.legend([legend[label] for label in labels], texts, loc="outside lower center", ncols=columns)
+class _Cell(NamedTuple):
+    """A panel in its place. There is one `kind` for each x, so cells with the same one have the same x axis."""
+
+    kind: Kind
+    panel: Panel
+    plots: list[Axes]  # from top to bottom
 
 
-def draw(results: Mapping[str, Result], given: Mapping[str, Any]) -> Figure:
-    first, choices = next(iter(results.values())), _choices(results, given)
-    if choices.kind not in KINDS:
-        raise InputError(f"plot.kind = {choices.kind}: expected one of {', '.join(KINDS)}")
-    for name, result in results.items():
-        if (result["stop_reason"] == "pending").all():
-            raise InputError(f"{name}: no point has been computed yet, so there is nothing to draw")
-        if (needs := KINDS[choices.kind].needs) and needs not in result:
-            raise InputError(f"{name}: a figure of the kind {choices.kind} needs {needs}, which this result lacks")
-    kind = KINDS[choices.kind](first, choices)
-    panels = split(results, kind.along, choices.panels, kind.alone)
-    count = len(panels)
-    columns = (
-        min(first[choices.panels[1]].size, count)
-        if len(choices.panels) == 2
-        else count
-        if count <= 3
-        else math.ceil(count**0.5)
-    )
-    rows = math.ceil(count / columns)
-    size = (
-        max(3.3 * columns, 5.8),
-        0.4 + rows * (2.0 * kind.rows if kind.rows > 1 else 3.6 if count == 1 or kind.alone else 2.9),
-    )
-    with mpl.rc_context(_STYLE):
-        figure, legend = Figure(size, layout="constrained"), Legend()
-        sharey: Any = kind.shared and (kind.rows == 1 or "row")
-        grid = figure.subplots(rows * kind.rows, columns, squeeze=False, sharex=kind.shared, sharey=sharey)
-        for number in range(rows * columns):
-            row, column = divmod(number, columns)
-            axes = list(grid[row * kind.rows : (row + 1) * kind.rows, column])
-            if number < count:
-                axes[0].set_title(textwrap.fill(panels[number].title, 46))
-                kind.draw(axes, panels[number].series, legend)
-            for each in axes:
-                if number >= count:
-                    each.remove()
-                elif kind.shared:
-                    last = each is axes[-1] and number + columns >= count
-                    each.set(xlabel=each.get_xlabel() * last, ylabel=each.get_ylabel() * (column == 0))
-                    each.tick_params(labelbottom=last)
-        unfinished = " (unfinished)" * any(not result.attrs["complete"] for result in results.values())
-        title = first.attrs["title"] * (len({result.attrs["title"] for result in results.values()}) == 1)
-        if title := textwrap.fill((title + unfinished).strip(), int(12.5 * size[0])):
-            figure.suptitle(literal(title))
-        _add_legend(figure, legend)
+class _Grid(NamedTuple):
+    rows: int
+    columns: int
+    panel_width: float  # inches
+    plot_height: float  # inches
+    font_size: float  # points
+
+    def wrapped(self, text: str, inches: float) -> str:
+        letters = int(inches * _LETTERS_PER_INCH_AT_1_PT / self.font_size)
+        return "\n".join(textwrap.fill(line, letters) for line in text.split("\n"))
+
+
+def _usual_columns(kinds: list[Kind], result: Result, panels: int) -> int:
+    across = kinds[0].choices.panels
+    if len(kinds) > 1:
+        return len(kinds)
+    if len(across) == 2:
+        return min(int(result[across[1]].size), panels)
+    return panels if panels <= 3 else math.ceil(math.sqrt(panels))
+
+
+def _plan(kinds: list[Kind], result: Result, panels: int, width: str | float | None) -> _Grid:
+    """Panels that do not fit side by side in a given width stand one above the other."""
+    columns = _usual_columns(kinds, result, panels)
+    inches = max(_PANEL_WIDTH * columns, _LEAST_WIDTH) if width is None else width_in_inches(width)
+    columns = min(columns, max(int(inches / _NARROWEST_PANEL), 1))
+    panel_width = inches / columns
+    if kinds[0].rows > 1:
+        height = min(0.45 * panel_width + 0.2, _TALLEST_STACKED_PLOT)
+    else:
+        shape = 1.1 if kinds[0].alone else 0.88 if columns > 1 else 0.75  # height over width
+        height = min(shape * panel_width, _TALLEST_PANEL)
+    font_size = _SMALL_FONT_PT if inches < _SMALL_FIGURE or panel_width < _SMALL_PANEL else _FONT_PT
+    return _Grid(math.ceil(panels / columns), columns, panel_width, height, font_size)
+
+
+def _place(figure: Figure, grid: _Grid, panels: list[tuple[Kind, Panel]]) -> list[_Cell]:
+    """Empty plots for each panel. Shared ones have the same y in all panels, and the same x where x is the same."""
+    stacked = panels[0][0].rows
+    places = figure.add_gridspec(grid.rows * stacked, grid.columns)
+    cells: list[_Cell] = []
+    for number, (kind, panel) in enumerate(panels):
+        row, column = divmod(number, grid.columns)
+        cells.append(_Cell(kind, panel, []))
+        same_x = next(cell.plots for cell in cells if cell.kind is kind)
+        for level in range(stacked):
+            plot = figure.add_subplot(
+                places[row * stacked + level, column],
+                sharex=same_x[0] if kind.shared and same_x else None,
+                sharey=cells[0].plots[level] if kind.shared and number else None,
+            )
+            plot.tick_params(which="both", labelsize=grid.font_size, grid_color="0.9")
+            cells[-1].plots.append(plot)
+    return cells
+
+
+def _label(cells: list[_Cell], grid: _Grid, xlabels: Mapping[Kind, str], ylabel: str | None) -> None:
+    """Fit our labels into the panels or put the caller's in their place, and leave out those that would repeat."""
+    for number, (kind, _, plots) in enumerate(cells):
+        for plot in plots:
+            plot.set_title(grid.wrapped(plot.get_title(), grid.panel_width))
+            plot.set_xlabel(grid.wrapped(plot.get_xlabel(), grid.panel_width))
+            plot.set_ylabel(grid.wrapped(plot.get_ylabel(), grid.plot_height))
+        if kind in xlabels:
+            plots[-1].set_xlabel(typeset(xlabels[kind]))
+        if ylabel is not None:
+            plots[0].set_ylabel(typeset(ylabel))
+        if not kind.shared:
+            continue
+        below = number + grid.columns
+        same_x_below = below < len(cells) and cells[below].kind is kind
+        for plot in plots if same_x_below else plots[:-1]:
+            plot.set_xlabel("")
+            plot.tick_params(which="both", labelbottom=False)
+        for plot in plots if number % grid.columns else ():
+            plot.set_ylabel("")
+            plot.tick_params(which="both", labelleft=False)
+
+
+def _xlabels(kinds: list[Kind], given: str | Sequence[str] | None) -> dict[Kind, str]:
+    labels = [given] if isinstance(given, str) else given or []
+    if labels and len(labels) != len(kinds):
+        raise InputError(f"xlabel: the figure has {len(kinds)} x axes, and {len(labels)} labels were given")
+    return dict(zip(kinds, labels, strict=False))
+
+
+def _title(results: Mapping[str, Result], given: str | None, grid: _Grid) -> str:
+    """The title that all the results have. Whatever the title, an unfinished run says so."""
+    titles = {result.attrs["title"] for result in results.values()}
+    title = titles.pop() if len(titles) == 1 else ""
+    if given is not None and typeset(given) != literal(given):
+        title = typeset(given)  # a formula cannot be broken into lines
+    else:
+        title = literal(grid.wrapped(title if given is None else given, 0.9 * grid.columns * grid.panel_width))
+    if not all(result.attrs["complete"] for result in results.values()):
+        title += " (unfinished)"
+    return title.strip()
+
+
+def draw(results: Mapping[str, Result], given: Mapping[str, Any], appearance: Appearance) -> Figure:
+    """One figure of named results. `given` overrides the `plot` keys of the first."""
+    first = next(iter(results.values()))
+    kinds = [kind_for(results, choices) for choices in choose(first, given)]
+    by_x = [split(results, kind.along, kind.choices.panels, kind.alone, kind.crossed) for kind in kinds]
+    if len(set(map(len, by_x))) > 1:
+        raise InputError("plot.x: these axes would need different panels; draw them as separate figures")
+    panels = [pair for row in zip(*by_x, strict=True) for pair in zip(kinds, row, strict=True)]
+    grid = _plan(kinds, first, len(panels), appearance.width)
+    title = _title(results, appearance.title, grid)
+    height = grid.rows * kinds[0].rows * grid.plot_height + (_TITLE_HEIGHT if title else 0)
+
+    with mpl.rc_context(style(grid.font_size)):
+        figure = PrintableFigure((grid.columns * grid.panel_width, height), layout="constrained")
+        legend = Legend()
+        cells = _place(figure, grid, panels)
+        for kind, panel, plots in cells:
+            plots[0].set_title(panel.title)
+            kind.draw(plots, panel.series, legend)
+        _label(cells, grid, _xlabels(kinds, appearance.xlabel), appearance.ylabel)
+        if title:
+            figure.suptitle(title)
+        legend.add_to(figure, grid.font_size - 1, appearance.legend)
     return figure
-
-
-def save(figure: Figure, path: Path) -> list[Path]:
-    """PNG and PDF, unless the name asks for SVG."""
-    suffix = path.suffix.lower()
-    if suffix not in ("", ".png", ".pdf", ".svg") or not path.name:
-        raise InputError(f"{path}: a figure's name ends in .png, .pdf or .svg")
-    files = [
-        path.with_suffix(each) if each != suffix else path
-        for each in ((".svg",) if suffix == ".svg" else (".png", ".pdf"))
-    ]
-    for file in files:
-        image, form = io.BytesIO(), file.suffix[1:].lower()
-        with mpl.rc_context(_STYLE):
-            figure.savefig(image, format=form, dpi=200, metadata={"CreationDate": None} if form == "pdf" else None)
-        write_whole(file, [image.getbuffer()])
-    return files

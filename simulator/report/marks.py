@@ -1,66 +1,107 @@
-"""The marks that all figures share: a line is a prediction, a marker a simulation, a bar its 95 % interval."""
+"""The lines and marks that figures share. Each function draws one sort, and has the legend say what it means.
+
+All arrays are [points], in the order in which the points are joined.
+"""
 
 from typing import Any
 
 import numpy as np
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.lines import Line2D
 
 from simulator.arrays import Array
+from simulator.report.legend import GREY, Legend, sample
 from simulator.report.series import Series
 
-Legend = dict[str, Artist]
-"""Handles by label, collected over all panels. A label that starts with ~ explains a mark, and comes last."""
+Z95 = 1.96  # standard errors on each side of a 95 % interval
 
-Z95 = 1.96
-_GREY = "0.35"
-_SIMULATED = "simulated, with 95 % interval"
-
-
-def _key(**style: Any) -> Line2D:
-    return Line2D([], [], **{"color": _GREY, "markerfacecolor": "none", **style})
-
-
-def name_series(legend: Legend, series: Series, label: str = "", marker: bool = True) -> None:
-    if label := label or series.label:
-        legend.setdefault(label, _key(color=series.colour, marker=series.marker * marker, linestyle=series.dashes))
+_HALF_DASH = 0.1  # of the dash that stands for a prediction without neighbours, in units of x
+_THIN = 0.7
+_LONG_DASHES = (0, (5, 2))
+_ARROW: dict[str, Any] = {"marker": r"$\downarrow$", "markersize": 8, "markeredgewidth": 0.3, "linestyle": "none"}
 
 
 def predicted(
-    axes: Axes, legend: Legend, series: Series, x: Array, y: Array, order: Array | None = None, joined: bool = True
+    axes: Axes, legend: Legend, series: Series, x: Array, y: Array, doubted: Array, joined: bool = True
 ) -> None:
-    """Dotted where the model's assumptions fail. `order` gives the points of the series that x and y run through."""
-    outside = np.ravel(series.result.get("failed_assumption", np.array("")) != "")
-    outside = np.broadcast_to(outside if order is None else outside[order], y.shape)
+    """A line, which is dotted where `doubted` says that the model does not apply."""
+    doubted = np.broadcast_to(doubted, y.shape)
     if not joined or y.size == 1:
-        x, y, outside = (x[:, None] + [-0.1, 0.1, np.nan]).ravel(), y.repeat(3), outside.repeat(3)
-    if not outside.all():
-        axes.plot(x, np.where(outside, np.nan, y), color=series.colour, linestyle=series.dashes)
-        legend.setdefault("~predicted", _key())
-    if outside.any():
-        axes.plot(x, y, color=series.colour, linestyle=":")
-        legend.setdefault("~predicted, where the model does not apply", _key(linestyle=":"))
+        x = (x[:, None] + [-_HALF_DASH, _HALF_DASH, np.nan]).ravel()
+        y = y.repeat(3)
+        doubted = doubted.repeat(3)
+    known = ~np.isnan(y)
+    if (known & ~doubted).any():
+        axes.plot(x, np.where(doubted, np.nan, y), color=series.look.colour, linestyle=series.look.dashes)
+        legend.explain("predicted", sample())
+    if (known & doubted).any():
+        beside_doubt = np.convolve(doubted, [1, 1, 1])[1:-1] > 0  # so that the dots meet the line
+        axes.plot(x, np.where(beside_doubt, y, np.nan), color=series.look.colour, linestyle=":")
+        legend.explain("predicted, where the model does not apply", sample(linestyle=":"))
+    if known.any():
+        legend.name(series, line=True)
 
 
-def simulated(axes: Axes, legend: Legend, series: Series, x: Array, y: Array, low: Array, high: Array) -> None:
+def unpredicted(legend: Legend) -> None:
+    """Say why a line of prediction is missing."""
+    legend.explain("some points have no prediction")
+
+
+def simulated(
+    axes: Axes, legend: Legend, series: Series, x: Array, y: Array, low: Array, high: Array, doubted: Any = False
+) -> None:
+    """Open markers with bars from `low` to `high`. They are filled where `doubted` says that a bar may be too short."""
     bars = np.nan_to_num(np.maximum([y - low, high - y], 0))
-    style = {"color": series.colour, "marker": series.marker, "markerfacecolor": "none", "linestyle": "none"}
-    axes.errorbar(x, y, bars, elinewidth=0.8, capsize=1.5, **style)  # type: ignore[arg-type]
-    legend.setdefault(f"~{_SIMULATED}", _key(marker="o", linestyle="none"))
+    doubted = np.broadcast_to(doubted, y.shape)
+    colour = series.look.colour
+    style: dict[str, Any] = {"color": colour, "marker": series.look.marker, "linestyle": "none"}
+    axes.errorbar(x, y, bars, elinewidth=0.8, capsize=1.5, markerfacecolor="none", **style)
+    known = ~np.isnan(y)
+    if (known & ~doubted).any():
+        legend.explain("simulated, with 95 % interval", sample(marker="o", linestyle="none"))
+    if (known & doubted).any():
+        axes.plot(x[doubted], y[doubted], **style)
+        legend.explain("simulated; its interval may be too short", sample(marker="o", ls="none", markerfacecolor=GREY))
+    if known.any():
+        legend.name(series, marker=True)
 
 
-def error_rates(axes: Axes, legend: Legend, series: Series, x: Array, y: Array, low: Array, high: Array) -> None:
-    """On a logarithmic axis. A point without errors shows its upper limit."""
-    seen = np.where(y > 0, y, np.nan)
+def guide(axes: Axes, legend: Legend, series: Series, x: Array, y: Array) -> None:
+    """A thin line through simulated points that have no prediction to stand on."""
+    if np.count_nonzero(~np.isnan(y)) > 1:
+        axes.plot(x, y, color=series.look.colour, linestyle=series.look.dashes, linewidth=_THIN, alpha=0.6)
+        legend.explain("thin lines only join the points", sample(linewidth=_THIN, alpha=0.6))
+        legend.name(series, line=True)
+
+
+def values(axes: Axes, legend: Legend, series: Series, x: Array, y: Array, joined: bool = True) -> None:
+    """Markers for numbers that are neither a prediction nor an estimate with an interval, such as a chosen bias."""
+    look = series.look
+    axes.plot(x, y, color=look.colour, marker=look.marker, markerfacecolor="none", linestyle="none")
+    legend.name(series, marker=True)
+    if joined:
+        guide(axes, legend, series, x, y)
+
+
+def error_rates(
+    axes: Axes, legend: Legend, series: Series, x: Array, y: Array, low: Array, high: Array, doubted: Any = False
+) -> None:
+    """Simulated points on a logarithmic axis. One without errors has no rate to show, so it shows its upper limit.
+
+    In a row of such points, all but the first are faint, since they say nothing new.
+    """
     axes.set_yscale("log")
-    axes.plot(x, seen, color=series.colour, linestyle=series.dashes, linewidth=0.7)
-    simulated(axes, legend, series, x, seen, low, high)
-    if (y == 0).any():
-        axes.plot(x[y == 0], high[y == 0], color=series.colour, marker=r"$\downarrow$", markersize=8, linestyle="none")
-        legend.setdefault("~upper limit, no errors seen", _key(marker=r"$\downarrow$", markersize=8, linestyle="none"))
+    simulated(axes, legend, series, x, np.where(y > 0, y, np.nan), low, high, doubted)
+    clean = y == 0
+    follows_clean = np.append(False, clean[:-1])
+    for shown, alpha in ((clean & ~follows_clean, 1.0), (clean & follows_clean, 0.25)):
+        if shown.any():
+            axes.plot(x[shown], high[shown], color=series.look.colour, alpha=alpha, **_ARROW)
+            legend.explain("upper limit, no errors seen", sample(markerfacecolor=GREY, **_ARROW))
+            legend.name(series, marker=True)
 
 
-def reference(axes: Axes, legend: Legend, label: str, x: Array, y: Array, colour: str = "0.2") -> None:
-    axes.plot(x, y, color=colour, linestyle=(0, (5, 2)), linewidth=1)
-    legend.setdefault(f"~{label}", _key(color=colour, linestyle=(0, (5, 2)), linewidth=1))
+def reference(axes: Axes, legend: Legend, meaning: str, x: Array, y: Array, colour: str = "0.2") -> None:
+    """A dashed line that is neither predicted nor simulated for the curves, such as a bound or a target."""
+    style: dict[str, Any] = {"color": colour, "linestyle": _LONG_DASHES, "linewidth": 1}
+    axes.plot(x, y, **style)
+    legend.explain(meaning, sample(**style))

@@ -16,7 +16,7 @@ from simulator.arrays import Array, Arrays
 from simulator.errors import InputError
 from simulator.limits import MAX_RESULT_BYTES
 from simulator.results.atomic import write_whole
-from simulator.results.names import meaning_of
+from simulator.results.quantities import OWN_AXES, describe
 from simulator.results.result import Result
 
 FORMAT_VERSION = 1
@@ -48,7 +48,7 @@ def _write_quantities(file: h5py.File, result: Result) -> None:
     for name, dataset in datasets.items():
         dataset.attrs["units"] = result.units[name]
         if name not in result.sweep:
-            dataset.attrs["long_name"] = meaning_of(name)
+            dataset.attrs["long_name"] = (OWN_AXES.get(name) or describe(name)).meaning
         if name not in axes:
             for number, axis in enumerate(result.dims[name]):
                 h5py.h5ds.attach_scale(dataset.id, datasets[axis].id, number)

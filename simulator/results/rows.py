@@ -9,7 +9,8 @@ import numpy as np
 
 from simulator.arrays import Array
 from simulator.errors import InputError
-from simulator.results.names import axis_text, is_recorded, sweeps_noise
+from simulator.results.names import ERROR_RATES, axis_text, sweeps_noise
+from simulator.results.quantities import is_built_in
 
 if TYPE_CHECKING:
     from simulator.results.result import Result
@@ -70,7 +71,7 @@ def cell(result: "Result", name: str, index: Index) -> str:
         return " ".join(_number(each, 4) for each in value[~np.isnan(value)])
     if f"{name}_stderr" not in result or math.isnan(value):
         return _number(value)
-    is_error_rate = f"{name}_high" in result and not is_recorded(name)
+    is_error_rate = name in ERROR_RATES
     if is_error_rate and value == 0:
         return f"< {result[f'{name}_high'][index]:.2g}"
     return f"{_number(value, 3 if is_error_rate else 5)} ± {_number(result[f'{name}_stderr'][index], 2)}"
@@ -88,7 +89,7 @@ def _usual_names(result: "Result") -> list[str]:
         names += _AGAINST_NOISE if against_noise else MAIN_COLUMNS.get(study, ())
     if "gmi_analytic" in names and "gmi_analytic" not in result:
         names[names.index("gmi_analytic")] = "gmi_simulated"
-    recorded = [name for name in result if f"{name}_stderr" in result and is_recorded(name)]
+    recorded = [name for name in result if f"{name}_stderr" in result and not is_built_in(name)]
     of_the_run = [name for name in names if name in _RUN]
     if np.isin(result["stop_reason"], ("failed", "running", "pending")).any():
         of_the_run.append("stop_reason")

@@ -1,5 +1,6 @@
-"""A quantity along one sweep axis."""
+"""A quantity along one sweep axis: lines for its prediction, and markers for its simulation."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,33 +9,36 @@ from matplotlib.axes import Axes
 from simulator.arrays import Array
 from simulator.errors import InputError
 from simulator.report import marks
-from simulator.report.kinds.kind import Kind
-from simulator.report.series import Choices, Series, has, literal, numeric_axes, scale_and_label
-from simulator.results.names import axis_text
+from simulator.report.choices import Choices
+from simulator.report.kinds.kind import Fit, Kind
+from simulator.report.labels import literal, scale_and_label
+from simulator.report.legend import Legend
+from simulator.report.lookup import (
+    best_values,
+    column,
+    flagged,
+    has,
+    numeric_axes,
+    scalar_names,
+    scalar_quantity,
+    simulated_name,
+)
+from simulator.report.series import Series
+from simulator.results.names import EBN0_AXES, ERROR_RATES, NOISE_AXES, axis_text, sweeps_noise
+from simulator.results.quantities import is_built_in
 from simulator.results.result import Result
 
-_LOGARITHMIC = ("clip_variance", "clip_probability")
-_LOG_X_SPAN = 30
+_LOGARITHMIC = ("clip_variance", "clip_probability", *ERROR_RATES)
+_LOG_X_SPAN = 30  # a swept x is logarithmic if its ends are further apart than this, and its steps uneven
+_LOWEST_PREDICTED_RATE = 1e-8  # where the axis of an error rate ends if nothing was simulated
+_UPRIGHT_LETTERS = 40  # that fit under a panel as the names of categories
+_CATEGORY_WIDTH = 0.5  # over which the series of a category are spread
 
 
-def scalar_quantity(result: Result, name: str, flag: str) -> str:
-    """The name without `_analytic` or `_simulated`, after checking that each point has one such number."""
-    found = [each for each in result if each not in result.sweep and result.dims[each] == result.sweep]
-    bases = dict.fromkeys(_base(each) for each in found if result[each].dtype != object)
-    if _base(name) not in bases:
-        main = [each for each in bases if not each.endswith(("_stderr", "_low", "_high", "_error"))]
-        raise InputError(f"{flag} = {name}: the result has no such number for each point; it has {', '.join(main)}")
-    return _base(name)
-
-
-def _base(name: str) -> str:
-    return name.removesuffix("_analytic").removesuffix("_simulated")
-
-
-def values_of(result: Result, base: str) -> Array:
-    """The prediction where there is one."""
-    names = (f"{base}_analytic", base, f"{base}_simulated")
-    return next((result[name] for name in names if name in result), np.full(result.shape, np.nan))
+def _usual_y(result: Result) -> str:
+    wanted = ("fer", "ber", "mi") if sweeps_noise(result.sweep) else ("fer", "mi", "seconds_exact", "ber")
+    known = scalar_names(result)
+    return next((name for name in wanted if name in known), "symbols")
 
 
 def _tick(value: object, scale: float) -> str:
@@ -45,81 +49,128 @@ def _tick(value: object, scale: float) -> str:
         return axis_text(value)
 
 
+def _is_geometric(x: Array) -> bool:
+    steps = abs(np.diff(x))
+    return bool(x.size > 2 and x.min() > 0 and x.max() > _LOG_X_SPAN * x.min() and np.ptp(steps) > steps.mean())
+
+
+def _joining_order(result: Result) -> Array:
+    """Points are joined along the swept key, whatever x is: mean light, for one, need not rise with the bias."""
+    swept = result[result.sweep[0]] if result.sweep else np.zeros(1)
+    if swept.dtype.kind not in "if" or (np.diff(swept.argsort()) < 0).all():
+        return np.arange(swept.size)
+    return swept.argsort()
+
+
 class Curves(Kind):
-    categories = False  # whether x is text
+    name = "curves"
+
+    @classmethod
+    def suits(cls, result: Result, choices: Choices, overlaid: bool) -> Fit:
+        return Fit.ANY_RESULT
 
     def __init__(self, result: Result, choices: Choices) -> None:
         super().__init__(result, choices)
-        usual = next((name for name in ("fer", "mi_analytic", "seconds_exact") if name in result), "symbols")
-        self.y = scalar_quantity(result, choices.y or usual, "plot.y")
-        free = [axis for axis in (*numeric_axes(result), *result.sweep) if axis not in choices.panels]
-        self.along = [choices.x] if choices.x in result.sweep else free[:1]
-        self.x = self.along[0] if self.along else ""
-        if choices.x and choices.x not in result.sweep and "." not in choices.x:
-            self.x = scalar_quantity(result, choices.x, "plot.x")
+        self.y = scalar_quantity(result, choices.y or _usual_y(result), "plot.y")
         self.envelope = choices.envelope and scalar_quantity(result, choices.envelope, "plot.envelope")
+        self.crossed = bool(simulated_name(result, self.y))
+        self._lowest, self._highest = math.inf, 0.0  # of the error rates that must be visible, over all panels
 
-    def _x(self, axes: Axes, series: Series, count: int) -> Array:
-        """Categories are spaced evenly, and the series in one stand side by side."""
-        result = series.result
-        if self.x and self.x not in result and f"{self.x}_analytic" not in result:
+        free = [axis for axis in (*numeric_axes(result), *result.sweep) if axis not in choices.panels]
+        swept = choices.x if choices.x in result.sweep else next(iter(free), "")
+        self.along = NOISE_AXES if swept in NOISE_AXES else [swept]  # overlaid results may sweep another of them
+        self.x = swept
+        if choices.x and choices.x != swept:
+            if "." not in choices.x:
+                self.x = scalar_quantity(result, choices.x, "plot.x")
+            elif EBN0_AXES.get(choices.x, "") in result:
+                self.x = choices.x
+
+    def _x_values(self, result: Result) -> Array:
+        """A key that sets an Eb/N0 need not be swept, since each point stores every convention."""
+        if self.x in result.sweep:
+            return result[self.x]
+        if not self.x:
+            return np.array([""], object)
+        if EBN0_AXES.get(self.x, self.x) not in scalar_names(result):
             raise InputError(f"the results cannot be overlaid, since not all of them sweep {self.x}")
-        x = np.atleast_1d(values_of(result, self.x)) if self.x else np.array([""], object)
-        if x.dtype.kind in "if" and not np.isinf(x).any():
-            steps = np.diff(x)
-            if (
-                self.x in result.sweep
-                and x.size > 2
-                and x.min() > 0
-                and x.max() > _LOG_X_SPAN * x.min() > 0
-                and np.ptp(steps) > steps.mean()
-            ):
-                axes.set_xscale("log")
-            return x / scale_and_label(self.x)[0]
-        labels = [literal(_tick(value, scale_and_label(self.x)[0])) for value in x]
-        slanted = sum(map(len, labels)) > 40
-        axes.set_xticks(range(x.size), labels, rotation=25 * slanted, ha="right" if slanted else "center")
-        axes.set_xlim(-0.5, x.size - 0.5)
-        self.categories = True
-        return np.arange(x.size) + (series.number % count - (count - 1) / 2) * 0.5 / count
+        return best_values(result, EBN0_AXES.get(self.x, self.x))
 
-    def _curve(self, axes: Axes, series: Series, x: Array, legend: marks.Legend) -> None:
-        order, scale, y = np.argsort(x), scale_and_label(self.y)[0], self.y
-        x = x[order]
+    def _positions(self, plot: Axes, series: Series, count: int) -> tuple[Array, bool]:
+        """Where the points stand along x, and whether lines may join them. Categories are spaced evenly."""
+        x, scale = self._x_values(series.result), scale_and_label(self.x)[0]
+        is_swept = self.x in series.result.sweep
+        if x.dtype.kind in "if" and not (is_swept and np.isinf(x).any()):
+            if is_swept and not self.x.endswith("_db") and _is_geometric(x):
+                plot.set_xscale("log")
+            return np.where(np.isinf(x), np.nan, x) / scale, True
+        names = [literal(_tick(value, scale)) for value in x]
+        slant = {"rotation": 25, "ha": "right"} if sum(map(len, names)) > _UPRIGHT_LETTERS else {}
+        plot.set_xticks(range(x.size), names, **slant)  # type: ignore[arg-type]
+        plot.set_xlim(-0.5, x.size - 0.5)
+        from_middle = series.number % count - (count - 1) / 2
+        return np.arange(x.size) + from_middle * _CATEGORY_WIDTH / count, False
 
-        def get(name: str) -> Array:
-            return np.atleast_1d(series.result[name])[order] / scale
+    def _draw_series(self, plot: Axes, legend: Legend, series: Series, x: Array, joined: bool) -> None:
+        result, order = series.result, _joining_order(series.result)
+        x, scale = x[order], scale_and_label(self.y)[0]
 
-        if has(series.result, f"{y}_high"):
-            marks.error_rates(axes, legend, series, x, get(y), get(f"{y}_low"), get(f"{y}_high"))
-        elif has(series.result, y):
-            axes.plot(
-                x,
-                get(y),
-                color=series.colour,
-                marker=series.marker,
-                markerfacecolor="none",
-                linestyle="none" if self.categories else series.dashes,
-            )
-        if has(series.result, f"{y}_analytic"):
-            marks.predicted(axes, legend, series, x, get(f"{y}_analytic"), order, joined=not self.categories)
-        if has(series.result, f"{y}_simulated"):
-            value, reach = get(f"{y}_simulated"), marks.Z95 * get(f"{y}_simulated_stderr")
-            marks.simulated(axes, legend, series, x, value, value - reach, value + reach)
-        if y in ("bit_rate", "gmi_bit_rate") and has(series.result, "loaded_bit_rate"):
-            marks.reference(
-                axes, legend, "bits loaded, uncoded, at the target BER", x, get("loaded_bit_rate"), series.colour
-            )
+        def numbers(name: str) -> Array:
+            return column(result, name)[order] / scale
 
-    def draw(self, axes: Sequence[Axes], series: list[Series], legend: marks.Legend) -> None:
+        predicted = numbers(f"{self.y}_analytic")
+        caveats = ("failed_assumption", "error_rate_caveat") if self.y in ERROR_RATES else ("failed_assumption",)
+        marks.predicted(plot, legend, series, x, predicted, flagged(result, *caveats)[order], joined)
+
+        if estimate := simulated_name(result, self.y):
+            y, doubted = numbers(estimate), flagged(result, "interval_caveat")[order]
+            if self.y in ERROR_RATES:
+                low, high = numbers(f"{estimate}_low"), numbers(f"{estimate}_high")
+                marks.error_rates(plot, legend, series, x, y, low, high, doubted)
+                self._make_room(np.where(y == 0, high, y))
+                y = np.where(y > 0, y, np.nan)
+            else:
+                reach = marks.Z95 * numbers(f"{estimate}_stderr")
+                marks.simulated(plot, legend, series, x, y, y - reach, y + reach, doubted)
+            if joined and np.isnan(predicted).all():
+                marks.guide(plot, legend, series, x, y)
+            has_a_reason = flagged(result, "failed_assumption")[order]
+            if (np.isnan(predicted) & has_a_reason).any() and is_built_in(self.y):
+                marks.unpredicted(legend)
+        elif has(result, self.y):
+            marks.values(plot, legend, series, x, numbers(self.y), joined)
+        if self.y in ERROR_RATES and not has(result, self.y):
+            self._make_room(np.maximum(predicted, _LOWEST_PREDICTED_RATE))
+
+        if self.y in ("bit_rate", "gmi_bit_rate") and has(result, "loaded_bit_rate"):
+            meaning = "bits loaded, uncoded, at the target BER"
+            marks.reference(plot, legend, meaning, x, numbers("loaded_bit_rate"), series.look.colour)
+
+    def _make_room(self, rates: Array) -> None:
+        self._lowest = np.nanmin(rates, initial=self._lowest)
+        self._highest = np.nanmax(rates, initial=self._highest)
+
+    def _draw_envelope(self, plot: Axes, legend: Legend, series: list[Series], xs: list[Array], name: str) -> None:
+        """The highest value over the series, or each one's own where they do not have the same x."""
+        scale, label = scale_and_label(name)
+        curves = [(each, x, best_values(each.result, name)) for each, x in zip(series, xs, strict=True)]
+        if all(np.array_equal(self._x_values(each.result), self._x_values(series[0].result)) for each in series):
+            curves = [(series[0], np.mean(xs, axis=0), np.fmax.reduce([y for _, _, y in curves]))]
+        for each, x, y in curves:
+            order = _joining_order(each.result)
+            marks.reference(plot, legend, label.partition(" (")[0], x[order], y[order] / scale)
+
+    def draw(self, axes: Sequence[Axes], series: list[Series], legend: Legend) -> None:
         (plot,) = axes
+        xs = []
         for each in series:
-            self._curve(plot, each, x := self._x(plot, each, len(series)), legend)
-            marks.name_series(legend, each, marker=has(each.result, "samples") or self.y in each.result)
-        if self.envelope and len({each.result.shape for each in series}) == 1:
-            scale, label = scale_and_label(self.envelope)
-            top = np.fmax.reduce([np.atleast_1d(values_of(each.result, self.envelope)) for each in series])
-            marks.reference(plot, legend, label.partition(" (")[0], np.sort(x), top[np.argsort(x)] / scale)
+            x, joined = self._positions(plot, each, len(series))
+            self._draw_series(plot, legend, each, x, joined)
+            xs.append(x)
+        if self.envelope:
+            self._draw_envelope(plot, legend, series, xs, self.envelope)
+        if self._highest > 0:  # predictions fall without end, so the simulation sets the limits
+            plot.set_ylim(10 ** math.floor(math.log10(self._lowest / 1.5)), min(3 * self._highest, 1.5))
         if self.y in _LOGARITHMIC:
             plot.set_yscale("log")
         plot.set(xlabel=scale_and_label(self.x)[1], ylabel=scale_and_label(self.y)[1])

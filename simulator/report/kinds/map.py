@@ -1,4 +1,4 @@
-"""A quantity over two sweep axes."""
+"""A quantity as colours over two sweep axes."""
 
 from collections.abc import Sequence
 
@@ -8,51 +8,93 @@ from matplotlib.ticker import MaxNLocator
 
 from simulator.arrays import Array
 from simulator.errors import InputError
-from simulator.report.kinds.curves import scalar_quantity, values_of
-from simulator.report.kinds.kind import Kind
-from simulator.report.marks import Legend
-from simulator.report.series import Choices, Series, has, numeric_axes, scale_and_label
+from simulator.report.choices import Choices
+from simulator.report.kinds.kind import Fit, Kind
+from simulator.report.labels import scale_and_label
+from simulator.report.legend import Legend
+from simulator.report.lookup import column, has, numeric_axes, scalar_names, scalar_quantity, simulated_name
+from simulator.report.series import Series
+from simulator.results.names import ERROR_RATES, sweeps_noise
 from simulator.results.result import Result
+
+_USUAL_FROM = 10  # values on the second axis, beyond which curves would be a thicket
+_COLOUR_STEPS = 24
+
+
+def _source(result: Result, base: str) -> tuple[str, str]:
+    """The dataset to colour by, and a word for it. One map never mixes predictions with simulations.
+
+    Error rates go by their simulation, since their predictions fall without end.
+    """
+    estimate = simulated_name(result, base)
+    unpredicted = np.isnan(column(result, f"{base}_analytic")) & ~np.isnan(column(result, estimate))
+    if estimate and (unpredicted.any() or base in ERROR_RATES):
+        return estimate, "simulated"
+    return (f"{base}_analytic", "predicted") if f"{base}_analytic" in result else (base, "")
 
 
 class Map(Kind):
-    alone, shared = True, False
+    name = "map"
+    alone = True
+    shared = False
+
+    @classmethod
+    def suits(cls, result: Result, choices: Choices, overlaid: bool) -> Fit:
+        axes = numeric_axes(result)
+        crowded = len(axes) > 1 and result[axes[1]].size >= _USUAL_FROM
+        return Fit.THIS_SWEEP if crowded and not overlaid and not sweeps_noise(axes) else Fit.NONE
 
     def __init__(self, result: Result, choices: Choices) -> None:
         super().__init__(result, choices)
-        self.quantity = scalar_quantity(result, choices.y or "mi", "plot.y")
+        usual = "mi" if "mi" in scalar_names(result) else "symbols"
+        self.quantity = scalar_quantity(result, choices.y or usual, "plot.y")
         self.along = sorted(numeric_axes(result), key=lambda axis: axis != choices.x)[:2]
         if len(self.along) < 2:
             raise InputError("a map needs two sweep axes of finite numbers")
-        values = values_of(result, self.quantity) / scale_and_label(self.quantity)[0]
-        self.limits = values[np.isfinite(values)]  # all panels have the same colours
+        self.is_error_rate = self.quantity in ERROR_RATES
+        self.source, self.origin = _source(result, self.quantity)
+        self.all_values = self._coloured(column(result, self.source) / scale_and_label(self.quantity)[0])
+
+    def _coloured(self, values: Array) -> Array:
+        """An error rate is coloured by its logarithm, and left white where there were no errors."""
+        return np.log10(np.where(values > 0, values, np.nan)) if self.is_error_rate else values
+
+    def _grid(self, result: Result, name: str) -> Array:
+        """[y, x] A quantity in the units of its label, with both axes rising."""
+        values = column(result, name).reshape(result.shape)
+        values = values if result.sweep[1] == self.along[0] else values.T
+        x_order, y_order = (result[axis].argsort() for axis in self.along)
+        return np.asarray(values[np.ix_(y_order, x_order)] / scale_and_label(self.quantity)[0])
+
+    def _mark_best(self, plot: Axes, legend: Legend, result: Result, x: Array, y: Array) -> None:
+        values = self._grid(result, self.source)
+        word, find, digits = ("lowest", np.nanargmin, ".2g") if self.is_error_rate else ("highest", np.nanargmax, ".3f")
+        best = np.unravel_index(find(values), values.shape)
+        (star,) = plot.plot(x[best[1]], y[best[0]], "*", color="#D55E00", markersize=10, clip_on=False)
+        legend.explain(f"the {word} on the grid", star)
+        lines = [plot.get_title(), f"{word} {values[best]:{digits}}"]
+        if has(result, estimate := simulated_name(result, self.quantity)):
+            value, stderr = (self._grid(result, name)[best] for name in (estimate, f"{estimate}_stderr"))
+            lines.append(f"simulated {value:{digits}} ± {stderr:{digits}}")
+        plot.set_title("\n".join(filter(None, lines)))
 
     def draw(self, axes: Sequence[Axes], series: list[Series], legend: Legend) -> None:
-        (plot,), result, (scale, label) = axes, series[0].result, scale_and_label(self.quantity)
+        (plot,) = axes
+        result = series[0].result
         if set(result.sweep) != set(self.along):
             raise InputError(f"the results cannot be overlaid, since not all of them sweep {' and '.join(self.along)}")
-        (x, xlabel), (y, ylabel) = (
-            (result[axis] / scale_and_label(axis)[0], scale_and_label(axis)[1]) for axis in self.along
-        )
-        plot.set(xlabel=xlabel, ylabel=ylabel)
+        x, y = (np.sort(result[axis]) / scale_and_label(axis)[0] for axis in self.along)
+        plot.set(xlabel=scale_and_label(self.along[0])[1], ylabel=scale_and_label(self.along[1])[1])
         plot.grid(visible=False)
-
-        def grid(values: Array) -> Array:
-            return (values if result.sweep[1] == self.along[0] else values.T)[np.ix_(y.argsort(), x.argsort())] / scale
-
-        z = grid(values_of(result, self.quantity))
-        if np.isnan(z).all():
+        colours = self._coloured(self._grid(result, self.source))
+        if not np.isfinite(colours).any():
             return
-        span = np.append(self.limits, z[np.isfinite(z)])
-        levels = MaxNLocator(24).tick_values(span.min(), span.max())
-        filled = plot.contourf(np.sort(x), np.sort(y), z, levels=levels, cmap="viridis")
-        plot.figure.colorbar(filled, ax=plot, label=label)
-        best = np.unravel_index(np.nanargmax(z), z.shape)
-        (star,) = plot.plot(
-            np.sort(x)[best[1]], np.sort(y)[best[0]], "*", color="#D55E00", markersize=10, clip_on=False
-        )
-        legend.setdefault("~the highest on the grid", star)
-        found = f"highest {z[best]:.3f}"
-        if has(result, name := f"{self.quantity}_simulated"):
-            found += f"\nsimulated {grid(result[name])[best]:.3f} ± {grid(result[f'{name}_stderr'])[best]:.3f}"
-        plot.set_title(f"{plot.get_title()}\n{found}".strip())
+        span = np.append(self.all_values, colours)  # so that all panels have the same colours
+        span = span[np.isfinite(span)]
+        levels = MaxNLocator(_COLOUR_STEPS).tick_values(span.min(), span.max())
+        remark = f"{self.origin}, as log10" if self.is_error_rate else self.origin
+        label = f"{scale_and_label(self.quantity)[1]}\n{remark}".strip()
+        plot.figure.colorbar(plot.contourf(x, y, colours, levels=levels, cmap="viridis"), ax=plot, label=label)
+        if np.isnan(colours).any():
+            legend.explain("white: no errors seen, or no value" if self.is_error_rate else "white: no value")
+        self._mark_best(plot, legend, result, x, y)

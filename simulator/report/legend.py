@@ -1,0 +1,135 @@
+"""The legend under a figure, which names the curves and then says what each sort of line and mark means."""
+
+import math
+import textwrap
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from matplotlib.artist import Artist
+from matplotlib.cbook import is_math_text
+from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
+from matplotlib.lines import Line2D
+from matplotlib.textpath import text_to_path
+
+from simulator.errors import InputError
+from simulator.report.labels import literal, typeset
+from simulator.report.series import Series
+
+Entry = tuple[str, Artist]
+NewNames = Sequence[str] | Mapping[str, str]
+"""The user's names for the curves: all of them in the legend's order, or some by their present names."""
+
+GREY = "0.35"
+_POINTS_PER_INCH = 72
+_USABLE_WIDTH = 0.96  # of the figure's
+_ROWS_FOR_ORDER = 2  # that the legend may grow by, so that each group starts a column
+
+# In units of the font's size.
+_HANDLE = 2.2
+_HANDLE_GAP = 0.6
+_COLUMN_GAP = 1.4
+_LINE_HEIGHT = 1.55
+_LETTER_WIDTH = 0.55
+
+
+def sample(**style: Any) -> Line2D:
+    """A handle for the legend, grey and with open markers unless `style` says otherwise."""
+    return Line2D([], [], **{"color": GREY, "markerfacecolor": "none", **style})
+
+
+class Legend:
+    """Collects its entries over all panels. A curve's entry has a line or a marker only if one was drawn."""
+
+    def __init__(self) -> None:
+        self._curves: dict[str, Line2D] = {}
+        self._markers: dict[str, Line2D] = {}  # the second half of a crossed legend
+        self._explanations: dict[str, Artist] = {}
+
+    def name(self, series: Series, *, line: bool = False, marker: bool = False) -> None:
+        """Note that a line or markers were drawn for a series."""
+        look = series.look
+        if look.colour_means:
+            self._curves.setdefault(look.colour_means, sample(color=look.colour, linewidth=4))
+            self._markers.setdefault(look.marker_means, sample(color="black", marker=look.marker, linestyle="none"))
+        elif series.label:
+            handle = self._curves.setdefault(series.label, sample(color=look.colour, linestyle="none"))
+            if line:
+                handle.set_linestyle(look.dashes)
+            if marker:
+                handle.set_marker(look.marker)
+
+    def explain(self, meaning: str, handle: Artist | None = None) -> None:
+        """Say what a sort of line or mark means. Without a handle, it is a note."""
+        self._explanations.setdefault(meaning, handle or sample(linestyle="none"))
+
+    def _renamed(self, names: NewNames) -> dict[str, str]:
+        present = [*self._curves, *self._markers]
+        listed = ", ".join(present) or "none"
+        if isinstance(names, Mapping):
+            if unknown := [name for name in names if literal(name) not in present]:
+                raise InputError(f"legend: no curve is named {unknown[0]}; the names are {listed}")
+            return {literal(old): typeset(new) for old, new in names.items()}
+        if names and len(names) != len(present):
+            raise InputError(f"legend: {len(names)} names were given for {len(present)} entries, which are {listed}")
+        return {old: typeset(new) for old, new in zip(present, names, strict=False)}
+
+    def add_to(self, figure: Figure, font_size: float, names: NewNames = ()) -> None:
+        """Set the legend under the panels, in as few rows as the width allows, and make the figure that much taller."""
+        if names and not self._curves and not isinstance(names, Mapping):
+            self._curves[""] = sample(color=figure.axes[0].lines[0].get_color() if figure.axes[0].lines else GREY)
+        renamed = self._renamed(names)
+        room = _USABLE_WIDTH * figure.get_figwidth() * _POINTS_PER_INCH / font_size
+        groups = [
+            [(_wrapped(renamed.get(text, text), room), handle) for text, handle in entries.items()]
+            for entries in (self._curves, self._markers, self._explanations)
+            if entries
+        ]
+        if not groups:
+            return
+        columns = _in_columns(groups, room)
+        lines = max(sum(text.count("\n") + 1 for text, _ in column) for column in columns)
+        figure.set_figheight(figure.get_figheight() + lines * _LINE_HEIGHT * font_size / _POINTS_PER_INCH)
+        entries = [entry for column in columns for entry in column]
+        figure.legend(
+            [handle for _, handle in entries],
+            [text for text, _ in entries],
+            loc="outside lower center",
+            ncols=len(columns),
+            fontsize=font_size,
+            handlelength=_HANDLE,
+            handletextpad=_HANDLE_GAP,
+            columnspacing=_COLUMN_GAP,
+            frameon=False,
+        )
+
+
+def _wrapped(text: str, room: float) -> str:
+    letters = int((room - _HANDLE - _HANDLE_GAP - _COLUMN_GAP) / _LETTER_WIDTH)
+    return text if is_math_text(text) or len(text) <= letters else textwrap.fill(text, letters)
+
+
+def _width(text: str) -> float:
+    """Of an entry with its handle and its gaps, in units of the font's size."""
+    font = FontProperties(size=10)
+    lines = text.split("\n")
+    widest = max(text_to_path.get_text_width_height_descent(line, font, is_math_text(line))[0] for line in lines)
+    return float(widest) / 10 + _HANDLE + _HANDLE_GAP + _COLUMN_GAP
+
+
+def _in_columns(groups: list[list[Entry]], room: float) -> list[list[Entry]]:
+    """The shortest columns that fit side by side. Each group starts a column, unless that takes too much room."""
+    everything = [entry for group in groups for entry in group]
+    widths = {text: _width(text) for text, _ in everything}
+
+    def shortest(parts: list[list[Entry]]) -> list[list[Entry]] | None:
+        for rows in range(1, max(map(len, parts)) + 1):
+            columns = [part[rows * at : rows * (at + 1)] for part in parts for at in range(math.ceil(len(part) / rows))]
+            if sum(max(widths[text] for text, _ in column) for column in columns) <= room:
+                blank = ("", sample(linestyle="none"))
+                return [column + [blank] * (rows - len(column)) for column in columns]
+        return None
+
+    flowing = shortest([everything]) or [everything]
+    grouped = shortest(groups)
+    return grouped if grouped and len(grouped[0]) <= len(flowing[0]) + _ROWS_FOR_ORDER else flowing

@@ -1,0 +1,158 @@
+"""The Eb/N0 that each curve of a result needs for a target error rate, or the reason why it cannot be told."""
+
+import itertools
+import math
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from simulator.errors import InputError
+from simulator.report.crossing import Crossing, Curve, bit_depth, frame_depth
+from simulator.report.lookup import column, has, numeric_axes
+from simulator.report.target import solve
+from simulator.report.text import aligned, printable
+from simulator.results.caveats import texts
+from simulator.results.names import EBN0_AXES, axis_text
+from simulator.results.notebook import html_lines, html_table
+from simulator.results.result import Result
+
+_SCALES = {"ber": bit_depth, "fer": frame_depth}
+_CONVENTIONS = {
+    "signal": "noise.ebn0_db",
+    "electrical": "noise.electrical_ebn0_db",
+    "optical": "noise.optical_ebn0_db",
+    "drive": "drive.ebn0_db",
+}
+
+
+class Requirement(NamedTuple):
+    """What one curve needs. `curve` has its values on the other sweep axes, as `Result.select` takes them.
+
+    `ebn0_db` is the simulated Eb/N0 at the target, and `low_db` and `high_db` its 95 % interval. `predicted_db` is the
+    same for the predicted curve. A value that the sweep does not hold is NaN, and a limit that it does not hold is
+    infinite. `note` then says why, and is empty only for a plain crossing.
+    """
+
+    curve: dict[str, Any]
+    ebn0_db: float
+    low_db: float
+    high_db: float
+    predicted_db: float
+    note: str
+
+
+class Requirements(list[Requirement]):
+    """A `Requirement` for each curve, in the sweep's order. It prints as a table."""
+
+    def __init__(self, rows: Iterable[Requirement], title: str) -> None:
+        super().__init__(rows)
+        self.title = title
+
+    def _rows(self) -> list[list[str]]:
+        rows = [[*self[0].curve, "simulated", "95 % interval", "predicted", "note"]] if self else []
+        for each in self:
+            numbers = [_decibels(each.ebn0_db), _interval(each.low_db, each.high_db), _decibels(each.predicted_db)]
+            rows.append([*map(axis_text, each.curve.values()), *numbers, each.note])
+        return rows
+
+    def __repr__(self) -> str:
+        return printable(f"{self.title}\n{aligned(self._rows())}")
+
+    def _repr_html_(self) -> str:
+        return html_lines([self.title], bold=True) + html_table(self._rows())
+
+
+def _decibels(value: float) -> str:
+    return f"{value:.2f}" if math.isfinite(value) else "-"
+
+
+def _interval(low: float, high: float) -> str:
+    if math.isfinite(low):
+        return f"{low:.2f} to {high:.2f}" if math.isfinite(high) else f"above {low:.2f}"
+    return f"below {high:.2f}" if math.isfinite(high) else "-"
+
+
+def _curve(part: Result, x_name: str, name: str) -> Curve | None:
+    """The finished points by rising x. There is none if x does not move one way with the swept key."""
+    x, rate = column(part, x_name), column(part, name)
+    order = part[part.sweep[0]].argsort()
+    order = order[np.isfinite(x[order]) & np.isfinite(rate[order])]
+    order = order[::-1] if order.size and x[order[0]] > x[order[-1]] else order
+    if not order.size or (np.diff(x[order]) <= 0).any():
+        return None
+    low, high = (column(part, f"{name}_{side}") if f"{name}_{side}" in part else rate for side in ("low", "high"))
+    return Curve(x[order].astype(float), rate[order], low[order], high[order])
+
+
+def _caveat_near(part: Result, x_name: str, place: float, *names: str) -> str:
+    """The first of these caveats that the points on either side of a crossing have."""
+    x = column(part, x_name)
+    beside = (x == x[x <= place].max(initial=-math.inf)) | (x == x[x >= place].min(initial=math.inf))
+    return next((str(text) for name in names for text in texts(part, name)[beside] if text), "")
+
+
+def _requirement(part: Result, where: dict[str, Any], x_name: str, name: str, target: float) -> Requirement:
+    simulated, predicted = (_curve(part, x_name, each) for each in (name, f"{name}_analytic"))
+    crossing, predicted_db, notes = Crossing(math.nan, -math.inf, math.inf), math.nan, []
+    if simulated:
+        crossing, note = solve(simulated, target, _SCALES[name])
+        notes.append(note)
+        if caveat := _caveat_near(part, x_name, crossing.x, "interval_caveat"):
+            notes.append(f"the interval cannot be trusted: {caveat}")
+    if predicted:
+        (predicted_db, _, _), note = solve(predicted, target, _SCALES[name])
+        if note and (not simulated or math.isfinite(crossing.x)):
+            notes.append(f"predicted: {note}")
+        if caveat := _caveat_near(part, x_name, predicted_db, "failed_assumption", "error_rate_caveat"):
+            notes.append(f"the prediction may not hold: {caveat}")
+    elif simulated and name == "ber" and (reason := max(texts(part, "failed_assumption"))):
+        notes.append(f"no prediction: {reason}")
+    if not simulated and not predicted:
+        computed = has(part, name) or has(part, f"{name}_analytic")
+        notes.append(f"{x_name} does not move one way along this curve" if computed else "no point is computed")
+    return Requirement(where, crossing.x, crossing.low, crossing.high, predicted_db, "; ".join(filter(None, notes)))
+
+
+def _target(ber: float | None, fer: float | None) -> tuple[str, float]:
+    given = [(name, value) for name, value in (("ber", ber), ("fer", fer)) if value is not None]
+    if len(given) != 1:
+        raise InputError("give one target: either ber or fer, such as ber = 1e-3")
+    name, target = given[0]
+    ceiling = 0.5 if name == "ber" else 1
+    if not isinstance(target, int | float | np.number) or not 0 < target < ceiling:
+        raise InputError(f"{name} = {target!r}: expected a number above 0 and below {ceiling}")
+    return name, float(target)
+
+
+def _axes(result: Result, axis: str | None) -> tuple[str, str]:
+    """The sweep axis that the curves run along, and the dataset that holds the wanted Eb/N0."""
+    movers = [each for each in numeric_axes(result) if each.startswith(("noise.", "drive."))]
+    if not movers:
+        raise InputError(
+            "the result has no curve against Eb/N0: sweep noise.ebn0_db, noise.electrical_ebn0_db, "
+            f"noise.optical_ebn0_db or drive.ebn0_db; its axes are {', '.join(result.sweep) or 'none'}"
+        )
+    along = movers[0]
+    keys = _CONVENTIONS | {key: key for key in EBN0_AXES} | {stored: key for key, stored in EBN0_AXES.items()}
+    if axis is not None and axis not in keys:
+        raise InputError(f"axis = {axis}: expected one of {', '.join((*_CONVENTIONS, *EBN0_AXES.values()))}")
+    key = keys[axis] if axis else along if along in EBN0_AXES else "noise.ebn0_db"
+    if key != along and EBN0_AXES[key] not in result:
+        raise InputError(f"the result does not hold {EBN0_AXES[key]}; run it again with this version to add that")
+    return along, along if key == along else EBN0_AXES[key]
+
+
+def required_for(result: Result, ber: float | None, fer: float | None, axis: str | None) -> Requirements:
+    """A curve runs along the axis that moves the Eb/N0, and there is one for each value of the other axes."""
+    name, target = _target(ber, fer)
+    if name not in result and f"{name}_analytic" not in result:
+        raise InputError(f"the result has no {name}; the study {'coded' if name == 'fer' else 'link'} gives one")
+    along, x_name = _axes(result, axis)
+    others = [each for each in result.sweep if each != along]
+    rows = []
+    for values in itertools.product(*(result[each].tolist() for each in others)):
+        where = dict(zip(others, values, strict=True))
+        rows.append(_requirement(result.select(where), where, x_name, name, target))
+    unfinished = "" if result.attrs["complete"] else " (the run is unfinished)"
+    return Requirements(rows, f"{x_name} at which the {name.upper()} falls to {target:g}, in dB{unfinished}")
