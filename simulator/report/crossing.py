@@ -22,6 +22,7 @@ Scale = Callable[[Array], Array]
 
 _STEPS = 2000  # on which the band is followed from one point to the next
 _BEND_MARGIN = 1.5  # for the change of the bend along the curve
+_AS_PRECISE = 2.0  # a neighbour corrects the estimate if its interval is at most this much wider than the two points'
 
 
 def frame_depth(rate: Array) -> Array:
@@ -116,10 +117,12 @@ def first_crossing(curve: Curve, target: float, scale: Scale) -> Crossing:
     if not neighbours:  # the bend is unknown
         return Crossing(straight, min(low, float(x[left])), max(high, float(x[right])))
     shifts = {at: _parabola_crossing(x, depth, left, at) - straight for at in neighbours}
-    low += _BEND_MARGIN * min(0, *shifts.values())
-    high += _BEND_MARGIN * max(0, *shifts.values())
-
-    # The estimate follows the bend too, but only as told by neighbours that are about as precise as the two points.
-    blur = depths.most[[left, right, *neighbours]] - depths.least[[left, right, *neighbours]]
-    precise = [shifts[at] for at, own in zip(neighbours, blur[2:], strict=True) if own <= 2 * blur[:2].max()]
-    return Crossing(straight + (float(np.mean(precise)) if precise else 0.0), low, high)
+    blur = {at: depths.most[at] - depths.least[at] for at in (left, right, *neighbours)}
+    precise = [at for at in neighbours if blur[at] <= _AS_PRECISE * max(blur[left], blur[right])]
+    possible = [0.0, *shifts.values()]
+    if right + 1 not in precise:
+        # A curve can start to bend the other way just here. The straight line on a logarithmic axis shows by how much.
+        logarithmic = np.interp(-math.log(target), -np.log(curve.rate[[left, right]]), x[[left, right]])
+        possible.append(float(logarithmic) - straight)
+    estimate = straight + float(np.mean([shifts[at] for at in precise] or [0]))
+    return Crossing(estimate, low + _BEND_MARGIN * min(possible), high + _BEND_MARGIN * max(possible))

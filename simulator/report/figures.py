@@ -21,13 +21,16 @@ from simulator.results.result import Result
 
 # In inches.
 _PANEL_WIDTH = 3.3
+_CROWDED_PANEL_WIDTH = 4.4
 _NARROWEST_PANEL = 2.1
+_BESIDE_A_PLOT = 0.5  # for the ticks and the label of y
 _LEAST_WIDTH = 5.8  # of a figure, unless the caller gives one
 _TALLEST_PANEL = 3.6
 _TALLEST_STACKED_PLOT = 2.0
 _TITLE_HEIGHT = 0.4
 _SMALL_FIGURE, _SMALL_PANEL = 5.0, 2.8  # widths under which the font is smaller
 
+_CROWDED_FROM = 9  # curves in a panel
 _FONT_PT, _SMALL_FONT_PT = 9, 8
 _LETTERS_PER_INCH_AT_1_PT = 125
 
@@ -71,10 +74,12 @@ def _usual_columns(kinds: list[Kind], result: Result, panels: int) -> int:
     return panels if panels <= 3 else math.ceil(math.sqrt(panels))
 
 
-def _plan(kinds: list[Kind], result: Result, panels: int, width: str | float | None) -> _Grid:
+def _plan(kinds: list[Kind], result: Result, panels: list[Panel], width: str | float | None) -> _Grid:
     """Panels that do not fit side by side in a given width stand one above the other."""
-    columns = _usual_columns(kinds, result, panels)
-    inches = max(_PANEL_WIDTH * columns, _LEAST_WIDTH) if width is None else width_in_inches(width)
+    columns = _usual_columns(kinds, result, len(panels))
+    crowded = any(len(panel.series) >= _CROWDED_FROM for panel in panels)
+    usual_width = columns * (_CROWDED_PANEL_WIDTH if crowded else _PANEL_WIDTH)
+    inches = max(usual_width, _LEAST_WIDTH) if width is None else width_in_inches(width)
     columns = min(columns, max(int(inches / _NARROWEST_PANEL), 1))
     panel_width = inches / columns
     if kinds[0].rows > 1:
@@ -83,7 +88,7 @@ def _plan(kinds: list[Kind], result: Result, panels: int, width: str | float | N
         shape = 1.1 if kinds[0].alone else 0.88 if columns > 1 else 0.75  # height over width
         height = min(shape * panel_width, _TALLEST_PANEL)
     font_size = _SMALL_FONT_PT if inches < _SMALL_FIGURE or panel_width < _SMALL_PANEL else _FONT_PT
-    return _Grid(math.ceil(panels / columns), columns, panel_width, height, font_size)
+    return _Grid(math.ceil(len(panels) / columns), columns, panel_width, height, font_size)
 
 
 def _place(figure: Figure, grid: _Grid, panels: list[tuple[Kind, Panel]]) -> list[_Cell]:
@@ -111,7 +116,7 @@ def _label(cells: list[_Cell], grid: _Grid, xlabels: Mapping[Kind, str], ylabel:
     for number, (kind, _, plots) in enumerate(cells):
         for plot in plots:
             plot.set_title(grid.wrapped(plot.get_title(), grid.panel_width))
-            plot.set_xlabel(grid.wrapped(plot.get_xlabel(), grid.panel_width))
+            plot.set_xlabel(grid.wrapped(plot.get_xlabel(), grid.panel_width - _BESIDE_A_PLOT))
             plot.set_ylabel(grid.wrapped(plot.get_ylabel(), grid.plot_height))
         if kind in xlabels:
             plots[-1].set_xlabel(typeset(xlabels[kind]))
@@ -157,7 +162,7 @@ def draw(results: Mapping[str, Result], given: Mapping[str, Any], appearance: Ap
     if len(set(map(len, by_x))) > 1:
         raise InputError("plot.x: these axes would need different panels; draw them as separate figures")
     panels = [pair for row in zip(*by_x, strict=True) for pair in zip(kinds, row, strict=True)]
-    grid = _plan(kinds, first, len(panels), appearance.width)
+    grid = _plan(kinds, first, [panel for _, panel in panels], appearance.width)
     title = _title(results, appearance.title, grid)
     height = grid.rows * kinds[0].rows * grid.plot_height + (_TITLE_HEIGHT if title else 0)
 

@@ -16,7 +16,9 @@ from simulator.errors import InputError
 from simulator.report.labels import literal, typeset
 from simulator.report.series import Series
 
-Entry = tuple[str, Artist]
+Handle = Artist | tuple[Artist, ...]
+"""What stands beside a text. Several are drawn over each other."""
+Entry = tuple[str, Handle]
 NewNames = Sequence[str] | Mapping[str, str]
 """The user's names for the curves: all of them in the legend's order, or some by their present names."""
 
@@ -44,7 +46,7 @@ class Legend:
     def __init__(self) -> None:
         self._curves: dict[str, Line2D] = {}
         self._markers: dict[str, Line2D] = {}  # the second half of a crossed legend
-        self._explanations: dict[str, Artist] = {}
+        self._explanations: dict[str, Handle] = {}
 
     def name(self, series: Series, *, line: bool = False, marker: bool = False) -> None:
         """Note that a line or markers were drawn for a series."""
@@ -59,7 +61,7 @@ class Legend:
             if marker:
                 handle.set_marker(look.marker)
 
-    def explain(self, meaning: str, handle: Artist | None = None) -> None:
+    def explain(self, meaning: str, handle: Handle | None = None) -> None:
         """Say what a sort of line or mark means. Without a handle, it is a note."""
         self._explanations.setdefault(meaning, handle or sample(linestyle="none"))
 

@@ -6,6 +6,7 @@ All arrays are [points], in the order in which the points are joined.
 from typing import Any
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
 from simulator.arrays import Array
@@ -46,6 +47,10 @@ def unpredicted(legend: Legend) -> None:
     legend.explain("some points have no prediction")
 
 
+def _with_bar(fill: str) -> tuple[Artist, Artist]:
+    return sample(marker="o", linestyle="none", markerfacecolor=fill), sample(marker="|", linestyle="none", ms=9)
+
+
 def simulated(
     axes: Axes, legend: Legend, series: Series, x: Array, y: Array, low: Array, high: Array, doubted: Any = False
 ) -> None:
@@ -57,10 +62,10 @@ def simulated(
     axes.errorbar(x, y, bars, elinewidth=0.8, capsize=1.5, markerfacecolor="none", **style)
     known = ~np.isnan(y)
     if (known & ~doubted).any():
-        legend.explain("simulated, with 95 % interval", sample(marker="o", linestyle="none"))
+        legend.explain("simulated, with 95 % interval", _with_bar("none"))
     if (known & doubted).any():
         axes.plot(x[doubted], y[doubted], **style)
-        legend.explain("simulated; its interval may be too short", sample(marker="o", ls="none", markerfacecolor=GREY))
+        legend.explain("simulated; its interval may be too short", _with_bar(GREY))
     if known.any():
         legend.name(series, marker=True)
 

@@ -87,7 +87,7 @@ def _curve(part: Result, x_name: str, name: str) -> Curve | None:
 
 def _caveat_near(part: Result, x_name: str, place: float, *names: str) -> str:
     """The first of these caveats that the points on either side of a crossing have."""
-    x = column(part, x_name)
+    x = column(part, x_name).astype(float)
     beside = (x == x[x <= place].max(initial=-math.inf)) | (x == x[x >= place].min(initial=math.inf))
     return next((str(text) for name in names for text in texts(part, name)[beside] if text), "")
 
