@@ -22,6 +22,7 @@ Scale = Callable[[Array], Array]
 
 _STEPS = 2000  # on which the band is followed from one point to the next
 _BEND_MARGIN = 1.5  # for the change of the bend along the curve
+_KNEE = 0.5  # of a curve's slope, from one step to the next
 _AS_PRECISE = 2.0  # a neighbour corrects the estimate if its interval is at most this much wider than the two points'
 
 
@@ -101,6 +102,17 @@ def _parabola_crossing(x: Array, depth: Array, left: int, third: int) -> float:
     return float(places[min(np.count_nonzero(parabola < 0), _STEPS)])
 
 
+def _earliest_before_a_knee(x: Array, depth: Array, left: int) -> float:
+    """Where a floor sets in sharply, no parabola follows it. The curve may then be as flat as after the next point.
+
+    Returns the crossing of that flat line, or infinity if there is no such knee.
+    """
+    slope, slope_after = np.diff(depth[left : left + 3]) / np.diff(x[left : left + 3])
+    if slope_after > _KNEE * slope:
+        return math.inf
+    return float(max(x[left + 1] - depth[left + 1] / slope_after, x[left]) if slope_after > 0 else x[left])
+
+
 def first_crossing(curve: Curve, target: float, scale: Scale) -> Crossing:
     """The first place where the rate falls to the target. The curve must start above the target, and reach it."""
     x, goal = curve.x, scale(np.array(target))
@@ -125,4 +137,8 @@ def first_crossing(curve: Curve, target: float, scale: Scale) -> Crossing:
         logarithmic = np.interp(-math.log(target), -np.log(curve.rate[[left, right]]), x[[left, right]])
         possible.append(float(logarithmic) - straight)
     estimate = straight + float(np.mean([shifts[at] for at in precise] or [0]))
-    return Crossing(estimate, low + _BEND_MARGIN * min(possible), high + _BEND_MARGIN * max(possible))
+    low += _BEND_MARGIN * min(possible)
+    high += _BEND_MARGIN * max(possible)
+    if right + 1 in precise:
+        low = min(low, _earliest_before_a_knee(x, depth, left))
+    return Crossing(estimate, low, high)

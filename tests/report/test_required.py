@@ -41,7 +41,7 @@ def test_the_interval_holds_the_true_crossing(name, step_db, errors, runs):
     """With many errors and long steps, the error of the interpolation is all that matters."""
     share, width = coverage(name, step_db, errors, runs)
     assert share >= 0.95 - 3 * np.sqrt(0.95 * 0.05 / runs)
-    assert width < 0.8
+    assert width < (step_db if "floor" in name else 0.8)  # so that it does not hold by being wide
 
 
 def test_the_interval_is_no_wider_than_it_must_be():
