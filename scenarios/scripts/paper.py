@@ -17,7 +17,9 @@ from simulator import Result
 from simulator.process import MISMATCH, guarded_process
 
 SCENARIOS = ("papr", "papr-remedies", "capacity", "distributions", "convergence", "projection", "printed-phi")
-NAME, METHOD, DRIVE = "constellation.name", "shaping.method", "drive.ebn0_db"
+NAME = "constellation.name"
+METHOD = "shaping.method"
+DRIVE = "drive.ebn0_db"
 
 # Published in arXiv:2507.07507.
 GAINS_AT_15_DB = {"8-qam": "+59 %", "16-qam": "+72.6 %"}
@@ -34,6 +36,8 @@ Claims = Iterator[tuple[str, str, str]]
 
 
 def papr_claims(papr: Result, remedies: Result) -> Claims:
+    """Shaping raises the PAPR."""
+
     def ccdf(result: Result, where: dict[str, object]) -> str:
         return f"{result.select(where)['ccdf_simulated'][result['papr_threshold_db'] == 12].item():.4f}"
 
@@ -47,6 +51,8 @@ def papr_claims(papr: Result, remedies: Result) -> Claims:
 
 
 def capacity_claims(capacity: Result, printed: Result) -> Claims:
+    """Shaping raises the rate under clipping. `printed` uses the density φ as the paper prints it."""
+
     def gain(result: Result, where: dict[str, object], kind: str) -> str:
         uniform, shaped = result.select(where | {DRIVE: 15})[f"mi_{kind}"]
         return f"{100 * (shaped / uniform - 1):+.1f} % {kind.replace('analytic', 'predicted')}"
@@ -68,14 +74,17 @@ def capacity_claims(capacity: Result, printed: Result) -> Claims:
 
 
 def distribution_claims(distributions: Result) -> Claims:
+    """The optimum prefers the inner points."""
     yield "Probability of an inner, edge and corner point of optimal 16-QAM", "", ""
     for level, published in zip(distributions[DRIVE], ("inner ones likelier", "more so"), strict=True):
         point = distributions.select({DRIVE: level})
-        by_energy = point["pmf"][np.hypot(point["points_real"], point["points_imag"]).argsort()]
-        yield f"at {level} dB", published, ", ".join(f"{p:.4f}" for p in by_energy[[0, 4, -1]])
+        radius = np.hypot(point["points_real"], point["points_imag"])
+        inner, edge, corner = point["pmf"][radius.argsort()][[0, 4, 12]]  # there are 4, 8 and 4 of them
+        yield f"at {level} dB", published, f"{inner:.4f}, {edge:.4f}, {corner:.4f}"
 
 
 def speed_claims(convergence: Result, projection: Result) -> Claims:
+    """The paper's algorithms converge in few steps, and beat a general solver."""
     yield "Mean iterations of Algorithm 1 from 100 starts; ours has a line search", "", ""
     for name, published in ITERATIONS.items():
         point = convergence.select({NAME: name})
@@ -98,6 +107,7 @@ def speed_claims(convergence: Result, projection: Result) -> Claims:
 
 
 def claims_table(results: dict[str, Result]) -> str:
+    """All claims under their headings, from the results by their scenarios' names."""
     rows = (
         ("", "The paper", "Obtained"),
         *papr_claims(results["papr"], results["papr-remedies"]),
@@ -114,11 +124,12 @@ def claims_table(results: dict[str, Result]) -> str:
 @click.option("--threads", type=int, help="[default: all cores]")
 @click.option("--symbols", type=int, help="OFDM symbols a point, in place of each scenario's own count.")
 def paper(folder: Path, fresh: bool, threads: int | None, symbols: int | None) -> int:
-    results, overrides = {}, {} if symbols is None else {"stop.symbols": symbols}
-    warnings.filterwarnings("ignore", "the prediction does not apply")  # validation reports it
+    overrides = {} if symbols is None else {"stop.symbols": symbols}
+    options = {"overrides": overrides, "threads": threads, "fresh": fresh, "progress": sys.stderr.isatty()}
+    results = {}
+    warnings.filterwarnings("ignore", "the prediction does not apply|the predicted error rates")  # as validation says
     for name in SCENARIOS:
         click.echo(f"{name}: {folder / name}.h5, .png and .pdf", err=True)
-        options = {"overrides": overrides, "threads": threads, "fresh": fresh, "progress": sys.stderr.isatty()}
         results[name] = simulator.run(name, folder / f"{name}.h5", **options)
         simulator.plot(results[name], folder / f"{name}.png")
 

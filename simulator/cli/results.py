@@ -21,7 +21,8 @@ _ROWS_SHOWN = 200
 @click.option("--scenario", is_flag=True, help="Print the scenario that the result holds, as TOML.")
 def show(path: Path, quantities: tuple[str, ...], all_rows: bool, scenario: bool) -> None:
     """Print a result as a table: its main quantities, or the named ones. It works on a run in progress."""
-    from simulator.report.tables import caveats, heading, table
+    from simulator.report.tables import heading, table
+    from simulator.results.caveats import caveats
 
     result = simulator.load(path)
     if scenario:

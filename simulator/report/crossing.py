@@ -99,7 +99,7 @@ def _parabola_crossing(x: Array, depth: Array, left: int, third: int) -> float:
     three = [left, left + 1, third]
     places = np.linspace(x[left], x[left + 1], _STEPS + 1)
     parabola = np.polynomial.Polynomial.fit(x[three], depth[three], 2)(places)
-    return float(places[min(np.count_nonzero(parabola < 0), _STEPS)])
+    return float(places[np.count_nonzero(parabola[:-1] < 0)])
 
 
 def _earliest_before_a_knee(x: Array, depth: Array, left: int) -> float:

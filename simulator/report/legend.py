@@ -57,7 +57,7 @@ class Legend:
         elif series.label:
             handle = self._curves.setdefault(series.label, sample(color=look.colour, linestyle="none"))
             if line:
-                handle.set_linestyle(look.dashes)
+                handle.set(linestyle=look.dashes)
             if marker:
                 handle.set_marker(look.marker)
 
@@ -92,7 +92,7 @@ class Legend:
         columns = _in_columns(groups, room)
         lines = max(sum(text.count("\n") + 1 for text, _ in column) for column in columns)
         figure.set_figheight(figure.get_figheight() + lines * _LINE_HEIGHT * font_size / _POINTS_PER_INCH)
-        entries = [entry for column in columns for entry in column]
+        entries: list[tuple[str, Any]] = [entry for column in columns for entry in column]
         figure.legend(
             [handle for _, handle in entries],
             [text for text, _ in entries],

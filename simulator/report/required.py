@@ -106,7 +106,7 @@ def _requirement(part: Result, where: dict[str, Any], x_name: str, name: str, ta
             notes.append(f"predicted: {note}")
         if caveat := _caveat_near(part, x_name, predicted_db, "failed_assumption", "error_rate_caveat"):
             notes.append(f"the prediction may not hold: {caveat}")
-    elif simulated and name == "ber" and (reason := max(texts(part, "failed_assumption"))):
+    elif simulated and not has(part, "mi_analytic") and (reason := max(texts(part, "failed_assumption"))):
         notes.append(f"no prediction: {reason}")
     if not simulated and not predicted:
         computed = has(part, name) or has(part, f"{name}_analytic")

@@ -35,7 +35,8 @@ def _never_met(curve: Curve, target: float) -> tuple[Crossing, str]:
     x, rate = curve.x, curve.rate
     if _rises_again(curve):
         note = f"not met: the rate is least, {rate.min():.2g}, at {x[rate.argmin()]:.2f} dB, and rises after that"
-    elif _levels_off(curve):
+        return Crossing(math.nan, -math.inf, math.inf), note
+    if _levels_off(curve):
         note = f"not met: the rate levels off towards a floor, and is {rate[-1]:.2g} at {x[-1]:.2f} dB"
     else:
         note = f"not met within the sweep, which ends with {rate[-1]:.2g} at {x[-1]:.2f} dB; extend it upwards"

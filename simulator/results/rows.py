@@ -83,7 +83,7 @@ def _papr_cell(result: "Result", name: str, level: float, index: Index) -> str:
 
 def _usual_names(result: "Result") -> list[str]:
     """The study's main quantities, with whatever plug-ins recorded before those of the run."""
-    names = []
+    names: list[str] = []
     for study in result.attrs["study"].split():
         against_noise = study in ("link", "capacity") and sweeps_noise(result.sweep)
         names += _AGAINST_NOISE if against_noise else MAIN_COLUMNS.get(study, ())

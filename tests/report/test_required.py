@@ -73,7 +73,7 @@ X = np.arange(0, 21, 2)
         (X, qam_ber(X) + 2e-3, (20, np.inf), "floor"),
         (X[:4], qam_ber(X[:4]), (6, np.inf), "extend it upwards"),
         (X[4:], qam_ber(X[4:]), (-np.inf, 8), "extend the sweep downwards"),
-        ([0, 5, 10, 15], [0.1, 0.02, 0.05, 0.1], (15, np.inf), "least, 0.02, at 5.00 dB"),
+        ([0, 5, 10, 15], [0.1, 0.02, 0.05, 0.1], (-np.inf, np.inf), "least, 0.02, at 5.00 dB"),
         ([12, 0, 4], [0, 0.08, 0.01], (4, 12), "no errors at 12.00 dB"),
     ],
 )

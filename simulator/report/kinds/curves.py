@@ -54,6 +54,12 @@ def _is_geometric(x: Array) -> bool:
     return bool(x.size > 2 and x.min() > 0 and x.max() > _LOG_X_SPAN * x.min() and np.ptp(steps) > steps.mean())
 
 
+def _rate_limits(lowest: float, highest: float) -> tuple[float, float]:
+    """With a margin around the rates. An axis over several decades ends on a whole one."""
+    bottom, top = lowest / 1.5, min(2 * highest, 1.2)
+    return 10 ** math.floor(math.log10(bottom)) if top > 1000 * bottom else bottom, top
+
+
 def _joining_order(result: Result) -> Array:
     """Points are joined along the swept key, whatever x is: mean light, for one, need not rise with the bias."""
     swept = result[result.sweep[0]] if result.sweep else np.zeros(1)
@@ -170,7 +176,7 @@ class Curves(Kind):
         if self.envelope:
             self._draw_envelope(plot, legend, series, xs, self.envelope)
         if self._highest > 0:  # predictions fall without end, so the simulation sets the limits
-            plot.set_ylim(10 ** math.floor(math.log10(self._lowest / 1.5)), min(3 * self._highest, 1.5))
+            plot.set_ylim(_rate_limits(self._lowest, self._highest))
         if self.y in _LOGARITHMIC:
             plot.set_yscale("log")
         plot.set(xlabel=scale_and_label(self.x)[1], ylabel=scale_and_label(self.y)[1])

@@ -40,7 +40,7 @@ class Map(Kind):
 
     @classmethod
     def suits(cls, result: Result, choices: Choices, overlaid: bool) -> Fit:
-        axes = numeric_axes(result)
+        axes = [axis for axis in numeric_axes(result) if axis not in choices.panels]
         crowded = len(axes) > 1 and result[axes[1]].size >= _USUAL_FROM
         return Fit.THIS_SWEEP if crowded and not overlaid and not sweeps_noise(axes) else Fit.NONE
 
@@ -48,7 +48,7 @@ class Map(Kind):
         super().__init__(result, choices)
         usual = "mi" if "mi" in scalar_names(result) else "symbols"
         self.quantity = scalar_quantity(result, choices.y or usual, "plot.y")
-        self.along = sorted(numeric_axes(result), key=lambda axis: axis != choices.x)[:2]
+        self.along = sorted(numeric_axes(result), key=lambda axis: (axis != choices.x, axis in choices.panels))[:2]
         if len(self.along) < 2:
             raise InputError("a map needs two sweep axes of finite numbers")
         self.is_error_rate = self.quantity in ERROR_RATES
