@@ -12,12 +12,13 @@ from simulator.version import __version__
 
 if TYPE_CHECKING:
     from simulator.api.bench import receive_capture, transmit_frame
-    from simulator.api.blocks import bussgang, gmi, make_link, mi, optimise, receive, set_drive, transmit, waveforms
+    from simulator.api.blocks import bussgang, gmi, make_link, mi, optimise, set_drive
     from simulator.api.capacity import peak_capacity
     from simulator.api.coding import LdpcCode, Matcher, ldpc_code
     from simulator.api.results import export, load, plot, required_ebn0, validate
     from simulator.api.running import run
-    from simulator.api.stages import demap, measure, propagate
+    from simulator.api.stages import propagate, receive, transmit, waveforms
+    from simulator.api.symbols import demap, measure
     from simulator.model.constellation import Constellation
     from simulator.model.families import constellation
     from simulator.model.plugin import Plugin
@@ -64,8 +65,9 @@ __all__ = [
 _NAMES_BY_MODULE = {
     "api.running": ("run",),
     "api.results": ("export", "load", "plot", "required_ebn0", "validate"),
-    "api.blocks": ("bussgang", "gmi", "make_link", "mi", "optimise", "set_drive", "receive", "transmit", "waveforms"),
-    "api.stages": ("demap", "measure", "propagate"),
+    "api.blocks": ("bussgang", "gmi", "make_link", "mi", "optimise", "set_drive"),
+    "api.stages": ("propagate", "receive", "transmit", "waveforms"),
+    "api.symbols": ("demap", "measure"),
     "api.coding": ("LdpcCode", "Matcher", "ldpc_code"),
     "api.bench": ("receive_capture", "transmit_frame"),
     "api.capacity": ("peak_capacity",),

@@ -1,6 +1,8 @@
 """The chain in plain float64 NumPy, one row an OFDM symbol, and the closed forms that its error rates must meet."""
 
+import functools
 import math
+import operator
 
 import numpy as np
 from scipy import special
@@ -8,7 +10,7 @@ from scipy import special
 from simulator.chain.batch import LANES
 from simulator.chain.estimators import link_estimates
 from simulator.chain.random import fill_normals, stream
-from simulator.chain.simulation import Simulation, block_symbols
+from simulator.chain.simulation import Simulation
 from simulator.model.signal import Signal
 from simulator.native.jit import kernel
 from simulator.native.simd import absolute, aligned, any_lane, load, maximum
@@ -45,8 +47,7 @@ def normals_beyond(level, count, key):
 
 
 def summed(tallies):
-    tallies = list(tallies)
-    return {name: sum(tally[name] for tally in tallies) for name in tallies[0]}
+    return functools.reduce(operator.add, tallies)
 
 
 def flat(link, alphabet):
@@ -55,9 +56,7 @@ def flat(link, alphabet):
 
 def run(link, signal, blocks=1, key=b"test", samples=2**20):
     """The calibration and the tally of the product's chain, for a signal or one constellation."""
-    simulation = Simulation(link, signal if isinstance(signal, Signal) else flat(link, signal), key)
-    calibration, size = simulation.calibrate(), block_symbols(link.waveform, samples)
-    return calibration, summed(simulation.block(calibration, index, size) for index in range(blocks))
+    return Simulation(link, signal if isinstance(signal, Signal) else flat(link, signal), key).run(blocks, samples)
 
 
 def measure(link, signal, **options):

@@ -8,7 +8,7 @@ import pytest
 
 from tests.command import ENVIRONMENT, ROOT
 
-BASE = {"arrays", "errors", "limits", "version", "blame"}
+BASE = {"arrays", "blame", "errors", "limits", "progress", "tally", "version"}
 MAY_IMPORT = {
     "native": set(),
     "model": set(),
@@ -16,13 +16,14 @@ MAY_IMPORT = {
     "theory": {"model", "native"},
     "coding": {"native"},
     "shaping": {"model", "native", "theory"},
+    "schemes": {"model", "native", "chain", "theory"},
+    "receivers": {"model", "native", "chain", "theory", "coding", "shaping"},
+    "plugins": set(),
+    "reference": {"model"},
     "readers": {"model", "coding"},
     "results": set(),
-    "reference": {"model"},
-    "schemes": {"model", "native", "chain", "theory"},
-    "plugins": set(),
-    "settings": {"model", "readers", "schemes", "plugins"},
-    "studies": {"model", "settings", "chain", "theory", "shaping", "coding"},
+    "settings": {"model", "coding", "readers", "schemes", "plugins"},
+    "studies": {"model", "settings", "chain", "theory", "shaping", "coding", "receivers", "results"},
     "runner": {"settings", "studies", "readers", "results"},
     "report": {"results"},
 }
@@ -51,7 +52,7 @@ def test_every_package_has_its_place():
 @pytest.mark.parametrize("package", MAY_IMPORT)
 def test_imports_run_one_way(package):
     names = list(imports(package))
-    assert {name[1] for name in names if name[0] == "simulator"} <= MAY_IMPORT[package] | BASE | {package}
+    assert {name[1] for name in names if name[0] == "simulator" and name[1:]} <= MAY_IMPORT[package] | BASE | {package}
     assert all(package in ONLY_IN.get(name[0], {package}) for name in names)
 
 

@@ -1,1 +1,6 @@
-"""The Monte Carlo path. It never imports `theory`, since each is the other's check."""
+"""The Monte Carlo path: transmitter, LED, channel, photodiode and receiver, and the estimates that come from it.
+
+Each stage is a module with a kernel and a record of the tables and buffers that it owns. `fused` calls them from one
+compiled loop. `staged` calls the same kernels from Python, a stage at a time, so that plug-ins can act between them.
+`simulation` calibrates either of the two, and runs it block by block.
+"""

@@ -1,67 +1,70 @@
-"""What is summed over each OFDM symbol, and the stages that sum the waveform's part of it."""
+"""What is summed over each OFDM symbol, as the rows of counters[counter, lane], and the waveform's part of it."""
 
 import numpy as np
 
 from simulator.arrays import Array
-from simulator.chain.batch import LANES, get_complex, put_complex
-from simulator.chain.optics import Optics
+from simulator.chain.batch import LANES
+from simulator.chain.led import LedStage
 from simulator.native.jit import inline, stage
 from simulator.native.processor import PART
 from simulator.native.scheduling import keep_rolled
 from simulator.native.simd import convert, load, load_part, maximum, minimum, splat, splat_part, store, where
 
-# Rows of the counters. x is the waveform, and e is the light less a fixed line a + r·x near its regression line, which
-# keeps float32 sums of e² accurate under both slight and heavy clipping. Equivocations are −Σ log2 of the posterior.
-SYMBOLS, X_SQUARED, E_SUM, E_SQUARED, X_TIMES_E, CLIPPED = range(6)
-EQUIVOCATION, BIT_EQUIVOCATION, SYMBOL_ERRORS, BIT_ERRORS = range(6, 10)
-COUNTERS = 10
+SYMBOLS = 0  # 1 for each OFDM symbol
+
+# Sums over its samples. x is the waveform, and e is the light less a fixed line, offset + slope·x, that lies near the
+# regression line. That keeps float32 sums of e² accurate under both slight and heavy clipping.
+X_SUM = 1
+X_SQUARED = 2
+E_SUM = 3
+E_SQUARED = 4
+X_TIMES_E = 5
+CLIPPED = 6
+
+# Sums over its subcarriers. X is the symbol that was drawn, and D is the equalised symbol less X.
+SYMBOL_ENERGY = 7  # |X|²
+ERROR_ENERGY = 8  # |D|²
+ERROR_ALONG = 9  # Re(D·X*)
+EQUIVOCATION = 10  # −log2 of the posterior of X
+BIT_EQUIVOCATION = 11  # the same, summed over the bits of its label
+SYMBOL_ERRORS = 12
+BIT_ERRORS = 13
+
+COUNTERS = 14
+
 _LANE_NUMBERS = np.arange(LANES, dtype=np.float32)
 
 
 @stage
-def count_distortion(optics: Optics, samples: Array, light: Array, line: Array, odd: bool, counters: Array) -> None:
-    """With `odd` (ACO), e² is that of e's odd part, (e[n] − e[n + N/2])/2, which alone reaches the data."""
-    start, half = light.size - samples.size, samples.size // 2
+def count_distortion(led: LedStage, samples: Array, light: Array, line: Array, odd: bool, counters: Array) -> None:
+    """Sum a symbol's samples[sample, lane] and its light. `line` holds the offset and the slope.
+
+    With `odd`, the second half of the symbol is minus the first, as in ACO. Then e² is that of the odd part,
+    (e[first half] − e[second half])/2, which alone reaches the data.
+    """
+    half = samples.size // 2
     offset, slope = line[0], line[1]
     for lane in range(0, LANES, PART):
-        xx = es = ee = xe = splat_part(np.float32(0))
-        inside = splat_part(np.int32(0))
+        x_sum = x_squared = e_sum = e_squared = x_times_e = splat_part(np.float32(0))
+        unclipped = splat_part(np.int32(0))
         for at in range(lane, half, LANES):
             keep_rolled()
-            x, y = load_part(samples, at), load_part(samples, at + half)
-            e = load_part(light, start + at) - offset - x * slope
-            f = load_part(light, start + at + half) - offset - y * slope
-            xx += x * x + y * y
-            es += e + f
-            ee += (e - f) * (e - f) * 0.5 if odd else e * e + f * f
-            xe += x * e + y * f
-            inside = where(minimum(maximum(x, optics.low), optics.high) == x, inside + 1, inside)
-            inside = where(minimum(maximum(y, optics.low), optics.high) == y, inside + 1, inside)
-        store(counters, X_SQUARED * LANES + lane, xx)
-        store(counters, E_SUM * LANES + lane, es)
-        store(counters, E_SQUARED * LANES + lane, ee)
-        store(counters, X_TIMES_E * LANES + lane, xe)
-        store(counters, CLIPPED * LANES + lane, convert(samples.shape[0] - inside, np.float32))
-
-
-@stage
-def correlate(sent: Array, received: Array, products: Array, energies: Array) -> None:
-    """Add z·conj(x) and |x|² to the sums of each subcarrier and lane."""
-    for k in range(energies.shape[0]):
-        keep_rolled()
-        x, z, old = get_complex(sent, k), get_complex(received, k), get_complex(products, k)
-        put_complex(products, k, (old[0] + z[0] * x[0] + z[1] * x[1], old[1] + z[1] * x[0] - z[0] * x[1]))
-        store(energies, k * LANES, load(energies, k * LANES) + x[0] * x[0] + x[1] * x[1])
-
-
-@stage
-def add_residuals(sent: Array, received: Array, residuals: Array) -> None:
-    """Add |z − x|² to the sum of each subcarrier and lane."""
-    for k in range(residuals.shape[0]):
-        keep_rolled()
-        x, z = get_complex(sent, k), get_complex(received, k)
-        u, v = z[0] - x[0], z[1] - x[1]
-        store(residuals, k * LANES, load(residuals, k * LANES) + u * u + v * v)
+            x1, x2 = load_part(samples, at), load_part(samples, at + half)
+            e1 = load_part(light, at) - offset - x1 * slope
+            e2 = load_part(light, at + half) - offset - x2 * slope
+            x_sum += x1 + x2
+            x_squared += x1 * x1 + x2 * x2
+            e_sum += e1 + e2
+            e_squared += (e1 - e2) * (e1 - e2) * 0.5 if odd else e1 * e1 + e2 * e2
+            x_times_e += x1 * e1 + x2 * e2
+            unclipped = where(minimum(maximum(x1, led.low), led.high) == x1, unclipped + 1, unclipped)
+            unclipped = where(minimum(maximum(x2, led.low), led.high) == x2, unclipped + 1, unclipped)
+        store(counters, X_SUM * LANES + lane, x_sum)
+        store(counters, X_SQUARED * LANES + lane, x_squared)
+        store(counters, E_SUM * LANES + lane, e_sum)
+        store(counters, E_SQUARED * LANES + lane, e_squared)
+        store(counters, X_TIMES_E * LANES + lane, x_times_e)
+        store(counters, CLIPPED * LANES + lane, convert(samples.shape[0] - unclipped, np.float32))
 
 
 @inline
@@ -70,4 +73,5 @@ def add_totals(counters: Array, totals: Array, lanes: int) -> None:
     used = load(_LANE_NUMBERS, 0) < lanes
     store(counters, SYMBOLS * LANES, splat(np.float32(1)))
     for at in range(0, COUNTERS * LANES, LANES):
+        keep_rolled()
         store(totals, at, load(totals, at) + convert(where(used, load(counters, at), 0), np.float64))

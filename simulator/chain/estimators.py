@@ -1,97 +1,118 @@
-"""From sums to estimates, each with its uncertainty."""
+"""From a link's sums to its estimates, each with its uncertainty."""
 
 import math
 
 import numpy as np
-from scipy import special
 
-from simulator.arrays import Array, Arrays
+from simulator.arrays import Array
 from simulator.chain import counters as c
+from simulator.chain.intervals import error_rate
+from simulator.chain.simulation import Calibration, LinkTally
 from simulator.model.link import Link
 from simulator.model.signal import Signal
+from simulator.tally import Moments
 
-CONFIDENCE = 0.95
-
-
-def standard_error(tally: Arrays, gradient: dict[int, float]) -> float:
-    """The delta method over independent units, for a function of the counters' means a symbol with this gradient."""
-    sums, units = tally["sums"], float(tally["units"])
-    if units < 2:
-        return math.nan
-    weights = np.zeros(sums.size)
-    weights[list(gradient)] = list(gradient.values())
-    weights[c.SYMBOLS] = -(weights @ sums) / sums[c.SYMBOLS]
-    return math.sqrt(max(float(weights @ tally["gram"] @ weights), 0) * units / (units - 1)) / sums[c.SYMBOLS]
+Estimate = tuple[float, float]
+"""A value and its standard error."""
 
 
-def mean_of(tally: Arrays, counter: int, per: float) -> tuple[float, float]:
-    """A counter's mean over `per` items a symbol, and its standard error."""
-    return tally["sums"][counter] / (tally["sums"][c.SYMBOLS] * per), standard_error(tally, {counter: 1 / per})
+def _distortion(link: Link, calibration: Calibration, counters: Moments) -> dict[str, Estimate]:
+    """The regression of the light on the waveform x: its slope is Bussgang's R, and what is left the distortion.
 
-
-def error_rate(name: str, errors: float, trials: float, stderr: float, counted: str, among: str) -> dict[str, float]:
-    """A rate with its counts and its Clopper–Pearson interval. With no errors, the upper limit is all there is.
-
-    Errors that come in bursts carry less information, so both counts are first divided by the measured variance over
-    the binomial one (Korn and Graubard's effective sample size).
+    The counters hold e, the light less the calibration's line, so the slope on e is the excess over that line's.
     """
-    rate = errors / trials if trials else math.nan
-    binomial = rate * (1 - rate) / trials if trials else 0.0
-    burst = max(stderr**2 / binomial, 1.0) if binomial and stderr > 0 else 1.0
-    hits, misses, tail = errors / burst, (trials - errors) / burst, (1 - CONFIDENCE) / 2
+    samples = link.waveform.body_samples
+    mean = counters.means / samples
+    x_mean = mean[c.X_SUM]
+    e_mean = 0.0 if link.waveform.scheme.antisymmetric else mean[c.E_SUM]  # an odd part has no mean
+    x_variance = max(mean[c.X_SQUARED] - x_mean**2, 1e-300)
+    covariance = mean[c.X_TIMES_E] - x_mean * e_mean
+    excess = covariance / x_variance
+    intercept = e_mean - excess * x_mean
+    excess_gradient = {c.X_TIMES_E: 1, c.X_SQUARED: -excess, c.E_SUM: -x_mean, c.X_SUM: excess * x_mean - intercept}
+
+    share = 2 if link.waveform.scheme.antisymmetric else 1  # all of the odd part falls on half of the dimensions
+    variance = max(mean[c.E_SQUARED] - e_mean**2 - excess * covariance, 0.0)
+    variance_gradient = {
+        c.E_SQUARED: 1,
+        c.E_SUM: -2 * intercept,
+        c.X_TIMES_E: -2 * excess,
+        c.X_SQUARED: excess**2,
+        c.X_SUM: 2 * excess * intercept,
+    }
+
+    slope, efficiency = calibration.light_slope, link.led.efficiency
+    light = link.led.resting_light + calibration.light_offset + slope * x_mean + mean[c.E_SUM]
+    light_error = counters.stderr({c.E_SUM: 1, c.X_SUM: slope}) / samples
     return {
-        name: rate,
-        f"{name}_stderr": stderr,
-        f"{name}_low": special.betaincinv(hits, misses + 1, tail) if hits else 0.0,
-        f"{name}_high": special.betaincinv(hits + 1, misses, 1 - tail) if misses else 1.0,
-        counted: errors,
-        among: trials,
+        "attenuation": (slope + excess, counters.stderr(excess_gradient) / (samples * x_variance)),
+        "clip_variance": (share * variance, share * counters.stderr(variance_gradient) / samples),
+        "clip_probability": counters.mean(c.CLIPPED, samples),
+        "optical_power": (efficiency * light, efficiency * light_error),
     }
 
 
-def _distortion(link: Link, calibration: Arrays, tally: Arrays) -> dict[str, tuple[float, float]]:
-    samples, odd = link.waveform.samples, link.waveform.scheme.antisymmetric
-    offset, slope = calibration["light_line"].astype(float)
-    mean = tally["sums"] / (tally["sums"][c.SYMBOLS] * samples)
-    excess, centre, share = mean[c.X_TIMES_E] / mean[c.X_SQUARED], 0 if odd else mean[c.E_SUM], 2 if odd else 1
-    variance = share * max(mean[c.E_SQUARED] - centre**2 - excess * mean[c.X_TIMES_E], 0)
-    variance_gradient = {c.E_SQUARED: 1, c.E_SUM: -2 * centre, c.X_TIMES_E: -2 * excess, c.X_SQUARED: excess**2}
-    gain_error = standard_error(tally, {c.X_TIMES_E: 1, c.X_SQUARED: -excess}) / (samples * mean[c.X_SQUARED])
-    light, light_error = mean_of(tally, c.E_SUM, samples)
-    return {
-        "attenuation": (slope + excess, gain_error),
-        "clip_variance": (variance, standard_error(tally, variance_gradient) * share / samples),
-        "clip_probability": mean_of(tally, c.CLIPPED, samples),
-        "power": mean_of(tally, c.X_SQUARED, samples * link.waveform.occupancy),
-        "optical_power": (
-            link.led.efficiency * (link.led.resting_light + offset + light),
-            link.led.efficiency * light_error,
-        ),
-    }
+def _power(link: Link, signal: Signal, counters: Moments) -> Estimate:
+    """Taken from the waveform where that is linear in the symbols, which checks the modulator too."""
+    waveform = link.waveform
+    if waveform.scheme.linear:
+        return counters.mean(c.X_SQUARED, waveform.body_samples * waveform.occupancy)
+    return counters.mean(c.SYMBOL_ENERGY, signal.choice.size / float((signal.scales**2).mean()))
 
 
-def subcarrier_sndr(signal: Signal, calibration: Arrays, tally: Arrays) -> Array:
+def error_vector_magnitude(counters: Moments) -> Estimate:
+    """EVM = √(Σ|Z/g − X|² / Σ|X|²), with the gain g = Σ Re(Z·X*)/Σ|X|² of these very symbols.
+
+    With D = Z − X, a = Σ Re(D·X*)/Σ|X|² and d = Σ|D|²/Σ|X|², the gain is 1 + a and EVM² is (d − a²)/(1 + a)².
+    """
+    energy = counters.means[c.SYMBOL_ENERGY]
+    if not energy > 0:
+        return math.nan, math.nan
+    along = counters.means[c.ERROR_ALONG] / energy
+    error = counters.means[c.ERROR_ENERGY] / energy
+    gain = max(abs(1 + along), 1e-30)
+    evm = math.sqrt(max(error - along**2, 0.0)) / gain
+    by_error = 1 / gain**2
+    by_along = -2 * (along + error) / gain**3
+    by_energy = -(by_error * error + by_along * along)
+    gradient = {c.ERROR_ENERGY: by_error, c.ERROR_ALONG: by_along, c.SYMBOL_ENERGY: by_energy}
+    return evm, counters.stderr(gradient) / (2 * evm * energy) if evm else 0.0
+
+
+def rates_and_errors(signal: Signal, counters: Moments, suffix: str) -> dict[str, float]:
+    """MI, GMI and EVM, whose names get the suffix, and SER and BER."""
+    entropy = float(signal.entropies.mean())
+    measured = {"evm": error_vector_magnitude(counters)}
+    for name, counter in (("mi", c.EQUIVOCATION), ("gmi", c.BIT_EQUIVOCATION)):
+        equivocation, stderr = counters.mean(counter, signal.choice.size)
+        measured[name] = (min(max(entropy - equivocation, 0.0), entropy), stderr)
+    estimates = _named(measured, suffix)
+
+    symbols = float(counters.sums[c.SYMBOLS])
+    points = float(signal.active.sum())
+    bits = float(signal.each(lambda alphabet: alphabet.bits).sum())
+    ser = error_rate(
+        counters.sums[c.SYMBOL_ERRORS], symbols * points, counters.mean(c.SYMBOL_ERRORS, points)[1], counters.units
+    )
+    ber = error_rate(counters.sums[c.BIT_ERRORS], symbols * bits, counters.mean(c.BIT_ERRORS, bits)[1], counters.units)
+    return estimates | ser.named("ser", "symbol_errors", "qam_symbols") | ber.named("ber", "bit_errors", "bits")
+
+
+def _named(measured: dict[str, Estimate], suffix: str) -> dict[str, float]:
+    values = {f"{name}{suffix}": value for name, (value, _) in measured.items()}
+    return values | {f"{name}{suffix}_stderr": stderr for name, (_, stderr) in measured.items()}
+
+
+def subcarrier_sndr(signal: Signal, calibration: Calibration, tally: LinkTally) -> Array:
     """Measured signal power over residual power on each data subcarrier; 0 on idle ones."""
     sndr = signal.each(lambda alphabet: alphabet.power / alphabet.uniform_power)
-    residual = tally["residuals"] / tally["residual_symbols"]
-    gain = abs(calibration["receiver_gain"]) ** 2
-    sndr[signal.amplitude > 0] *= np.divide(gain, residual, out=np.zeros_like(residual), where=residual > 0)
+    residual = tally.residuals / tally.residual_symbols
+    strength = abs(calibration.gain) ** 2
+    sndr[signal.active] *= np.divide(strength, residual, out=np.zeros_like(residual), where=residual > 0)
     return sndr
 
 
-def link_estimates(link: Link, signal: Signal, calibration: Arrays, tally: Arrays) -> dict[str, float]:
+def link_estimates(link: Link, signal: Signal, calibration: Calibration, tally: LinkTally) -> dict[str, float]:
     """What the chain measured, by the names that results use."""
-    subcarriers, symbols, entropy = signal.choice.size, int(tally["symbols"]), float(signal.entropies.mean())
-    measured = _distortion(link, calibration, tally)
-    for name, counter in (("mi", c.EQUIVOCATION), ("gmi", c.BIT_EQUIVOCATION)):
-        equivocation, stderr = mean_of(tally, counter, subcarriers)
-        measured[name] = (min(max(entropy - equivocation, 0.0), entropy), stderr)
-    estimates = {f"{name}_simulated": value for name, (value, _) in measured.items()}
-    estimates |= {f"{name}_simulated_stderr": stderr for name, (_, stderr) in measured.items()}
-    for name, counter, per, counted, among in (
-        ("ser", c.SYMBOL_ERRORS, int(np.count_nonzero(signal.amplitude)), "symbol_errors", "qam_symbols"),
-        ("ber", c.BIT_ERRORS, signal.each(lambda alphabet: alphabet.bits).sum(), "bit_errors", "bits"),
-    ):
-        stderr = mean_of(tally, counter, per)[1]
-        estimates |= error_rate(name, tally["sums"][counter], symbols * float(per), stderr, counted, among)
-    return estimates
+    waveform = _distortion(link, calibration, tally.counters) | {"power": _power(link, signal, tally.counters)}
+    return _named(waveform, "_simulated") | rates_and_errors(signal, tally.counters, "_simulated")

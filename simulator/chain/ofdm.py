@@ -1,4 +1,8 @@
-"""From subcarriers to samples and back."""
+"""From subcarriers to samples and back. The float64 twins are `Waveform.ifft` and `Waveform.fft`.
+
+One complex FFT serves two real symbols. The lower half of the lanes holds spectra A, and the upper half spectra B. They
+go in as A + jB, so the real and the imaginary part of the output are the two waveforms, side by side.
+"""
 
 from typing import NamedTuple
 
@@ -6,61 +10,117 @@ import numpy as np
 
 from simulator.arrays import Array
 from simulator.chain.batch import LANES, get, put, times
-from simulator.chain.fft import FftPlan, plan_fft, transform
+from simulator.chain.fft import FftPlan, fft_scratch, plan_fft, transform
+from simulator.chain.modem import CompiledModem, Conditions, Kernels, inverse
 from simulator.model.waveform import Waveform
-from simulator.native.jit import merged_stage, stage
+from simulator.native.jit import inline, merged_stage, stage
 from simulator.native.scheduling import keep_rolled
-from simulator.native.simd import load, splat, store
+from simulator.native.simd import aligned, load, splat, store
 
 
 class Ofdm(NamedTuple):
     fft: FftPlan
     bins: Array  # of the active subcarriers
     rows: Array  # [subcarrier, 2]: where the FFT takes each bin and its mirror image
-    idle_rows: Array
-    carrier: Array  # complex64: amplitude in mA, scrambling phase and the IFFT's 1/√N
+    idle_rows: Array  # where it takes the empty bins
+    carrier: Array  # complex64[subcarrier]: amplitude in mA, scrambling phase and the IFFT's 1/√N
 
 
 def plan_ofdm(waveform: Waveform, amplitude_ma: Array) -> Ofdm:
     """`amplitude_ma` has a value for each data subcarrier; those above 0 are the active ones."""
-    fft, active = plan_fft(waveform.samples), amplitude_ma > 0
+    fft = plan_fft(waveform.samples)
+    active = amplitude_ma > 0
     bins = waveform.bins[active]
     idle = np.ones(waveform.samples, bool)
     idle[bins] = idle[-bins] = False
     carrier = (amplitude_ma * waveform.rotation)[active] / np.sqrt(waveform.subcarriers)
-    return Ofdm(fft, bins, fft.row_of[np.stack([bins, -bins], axis=1)], fft.row_of[idle], carrier.astype(np.complex64))
+    rows = fft.row_of[np.stack([bins, -bins], axis=1)]
+    return Ofdm(fft, bins, rows, fft.row_of[idle], carrier.astype(np.complex64))
 
 
 @merged_stage
 def synthesise(ofdm: Ofdm, symbols: Array, samples: Array, scratch: Array) -> None:
-    """Hermitian mapping and IFFT. Two spectra A and B go in as A + jB, so their waveforms come out side by side."""
+    """Hermitian mapping and IFFT, from symbols[subcarrier, 2, lane] to the first rows of samples[sample, lane]."""
     for row in ofdm.idle_rows:
         keep_rolled()
         store(samples, row * LANES, splat(np.float32(0)))
     for k in range(ofdm.bins.size):
-        carrier, up, down = ofdm.carrier[k], ofdm.rows[k, 0], ofdm.rows[k, 1]
+        carrier = ofdm.carrier[k]
         real, imag = get(symbols, 2 * k), get(symbols, 2 * k + 1)
         a = times((real[0], imag[0]), carrier.real, carrier.imag)
         b = times((real[1], imag[1]), carrier.real, carrier.imag)
-        put(samples, up, (a[0] - b[1], a[1] + b[0]))
-        put(samples, down, (a[0] + b[1], b[0] - a[1]))
+        put(samples, ofdm.rows[k, 0], (a[0] - b[1], a[1] + b[0]))  # A + jB
+        put(samples, ofdm.rows[k, 1], (a[0] + b[1], b[0] - a[1]))  # A* + jB*
     transform(ofdm.fft, samples, scratch)
 
 
 @stage
-def analyse(ofdm: Ofdm, frame: Array, equaliser: Array, symbols: Array, spectrum: Array, scratch: Array) -> None:
-    """Prefix removal, FFT and one tap a subcarrier and lane. Before the tap, a bin holds twice its plain DFT sum."""
+def analyse(ofdm: Ofdm, samples: Array, equaliser: Array, symbols: Array, spectrum: Array, scratch: Array) -> None:
+    """FFT of the last rows of the samples, and one tap[subcarrier, 2, lane].
+
+    Before the tap, a bin holds twice its plain DFT sum.
+    """
     row_of = ofdm.fft.row_of
     size = row_of.size
+    start = samples.size - size * LANES
     for n in range(size):
         keep_rolled()
-        store(spectrum, row_of[n] * LANES, load(frame, frame.size - (size - n) * LANES))
+        store(spectrum, row_of[n] * LANES, load(samples, start + n * LANES))
     transform(ofdm.fft, spectrum, scratch)
     for k in range(ofdm.bins.size):
         keep_rolled()
-        up, down = get(spectrum, size - ofdm.bins[k]), get(spectrum, ofdm.bins[k])
+        plus = get(spectrum, size - ofdm.bins[k])  # A + jB, since the forward transform is read backwards
+        minus = get(spectrum, ofdm.bins[k])  # A* + jB*
         real, imag = get(equaliser, 2 * k), get(equaliser, 2 * k + 1)
-        a = times((up[0] + down[0], up[1] - down[1]), real[0], imag[0])
-        b = times((up[1] + down[1], down[0] - up[0]), real[1], imag[1])
+        a = times((plus[0] + minus[0], plus[1] - minus[1]), real[0], imag[0])
+        b = times((plus[1] + minus[1], minus[0] - plus[0]), real[1], imag[1])
         put(symbols, 2 * k, (a[0], b[0]))
         put(symbols, 2 * k + 1, (a[1], b[1]))
+
+
+class OfdmState(NamedTuple):
+    ofdm: Ofdm
+    equaliser: Array  # [subcarrier, 2, lane]
+    spectrum: Array  # [bin, lane]
+    scratch: Array
+
+
+def ofdm_state(waveform: Waveform, amplitude_ma: Array) -> OfdmState:
+    ofdm = plan_ofdm(waveform, amplitude_ma)
+    equaliser = aligned((ofdm.bins.size, 2, LANES))
+    return OfdmState(ofdm, equaliser, aligned((waveform.samples, LANES)), fft_scratch(ofdm.fft))
+
+
+def set_taps(state: OfdmState, taps: Array) -> None:
+    """Make `from_samples` the inverse of `to_samples`, times complex taps[subcarrier or 1, lane or 1]."""
+    round_trip = 2 * state.ofdm.fft.row_of.size * state.ofdm.carrier.astype(complex)
+    taps = taps / round_trip[:, None]
+    state.equaliser[:, 0] = taps.real
+    state.equaliser[:, 1] = taps.imag
+
+
+@inline
+def to_samples(state: OfdmState, symbols: Array, samples: Array) -> None:
+    synthesise(state.ofdm, symbols, samples, state.scratch)
+
+
+@inline
+def from_samples(state: OfdmState, samples: Array, symbols: Array) -> None:
+    analyse(state.ofdm, samples, state.equaliser, symbols, state.spectrum, state.scratch)
+
+
+def zero_forcing(ofdm: Ofdm, conditions: Conditions) -> Array:
+    """complex[subcarrier, lane or 1]: the taps that undo the channel and the measured gain."""
+    return inverse(conditions.spectrum[ofdm.bins, None] * conditions.gain)
+
+
+class OfdmModem(CompiledModem):
+    """Plain OFDM with a one-tap equaliser."""
+
+    kernels = Kernels(to_samples, from_samples)
+
+    def __init__(self, waveform: Waveform, amplitude_ma: Array) -> None:
+        self.state = ofdm_state(waveform, amplitude_ma)
+
+    def tune(self, conditions: Conditions) -> None:
+        set_taps(self.state, zero_forcing(self.state.ofdm, conditions))

@@ -1,136 +1,226 @@
 """Simulating a link block by block, with a receiver that learns its gain and noise from samples of its own."""
 
+import functools
 import math
+import operator
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from simulator.arrays import Array, Arrays
+from simulator.arrays import Array
+from simulator.chain import counters as c
+from simulator.chain.assembly import Chain
 from simulator.chain.batch import LANES
-from simulator.chain.counters import E_SUM, SYMBOLS, X_SQUARED, X_TIMES_E
-from simulator.chain.pipeline import CORRELATE, DEMAP, RESIDUALS, Plan, make_plan, make_work, run_batches
-from simulator.chain.random import stream
+from simulator.chain.fused import FusedChain
+from simulator.chain.gains import gain_by_subcarrier, pooled_gain
+from simulator.chain.layout import batches_for, to_complex
+from simulator.chain.modem import CompiledModem, Conditions
+from simulator.chain.scoring import DEMAP, FINAL_GAIN, GAIN, NO_LABELS, NO_LLR, RESIDUALS, weights_for
+from simulator.chain.staged import Detector, StagedChain
+from simulator.chain.transmitter import plan_transmitter
 from simulator.model.families import constellation
 from simulator.model.link import Link
+from simulator.model.plugin import PluginUse
 from simulator.model.signal import Signal
 from simulator.model.waveform import Waveform
+from simulator.tally import Moments, Saved, Tally
 
-_NO_LABELS, _NO_LLR = np.empty((0, 0, 0), np.uint32), np.empty((1, 0, 0, 0), np.float32)
-_CALIBRATION_ROUNDS = 4
+_CALIBRATION_SAMPLES = 2**19
+_CALIBRATION_ROUNDS = 4  # each trains the equaliser anew
 _SUBCARRIER_CALIBRATION = 4096  # symbols; a variance from this many costs the rate under 2e-4 bit
-_LEAST_VARIANCE = 1e-14  # of a unit-energy constellation: float32 resolves no less
 
 
 def block_symbols(waveform: Waveform, samples: int = 2**20) -> int:
     """OFDM symbols in a block of about that many samples, in whole batches."""
-    return max(samples // (waveform.samples * LANES), 1) * LANES
+    return max(samples // (waveform.body_samples * LANES), 1) * LANES
 
 
-def to_complex(rows: Array) -> Array:
-    return rows[:, 0] + 1j * rows[:, 1].astype(float)
+@dataclass(frozen=True, eq=False)
+class Calibration(Saved):
+    """What the receiver has measured. Arrays have a value for each active subcarrier, or one for all."""
+
+    gain: Array  # complex: on top of the known channel
+    final_gain: Array  # complex: what is left after the plug-ins
+    variance: Array  # the metric's σ² in the chain's units, times the squared magnitude of the gain
+    light_offset: float  # the regression line of the light on the waveform
+    light_slope: float
+    light_mean: float  # in equivalent mA, less the light at the bias
+    light_variance: float
+
+
+@dataclass(frozen=True, eq=False)
+class LinkTally(Tally):
+    """A lane of a block is the independent unit behind the standard errors."""
+
+    symbols: int
+    counters: Moments  # of the rows of `chain.counters`
+    residuals: Array  # Σ|Z − X|²·|gain|² of each active subcarrier
+    residual_symbols: int  # those that `residuals` sums over: whole batches
+    records: dict[str, Moments]  # from the plug-ins
+
+
+def assemble(
+    link: Link, signal: Signal, plugins: Sequence[PluginUse], detector: Detector | None = None, staged: bool = False
+) -> Chain:
+    """The fused loop wherever nothing has to act between the stages."""
+    transmitter, modem = plan_transmitter(link.waveform, signal)
+    if isinstance(modem, CompiledModem) and not (plugins or detector or staged):
+        return FusedChain(link, signal, transmitter, modem)
+    return StagedChain(link, signal, transmitter, modem, plugins, detector)
+
+
+def _pilots(link: Link, signal: Signal) -> Signal:
+    """Known symbols of constant magnitude, with each subcarrier's own power."""
+    is_real = not any(alphabet.points.imag.any() for alphabet in signal.alphabets)
+    name = "bpsk" if is_real and not link.waveform.scheme.linear else "qpsk"  # a user's scheme may need real symbols
+    return Signal((constellation(name),), np.zeros_like(signal.choice), np.sqrt(signal.powers))
 
 
 class Simulation:
     """One thread's chain for a link and a signal. Each block has its own random stream, so blocks run in any order."""
 
-    def __init__(self, link: Link, signal: Signal, key: bytes, keep_stages: bool = False) -> None:
+    def __init__(
+        self,
+        link: Link,
+        signal: Signal,
+        key: bytes,
+        plugins: Sequence[PluginUse] = (),
+        detector: Detector | None = None,
+        staged: bool = False,
+    ) -> None:
         self.link, self.signal, self.key = link, signal, key
-        self.plan = make_plan(link, signal)
-        self.work = make_work(self.plan, keep_stages)
-        self.active = signal.amplitude > 0
-        carrier = self.plan.ofdm.carrier.astype(complex)
-        # The equaliser's input for a sent symbol of 1, through a linear LED.
-        self._nominal = (2 * link.waveform.samples * link.gain * link.response[self.active] * carrier)[:, None]
-        self._pilots: Plan | None = None
-        if link.receiver.training_symbols:
-            self._pilot_rms = np.sqrt(signal.each(lambda each: each.power / each.uniform_power))[self.active, None]
-            pilots = Signal((constellation("4-qam"),), 0 * signal.choice, np.sqrt(signal.powers))
-            self._pilots = make_plan(link, pilots)
+        self.detector = detector
+        self.chain = assemble(link, signal, plugins, detector, staged)
+        self._trainer = assemble(link, _pilots(link, signal), plugins) if link.receiver.training_symbols else None
+        self._has_plugins = bool(plugins)
+        # Users' code may treat each subcarrier differently, in ways that the receiver does not know beforehand.
+        self._has_user_code = self._has_plugins or not isinstance(self.chain.modem, CompiledModem)
 
-    def send(self, symbols: int, mode: int, given: Array = _NO_LABELS, llr: Array = _NO_LLR) -> None:
-        """Kernels do not check bounds, so the caller's arrays are checked here. An empty one counts as absent."""
-        batches, bits = -(-symbols // LANES), self.plan.source.bits[self.plan.source.alphabet_of]
-        for name, array, least in (("given", given, (batches,)), ("llr", llr, (batches, bits.max()))):
-            if array.size and (
-                array.shape[len(least) :] != (bits.size, LANES) or min(np.subtract(array.shape[:-2], least)) < 0
-            ):
-                raise ValueError(f"{name} has the shape {array.shape}, but {(*least, bits.size, LANES)} is needed")
-        if given.size and (given[:batches].max(axis=0).max(axis=1) >> bits).any():
-            raise ValueError("given holds a label beyond its subcarrier's alphabet")
-        run_batches(self.plan, self.work, symbols, mode, given, llr)
+    def _conditions(self, calibration: Calibration, gain: Array) -> Conditions:
+        link = self.link
+        light = max(link.led.resting_light + calibration.light_mean, 0.0)
+        noise = link.thermal_noise + link.adc_noise + link.shot_noise_per_ma * light
+        return Conditions(link.spectrum, gain, noise, calibration.light_variance, calibration.light_offset)
 
-    def _clear(self) -> None:
-        for sums in (self.work.totals, self.work.products, self.work.energies, self.work.residuals):
-            sums.fill(0)
-
-    def _equalise(self, gain: Array) -> None:
-        taps = self._nominal * gain
-        inverse = np.divide(1, taps, out=np.zeros_like(taps), where=abs(taps) > 1e-30)
-        self.work.equaliser[:, 0], self.work.equaliser[:, 1] = inverse.real, inverse.imag
-
-    def _start(self, purpose: str, index: int, gain: Array) -> Array:
-        """Seed the stream, fill the channel's memory and train the equaliser. Returns its gain[subcarrier, lane]."""
-        work, waveform = self.work, self.link.waveform
-        work.generator[:] = stream(self.key, purpose, index)
+    def _begin(self, chain: Chain, purpose: str, index: int, conditions: Conditions) -> None:
+        """Seed a chain, set its equaliser, and fill the memory of a channel that outlasts the prefix."""
+        waveform = self.link.waveform
+        chain.seed(self.key, purpose, index)
+        chain.modem.tune(conditions)
         overhang = self.link.taps.size - 1 - waveform.prefix_samples
         if overhang > 0:
-            self.send(LANES * math.ceil(overhang / (waveform.samples + waveform.prefix_samples)), RESIDUALS)
-        if self._pilots is not None:
-            self._equalise(np.ones(1))
-            self._clear()
-            symbols = LANES * self.link.receiver.training_symbols
-            run_batches(self._pilots, work, symbols, CORRELATE, _NO_LABELS, _NO_LLR)
-            gain = to_complex(work.products) / work.energies / self._pilot_rms
-        self._equalise(gain)
-        self._clear()
+            chain.send(LANES * math.ceil(overhang / waveform.period), GAIN)
+        chain.clear()
+
+    def _start(self, calibration: Calibration, purpose: str, index: int) -> Array:
+        """Get ready for data. Returns the equaliser's gain[subcarrier or 1, lane or 1], which each lane may train."""
+        gain = calibration.gain[:, None]
+        if (trainer := self._trainer) is not None:
+            self._begin(trainer, f"{purpose} pilots", index, self._conditions(calibration, np.ones((1, 1))))
+            trainer.send(LANES * self.link.receiver.training_symbols, GAIN)
+            gain = to_complex(trainer.scorer.products) / np.maximum(trainer.scorer.energies, 1e-30)
+        conditions = self._conditions(calibration, gain)
+        self.chain.line[:] = calibration.light_offset, calibration.light_slope
+        self.chain.final_gain = calibration.final_gain
+        self._begin(self.chain, purpose, index, conditions)
+        if self.detector is not None:
+            self.detector.tune(conditions)
         return gain
 
-    def calibrate(self) -> Arrays:
-        """Measure the receiver's gain, then its noise variance, on symbols that no result is taken from."""
-        work, waveform = self.work, self.link.waveform
-        pooled = self.link.is_flat and self.signal.is_flat
-        symbols = block_symbols(waveform, 2**19)
-        work.line[:] = 0
-        self._start("gain", 0, np.ones(1))
-        self._equalise(np.ones(1))
-        self.send(symbols, CORRELATE)
-        trust = abs(self._nominal) ** 2
-        gain = np.array([(trust * to_complex(work.products)).sum() / (trust * work.energies).sum()])
-        totals = work.totals.sum(axis=1)
-        line = np.array([totals[E_SUM] / (totals[SYMBOLS] * waveform.samples), totals[X_TIMES_E] / totals[X_SQUARED]])
+    def _correlated(self, calibration: Calibration, mode: int, index: int, symbols: int) -> Array:
+        """The gain that is left with this calibration, from the correlation of the received and the sent symbols."""
+        chain = self.chain
+        chain.line.fill(0)
+        chain.final_gain = np.ones(1, complex)
+        self._begin(chain, "gain", index, self._conditions(calibration, calibration.gain[:, None]))
+        chain.send(symbols, mode)
+        if not self.link.waveform.scheme.multicarrier:
+            return pooled_gain(chain.scorer, np.ones(1))
+        trust = (abs(self.link.response) * self.signal.scales)[self.signal.active] ** 2
+        if self._has_user_code:
+            return gain_by_subcarrier(chain.scorer, trust, symbols)
+        return pooled_gain(chain.scorer, trust)
 
-        wanted = symbols if pooled else max(symbols, _SUBCARRIER_CALIBRATION)
-        each = LANES * math.ceil(wanted / (LANES * _CALIBRATION_ROUNDS))
-        variance = np.zeros(self._nominal.size)
+    def _with_gain(self, calibration: Calibration, index: int, symbols: int) -> Calibration:
+        """With the gain, and the statistics of the light, measured anew."""
+        gain = calibration.gain * self._correlated(calibration, GAIN, index, symbols)
+        totals = self.chain.totals.sum(axis=1)
+        mean = totals / (totals[c.SYMBOLS] * self.link.waveform.body_samples)
+        covariance = mean[c.X_TIMES_E] - mean[c.X_SUM] * mean[c.E_SUM]
+        variance = mean[c.X_SQUARED] - mean[c.X_SUM] ** 2
+        slope = float(np.float32(covariance / variance)) if variance > 0 else 0.0
+        return replace(
+            calibration,
+            gain=gain,
+            light_offset=float(np.float32(mean[c.E_SUM] - slope * mean[c.X_SUM])),
+            light_slope=slope,
+            light_mean=mean[c.E_SUM],
+            light_variance=max(mean[c.E_SQUARED] - mean[c.E_SUM] ** 2, 1e-30),
+        )
+
+    def _variance(self, calibration: Calibration, symbols: int, pooled: bool) -> Array:
+        each = LANES * math.ceil(symbols / (LANES * _CALIBRATION_ROUNDS))
+        variance = np.zeros(self.chain.bits.size)
         for index in range(_CALIBRATION_ROUNDS):
-            trained = self._start("variance", index, gain)
-            self.send(each, RESIDUALS)
-            variance += (work.residuals * abs(trained) ** 2).sum(axis=1) / (each * _CALIBRATION_ROUNDS)
+            gain = self._start(calibration, "variance", index)
+            self.chain.send(each, RESIDUALS)
+            variance += (self.chain.scorer.residuals * abs(gain) ** 2).sum(axis=1) / (each * _CALIBRATION_ROUNDS)
         if pooled:
             variance[:] = variance.mean()
-        return {"receiver_gain": gain, "receiver_variance": variance, "light_line": line.astype(np.float32)}
+        # A real Gaussian density is exp(−d²/2σ²), so a receiver that keeps only the real part has twice the σ².
+        is_real = not self.chain.equalised[:, 1].any()
+        return 2 * variance if is_real else variance
 
-    def start_block(self, calibration: Arrays, index: int) -> Array:
+    def calibrate(self, effort: float = 1.0) -> Calibration:
+        """Measure the receiver's gain, then its noise variance, on symbols that no result is taken from."""
+        link, modem = self.link, self.chain.modem
+        alike = link.is_flat and self.signal.is_flat and not self._has_user_code and not modem.adapts
+        pooled = alike or not link.waveform.scheme.multicarrier
+        symbols = block_symbols(link.waveform, int(_CALIBRATION_SAMPLES * effort))
+        by_subcarrier = max(symbols, LANES * batches_for(int(_SUBCARRIER_CALIBRATION * effort)))
+        if self._has_user_code and not pooled:
+            symbols = by_subcarrier
+
+        calibration = Calibration(
+            gain=np.full(1, modem.nominal_gain, complex),
+            final_gain=np.ones(1, complex),
+            variance=np.ones(1),
+            light_offset=0.0,
+            light_slope=0.0,
+            light_mean=0.0,
+            light_variance=float(self.signal.powers.mean()) * link.waveform.occupancy,
+        )
+        calibration = self._with_gain(calibration, 0, symbols)
+        if modem.adapts:
+            calibration = self._with_gain(calibration, 1, symbols)
+        if self._has_plugins:
+            calibration = replace(calibration, final_gain=self._correlated(calibration, FINAL_GAIN, 2, symbols))
+        return replace(calibration, variance=self._variance(calibration, symbols if pooled else by_subcarrier, pooled))
+
+    def start_block(self, calibration: Calibration, index: int) -> Array:
         """Get ready for a block's symbols. Returns |gain|² of the equaliser, by subcarrier and lane."""
-        self.work.line[:] = calibration["light_line"]
-        strength = abs(self._start("block", index, calibration["receiver_gain"])) ** 2
-        variance = np.maximum(calibration["receiver_variance"][:, None], _LEAST_VARIANCE * strength + 1e-300)
-        self.work.weights[:] = np.sqrt(strength / variance / math.log(2))
+        strength = abs(self._start(calibration, "block", index)) ** 2
+        self.chain.scorer.weights[:] = weights_for(calibration.variance[:, None] / np.maximum(strength, 1e-200))
         return strength
 
-    def block(self, calibration: Arrays, index: int, symbols: int, *given_and_llr: Array) -> Arrays:
-        """Simulate a block. All entries of the tally add up over blocks.
-
-        A lane of a block is the independent unit behind standard errors: `sums` adds the units' counters, and `gram`
-        their products.
-        """
+    def block(
+        self, calibration: Calibration, index: int, symbols: int, labels: Array = NO_LABELS, llr: Array = NO_LLR
+    ) -> LinkTally:
+        """Simulate a block. `labels` and `llr` are as for `Chain.send`."""
         strength = self.start_block(calibration, index)
-        self.send(symbols, DEMAP, *given_and_llr)
-        totals, batches = self.work.totals, -(-symbols // LANES)
-        return {
-            "symbols": np.array(symbols),
-            "units": np.array(min(symbols, LANES)),
-            "sums": totals.sum(axis=1),
-            "gram": (totals[:, None] * totals).sum(axis=2),
-            "residuals": (self.work.residuals * strength).sum(axis=1),
-            "residual_symbols": np.array(batches * LANES),
-        }
+        self.chain.send(symbols, DEMAP, labels, llr)
+        return LinkTally(
+            symbols=symbols,
+            counters=Moments.of(self.chain.totals),
+            residuals=(self.chain.scorer.residuals * strength).sum(axis=1),
+            residual_symbols=batches_for(symbols) * LANES,
+            records=self.chain.recorded(),
+        )
+
+    def run(self, blocks: int = 1, samples: int = 2**20) -> tuple[Calibration, LinkTally]:
+        """Calibrate, and add up some blocks of about that many samples each."""
+        calibration = self.calibrate()
+        symbols = block_symbols(self.link.waveform, samples)
+        tallies = (self.block(calibration, index, symbols) for index in range(blocks))
+        return calibration, functools.reduce(operator.add, tallies)

@@ -48,39 +48,48 @@ def grid_bits(constellation: Constellation) -> int:
 
 @kernel
 def fill_alias(pmfs: Array, table: Array) -> None:
-    """Walker's table for each row of `pmfs`, whose length is a power of two, 2**b.
+    """Walker's alias table for each row of `pmfs`, whose length is a power of two, 2**b.
 
-    An entry holds its alias in the low b bits and, above them, the share of its column that it keeps. The shares are
-    whole numbers that sum to 2**32, so each probability is met to 2**−32, and a zero is never drawn.
+    Each label has a column, and all columns are equally likely. A label that is less likely than that keeps only a
+    share of its column, and the rest goes to one likelier label, its alias. An entry holds the alias in its low b bits,
+    and the share above them. The shares are whole numbers that sum to 2**32, so each probability is met to 2**−32, and
+    a zero is never drawn. (Vose, IEEE Transactions on Software Engineering 17, 1991.)
     """
     count = pmfs.shape[1]
-    full = (1 << 32) // count
-    share, pending = np.empty(count, np.int64), np.empty(count, np.int64)
+    full_column = (1 << 32) // count
+    share = np.empty(count, np.int64)
+    pending = np.empty(count, np.int64)  # two stacks: the poor labels from its start, and the rich ones from its end
     for row in range(pmfs.shape[0]):
-        missing, largest = 1 << 32, 0
-        for j in range(count):
-            share[j] = int(pmfs[row, j] * 2.0**32 + 0.5)
-            missing -= share[j]
-            largest = j if share[j] > share[largest] else largest
-            table[row, j] = j
-        share[largest] += missing
-        poor, rich = 0, count  # the two ends of `pending` are stacks
-        for j in range(count):
-            if share[j] < full:
-                pending[poor] = j
-                poor += 1
+        missing = 1 << 32
+        likeliest = 0
+        for label in range(count):
+            share[label] = int(pmfs[row, label] * 2.0**32 + 0.5)
+            missing -= share[label]
+            if share[label] > share[likeliest]:
+                likeliest = label
+            table[row, label] = label
+        share[likeliest] += missing
+
+        poor_end = 0
+        rich_start = count
+        for label in range(count):
+            if share[label] < full_column:
+                pending[poor_end] = label
+                poor_end += 1
             else:
-                rich -= 1
-                pending[rich] = j
-        while poor:
-            taker, giver = pending[poor - 1], pending[rich]
-            table[row, taker] = share[taker] * count + giver
-            share[giver] -= full - share[taker]
-            if share[giver] < full:
-                pending[poor - 1] = giver
-                rich += 1
+                rich_start -= 1
+                pending[rich_start] = label
+
+        while poor_end:
+            poor = pending[poor_end - 1]
+            rich = pending[rich_start]
+            table[row, poor] = share[poor] * count + rich
+            share[rich] -= full_column - share[poor]
+            if share[rich] < full_column:
+                pending[poor_end - 1] = rich
+                rich_start += 1
             else:
-                poor -= 1
+                poor_end -= 1
 
 
 def alias_tables(constellation: Constellation, pmfs: Array) -> Array:
@@ -92,11 +101,15 @@ def alias_tables(constellation: Constellation, pmfs: Array) -> Array:
 
 def plan_source(alphabets: tuple[Constellation, ...], alphabet_of: Array) -> Source:
     shape = len(alphabets), max(HALF, *(1 << alphabet.bits for alphabet in alphabets))
-    alias, real, imag = aligned(shape, np.uint32), aligned(shape), aligned(shape)
-    bits, low_bits = np.array([each.bits for each in alphabets]), np.array([grid_bits(each) for each in alphabets])
+    alias = aligned(shape, np.uint32)
+    real, imag = aligned(shape), aligned(shape)
+    bits = np.array([alphabet.bits for alphabet in alphabets])
+    low_bits = np.array([grid_bits(alphabet) for alphabet in alphabets])
     for row, alphabet in enumerate(alphabets):
-        points, step = unit_points(alphabet), 1 << low_bits[row]
-        real[row, : points.size // step], imag[row, : points.size] = points.real[::step], points.imag
+        points = unit_points(alphabet)
+        columns = 1 << low_bits[row]
+        real[row, : points.size // columns] = points.real[::columns]
+        imag[row, : points.size] = points.imag
         fill_alias(by_label(alphabet, alphabet.pmf[None]), alias[row : row + 1])
     return Source(alphabet_of.astype(np.int64), bits, low_bits, alias, real, imag)
 
@@ -110,29 +123,36 @@ def resolve(word: Vector, entry: Vector, bits: int) -> Vector:
 
 @merged_stage
 def draw(source: Source, generator: Array, labels: Array) -> None:
-    """Fill labels[subcarrier, lane]."""
-    alias, count, k = source.alias, labels.shape[0], 0
+    """Fill labels[subcarrier, lane]. The inner loop takes a run of subcarriers that share an alphabet."""
+    count = labels.shape[0]
     fill_words(generator, labels, count)
+    k = 0
     while k < count:
         alphabet = source.alphabet_of[np.uint64(k)]
-        bits, offset = source.bits[np.uint64(alphabet)], alphabet * alias.shape[1]
+        bits = source.bits[np.uint64(alphabet)]
+        table = alphabet * source.alias.shape[1]
         while k < count and source.alphabet_of[np.uint64(k)] == alphabet:
             word = load(labels, k * LANES)
-            entry = lookup(alias, offset, 1 << bits, word & ((1 << bits) - 1))
+            entry = lookup(source.alias, table, 1 << bits, word & ((1 << bits) - 1))
             store(labels, k * LANES, resolve(word, entry, bits))
             k += 1
 
 
 @merged_stage
-def modulate(source: Source, labels: Array, symbols: Array) -> None:
-    """Look up the point of each label."""
-    count, k = labels.shape[0], 0
+def look_up_points(source: Source, labels: Array, symbols: Array) -> None:
+    """Fill symbols[subcarrier, 2, lane] with the point of each label."""
+    count = labels.shape[0]
+    k = 0
     while k < count:
         alphabet = source.alphabet_of[np.uint64(k)]
-        bits, low = source.bits[np.uint64(alphabet)], source.low_bits[np.uint64(alphabet)]
-        offset, rows, columns = alphabet * source.real.shape[1], 1 << (bits - low), 1 << (low if low else bits)
+        bits = source.bits[np.uint64(alphabet)]
+        low_bits = source.low_bits[np.uint64(alphabet)]
+        table = alphabet * source.real.shape[1]
+        real_entries = 1 << (bits - low_bits)
+        imag_entries = 1 << (low_bits if low_bits else bits)
         while k < count and source.alphabet_of[np.uint64(k)] == alphabet:
             label = load(labels, k * LANES)
-            real = lookup(source.real, offset, rows, label >> low)
-            put_complex(symbols, k, (real, lookup(source.imag, offset, columns, label & (columns - 1))))
+            real = lookup(source.real, table, real_entries, label >> low_bits)
+            imag = lookup(source.imag, table, imag_entries, label & (imag_entries - 1))
+            put_complex(symbols, k, (real, imag))
             k += 1

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 if TYPE_CHECKING:
+    from simulator.model.constellation import Constellation
     from simulator.model.link import Link
 
 OUTWARD = ("symbols", "waveform", "optical_power", "photocurrent")
@@ -31,9 +32,9 @@ class Plugin:
     | `equalised` | Data subcarriers, complex: the estimate of `symbols` | mA |
     | `llr` | Data subcarriers, then bits, the most significant first | ln P(0)/P(1) |
 
-    `batch` offers `link`, `constellation`, `rng`, `kept`, `noise_variance`, `batch[stage]` for the earlier stages, and
-    `record(name, values)`. The simulator makes a new instance for each block of symbols, with the scenario's keys as
-    keyword arguments.
+    `batch` offers `link`, `constellation`, `rms_ma`, `rng`, `kept`, `noise_variance`, `batch[stage]` for the earlier
+    stages, and `record(name, values)`. The simulator makes a new instance for each block of symbols, with the
+    scenario's keys as keyword arguments.
 
     >>> class SoftLimiter(Plugin):
     ...     def __init__(self, limit_ma=400.0):
@@ -48,7 +49,7 @@ class Plugin:
     True
     """
 
-    def predict(self, plain: dict[str, Any], link: "Link") -> dict[str, Any]:
+    def predict(self, plain: dict[str, Any], link: "Link", constellation: "Constellation") -> dict[str, Any]:
         """The predictions that hold with this plug-in, given the `plain` ones that hold without it.
 
         Both go by their names in a result without `_analytic`, such as "mi" or "ccdf". By default none holds.

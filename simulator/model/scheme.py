@@ -104,6 +104,10 @@ class Scheme:
     def check(self, link: "Link", constellation: "Constellation | None" = None) -> None:
         """Raise InputError, with the reason, if the scheme makes no sense on this link."""
 
+    def recover(self, samples: Array, waveform: "Waveform", signal: "Signal") -> Array:
+        """As `demodulate`, for a receiver that must know the constellation because it takes decisions on the way."""
+        return self.demodulate(samples, waveform)
+
     def modem(self, waveform: "Waveform", signal: "Signal") -> Any:
         """A `chain.modem.Modem` that does the work of `modulate` and `demodulate` in compiled code, if there is one."""
         return None

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -29,7 +30,54 @@ class Signal:
     def each(self, measure: Callable[[Constellation], complex], degree: int = 0) -> Array:
         """A property of the constellation on each subcarrier, given the power of the amplitude that it scales with."""
         values = np.array([measure(alphabet) for alphabet in self.alphabets])[self.choice]
-        return np.where(self.amplitude > 0, values * self.amplitude**degree, 0)
+        return np.where(self.active, values * self.amplitude**degree, 0)
+
+    @cached_property
+    def active(self) -> Array:
+        """Whether each data subcarrier is in use."""
+        return self.amplitude > 0
+
+    @cached_property
+    def scales(self) -> Array:
+        """The root of each subcarrier's uniform power, in mA: the unit in which the chain holds its symbols."""
+        return self.each(lambda alphabet: alphabet.uniform_power**0.5, 1)
+
+    def spread(self, values: Array) -> Array:
+        """From [symbol, active subcarrier, ...] to [symbol, data subcarrier, ...], with 0 on the idle ones."""
+        if self.active.all():
+            return values
+        result = np.zeros((len(values), self.active.size, *values.shape[2:]), values.dtype)
+        result[:, self.active] = values
+        return result
+
+    def in_ma(self, symbols: Array) -> Array:
+        """From [symbol, active subcarrier] in the chain's units to [symbol, data subcarrier] in mA."""
+        return self.spread(symbols) * self.scales
+
+    def in_units(self, symbols_ma: Array) -> Array:
+        """The inverse of `in_ma`."""
+        if self.active.all():
+            return symbols_ma * (1 / self.scales)
+        return symbols_ma[:, self.active] * (1 / self.scales[self.active])
+
+    def _look_up(self, tables: list[Array], places: Array) -> Array:
+        """tables[choice[k]][places[:, k]] for each subcarrier k."""
+        starts = np.cumsum([0, *map(len, tables)])
+        return np.concatenate(tables)[starts[self.choice] + places]
+
+    def points_of(self, indices: Array) -> Array:
+        """The points in mA that have these indices[symbol, data subcarrier] in their alphabets."""
+        return self._look_up([alphabet.points for alphabet in self.alphabets], indices) * self.amplitude
+
+    def labels_of(self, indices: Array) -> Array:
+        return self._look_up([alphabet.labels for alphabet in self.alphabets], indices)
+
+    def indices_of(self, labels: Array) -> Array:
+        """The inverse of `labels_of`."""
+        tables = [np.zeros(1 << alphabet.bits, np.int64) for alphabet in self.alphabets]
+        for table, alphabet in zip(tables, self.alphabets, strict=True):
+            table[alphabet.labels] = np.arange(alphabet.size)
+        return self._look_up(tables, labels)
 
     @property
     def powers(self) -> Array:

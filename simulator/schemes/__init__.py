@@ -9,6 +9,10 @@ from simulator.model.scheme import Scheme
 SCHEMES = {
     "dco": "dco:Dco",
     "aco": "aco:Aco",
+    "flip": "flip:Flip",
+    "laco": "laco:LayeredAco",
+    "dft-spread": "dft_spread:DftSpread",
+    "pam": "pam:SingleCarrierPam",
 }
 
 

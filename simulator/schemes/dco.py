@@ -1,8 +1,32 @@
-"""DC-biased optical OFDM (DCO): data on every bin, and a bias that lifts the waveform into the LED's range."""
+"""DC-biased optical OFDM (DCO): data on every bin, and a bias that lifts the waveform into the LED's range.
 
+Its NumPy form is that of the base class `Scheme`.
+"""
+
+from simulator.arrays import Array, Values
+from simulator.chain.modem import Modem
+from simulator.chain.ofdm import OfdmModem
+from simulator.model.link import Link
 from simulator.model.scheme import Scheme
+from simulator.model.signal import Signal
+from simulator.model.waveform import Waveform
+from simulator.theory.bussgang import SndrModel
+from simulator.theory.papr import predict_papr
+from simulator.theory.prediction import predict, signal_model
 
 
 class Dco(Scheme):
     key = "dco"
     linear = True
+
+    def modem(self, waveform: Waveform, signal: Signal) -> Modem:
+        return OfdmModem(waveform, signal.scales)
+
+    def sndr_model(self, link: Link, spectrum: Array | None = None) -> SndrModel:
+        return SndrModel(link, spectrum)
+
+    def link_prediction(self, link: Link, signal: Signal) -> Values:
+        return predict(signal_model(link, signal), signal)
+
+    def papr_prediction(self, waveform: Waveform, signal: Signal, pmfs: Array, thresholds_db: Array) -> Values:
+        return predict_papr(waveform, signal, pmfs, thresholds_db)

@@ -1,14 +1,22 @@
 """The study `capacity`: shaping, and what the theory predicts for it."""
 
-import math
+import functools
 
 from simulator.arrays import Arrays, Values
+from simulator.model.link import Link
 from simulator.model.signal import Signal
 from simulator.settings.point import Point
-from simulator.studies.notes import link_notes
-from simulator.studies.signals import Chosen, check_shaping, choose, describe, goal_of, model_of
+from simulator.studies.chosen import Chosen, describe
+from simulator.studies.conventions import conventions, settle
+from simulator.studies.notes import link_notes, search_notes
+from simulator.studies.plausibility import plausibility_notes
+from simulator.studies.plugins import plugin_predictions, scheme_predictions, side_information
+from simulator.studies.signals import check_shaping, goal_of, model_of, shape_for
 from simulator.studies.study import Study
 from simulator.theory.prediction import predict
+
+RATES = {"mi": "bit_rate", "gmi": "gmi_bit_rate"}
+"""The rates in bit per data subcarrier, and their names in bit/s."""
 
 
 def label_bits(signal: Signal) -> float:
@@ -17,6 +25,7 @@ def label_bits(signal: Signal) -> float:
 
 
 def ngmi(signal: Signal, gmi: float) -> float:
+    """NGMI = 1 − (H − GMI)/m, for labels of m bits."""
     return 1 - (float(signal.entropies.mean()) - gmi) / label_bits(signal)
 
 
@@ -24,33 +33,59 @@ class Capacity(Study):
     def __init__(self, point: Point) -> None:
         super().__init__(point)
         self.goal = goal_of(self.settings)
-        check_shaping(self.settings, self.link)
+        check_shaping(self)
 
     def notes(self) -> list[str]:
-        return link_notes(self.point, self.link)
+        doubts = plausibility_notes(self.point, self.link)
+        return link_notes(self.point, self.link) + doubts + search_notes(self, self.goal)
 
     def numbers(self) -> int:
-        loaded = 3 * self.constellation.size * (self.goal.loading != "none")
-        return super().numbers() + (8 + loaded) * self.link.waveform.bins.size
+        for_each_subcarrier = 8 if self.goal.loading == "none" else 8 + 3 * self.constellation.size
+        return super().numbers() + for_each_subcarrier * self.link.waveform.bins.size
+
+    @functools.cached_property
+    def side_rate(self) -> float:
+        """The plug-ins' side information, in bit per data subcarrier."""
+        return side_information(self) / self.link.waveform.bins.size
+
+    def bit_rate(self, rate: float) -> float:
+        """From bit per data subcarrier to bit/s, less the side information."""
+        return max(rate - self.side_rate, 0.0) * self.link.symbol_rate
+
+    def choose(self) -> Chosen:
+        return settle(self, functools.partial(shape_for, self, self.goal), self.goal.sets_drive)
+
+    def _predicted(self, link: Link, signal: Signal) -> Values:
+        if self.settings.theory.printed_phi:
+            values = predict(model_of(self.settings, link), signal)
+        else:
+            values = scheme_predictions(link, signal)
+        values = self.receiver.predictions(link, signal, values)
+        values = plugin_predictions(self, link, signal, values, {"subcarrier": signal.choice.size})
+        for rate, per_second in RATES.items():
+            if f"{rate}_analytic" in values:
+                values[f"{per_second}_analytic"] = self.bit_rate(values[f"{rate}_analytic"])
+        if "gmi_analytic" in values:
+            values["ngmi_analytic"] = ngmi(signal, values["gmi_analytic"])
+        return values
 
     def predictions(self, chosen: Chosen) -> Values:
-        link, signal = chosen.link, chosen.signal
-        values: Values = describe(self, chosen) | predict(model_of(self.settings, link, signal), signal)
-        if self.goal.loading == "bits":
-            values["loaded_bit_rate"] = label_bits(signal) * link.symbol_rate
-        return values | {
-            "esn0_used_db": 10 * math.log10(values["power_analytic"] / link.thermal_noise)
-            if link.thermal_noise
-            else math.inf,
-            "ngmi_analytic": ngmi(signal, values["gmi_analytic"]),
+        """All that is known of a point without simulating it."""
+        link, signal, waveform = chosen.link, chosen.signal, chosen.link.waveform
+        values = describe(self, chosen) | conventions(self, chosen) | self._predicted(link, signal)
+        values |= {
             "symbol_rate": link.symbol_rate,
-            "bit_rate_analytic": values["mi_analytic"] * link.symbol_rate,
-            "gmi_bit_rate_analytic": values["gmi_analytic"] * link.symbol_rate,
-            "subcarrier": link.waveform.bins,
-            "subcarrier_frequency": link.waveform.bins * (link.sample_rate_hz / link.waveform.samples),
+            "subcarrier": waveform.bins,
             "subcarrier_entropy": signal.entropies,
             "subcarrier_power": signal.powers,
         }
+        if waveform.scheme.multicarrier:
+            values["subcarrier_frequency"] = waveform.bins * (link.sample_rate_hz / waveform.samples)
+        if self.goal.loading == "bits":
+            values["loaded_bit_rate"] = self.bit_rate(label_bits(signal))
+        if self.plugins:
+            values["side_information"] = self.side_rate * waveform.bins.size
+        return values
 
     def prepare(self) -> tuple[Values, Arrays]:
-        return self.predictions(choose(self, self.goal)), {}
+        return self.predictions(self.choose()), {}

@@ -6,45 +6,27 @@ import math
 
 import numpy as np
 
-from simulator.arrays import Array, Arrays, Values
-from simulator.chain.batch import LANES
-from simulator.chain.estimators import error_rate
-from simulator.chain.random import stream
-from simulator.chain.simulation import Simulation, block_symbols
-from simulator.coding.decoder import Decoding
+from simulator.arrays import Arrays, Values
+from simulator.chain.simulation import block_symbols
 from simulator.coding.framing import Framing, UniformFraming
-from simulator.coding.interleaver import interleave
-from simulator.coding.ldpc import LdpcCode
-from simulator.coding.pas import PasFraming, check_pairing
-from simulator.coding.wifi import LENGTHS, wifi_code
+from simulator.coding.pas import PasFraming
 from simulator.errors import InputError
+from simulator.model.goal import Goal
+from simulator.model.link import Link
 from simulator.model.signal import Signal
-from simulator.settings.inputs import Data
 from simulator.settings.point import Point
 from simulator.studies.amplitudes import amplitude_pmf, entropy_for, product_cost, with_amplitudes
+from simulator.studies.chosen import Chosen
+from simulator.studies.coded_blocks import CodedSampler, CodedTally, frame_estimates, unit_symbols
+from simulator.studies.codes import check_pas, code_notes, code_of, decoding_of
+from simulator.studies.conventions import noise_axis, settle
 from simulator.studies.link import SimulatedLink
-from simulator.studies.signals import choose
+from simulator.studies.signals import searches_by_simulation, shape_for
 from simulator.studies.study import Sampler
 
 _LEAST_FRAMES = 32  # in a block: the decoder's lanes stay busy, and little of the block is padding
-_STAGES = {
-    "ber_raw": ("raw_errors", "raw_bit_errors", "raw_bits"),
-    "ber": ("decoded_errors", "bit_errors", "bits"),
-    "ber_data": ("data_errors", "data_bit_errors", "data_bits"),
-}
-
-
-@functools.lru_cache(maxsize=8)
-def _code_from(data: Data) -> LdpcCode:
-    return LdpcCode(int(data.arrays["length"][0]), data.arrays["row_starts"], data.arrays["columns"])
-
-
-@functools.lru_cache(maxsize=8)
-def _places(symbols: int, subcarriers: int, depth: int, bits: int) -> tuple[Array, Array]:
-    """Flat offsets of the stream's symbols in the chain's labels[batch, subcarrier, lane], and of their LLRs."""
-    row, subcarrier = interleave(symbols, subcarriers, depth)
-    inside, plane = subcarrier * LANES + row % LANES, subcarriers * LANES
-    return row // LANES * plane + inside, (row // LANES * bits + np.arange(bits)[:, None]) * plane + inside
+_BLOCK_SAMPLES = 2**18
+_PREDICTED_BER = ("_analytic", "_model_low", "_model_high")
 
 
 class Coded(SimulatedLink):
@@ -52,113 +34,97 @@ class Coded(SimulatedLink):
 
     def __init__(self, point: Point) -> None:
         super().__init__(point)
-        keys, alphabet, active = self.settings.coding, self.constellation, self.link.waveform.bins.size
-        if "coding" not in point.data and keys.length not in LENGTHS:
-            raise InputError(f"coding.length = {keys.length}: the built-in codes have {', '.join(map(str, LENGTHS))}")
-        self.code = _code_from(point.data["coding"]) if "coding" in point.data else wifi_code(keys.length, keys.rate)
-        self.decoding = Decoding(keys.rule, keys.iterations, keys.normalisation)
+        keys, waveform = self.settings.coding, self.link.waveform
+        self.code = code_of(point, self.constellation)
         self.shaped = self.goal.method != "uniform"
-        if alphabet.size != 1 << alphabet.bits:
-            raise InputError(f"constellation.file has {alphabet.size} points, but coding needs a power of two")
         if self.goal.loading != "none":
             raise InputError(f'shaping.loading = "{self.goal.loading}": the study coded needs one constellation')
         if self.shaped:
-            self._check_pas()
+            check_pas(point, self.code, self.constellation, self.goal)
             self.goal = dataclasses.replace(self.goal, product=self.goal.searches and not keys.net_rate)
-        frame = math.ceil((self.code.length / alphabet.bits + 2) / active)
-        if self.settings.stop.symbols < frame:
-            raise InputError(f"stop.symbols = {self.settings.stop.symbols}: one codeword needs {frame} OFDM symbols")
-        wanted = max(block_symbols(self.link.waveform, 2**18), _LEAST_FRAMES * frame)
-        self.block_symbols = keys.interleaver_symbols * math.ceil(wanted / keys.interleaver_symbols)
 
-    def _check_pas(self) -> None:
-        name, method = self.settings.constellation.name, self.settings.shaping.method
-        if name is None or not name.endswith("qam") or "points" in self.goal.free or method == "random":
+        frame_symbols = math.ceil((self.code.sent_length / self.constellation.bits + 2) / waveform.bins.size)
+        if self.settings.stop.symbols < frame_symbols:
             raise InputError(
-                f'shaping.method = "{method}" makes the study coded use PAS, which needs constellation.name = 16-, '
-                '64-, 256- or 1024-qam, fixed points and a product distribution; "uniform" takes any constellation'
+                f"stop.symbols = {self.settings.stop.symbols}: one codeword needs {frame_symbols} OFDM symbols"
             )
-        try:
-            check_pairing(self.code, self.constellation.bits)
-        except InputError as error:
-            source = "coding.file" if "coding" in self.point.data else f'coding.rate = "{self.settings.coding.rate}"'
-            raise InputError(f'{source} with constellation.name = "{name}": {error}') from None
-        if method == "given":
-            amplitude_pmf(self.constellation)
+        self.unit_symbols = unit_symbols(frame_symbols, keys.interleaver_symbols)
+        wanted = max(block_symbols(waveform, _BLOCK_SAMPLES), _LEAST_FRAMES * frame_symbols)
+        self.block_symbols = self.unit_symbols * math.ceil(wanted / self.unit_symbols)
+
+    def notes(self) -> list[str]:
+        notes = super().notes() + code_notes(self.point, self.code)
+        if self.settings.drive.ebn0_db is not None and not noise_axis(self.settings) and not self.goal.free_scale:
+            notes.append(
+                "drive.ebn0_db counts the energy for each code bit; the result's ebn0_db is per information bit, as in "
+                "published curves, and noise.ebn0_db sets that"
+            )
+        return notes
 
     def _framing(self, state: Arrays) -> Framing:
         if self.shaped:
             return PasFraming(self.code, self.constellation.bits, state["amplitude_pmf"])
         return UniformFraming(self.code, self.constellation.bits)
 
-    def prepare(self) -> tuple[Values, Arrays]:
-        goal, values = self.goal, {}
-        if net_rate := self.settings.coding.net_rate:
-            goal = dataclasses.replace(goal, entropy=entropy_for(self.constellation, self.code, net_rate))
-        chosen = choose(self, goal)
+    def _framed(self, goal: Goal, link: Link) -> Chosen:
+        """The signal as it leaves the matcher. Its `values` hold the distribution that the matcher was asked for."""
+        chosen = shape_for(self, goal, link)
         target = chosen.signal.alphabets[0]
         state = {"amplitude_pmf": amplitude_pmf(target)} if self.shaped else {}
         framing = self._framing(state)
         if isinstance(framing, PasFraming):
-            values = {"product_cost": product_cost(self, goal)} if goal.searches else {}
             sent = with_amplitudes(target, framing.amplitude_pmf)
-            chosen = chosen._replace(signal=Signal.flat(sent, chosen.signal.choice.size), values={})
+            chosen = chosen._replace(signal=Signal.flat(sent, chosen.signal.choice.size))
+        return chosen._replace(values=state, net_rate=framing.data_bits / framing.symbols_per_frame)
+
+    def prepare(self) -> tuple[Values, Arrays]:
+        goal = self.goal
+        if net_rate := self.settings.coding.net_rate:
+            goal = dataclasses.replace(goal, entropy=entropy_for(self.constellation, self.code, net_rate))
+        chosen = settle(self, functools.partial(self._framed, goal), goal.sets_drive)
+        state, chosen = chosen.values, chosen._replace(values={})
+        framing = self._framing(state)
+
+        values = self.predictions(chosen)
+        for suffix in _PREDICTED_BER:  # the theory knows nothing of the decoder
+            if f"ber{suffix}" in values:
+                values[f"ber_raw{suffix}"] = values.pop(f"ber{suffix}")
         net_rate = framing.data_bits / framing.symbols_per_frame
-        values |= self.predictions(chosen) | {
+        values |= {
             "code_rate": self.code.rate,
             "rate_loss": framing.rate_loss,
-            "net_rate": net_rate,
-            "net_bit_rate": net_rate * self.link.symbol_rate,
+            "net_rate": max(net_rate - self.side_rate, 0.0),
+            "net_bit_rate": self.bit_rate(net_rate),
         }
-        sizes = np.array([self.code.length, self.code.dimension, framing.data_bits])
-        return values, state | self.calibrated(chosen) | {"frame_bits": sizes}
+        is_modelled = self.link.receiver.method == "linear" and not searches_by_simulation(
+            self.link, goal, self.plugins
+        )
+        if self.shaped and goal.searches and is_modelled:
+            values["product_cost"] = product_cost(self, goal, chosen.link)
+        frame_bits = np.array([self.code.sent_length, self.code.dimension, framing.data_bits])
+        return values, state | self.calibrated(chosen) | {"frame_bits": frame_bits}
 
     def sampler(self, state: Arrays) -> Sampler:
-        link, signal = self.restore(state)
-        simulation, framing = Simulation(link, signal, self.point.key), self._framing(state)
-        alphabet, active = signal.alphabets[0], signal.choice.size
-
-        def block(index: int, symbols: int) -> Arrays:
-            rng = np.random.default_rng(stream(self.point.key, "data", index))
-            frames = int(symbols * active / framing.symbols_per_frame)
-            sent = framing.transmit(rng, frames)
-            used, batches = sent.labels.size, -(-symbols // LANES)
-            at, llr_at = _places(symbols, active, self.settings.coding.interleaver_symbols, alphabet.bits)
-            labels, spare = np.empty((batches, active, LANES), np.uint32), np.ones(batches * active * LANES, bool)
-            labels.ravel()[at[:used]], spare[at[:used]] = sent.labels, False
-            labels.ravel()[spare] = rng.choice(alphabet.labels, spare.size - used, p=alphabet.pmf)
-            llr = np.empty((batches, alphabet.bits, active, LANES), np.float32)
-            tally = simulation.block(state, index, symbols, labels, llr)
-            counts = framing.receive(sent, llr.ravel().take(llr_at[:, :used]), self.decoding)
-            errors = np.array([counts[name] for name, _, _ in _STAGES.values()])
-            return tally | {
-                "frames": np.array(frames),
-                "frame_errors": np.array(np.count_nonzero(errors[1:].any(axis=0))),
-                "errors": errors.sum(axis=1),
-                "squared_errors": (errors.astype(float) ** 2).sum(axis=1),
-                "decoder_iterations": np.array(counts["iterations"].sum()),
-            }
-
-        return block
+        link, signal, calibration = self.restore(state)
+        sampler = CodedSampler(
+            simulation=self.simulation(link, signal),
+            calibration=calibration,
+            receiver=self.receiver,
+            framing=self._framing(state),
+            decoding=decoding_of(self.point),
+            depth=self.settings.coding.interleaver_symbols,
+            unit_symbols=self.unit_symbols,
+            block_symbols=self.block_symbols,
+        )
+        return lambda index, symbols: sampler.block(index, symbols).to_arrays()
 
     def estimates(self, state: Arrays, tally: Arrays) -> Values:
-        """Frames are the independent units, so the standard error of a BER allows for errors coming by the frame."""
-        frames, failed = float(tally["frames"]), float(tally["frame_errors"])
-        values = super().estimates(state, tally) | {"decoder_iterations": tally["decoder_iterations"] / frames}
-        values |= error_rate(
-            "fer", failed, frames, math.sqrt(failed * (1 - failed / frames)) / frames, "frame_errors", "frames"
-        )
-        stages = zip(_STAGES.items(), tally["errors"], tally["squared_errors"], state["frame_bits"], strict=True)
-        for (name, (_, counted, among)), errors, squares, size in stages:
-            stderr = math.sqrt(max(squares - float(errors) ** 2 / frames, 0)) / (frames * max(size, 1))
-            values |= error_rate(name, float(errors), frames * size, stderr, counted, among)
-            if not errors:
-                # Bits fail by the frame, so without errors only the frames' own limit is safe.
-                values[f"{name}_high"] = values[f"{name}_high"] if name == "ber_raw" else values["fer_high"] / 2
-        return values
+        link = super().estimates(state, tally)
+        frames = frame_estimates(CodedTally.from_arrays(tally), state["frame_bits"], self.link)
+        return link | frames | {"interval_caveat": frames["interval_caveat"] or link["interval_caveat"]}
 
     def progress(self, rule: str, state: Arrays, tally: Arrays) -> float:
-        frames, failed = float(tally["frames"]), float(tally["frame_errors"])
+        total = CodedTally.from_arrays(tally)
         if rule == "stderr":
-            return math.sqrt((failed + 2) * (frames - failed + 2) / (frames + 4) ** 3)
-        return failed if rule == "frame_errors" else float(tally["errors"][1])
+            return total.fer_stderr
+        return total.frame_errors if rule == "frame_errors" else total.bit_errors

@@ -1,19 +1,19 @@
 """The study `link`: the prediction, and the waveform that checks it."""
 
-import functools
-
 import numpy as np
 
 from simulator.arrays import Arrays, Values
 from simulator.chain import counters
-from simulator.chain.estimators import link_estimates, mean_of, subcarrier_sndr
-from simulator.chain.simulation import Simulation, block_symbols
+from simulator.chain.estimators import link_estimates, subcarrier_sndr
+from simulator.chain.simulation import Calibration, LinkTally, Simulation, block_symbols
 from simulator.model.link import Link
 from simulator.model.signal import Signal
 from simulator.settings.point import Point
-from simulator.studies.capacity import Capacity, label_bits, ngmi
-from simulator.studies.notes import rounding_note
-from simulator.studies.signals import Chosen, choose
+from simulator.studies.capacity import RATES, Capacity, label_bits, ngmi
+from simulator.studies.caveats import interval_caveat
+from simulator.studies.chosen import Chosen
+from simulator.studies.notes import rounding_notes
+from simulator.studies.plugins import recorded_values
 from simulator.studies.study import Sampler
 
 
@@ -25,36 +25,51 @@ class SimulatedLink(Capacity):
         self.block_symbols = block_symbols(self.link.waveform)
 
     def notes(self) -> list[str]:
-        return super().notes() + rounding_note(self.link, self.constellation.uniform_power)
+        return super().notes() + rounding_notes(self.link, self.constellation.uniform_power)
 
-    def prepare(self) -> tuple[Values, Arrays]:
-        chosen = choose(self, self.goal)
-        return self.predictions(chosen), self.calibrated(chosen)
+    def simulation(self, link: Link, signal: Signal) -> Simulation:
+        return self.receiver.simulation(link, signal, self.point.key, self.plugins)
 
     def calibrated(self, chosen: Chosen) -> Arrays:
-        calibration = Simulation(chosen.link, chosen.signal, self.point.key).calibrate()
-        return chosen.signal.to_arrays() | calibration | {"bias_ma": np.array(chosen.link.led.bias_ma)}
+        """The state that the blocks start from: the signal, the link's bias and noise, and the calibration."""
+        link = chosen.link
+        calibration = self.simulation(link, chosen.signal).calibrate()
+        settled = {"bias_ma": np.array(link.led.bias_ma), "noise_psd": np.array(link.receiver.noise_psd)}
+        return chosen.signal.to_arrays() | calibration.to_arrays() | settled
 
-    def restore(self, state: Arrays) -> tuple[Link, Signal]:
-        return self.link.with_bias(float(state["bias_ma"])), Signal.from_arrays(state)
+    def restore(self, state: Arrays) -> tuple[Link, Signal, Calibration]:
+        link = self.link.with_bias(float(state["bias_ma"]))
+        if state["noise_psd"] != link.receiver.noise_psd:
+            link = link.with_noise_psd(float(state["noise_psd"]))
+        return link, Signal.from_arrays(state), self.receiver.calibration_type.from_arrays(state)
+
+    def prepare(self) -> tuple[Values, Arrays]:
+        chosen = self.choose()
+        return self.predictions(chosen), self.calibrated(chosen)
 
     def sampler(self, state: Arrays) -> Sampler:
-        return functools.partial(Simulation(*self.restore(state), self.point.key).block, state)
+        link, signal, calibration = self.restore(state)
+        simulation = self.simulation(link, signal)
+        return lambda index, symbols: simulation.block(calibration, index, symbols).to_arrays()
 
     def estimates(self, state: Arrays, tally: Arrays) -> Values:
-        link, signal = self.restore(state)
-        values = link_estimates(link, signal, state, tally)
-        for part in ("simulated", "simulated_stderr"):
-            values[f"bit_rate_{part}"] = values[f"mi_{part}"] * link.symbol_rate
-            values[f"gmi_bit_rate_{part}"] = values[f"gmi_{part}"] * link.symbol_rate
-        return values | {
+        link, signal, calibration = self.restore(state)
+        total = LinkTally.from_arrays(tally)
+        values: Values = link_estimates(link, signal, calibration, total)
+        for rate, per_second in RATES.items():
+            values[f"{per_second}_simulated"] = self.bit_rate(values[f"{rate}_simulated"])
+            values[f"{per_second}_simulated_stderr"] = values[f"{rate}_simulated_stderr"] * link.symbol_rate
+        values |= {
             "ngmi_simulated": ngmi(signal, values["gmi_simulated"]),
             "ngmi_simulated_stderr": values["gmi_simulated_stderr"] / label_bits(signal),
-            "samples": float(tally["symbols"]) * link.waveform.samples,
-            "subcarrier_sndr_simulated": subcarrier_sndr(signal, state, tally),
+            "samples": float(total.symbols) * link.waveform.body_samples,
+            "subcarrier_sndr_simulated": subcarrier_sndr(signal, calibration, total),
+            "interval_caveat": interval_caveat(link, signal, total.counters),
         }
+        return values | recorded_values(total.records)
 
     def progress(self, rule: str, state: Arrays, tally: Arrays) -> float:
+        moments = LinkTally.from_arrays(tally).counters
         if rule == "stderr":
-            return mean_of(tally, counters.EQUIVOCATION, self.link.waveform.bins.size)[1]
-        return float(tally["sums"][counters.BIT_ERRORS])
+            return moments.mean(counters.EQUIVOCATION, self.link.waveform.bins.size)[1]
+        return float(moments.sums[counters.BIT_ERRORS])

@@ -1,23 +1,31 @@
-"""The study `papr`: the CCDF of the unclipped waveform's PAPR, predicted and simulated."""
+"""The study `papr`: the CCDF of the PAPR before clipping and bias, predicted and simulated."""
 
+import functools
 import math
 from statistics import NormalDist
 
 import numpy as np
 
 from simulator.arrays import Array, Arrays, Values
-from simulator.chain.estimators import CONFIDENCE, error_rate
-from simulator.chain.papr.peaks import PeakSimulation
-from simulator.chain.papr.tails import TailSimulation, ccdf_estimate
+from simulator.chain.intervals import CONFIDENCE, error_rate
+from simulator.chain.papr.peaks import PeakSimulation, PeakTally
+from simulator.chain.papr.tails import TailSimulation, TailTally
 from simulator.chain.simulation import block_symbols
 from simulator.errors import InputError
 from simulator.limits import MAX_TILT_TABLE
+from simulator.model.link import Link
 from simulator.model.signal import Signal
 from simulator.settings.point import Point
-from simulator.studies.notes import size_notes
-from simulator.studies.signals import check_shaping, choose, describe, goal_of, starting_pmfs
+from simulator.studies.chosen import describe
+from simulator.studies.conventions import settle
+from simulator.studies.notes import search_notes, size_notes
+from simulator.studies.plugins import plugin_predictions, recorded_values, side_information
+from simulator.studies.signals import check_shaping, goal_of, shape_for, starting_pmfs
 from simulator.studies.study import Sampler, Study
-from simulator.theory.papr import predict_papr
+
+_BLOCK_SAMPLES = 2**22
+_REACH = NormalDist().inv_cdf((1 + CONFIDENCE) / 2)
+_SLOPE_DB = 0.05  # on each side of a threshold, over which the CCDF's slope is taken
 
 
 class Papr(Study):
@@ -25,66 +33,109 @@ class Papr(Study):
 
     def __init__(self, point: Point) -> None:
         super().__init__(point)
-        keys, shaping, waveform = self.settings.papr, self.settings.shaping, self.link.waveform
-        check_shaping(self.settings, self.link)
+        keys, shaping = self.settings.papr, self.settings.shaping
+        check_shaping(self)
         if keys.min_db > keys.max_db:
             raise InputError(f"papr.min_db = {keys.min_db:g} is above papr.max_db = {keys.max_db:g}")
         count = math.floor((keys.max_db - keys.min_db) / keys.step_db + 1e-9) + 1
         self.thresholds = (keys.min_db + keys.step_db * np.arange(count)).round(10)
         self.members = shaping.draws if shaping.method == "random" else 1
-        self.block_symbols = block_symbols(waveform, 2**22)
+        self.block_symbols = block_symbols(self.link.waveform, _BLOCK_SAMPLES)
         if self.members > 1 and (shaping.loading != "none" or "points" in shaping.free):
             raise InputError('shaping.method = "random" with loading or free points needs shaping.draws = 1')
         if keys.importance_sampling:
-            if self.members > 1 or shaping.loading != "none":
-                raise InputError("papr.importance_sampling needs one distribution: no loading, and shaping.draws = 1")
-            if (size := waveform.samples * self.constellation.size) > MAX_TILT_TABLE:
-                raise InputError(
-                    f"papr.importance_sampling: {waveform.samples} samples times {self.constellation.size} points "
-                    f"is {size}, above the limit of {MAX_TILT_TABLE}"
-                )
+            self._check_importance_sampling()
+
+    def _check_importance_sampling(self) -> None:
+        waveform = self.link.waveform
+        if self.members > 1 or self.settings.shaping.loading != "none":
+            raise InputError("papr.importance_sampling needs one distribution: no loading, and shaping.draws = 1")
+        if self.plugins or not (waveform.scheme.linear and waveform.scheme.multicarrier):
+            raise InputError(
+                "papr.importance_sampling must know how each symbol adds to each sample, so it takes dco, aco or flip, "
+                "and no plug-in"
+            )
+        if (size := waveform.samples * self.constellation.size) > MAX_TILT_TABLE:
+            raise InputError(
+                f"papr.importance_sampling: {waveform.samples} samples times {self.constellation.size} points "
+                f"is {size}, above the limit of {MAX_TILT_TABLE}"
+            )
 
     def notes(self) -> list[str]:
-        return size_notes(self.link)
+        return size_notes(self.link) + search_notes(self, goal_of(self.settings))
 
     def numbers(self) -> int:
-        return super().numbers() + 8 * self.thresholds.size
+        return super().numbers() + 9 * self.thresholds.size
 
     def _pmfs(self, signal: Signal) -> Array:
         return starting_pmfs(self, self.members) if self.members > 1 else signal.alphabets[0].pmf[None]
 
+    def _peaks(self, link: Link, signal: Signal, power_ratio: float = 1.0) -> PeakSimulation:
+        pmfs = self._pmfs(signal)
+        return PeakSimulation(link, signal, pmfs, self.thresholds, self.point.key, self.plugins, power_ratio)
+
     def prepare(self) -> tuple[Values, Arrays]:
-        chosen = choose(self, goal_of(self.settings))
+        goal = goal_of(self.settings)
+        chosen = settle(self, functools.partial(shape_for, self, goal), goal.sets_drive)
+        link, signal = chosen.link, chosen.signal
         values = describe(self, chosen) if self.members == 1 else {}
-        values |= predict_papr(self.link.waveform, chosen.signal, self._pmfs(chosen.signal), self.thresholds)
-        return values | {"papr_threshold_db": self.thresholds}, chosen.signal.to_arrays()
+        plain = link.waveform.scheme.papr_prediction(link.waveform, signal, self._pmfs(signal), self.thresholds)
+        values |= plugin_predictions(self, link, signal, plain, {"papr_threshold_db": self.thresholds.size})
+        if self.plugins and self.members > 1:  # a plug-in's formula holds for each distribution, not for their mean
+            values = {"failed_assumption": "no prediction covers plug-ins on many random distributions"}
+        values["papr_threshold_db"] = self.thresholds
+        if self.plugins:
+            values["side_information"] = side_information(self)
+
+        ratio, stderr = 1.0, 0.0
+        if self.plugins or not link.waveform.scheme.linear:
+            ratio, stderr = self._peaks(link, signal).measure_power_ratio()
+            if not ratio > 0:
+                raise InputError("the waveform is 0 throughout, so it has no PAPR")
+        measured = {"power_ratio": ratio, "power_error_db": 10 * math.log10(1 + stderr / ratio)}
+        settled = {"bias_ma": link.led.bias_ma, "noise_psd": link.receiver.noise_psd}
+        return values, signal.to_arrays() | {name: np.array(value) for name, value in (measured | settled).items()}
 
     def sampler(self, state: Arrays) -> Sampler:
-        waveform, signal, key = self.link.waveform, Signal.from_arrays(state), self.point.key
-        simulation = (
-            TailSimulation(waveform, signal, self.thresholds, key)
-            if self.settings.papr.importance_sampling
-            else PeakSimulation(waveform, signal, self._pmfs(signal), self.thresholds, key)
-        )
-        return lambda index, symbols: simulation.block(index, index * self.block_symbols, symbols)
+        signal = Signal.from_arrays(state)
+        simulation: TailSimulation | PeakSimulation
+        if self.settings.papr.importance_sampling:
+            simulation = TailSimulation(self.link.waveform, signal, self.thresholds, self.point.key)
+        else:
+            link = self.link.with_bias(float(state["bias_ma"])).with_noise_psd(float(state["noise_psd"]))
+            simulation = self._peaks(link, signal, float(state["power_ratio"]))
+        return lambda index, symbols: simulation.block(index, index * self.block_symbols, symbols).to_arrays()
+
+    def _tally(self, arrays: Arrays) -> PeakTally | TailTally:
+        return (TailTally if self.settings.papr.importance_sampling else PeakTally).from_arrays(arrays)
+
+    def _power_error(self, ccdf: Array, error_db: float) -> Array:
+        """The standard error that a measured mean power adds: it shifts all thresholds alike."""
+        below, above = (np.interp(self.thresholds + side * _SLOPE_DB, self.thresholds, ccdf) for side in (-1, 1))
+        return (below - above) / (2 * _SLOPE_DB) * error_db
 
     def estimates(self, state: Arrays, tally: Arrays) -> Values:
         """An importance-sampled threshold that was never reached has no upper limit to give."""
-        ccdf, stderr = ccdf_estimate(tally)
-        hits = tally["exceeding"]
-        if self.settings.papr.importance_sampling:
-            reach = NormalDist().inv_cdf((1 + CONFIDENCE) / 2) * stderr
-            low, high = np.maximum(ccdf - reach, 0), np.where(hits > 0, ccdf + reach, np.nan)
+        total = self._tally(tally)
+        ccdf, stderr = total.ccdf()
+        values = Values()
+        if isinstance(total, TailTally):
+            low = np.maximum(ccdf - _REACH * stderr, 0)
+            high = np.where(total.exceeding > 0, ccdf + _REACH * stderr, np.nan)
         else:
-            rates = [error_rate("ccdf", count, float(tally["symbols"]), 0.0, "hits", "trials") for count in hits]
-            low, high = np.array([(rate["ccdf_low"], rate["ccdf_high"]) for rate in rates]).T
-        return {
+            added = self._power_error(ccdf, float(state["power_error_db"]))
+            stderr = np.hypot(stderr, added)
+            pairs = zip(total.exceeding, np.where(added > 0, stderr, 0), strict=True)
+            rates = [error_rate(count, total.symbols, error) for count, error in pairs]
+            low, high = np.array([(rate.low, rate.high) for rate in rates]).T
+            values = recorded_values(total.records)
+        return values | {
             "ccdf_simulated": ccdf,
             "ccdf_simulated_stderr": stderr,
             "ccdf_simulated_low": low,
             "ccdf_simulated_high": high,
-            "exceedances": hits,
+            "exceedances": total.exceeding,
         }
 
     def progress(self, rule: str, state: Arrays, tally: Arrays) -> float:
-        return float(ccdf_estimate(tally)[1].max()) or math.nan
+        return float(self._tally(tally).ccdf()[1].max()) or math.nan

@@ -1,68 +1,85 @@
-"""What a point sends: its shaping keys, applied."""
+"""What a point sends: its shaping keys, applied. The optimisers are imported only where there is work for them."""
 
 import dataclasses
 import math
-from typing import NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
 
 from simulator.arrays import Array, Values
 from simulator.errors import InputError
 from simulator.model.constellation import Constellation
+from simulator.model.goal import Goal
 from simulator.model.link import Link
+from simulator.model.plugin import PluginUse
 from simulator.model.signal import Signal
+from simulator.receivers import receiver_method
 from simulator.settings.keys import Settings
-from simulator.shaping.goal import Goal
+from simulator.shaping.goal import Optimum
+from simulator.studies.chosen import Chosen
+from simulator.studies.conventions import check_conventions
 from simulator.studies.study import Study
 from simulator.theory.bussgang import SndrModel
-
-
-class Chosen(NamedTuple):
-    """`link` has the chosen bias, and `values` what the optimiser reports."""
-
-    link: Link
-    signal: Signal
-    values: Values
+from simulator.theory.printed import PrintedPhiModel
 
 
 def goal_of(settings: Settings) -> Goal:
     keys = {field.name: getattr(settings.shaping, field.name) for field in dataclasses.fields(Goal)}
-    keys["method"] = "given" if keys["method"] == "random" else keys["method"]
+    if keys["method"] == "random":
+        keys["method"] = "given"  # once it is drawn
     return Goal(**keys)
 
 
-def _sets_drive(goal: Goal) -> bool:
-    limited = goal.power_budget is not None or goal.optical_cap_mw is not None
-    return goal.searches or limited or bool(goal.free) or goal.loading != "none"
+def check_scheme_can_shape(link: Link, goal: Goal) -> None:
+    scheme = link.waveform.scheme
+    if goal.loading != "none" and not scheme.multicarrier:
+        raise InputError(
+            f"shaping.loading needs a frequency for each symbol, but those of {scheme} cover the whole band"
+        )
+    needs_model = {
+        f'shaping.loading = "{goal.loading}"': goal.loading != "none",
+        'shaping.method = "pgd"': goal.method == "pgd",
+        'shaping.free = "points"': "points" in goal.free,
+    }
+    for key, is_set in needs_model.items():
+        if is_set and scheme.sndr_model(link) is None:
+            raise InputError(
+                f"{key} climbs the model of a Gaussian waveform, which {scheme} does not have; "
+                'use "maxwell-boltzmann" or "optimal", with a free scale and bias'
+            )
 
 
-def check_shaping(settings: Settings, link: Link) -> None:
-    goal, led = goal_of(settings), link.led
+def check_shaping(study: Study) -> None:
+    """Refuse keys that contradict each other, or that ask the scheme or the receiver for what it cannot do."""
+    settings, link = study.settings, study.link
+    goal, led, scheme = goal_of(settings), link.led, link.waveform.scheme
     goal = dataclasses.replace(goal, entropy=goal.entropy or settings.coding.net_rate)
-    if settings.drive.normalise and _sets_drive(goal):
+    if settings.drive.normalise and goal.sets_drive:
         raise InputError(
             "drive.normalise fixes the power, so it needs fixed probabilities (given, random, or maxwell-boltzmann "
-            "with shaping.entropy) and no shaping.free, power_budget, optical_cap_mw or loading"
+            "with shaping.entropy) and no shaping.free, power_budget, optical_cap_mw, optical_target_mw or loading"
         )
-    plain = link.is_flat and led.is_ideal and math.isfinite(led.i_max_ma - led.i_min_ma) and goal.loading == "none"
-    if settings.theory.printed_phi and (link.waveform.scheme.antisymmetric or not plain):
-        raise InputError("theory.printed_phi is for the paper's link alone: flat DCO, and an ideal LED that clips")
-
-
-def model_of(settings: Settings, link: Link, signal: Signal | None = None) -> SndrModel:
     if settings.theory.printed_phi:
-        from simulator.theory.printed import PrintedPhiModel
+        clips = led.is_ideal and math.isfinite(led.i_max_ma - led.i_min_ma)
+        if not (scheme == "dco" and link.is_flat and clips and goal.loading == "none"):
+            raise InputError("theory.printed_phi is for the paper's link alone: flat DCO, and an ideal LED that clips")
+    check_scheme_can_shape(link, goal)
+    check_conventions(settings, goal)
+    study.receiver.check(link, settings.study, goal, study.plugins)
 
-        return PrintedPhiModel(link)
-    return SndrModel(link, None if signal is None or signal.is_flat else signal.powers)
+
+def model_of(settings: Settings, link: Link) -> SndrModel:
+    """The model that the optimisers climb, for a scheme that has one."""
+    model: SndrModel = PrintedPhiModel(link) if settings.theory.printed_phi else link.waveform.scheme.sndr_model(link)
+    return model
 
 
 def starting_pmfs(study: Study, count: int) -> Array:
     """[member, point]: `count` draws from the simplex for "random", else the one distribution that was given."""
     keys, alphabet = study.settings.shaping, study.constellation
-    pmfs = (
-        study.generator(0).dirichlet(np.ones(alphabet.size), count) if keys.method == "random" else alphabet.pmf[None]
-    )
+    pmfs = alphabet.pmf[None]
+    if keys.method == "random":
+        pmfs = study.generator(0).dirichlet(np.ones(alphabet.size), count)
     if not keys.symmetrise:
         return pmfs
     from simulator.shaping.symmetry import opposites
@@ -72,21 +89,45 @@ def starting_pmfs(study: Study, count: int) -> Array:
     return (pmfs + pmfs[:, opposite]) / 2
 
 
-def choose(study: Study, goal: Goal) -> Chosen:
-    """The optimisers are imported only where there is something to optimise."""
-    link, alphabet, values = study.link, study.constellation.with_pmf(starting_pmfs(study, 1)[0]), Values()
+def searches_by_simulation(link: Link, goal: Goal, plugins: Sequence[PluginUse]) -> bool:
+    """Whether no model knows what the drive does to this link: its scheme has none, or plug-ins change the link."""
+    if not goal.sets_drive and goal.method != "maxwell-boltzmann":
+        return False
+    only_a_model_can = goal.loading != "none" or "points" in goal.free or goal.method in ("pgd", "optimal")
+    if plugins and goal.sets_drive and not only_a_model_can:
+        return True
+    return link.waveform.scheme.sndr_model(link) is None
+
+
+def best_signal(
+    settings: Settings, link: Link, alphabet: Constellation, goal: Goal, plugins: Sequence[PluginUse]
+) -> Optimum:
+    """By the receiver's own search, by simulation, or on the model."""
+    if (best := receiver_method(link.receiver.method).optimise(link, alphabet, goal)) is not None:
+        return best
+    if searches_by_simulation(link, goal, plugins):
+        from simulator.studies.simulated_search import search_by_simulation
+
+        return search_by_simulation(link, alphabet, goal, plugins)
+    from simulator.shaping.optimise import optimise
+
+    return optimise(model_of(settings, link), alphabet, goal)
+
+
+def shape_for(study: Study, goal: Goal, link: Link) -> Chosen:
+    """The signal, and the bias if that is free, on a link whose noise is taken as it is."""
+    alphabet = study.constellation.with_pmf(starting_pmfs(study, 1)[0])
+    values = Values()
     if goal.loading != "none":
         from simulator.shaping.loading import load
 
         signal, link = load(link, alphabet, goal)
-        return Chosen(link, signal, {})
-    if _sets_drive(goal) or goal.method == "maxwell-boltzmann":
-        from simulator.shaping.optimise import optimise
-
-        best = optimise(model_of(study.settings, link), alphabet, goal)
+        return Chosen(link, signal, values)
+    if goal.sets_drive or goal.method == "maxwell-boltzmann":
+        best = best_signal(study.settings, link, alphabet, goal, study.plugins)
         link, alphabet = best.link, best.constellation
         if goal.method == "optimal":
-            values = {"mi_upper_bound": best.upper_bound}
+            values = {"mi_upper_bound": math.nan if study.plugins else best.upper_bound}
         elif best.history.size:
             values = {"history": best.history, "iterations": best.history.size - 1}
     if not alphabet.power > 1e-9 * alphabet.uniform_power:
@@ -94,29 +135,3 @@ def choose(study: Study, goal: Goal) -> Chosen:
     if study.settings.drive.normalise:
         alphabet = alphabet.scaled(math.sqrt(alphabet.uniform_power / alphabet.power))
     return Chosen(link, Signal.flat(alphabet, link.waveform.bins.size), values)
-
-
-def describe_constellation(alphabet: Constellation) -> Values:
-    points = alphabet.points
-    return {"pmf": alphabet.pmf, "points_real": points.real, "points_imag": points.imag, "labels": alphabet.labels}
-
-
-def describe(study: Study, chosen: Chosen) -> Values:
-    """The signal as quantities. A loaded one has a row of points for each subcarrier."""
-    link, signal = chosen.link, chosen.signal
-    power = float(signal.powers.mean())
-    values = chosen.values | {
-        "entropy": signal.entropies.mean(),
-        "bias_ma": link.led.bias_ma,
-        "rms_ma": math.sqrt(power * link.waveform.occupancy),
-        "power_nominal": study.constellation.uniform_power,
-        "power_analytic": power,
-    }
-    if study.settings.shaping.loading == "none":
-        return values | describe_constellation(signal.alphabets[0])
-    rows = np.full((3, signal.choice.size, max(alphabet.size for alphabet in signal.alphabets)), np.nan)
-    for k in np.flatnonzero(signal.amplitude):
-        alphabet = signal.alphabets[signal.choice[k]].scaled(signal.amplitude[k])
-        rows[:, k, : alphabet.size] = alphabet.pmf, alphabet.points.real, alphabet.points.imag
-    names = ("subcarrier_pmf", "subcarrier_points_real", "subcarrier_points_imag")
-    return values | dict(zip(names, rows, strict=True)) | {"subcarrier": link.waveform.bins}

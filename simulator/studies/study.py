@@ -2,23 +2,30 @@
 
 import math
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
 from simulator.arrays import Arrays, Values
 from simulator.errors import InputError
+from simulator.model.plugin import PluginUse
+from simulator.receivers import receiver_method
 from simulator.settings.build import build_link
 from simulator.settings.build.signal import build_constellation
+from simulator.settings.plugins import plugins_of
 from simulator.settings.point import Point
 
 Sampler = Callable[[int, int], Arrays]
-"""From a block's index and its number of OFDM symbols to a tally, whose entries all add up over blocks."""
+"""From a block's index and its number of OFDM symbols to its tally, as arrays that all add up over blocks."""
+
+_STOP_RULES = ("stderr", "bit_errors", "frame_errors")
 
 
 class Study:
     """A study first prepares a point, and then, if it has `block_symbols`, simulates it block by block.
 
-    Building one is quick, and checks the settings. No method changes the object.
+    Building one is quick, and checks the settings. No method changes the object. The runner saves and sends the state
+    and the tallies as named arrays, so a study turns its records into those, and back.
     """
 
     block_symbols = 0
@@ -28,10 +35,20 @@ class Study:
         self.point, self.settings = point, point.settings
         self.link = build_link(point)
         self.constellation = build_constellation(point, self.link)
-        for rule in ("stderr", "bit_errors", "frame_errors") if self.stop_rules else ():
+        self.link.waveform.scheme.check(self.link, self.constellation)
+        self.receiver = receiver_method(self.link.receiver.method)
+        if self.stop_rules:
+            self._check_stop_rules()
+
+    def _check_stop_rules(self) -> None:
+        for rule in _STOP_RULES:
             if getattr(self.settings.stop, rule) is not None and rule not in self.stop_rules:
                 known = ", ".join(f"stop.{name}" for name in ("symbols", *self.stop_rules))
                 raise InputError(f"stop.{rule} does not apply to the study {self.settings.study}, which has {known}")
+
+    @cached_property
+    def plugins(self) -> tuple[PluginUse, ...]:
+        return plugins_of(self.point)
 
     def notes(self) -> list[str]:
         """What the user should know about these settings."""
@@ -39,7 +56,7 @@ class Study:
 
     def numbers(self) -> int:
         """About how many numbers the point adds to a result."""
-        return 100 + 4 * self.constellation.size
+        return 120 + 4 * self.constellation.size
 
     def prepare(self) -> tuple[Values, Arrays]:
         """The quantities that need no simulation, and the state that the simulation starts from."""

@@ -1,118 +1,184 @@
-"""The PAPR of the unclipped waveform, as a histogram, by plain Monte Carlo."""
+"""The PAPR of the waveform before clipping and bias, as a histogram, by plain Monte Carlo."""
 
-import math
-from dataclasses import replace
-from typing import NamedTuple
+import functools
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from simulator.arrays import Array, Arrays
+from simulator.arrays import Array
 from simulator.chain.batch import LANES
-from simulator.chain.fft import fft_scratch
-from simulator.chain.ofdm import Ofdm, synthesise
-from simulator.chain.pipeline import plan_transmitter
+from simulator.chain.layout import batches_for
+from simulator.chain.modem import CompiledModem, Kernels
+from simulator.chain.papr.ranking import Ranking, add_to_histogram, exceeding, plan_ranking, rank_peaks
 from simulator.chain.random import fill_words, stream
-from simulator.chain.source import Source, alias_tables, draw, modulate, resolve
+from simulator.chain.scoring import NO_LABELS
+from simulator.chain.source import alias_tables, draw, look_up_points, resolve
+from simulator.chain.staged import StagedTransmitter
+from simulator.chain.transmitter import Transmitter, plan_transmitter
+from simulator.model.link import Link
+from simulator.model.plugin import PluginUse
 from simulator.model.signal import Signal
-from simulator.model.waveform import Waveform
-from simulator.native.functions import log2
-from simulator.native.jit import kernel, merged_stage, stage
+from simulator.native.jit import inline, stage
 from simulator.native.scheduling import keep_rolled
-from simulator.native.simd import absolute, aligned, convert, load, maximum, minimum, splat, store
+from simulator.native.simd import load, store
 from simulator.native.tables import gather
+from simulator.tally import Moments, Tally
 
-_DB_PER_OCTAVE = 10 * math.log10(2)
-
-
-class PeakWork(NamedTuple):
-    """Buffers of one thread, and the number of `thresholds`, which lie `step_db` apart from `first_db` on."""
-
-    first_db: float
-    step_db: float
-    thresholds: int
-    labels: Array
-    symbols: Array
-    samples: Array
-    scratch: Array
-    power: Array  # the ensemble power of each lane's waveform
-    reached: Array  # how many thresholds each lane's PAPR reaches
+_POWER_SAMPLES = 2**22
 
 
-def peak_work(ofdm: Ofdm, thresholds_db: Array, power: float) -> PeakWork:
-    active, count = ofdm.bins.size, thresholds_db.size
-    step = float(thresholds_db[-1] - thresholds_db[0]) / (count - 1) if count > 1 else 1.0
-    labels, symbols = aligned((active, LANES), np.uint32), aligned((active, 2, LANES))
-    samples, powers = aligned((ofdm.fft.row_of.size, LANES)), np.full(LANES, power, np.float32)
-    scratch, reached = fft_scratch(ofdm.fft), aligned(LANES, np.int32)
-    return PeakWork(float(thresholds_db[0]), step, count, labels, symbols, samples, scratch, powers, reached)
+@dataclass(frozen=True, eq=False)
+class PeakTally(Tally):
+    symbols: int
+    exceeding: Array  # the symbols whose PAPR reaches each threshold
+    records: dict[str, Moments]  # from the plug-ins
+
+    def ccdf(self) -> tuple[Array, Array]:
+        """Pr(PAPR ≥ threshold), and its standard error."""
+        ccdf = self.exceeding / self.symbols
+        return ccdf, np.sqrt(ccdf * (1 - ccdf) / self.symbols)
 
 
-@merged_stage
-def rank_peaks(work: PeakWork) -> None:
-    """From `work.samples` to `work.reached`."""
-    even = odd = splat(np.float32(0))
-    for at in range(0, work.samples.size, 2 * LANES):
+class Ensemble(NamedTuple):
+    """Distributions over one alphabet. OFDM symbol i of a point is drawn from member i, modulo their number."""
+
+    tables: Array  # [member, label]: their alias tables
+    powers: Array  # [member]: the ensemble power of the waveform, in mA²
+    offsets: Array  # uint32[lane]: where each lane's table starts
+
+
+@inline
+def _choose_members(ensemble: Ensemble, ranking: Ranking, first_symbol: int) -> None:
+    for lane in range(LANES):
         keep_rolled()
-        even = maximum(absolute(load(work.samples, at)), even)
-        odd = maximum(absolute(load(work.samples, at + LANES)), odd)
-    peak = maximum(even, odd)
-    papr_db = log2(maximum(peak * peak / load(work.power, 0), 1e-30)) * _DB_PER_OCTAVE
-    position = (papr_db - (work.first_db - work.step_db)) * (1 / work.step_db)
-    store(work.reached, 0, convert(minimum(maximum(position, 0), work.thresholds), np.int32))
+        member = (first_symbol + lane) % ensemble.powers.size
+        ensemble.offsets[lane] = member * ensemble.tables.shape[1]
+        ranking.power[lane] = ensemble.powers[member]
 
 
-@stage
-def _draw_by_lane(tables: Array, offsets: Array, bits: int, generator: Array, labels: Array) -> None:
-    fill_words(generator, labels, labels.shape[0])
+@inline
+def _draw_by_lane(ensemble: Ensemble, transmitter: Transmitter, labels: Array) -> None:
+    bits = transmitter.source.bits[0]
+    fill_words(transmitter.generator, labels, labels.shape[0])
     for at in range(0, labels.size, LANES):
         keep_rolled()
         word = load(labels, at)
-        entry = gather(tables, 0, load(offsets, 0) + (word & ((1 << bits) - 1)))
+        entry = gather(ensemble.tables, 0, load(ensemble.offsets, 0) + (word & ((1 << bits) - 1)))
         store(labels, at, resolve(word, entry, bits))
 
 
-@kernel
-def _histogram(
-    source: Source, ofdm: Ofdm, work: PeakWork, tables: Array, powers: Array, generator: Array, first: int, symbols: int
-) -> Array:
-    histogram, offsets = np.zeros(work.thresholds + 1, np.int64), np.zeros(LANES, np.uint32)
-    for start in range(0, symbols, LANES):
-        if powers.size > 1:
-            for lane in range(LANES):
-                keep_rolled()
-                member = (first + start + lane) % powers.size
-                offsets[lane], work.power[lane] = member * tables.shape[1], powers[member]
-            _draw_by_lane(tables, offsets, source.bits[0], generator, work.labels)
-        else:
-            draw(source, generator, work.labels)
-        modulate(source, work.labels, work.symbols)
-        synthesise(ofdm, work.symbols, work.samples, work.scratch)
-        rank_peaks(work)
-        for lane in range(min(LANES, symbols - start)):
-            keep_rolled()
-            histogram[np.uint32(work.reached[lane])] += 1
-    return histogram
+@functools.cache
+def _peak_loop(kernels: Kernels) -> Callable[..., None]:
+    """The loop, with one scheme's modulator compiled into it."""
+    modulate = kernels.modulate
+
+    def count_peaks(
+        transmitter: Transmitter, modem: Any, ensemble: Ensemble, ranking: Ranking, first: int, end: int, counts: Array
+    ) -> None:
+        for start in range(first, end, LANES):
+            if ensemble.powers.size > 1:
+                _choose_members(ensemble, ranking, start)
+                _draw_by_lane(ensemble, transmitter, transmitter.labels)
+            else:
+                draw(transmitter.source, transmitter.generator, transmitter.labels)
+            look_up_points(transmitter.source, transmitter.labels, transmitter.symbols)
+            modulate(modem, transmitter.symbols, transmitter.samples)
+            rank_peaks(ranking, transmitter.samples)
+            add_to_histogram(ranking, counts, end - start)
+
+    return kernels.compile(count_peaks)
+
+
+@stage
+def _draw_stack(ensemble: Ensemble, ranking: Ranking, transmitter: Transmitter, first: int, labels: Array) -> None:
+    for batch in range(labels.shape[0]):
+        _choose_members(ensemble, ranking, first + batch * LANES)
+        _draw_by_lane(ensemble, transmitter, labels[batch])
+
+
+@stage
+def _count_stack(ensemble: Ensemble, ranking: Ranking, samples: Array, first: int, end: int, counts: Array) -> None:
+    for batch in range(samples.shape[0]):
+        start = first + batch * LANES
+        _choose_members(ensemble, ranking, start)
+        rank_peaks(ranking, samples[batch])
+        add_to_histogram(ranking, counts, end - start)
 
 
 class PeakSimulation:
-    """OFDM symbol i of the point is drawn from row i of `pmfs`, modulo their number.
+    """`pmfs` is [member, point], over the signal's one alphabet. A signal with several alphabets keeps its own.
 
-    The rows are distributions over the signal's one alphabet. A signal with several alphabets keeps its own.
+    `power_ratio` is the waveform's mean square over what a linear scheme would give, as `measure_power_ratio` finds it.
     """
 
-    def __init__(self, waveform: Waveform, signal: Signal, pmfs: Array, thresholds_db: Array, key: bytes) -> None:
-        self.key = key
+    def __init__(
+        self,
+        link: Link,
+        signal: Signal,
+        pmfs: Array,
+        thresholds_db: Array,
+        key: bytes,
+        plugins: Sequence[PluginUse] = (),
+        power_ratio: float = 1.0,
+    ) -> None:
+        self.key, self.waveform = key, link.waveform
+        alphabet = signal.alphabets[0]
         if len(pmfs) == len(signal.alphabets) == 1:
-            signal = replace(signal, alphabets=(signal.alphabets[0].with_pmf(pmfs[0]),))
-        self.source, self.ofdm = plan_transmitter(waveform, signal)
-        self.work = peak_work(self.ofdm, thresholds_db, signal.powers.mean() * waveform.occupancy)
-        self.tables = alias_tables(signal.alphabets[0], pmfs)
-        self.powers = (
-            (pmfs * signal.alphabets[0].energies).sum(axis=1) * (signal.amplitude**2).mean() * waveform.occupancy
-        )
+            signal = replace(signal, alphabets=(alphabet.with_pmf(pmfs[0]),))
+        if len(pmfs) == 1:
+            powers = signal.powers.mean(keepdims=True)
+        else:
+            powers = (pmfs @ alphabet.energies) * (signal.amplitude**2).mean()
+        powers = powers * link.waveform.occupancy * power_ratio
 
-    def block(self, index: int, first: int, symbols: int) -> Arrays:
-        """`exceeding` counts the symbols whose PAPR reaches each threshold."""
-        generator = stream(self.key, "block", index)
-        histogram = _histogram(self.source, self.ofdm, self.work, self.tables, self.powers, generator, first, symbols)
-        return {"symbols": np.array(symbols), "exceeding": np.cumsum(histogram[::-1])[-2::-1]}
+        self.signal = signal
+        self.transmitter, self.modem = plan_transmitter(link.waveform, signal)
+        self.front = StagedTransmitter(link, signal, self.transmitter, self.modem, plugins)
+        self.has_plugins = bool(plugins)
+        self.ensemble = Ensemble(alias_tables(alphabet, pmfs), powers, np.zeros(LANES, np.uint32))
+        self.ranking = plan_ranking(thresholds_db, powers[0])
+
+    def _seed(self, purpose: str, index: int) -> None:
+        self.transmitter.generator[:] = stream(self.key, purpose, index)
+        self.front.plugins.seed(self.key, purpose, index)
+
+    def _chunks(self, first: int, symbols: int) -> Iterator[tuple[int, Array, Array]]:
+        """Each chunk's first symbol by number, and its stacks of drawn symbols and of samples after the plug-ins."""
+        front, end = self.front, first + symbols
+        for start in range(first, end, front.chunk_batches * LANES):
+            batches = min(front.chunk_batches, batches_for(end - start))
+            labels = NO_LABELS
+            if self.ensemble.powers.size > 1:
+                labels = front.buffers.get("labels", batches, len(self.transmitter.labels), dtype=np.uint32)
+                _draw_stack(self.ensemble, self.ranking, self.transmitter, start, labels)
+            chunk, drawn = front.transmit(batches, labels)
+            yield start, drawn, front.reframed("bodies", chunk.stacks["waveform"], self.waveform.body_samples)
+
+    def measure_power_ratio(self) -> tuple[float, float]:
+        """The ratio, and its standard error, on symbols that no result is taken from.
+
+        It is taken against the energy of the very symbols that were drawn, so it is exact where they keep their energy.
+        """
+        self._seed("power", 0)
+        squared_scales = self.signal.scales[self.signal.active] ** 2
+        by_lane = np.zeros((2, LANES))
+        for _, drawn, samples in self._chunks(0, max(_POWER_SAMPLES // self.waveform.body_samples, LANES)):
+            energies = squared_scales @ np.square(drawn).sum(axis=(0, 2), dtype=float)
+            by_lane[0] += energies / self.signal.choice.size * self.waveform.occupancy
+            by_lane[1] += np.square(samples).sum(axis=(0, 1), dtype=float) / self.waveform.body_samples
+        return Moments.of(by_lane).mean(1)
+
+    def block(self, index: int, first: int, symbols: int) -> PeakTally:
+        """`first` is the number of the block's first symbol within the point."""
+        self._seed("block", index)
+        end = first + symbols
+        counts = np.zeros(self.ranking.thresholds + 1, np.int64)
+        if isinstance(self.modem, CompiledModem) and not self.has_plugins:
+            loop = _peak_loop(self.modem.kernels)
+            loop(self.transmitter, self.modem.state, self.ensemble, self.ranking, first, end, counts)
+        else:
+            for start, _, samples in self._chunks(first, symbols):
+                _count_stack(self.ensemble, self.ranking, samples, start, end, counts)
+        return PeakTally(symbols, exceeding(counts), self.front.plugins.recorded())

@@ -1,0 +1,70 @@
+"""The stages of a link, assembled for one thread. `fused` and `staged` are the two ways to run them."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from simulator.arrays import Array
+from simulator.chain.batch import LANES
+from simulator.chain.counters import COUNTERS
+from simulator.chain.led import plan_led
+from simulator.chain.modem import Modem
+from simulator.chain.photodiode import plan_photodiode
+from simulator.chain.random import stream
+from simulator.chain.scoring import NO_LABELS, NO_LLR, plan_scorer
+from simulator.chain.transmitter import Transmitter
+from simulator.model.link import Link
+from simulator.model.signal import Signal
+from simulator.native.simd import aligned
+from simulator.tally import Moments
+
+
+class Chain(ABC):
+    def __init__(self, link: Link, signal: Signal, transmitter: Transmitter, modem: Modem) -> None:
+        self.link, self.signal = link, signal
+        self.transmitter, self.modem = transmitter, modem
+        self.led = plan_led(link.led)
+        self.photodiode = plan_photodiode(link)
+        self.scorer = plan_scorer(signal)
+        self.line = aligned(2)  # the offset and the slope that `count_distortion` takes off the light
+        self.totals = aligned((COUNTERS, LANES), np.float64)  # the counters, summed over the batches
+        self.final_gain = np.ones(1, complex)  # by active subcarrier: what plug-ins leave, which is divided out
+        self.bits = transmitter.source.bits[transmitter.source.alphabet_of]  # of each active subcarrier's label
+
+    def seed(self, key: bytes, purpose: str, index: int) -> None:
+        """Begin a random stream that depends on nothing that went before."""
+        self.transmitter.generator[:] = stream(key, purpose, index)
+
+    def clear(self) -> None:
+        """Set all sums to 0."""
+        scorer = self.scorer
+        for sums in (self.totals, scorer.products, scorer.energies, scorer.strengths, scorer.residuals):
+            sums.fill(0)
+
+    def recorded(self) -> dict[str, Moments]:
+        """What plug-ins have recorded since the sums were cleared."""
+        return {}
+
+    def send(self, symbols: int, mode: int, labels: Array = NO_LABELS, llr: Array = NO_LLR) -> None:
+        """Send OFDM symbols, and add to the sums that the `mode` of `scoring` asks for.
+
+        Labels are drawn, unless labels[batch, subcarrier, lane] has them. Any llr[batch, bit, subcarrier, lane] is
+        filled. Kernels do not check bounds, so both arrays are checked here.
+        """
+        batches = -(-symbols // LANES)
+        for name, array, least in (("labels", labels, (batches,)), ("llr", llr, (batches, self.bits.max()))):
+            if not array.size:
+                continue
+            if array.shape[len(least) :] != (self.bits.size, LANES) or min(np.subtract(array.shape[:-2], least)) < 0:
+                raise ValueError(f"{name} has the shape {array.shape}, but {(*least, self.bits.size, LANES)} is needed")
+        if labels.size and (labels[:batches].max(axis=0).max(axis=1) >> self.bits).any():
+            raise ValueError("labels holds one beyond its subcarrier's alphabet")
+        self._send(symbols, mode, labels, llr)
+
+    @abstractmethod
+    def _send(self, symbols: int, mode: int, labels: Array, llr: Array) -> None: ...
+
+    @property
+    @abstractmethod
+    def equalised(self) -> Array:
+        """[subcarrier, 2, lane] of the last batch."""

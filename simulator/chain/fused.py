@@ -1,0 +1,99 @@
+"""The whole link in one compiled loop. A batch stays in the processor's fastest cache from its labels to its errors."""
+
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from simulator.arrays import Array
+from simulator.chain.assembly import Chain
+from simulator.chain.batch import LANES
+from simulator.chain.channel import ChannelStage, plan_channel, propagate
+from simulator.chain.counters import COUNTERS, add_totals, count_distortion
+from simulator.chain.led import LedStage, clip, emit
+from simulator.chain.modem import CompiledModem, Kernels
+from simulator.chain.photodiode import PhotodiodeStage, detect
+from simulator.chain.scoring import Scorer, score
+from simulator.chain.source import draw, look_up_points
+from simulator.chain.transmitter import Transmitter
+from simulator.model.link import Link
+from simulator.model.signal import Signal
+from simulator.native.simd import aligned
+
+
+class Stages(NamedTuple):
+    transmitter: Transmitter
+    led: LedStage
+    channel: ChannelStage
+    photodiode: PhotodiodeStage
+    scorer: Scorer
+    analogue: Array  # [sample, lane]: in turn the current, the light, the photocurrent and what is received
+    equalised: Array  # [subcarrier, 2, lane]
+    line: Array
+    antisymmetric: bool
+    counters: Array
+    totals: Array
+
+
+@functools.cache
+def _link_loop(kernels: Kernels) -> Callable[..., None]:
+    """The loop, with one scheme's kernels compiled into it."""
+    modulate, demodulate = kernels
+
+    def run_link(stages: Stages, modem: Any, symbols: int, mode: int, given: Array, llr: Array) -> None:
+        transmitter, led, scorer = stages.transmitter, stages.led, stages.scorer
+        analogue, equalised, counters = stages.analogue, stages.equalised, stages.counters
+        for batch in range((symbols + LANES - 1) // LANES):
+            # Transmit
+            labels = given[batch] if given.size else transmitter.labels
+            if not given.size:
+                draw(transmitter.source, transmitter.generator, labels)
+            look_up_points(transmitter.source, labels, transmitter.symbols)
+            modulate(modem, transmitter.symbols, transmitter.samples)
+
+            # LED
+            clip(led, transmitter.samples, analogue)
+            if led.curve.size:
+                emit(led, analogue, analogue)
+            count_distortion(led, transmitter.samples, analogue, stages.line, stages.antisymmetric, counters)
+
+            # Channel
+            if stages.channel.taps.size > 1:
+                propagate(stages.channel, analogue)
+            detect(stages.photodiode, transmitter.generator, analogue, analogue)
+
+            # Receive
+            demodulate(modem, analogue, equalised)
+            own_llr = llr[batch if llr.size else 0]
+            score(scorer, mode, labels, transmitter.symbols, equalised, scorer.weights, counters, own_llr)
+            add_totals(counters, stages.totals, symbols - batch * LANES)
+
+    return kernels.compile(run_link)
+
+
+class FusedChain(Chain):
+    """For a built-in scheme with no plug-in."""
+
+    modem: CompiledModem
+
+    def __init__(self, link: Link, signal: Signal, transmitter: Transmitter, modem: CompiledModem) -> None:
+        super().__init__(link, signal, transmitter, modem)
+        self.stages = Stages(
+            transmitter=transmitter,
+            led=self.led,
+            channel=plan_channel(link),
+            photodiode=self.photodiode,
+            scorer=self.scorer,
+            analogue=aligned(transmitter.samples.shape),
+            equalised=aligned(transmitter.symbols.shape),
+            line=self.line,
+            antisymmetric=link.waveform.scheme.antisymmetric,
+            counters=aligned((COUNTERS, LANES)),
+            totals=self.totals,
+        )
+
+    def _send(self, symbols: int, mode: int, labels: Array, llr: Array) -> None:
+        _link_loop(self.modem.kernels)(self.stages, self.modem.state, symbols, mode, labels, llr)
+
+    @property
+    def equalised(self) -> Array:
+        return self.stages.equalised

@@ -1,0 +1,68 @@
+"""The LED: clipping, the DAC and the curve from current to light. `reference.chain` has the float64 twins.
+
+Current and light are held less their values at the bias, so that float32 resolves a small waveform on a large bias.
+Light is in equivalent mA, which is the optical power over the LED's efficiency.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from simulator.arrays import Array
+from simulator.chain.batch import LANES
+from simulator.model.led import CURVE_STEPS, Led
+from simulator.native.jit import inline, stage
+from simulator.native.scheduling import keep_rolled
+from simulator.native.simd import convert, load, maximum, minimum, rint, store
+from simulator.native.tables import gather
+from simulator.native.vector import Vector
+
+
+class LedStage(NamedTuple):
+    low: float  # the clipping levels, less the bias, in mA
+    high: float
+    dac_step: float  # 0 without a DAC
+    curve: Array  # float32 light at CURVE_STEPS + 1 currents from low to high, the last twice; empty if it is ideal
+
+
+def plan_led(led: Led) -> LedStage:
+    dac_step = (led.i_max_ma - led.i_min_ma) / (2**led.dac_bits - 1) if led.dac_bits else 0.0
+    curve = np.empty(0) if led.curve is None else np.append(led.curve, led.curve[-1]) - led.resting_light
+    return LedStage(
+        low=float(led.i_min_ma - led.bias_ma),
+        high=float(led.i_max_ma - led.bias_ma),
+        dac_step=dac_step,
+        curve=curve.astype(np.float32),
+    )
+
+
+@inline
+def quantise(x: Vector, lowest: float, step: float) -> Vector:
+    """The nearest of the levels lowest + i·step."""
+    return rint((x - lowest) * (1 / step)) * step + lowest
+
+
+@stage
+def clip(led: LedStage, samples: Array, current: Array) -> None:
+    """Limit the samples to the LED's range, and round them to the DAC's levels."""
+    for at in range(0, samples.size, LANES):
+        keep_rolled()
+        x = minimum(maximum(load(samples, at), led.low), led.high)
+        if led.dac_step:
+            x = quantise(x, led.low, led.dac_step)
+        store(current, at, x)
+
+
+@stage
+def emit(led: LedStage, current: Array, light: Array) -> None:
+    """Interpolate the LED's curve, which must not be empty. The two arrays may be the same."""
+    steps_per_ma = CURVE_STEPS / (led.high - led.low)
+    for at in range(0, current.size, LANES):
+        keep_rolled()
+        position = (load(current, at) - led.low) * steps_per_ma
+        position = minimum(maximum(position, 0), CURVE_STEPS)
+        step = convert(position, np.int32)
+        fraction = position - convert(step, np.float32)
+        below = gather(led.curve, 0, step)
+        above = gather(led.curve, 1, step)
+        store(light, at, below + fraction * (above - below))

@@ -1,0 +1,94 @@
+"""A scheme at work in the chain: from symbols to samples, and from received samples back to symbols.
+
+The chain's symbols are float32[active subcarrier, real or imaginary, lane], divided by `Signal.scales`, so that each
+alphabet has unit uniform power. Its samples are float32[sample, lane] in mA, without prefix and bias.
+"""
+
+import functools
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from simulator.arrays import Array
+from simulator.native.jit import stage_for
+
+_NO_RESPONSE = 1e-30
+
+
+class Conditions(NamedTuple):
+    """What the receiver knows when it sets its equaliser."""
+
+    spectrum: Array  # complex[FFT bin]: the known response of LED and channel
+    gain: Array  # complex[active subcarrier or 1, lane or 1]: what it has measured on top of that
+    noise: float = 0.0  # the variance of the noise on one subcarrier, in equivalent mA²
+    light_variance: float = 1.0  # of a sample, in equivalent mA²
+    light_offset: float = 0.0  # the mean light that the waveform's own mean does not explain, in equivalent mA
+
+
+class Kernels(NamedTuple):
+    """A scheme's two `@inline` functions. Their first argument is its modem's `state`."""
+
+    modulate: Callable[[Any, Array, Array], None]  # (state, symbols, samples)
+    demodulate: Callable[[Any, Array, Array], None]  # (state, samples, symbols); it leaves the samples alone
+
+    def compile(self, loop: Callable[..., Any]) -> Callable[..., Any]:
+        """Compile a loop that calls these kernels, and cache it as a part of the scheme's module."""
+        return stage_for(self.modulate.__module__, loop)
+
+
+class Modem(ABC):
+    """One thread's modulator and demodulator, with the buffers that they own."""
+
+    nominal_gain = 1.0
+    """The share of a symbol that reaches the receiver through a linear LED."""
+
+    adapts = False
+    """Whether `demodulate` is more than a scaling in the `Conditions`, so that the gain must be measured twice."""
+
+    @abstractmethod
+    def tune(self, conditions: Conditions) -> None:
+        """Set the equaliser, so that `demodulate` returns the symbols with unit gain."""
+
+    @abstractmethod
+    def modulate(self, symbols: Array, samples: Array) -> None:
+        """For a stack of batches."""
+
+    @abstractmethod
+    def demodulate(self, samples: Array, symbols: Array) -> None:
+        """For a stack of batches."""
+
+
+class CompiledModem(Modem):
+    """A modem whose kernels can be compiled into the chain's loops."""
+
+    kernels: Kernels
+    state: Any  # a NamedTuple of tables and buffers
+
+    def modulate(self, symbols: Array, samples: Array) -> None:
+        _for_each_batch(self.kernels, self.kernels.modulate)(self.state, symbols, samples)
+
+    def demodulate(self, samples: Array, symbols: Array) -> None:
+        _for_each_batch(self.kernels, self.kernels.demodulate)(self.state, samples, symbols)
+
+
+@functools.cache
+def _for_each_batch(kernels: Kernels, step: Callable[[Any, Array, Array], None]) -> Callable[..., None]:
+    def run(state: Any, given: Array, result: Array) -> None:
+        for batch in range(given.shape[0]):
+            step(state, given[batch], result[batch])
+
+    return kernels.compile(run)
+
+
+def inverse(response: Array) -> Array:
+    """The zero-forcing tap 1/H, or 0 where nothing arrives."""
+    response = np.asarray(response, complex)
+    return np.divide(1, response, out=np.zeros_like(response), where=abs(response) > _NO_RESPONSE)
+
+
+def unbiased_mmse(response: Array, noise_to_signal: float) -> Array:
+    """The taps H*/(|H|² + noise/signal) of least mean squared error, scaled so that the mean of tap·H is 1."""
+    taps = response.conj() / (abs(response) ** 2 + noise_to_signal + _NO_RESPONSE)
+    return taps * inverse((taps * response).mean())

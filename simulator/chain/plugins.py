@@ -1,0 +1,158 @@
+"""Calling the user's plug-ins, and what they are given."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from simulator.arrays import Array
+from simulator.blame import blaming
+from simulator.chain.batch import LANES
+from simulator.chain.chunk import STAGES, Chunk
+from simulator.chain.layout import Stacks, to_rows
+from simulator.chain.random import stream
+from simulator.chain.returns import checked_return, refuse_not_finite
+from simulator.errors import InputError
+from simulator.model.constellation import Constellation
+from simulator.model.link import Link
+from simulator.model.plugin import HOMEWARD, STAGE_METHODS, Plugin, PluginUse
+from simulator.tally import Moments
+
+_MOST_RECORDS = 100
+
+
+class _Record:
+    """The values that a plug-in has recorded under one name, as counts and sums of independent units."""
+
+    def __init__(self) -> None:
+        self._by_lane = np.zeros((2, LANES))
+        self._by_call: list[tuple[float, float]] = []
+
+    def add(self, values: Array, symbols: int) -> None:
+        """Values that have a row for each OFDM symbol count by lane, as the chain's own do. Others are one unit."""
+        if values.shape[:1] == (symbols,):
+            self._by_lane[0] += values.size / LANES
+            self._by_lane[1] += values.reshape(LANES, -1).sum(axis=1)
+        else:
+            self._by_call.append((values.size, values.sum()))
+
+    def moments(self) -> Moments:
+        return Moments.of(np.hstack([self._by_lane, np.reshape(self._by_call, (-1, 2)).T]))
+
+
+class Batch:
+    """What a plug-in's method gets beside its stage's array: the OFDM symbols that are on their way.
+
+    `link` is the link, as `make_link` gives it. `rng` is a NumPy generator, seeded by the point and the block, so that
+    results do not depend on threads. `kept` is a dict for this plug-in's side information, which its later methods find
+    again for the same symbols. `batch[stage]` is an earlier stage, as the plug-ins left it.
+    """
+
+    def __init__(self, chunk: Chunk, rng: np.random.Generator, records: dict[str, _Record]) -> None:
+        self.link: Link = chunk.link
+        self.rng = rng
+        self.kept: dict[Any, Any] = {}
+        self._chunk, self._records = chunk, records
+
+    @property
+    def constellation(self) -> Constellation:
+        """The points that are drawn, in mA, with their labels and probabilities."""
+        if not self._chunk.signal.is_flat:
+            raise InputError("batch.constellation: with shaping.loading each subcarrier has its own")
+        return self._chunk.signal.alphabets[0]
+
+    @property
+    def rms_ma(self) -> float:
+        """The rms value that the waveform has without plug-ins, over all symbols and before any clipping."""
+        return float(self._chunk.signal.powers.mean() * self.link.waveform.occupancy) ** 0.5
+
+    @property
+    def noise_variance(self) -> Array:
+        """[OFDM symbol, data subcarrier] in mA²: the σ² of the built-in metric exp(−|equalised − point|²/σ²)."""
+        chunk = self._chunk
+        if chunk.weights is None:
+            raise InputError("batch.noise_variance is measured after the equaliser, so only llr can use it")
+        weights = np.broadcast_to(chunk.weights, (len(chunk.stacks["indices"]), *chunk.weights.shape[1:]))
+        variance = 1 / (np.maximum(to_rows(weights).astype(float), 1e-100) ** 2 * np.log(2))
+        return np.where(chunk.signal.active, chunk.signal.spread(variance) * chunk.signal.scales**2, np.inf)
+
+    def __getitem__(self, stage: str) -> Array:
+        if stage not in self._chunk.stacks:
+            known = ", ".join(name for name in STAGES if name in self._chunk.stacks)
+            raise InputError(f"batch[{stage!r}] is no earlier stage; there are {known}")
+        return self._chunk.rows(stage)
+
+    def record(self, name: str, values: ArrayLike) -> None:
+        """Make the mean of these real values, over the whole run, the quantity `name`, with its standard error."""
+        if not isinstance(name, str) or not (name.isidentifier() and name.isascii()) or name.startswith("_"):
+            raise InputError(f"batch.record: {name!r} is no name of letters, digits and underscores")
+        array = np.asarray(values)
+        if array.dtype.kind not in "biuf" or not np.isfinite(array).all():
+            raise InputError(f"batch.record: the values of {name} must be finite real numbers")
+        if name not in self._records and len(self._records) == _MOST_RECORDS:
+            raise InputError(f"batch.record: a plug-in may record at most {_MOST_RECORDS} names")
+        symbols = len(self._chunk.stacks["indices"]) * LANES
+        self._records.setdefault(name, _Record()).add(array.astype(float), symbols)
+
+
+class _Running:
+    """One plug-in during one block."""
+
+    def __init__(self, use: PluginUse, rng: np.random.Generator) -> None:
+        self.name, self.rng = use.name, rng
+        self.plugin: Plugin = use.make()
+        self.records: dict[str, _Record] = {}
+
+
+class Plugins:
+    """The plug-ins of one thread's chain. Each block gets new instances, so no state passes from block to block."""
+
+    def __init__(self, uses: Sequence[PluginUse]) -> None:
+        self._uses = uses
+        self._running: list[_Running] = []
+        self._batches: list[Batch] = []
+        self._buffers = Stacks()
+        instances = [use.make() for use in uses]
+        self.stages = {name for name in STAGE_METHODS if any(hasattr(each, name) for each in instances)}
+
+    def seed(self, key: bytes, purpose: str, index: int) -> None:
+        streams = (stream(key, f"{purpose}, plug-in {place}", index) for place in range(len(self._uses)))
+        self._running = [_Running(use, np.random.default_rng(next(streams))) for use in self._uses]
+
+    def clear(self) -> None:
+        for each in self._running:
+            each.records.clear()
+
+    def recorded(self) -> dict[str, Moments]:
+        """By "PLACE/NAME", with the plug-in's place in the scenario."""
+        return {
+            f"{place}/{name}": record.moments()
+            for place, each in enumerate(self._running)
+            for name, record in each.records.items()
+        }
+
+    def begin(self, chunk: Chunk) -> None:
+        self._batches = [Batch(chunk, each.rng, each.records) for each in self._running]
+
+    def apply(self, stage: str, chunk: Chunk) -> Array:
+        """Let each plug-in that has a method for this stage replace it in the chunk. Returns the stage's stack."""
+        if stage not in self.stages:
+            return chunk.stacks[stage]
+        turns = list(zip(self._running, self._batches, strict=True))
+        rows = chunk.rows(stage)
+        shape, dtype = rows.shape, complex if rows.dtype.kind == "c" else float
+        stack = self._buffers.get(stage, *chunk.stacks[stage].shape[:-1])
+        for each, batch in reversed(turns) if stage in HOMEWARD else turns:
+            if (method := getattr(each.plugin, stage, None)) is None:
+                continue
+            owner = f"plugins.{each.name}"
+            # A division by 0 is no fault if the method mends it. What it returns is checked.
+            with blaming(owner, method), np.errstate(all="ignore"):
+                returned = method(rows, batch)
+            rows = np.require(checked_return(owner, method, returned, shape, dtype), requirements="W")
+            if not chunk.replace(stage, rows, stack):
+                refuse_not_finite(owner, method)
+            if stage == "symbols" and rows[:, ~chunk.signal.active].any():
+                raise InputError(f"{owner}: symbols puts power on subcarriers that shaping.loading leaves empty")
+        return stack

@@ -1,0 +1,38 @@
+"""Checking the arrays that a user's code returns."""
+
+from typing import Any, NoReturn
+
+import numpy as np
+
+from simulator.arrays import Array
+from simulator.blame import place_of
+from simulator.errors import InputError
+
+_ROUNDING = 1e-9  # an imaginary part this small beside the real one is what a complex IFFT leaves
+
+
+def _refuse(owner: str, method: Any, problem: str) -> NoReturn:
+    raise InputError(f"{owner}: {getattr(method, '__qualname__', 'it')} at {place_of(method)} returned {problem}")
+
+
+def refuse_not_finite(owner: str, method: Any) -> NoReturn:
+    _refuse(owner, method, "NaN, an infinite value or one beyond 1e38")
+
+
+def checked_return(owner: str, method: Any, returned: Any, shape: tuple[int, ...], dtype: type) -> Array:
+    """What a method returned, as an array of this shape and of float or complex numbers."""
+    if returned is None:
+        _refuse(owner, method, f"nothing; it must return an array of the shape {shape}")
+    try:
+        array = np.asarray(returned)
+    except (ValueError, TypeError):
+        array = np.asarray(None)
+    if array.dtype.kind not in "biufc":
+        _refuse(owner, method, f"a {type(returned).__name__} that is no array of numbers")
+    if array.shape != shape:
+        _refuse(owner, method, f"the shape {array.shape}, but {shape} is needed, with a row for each OFDM symbol")
+    if dtype is float and array.dtype.kind == "c":
+        if abs(array.imag).max() > _ROUNDING * abs(array.real).max():
+            _refuse(owner, method, "complex numbers, but this stage is real")
+        array = array.real
+    return array.astype(dtype, copy=False)

@@ -1,0 +1,240 @@
+"""The link a stage at a time, over chunks of many batches, so that NumPy code can act between the compiled stages.
+
+Unlike the fused loop, it adds the prefix before the LED and carries it through every stage, since a plug-in may give
+the LED a memory.
+"""
+
+from collections.abc import Sequence
+from typing import Protocol
+
+import numpy as np
+
+from simulator.arrays import Array
+from simulator.chain import counters as c
+from simulator.chain.assembly import Chain
+from simulator.chain.batch import LANES
+from simulator.chain.channel import ChannelStream
+from simulator.chain.chunk import Chunk
+from simulator.chain.layout import Stacks, batches_for
+from simulator.chain.led import LedStage, clip, emit
+from simulator.chain.modem import Conditions, Modem, inverse
+from simulator.chain.photodiode import detect
+from simulator.chain.plugins import Plugins
+from simulator.chain.scoring import DEMAP, GAIN, NO_LABELS, NO_LLR, score_stack
+from simulator.chain.source import draw, look_up_points
+from simulator.chain.transmitter import Transmitter
+from simulator.model.link import Link
+from simulator.model.plugin import PluginUse
+from simulator.model.signal import Signal
+from simulator.native.jit import stage
+from simulator.native.simd import load, store
+from simulator.tally import Moments
+
+CHUNK_SAMPLES = 2**16  # many enough to hide the cost of Python, and few enough to stay in the second-level cache
+
+
+class Detector(Protocol):
+    """A receiver that improves on the linear equaliser."""
+
+    def tune(self, conditions: Conditions) -> None:
+        """Called before each block, with the channel as the receiver knows it."""
+
+    def detect(self, received: Array, equalised: Array, weights: Array) -> Array:
+        """Replace the linear estimates, and return the demapper's weights for them, as [batch, subcarrier, lane].
+
+        `received` is [batch, sample, lane] without prefixes, in equivalent mA less the light at the bias. `equalised`
+        is [batch, subcarrier, 2, lane] in the chain's units, and `weights` are its weights, as [1, subcarrier, lane].
+        """
+
+
+@stage
+def _draw_stack(transmitter: Transmitter, given: bool, labels: Array, symbols: Array) -> None:
+    for batch in range(labels.shape[0]):
+        if not given:
+            draw(transmitter.source, transmitter.generator, labels[batch])
+        look_up_points(transmitter.source, labels[batch], symbols[batch])
+
+
+@stage
+def _count_stack(led: LedStage, samples: Array, light: Array, line: Array, odd: bool, counters: Array) -> None:
+    for batch in range(samples.shape[0]):
+        c.count_distortion(led, samples[batch], light[batch], line, odd, counters[batch])
+
+
+@stage
+def _total_stack(counters: Array, totals: Array, symbols: int) -> None:
+    for batch in range(counters.shape[0]):
+        c.add_totals(counters[batch], totals, symbols - batch * LANES)
+
+
+@stage
+def _reframe(given: Array, result: Array, parts: int) -> None:
+    """Add or remove the prefix of each part: the result's parts end as the given ones do, and wrap around."""
+    old, new = given.size // parts, result.size // parts
+    kept = min(old, new)
+    for part in range(1, parts + 1):
+        for back in range(LANES, kept + LANES, LANES):
+            store(result, part * new - back, load(given, part * old - back))
+        for back in range(LANES, new - kept + LANES, LANES):
+            store(result, part * new - kept - back, load(given, part * old - back))
+
+
+class StagedTransmitter:
+    """From labels to the waveform with its prefix, through the plug-ins' `symbols` and `waveform`."""
+
+    def __init__(
+        self, link: Link, signal: Signal, transmitter: Transmitter, modem: Modem, plugins: Sequence[PluginUse]
+    ) -> None:
+        self.link, self.signal = link, signal
+        self.transmitter, self.modem = transmitter, modem
+        self.plugins = Plugins(plugins)
+        self.buffers = Stacks()
+        self.chunk_batches = max(CHUNK_SAMPLES // (link.waveform.period * LANES), 1)
+
+    def reframed(self, name: str, stack: Array, samples: int) -> Array:
+        """A stack with its prefixes added or removed, so that it has that many samples a symbol."""
+        if samples == stack.shape[1]:
+            return stack
+        result = self.buffers.get(name, len(stack), samples)
+        _reframe(stack, result, len(stack) * self.link.waveform.scheme.parts)
+        return result
+
+    def transmit(self, batches: int, labels: Array = NO_LABELS) -> tuple[Chunk, Array]:
+        """A chunk up to its stage `waveform`, and the symbols as they were drawn."""
+        waveform, active = self.link.waveform, len(self.transmitter.labels)
+        chunk = Chunk(self.link, self.signal)
+        self.plugins.begin(chunk)
+
+        given = labels.size > 0
+        if not given:
+            labels = self.buffers.get("labels", batches, active, dtype=np.uint32)
+        drawn = self.buffers.get("drawn", batches, active, 2)
+        _draw_stack(self.transmitter, given, labels, drawn)
+        chunk.stacks.update(indices=labels, symbols=drawn)
+
+        bodies = self.buffers.get("bodies", batches, waveform.body_samples)
+        self.modem.modulate(self.plugins.apply("symbols", chunk), bodies)
+        chunk.stacks["waveform"] = self.reframed("waveform", bodies, waveform.period)
+        self.plugins.apply("waveform", chunk)
+        return chunk, drawn
+
+
+class StagedChain(Chain):
+    """For plug-ins, a user's scheme, a detector, and for looking at the stages."""
+
+    def __init__(
+        self,
+        link: Link,
+        signal: Signal,
+        transmitter: Transmitter,
+        modem: Modem,
+        plugins: Sequence[PluginUse] = (),
+        detector: Detector | None = None,
+    ) -> None:
+        super().__init__(link, signal, transmitter, modem)
+        self.front = StagedTransmitter(link, signal, transmitter, modem, plugins)
+        self.plugins, self.buffers = self.front.plugins, self.front.buffers
+        self.detector = detector
+        self.channel = ChannelStream(link)
+        self.chunk = Chunk(link, signal)  # the last one that was sent
+
+    def seed(self, key: bytes, purpose: str, index: int) -> None:
+        super().seed(key, purpose, index)
+        self.plugins.seed(key, purpose, index)
+        self.channel.reset()
+
+    def clear(self) -> None:
+        super().clear()
+        self.plugins.clear()
+
+    def recorded(self) -> dict[str, Moments]:
+        return self.plugins.recorded()
+
+    @property
+    def equalised(self) -> Array:
+        return self.chunk.stacks["equalised"][-1]
+
+    def _send(self, symbols: int, mode: int, labels: Array, llr: Array) -> None:
+        batches = batches_for(symbols)
+        for first in range(0, batches, self.front.chunk_batches):
+            part = slice(first, min(first + self.front.chunk_batches, batches))
+            self.chunk, drawn = self.front.transmit(part.stop - first, labels[part])
+            self.travel(self.chunk)
+            counters = self._count_distortion(self.chunk)
+            self._receive(self.chunk, drawn, mode, counters, llr[part] if llr.size else NO_LLR)
+            _total_stack(counters, self.totals, symbols - first * LANES)
+
+    def travel(self, chunk: Chunk) -> None:
+        """From the stage `waveform` to the stage `received`: LED, channel and photodiode."""
+        stacks = chunk.stacks
+        shape = stacks["waveform"].shape[:-1]
+
+        light = current = self.buffers.get("current", *shape)
+        clip(self.led, stacks["waveform"].reshape(-1, LANES), current.reshape(-1, LANES))
+        if self.led.curve.size:
+            light = self.buffers.get("light", *shape)
+            emit(self.led, current.reshape(-1, LANES), light.reshape(-1, LANES))
+        stacks.update(clipped=current, current=current, optical_power=light)
+
+        stacks["photocurrent"] = self.channel.propagate(self.plugins.apply("optical_power", chunk))
+        photocurrent = self.plugins.apply("photocurrent", chunk)
+
+        received = stacks["received"] = self.buffers.get("received", *shape)
+        generator = self.transmitter.generator
+        detect(self.photodiode, generator, photocurrent.reshape(-1, LANES), received.reshape(-1, LANES))
+        self.plugins.apply("received", chunk)
+
+    def _bodies(self, chunk: Chunk, stage: str, buffer: str) -> Array:
+        return self.front.reframed(buffer, chunk.stacks[stage], self.link.waveform.body_samples)
+
+    def _count_distortion(self, chunk: Chunk) -> Array:
+        """The chunk's counters, with the sums over its samples filled in."""
+        samples = self._bodies(chunk, "waveform", "bodies")
+        light = self._bodies(chunk, "optical_power", "light bodies")
+        counters = self.buffers.get("counters", len(samples), c.COUNTERS)
+        _count_stack(self.led, samples, light, self.line, self.link.waveform.scheme.antisymmetric, counters)
+        return counters
+
+    def _receive(self, chunk: Chunk, drawn: Array, mode: int, counters: Array, llr: Array) -> None:
+        labels, weights = chunk.stacks["indices"], self.scorer.weights[None]
+        received = self._bodies(chunk, "received", "bodies")
+        equalised = chunk.stacks["equalised"] = self.buffers.get("equalised", *drawn.shape[:-1])
+        self.modem.demodulate(received, equalised)
+        if mode == GAIN:
+            score_stack(self.scorer, mode, labels, chunk.stacks["symbols"], equalised, weights, counters, NO_LLR)
+            return
+        if mode == DEMAP and self.detector is not None:
+            weights = self.detector.detect(received, equalised, weights)
+        equalised = self.plugins.apply("equalised", chunk)
+        if (self.final_gain != 1).any():
+            _divide(equalised, self.final_gain)
+
+        own_demapper = mode == DEMAP and "llr" in self.plugins.stages
+        if own_demapper and not llr.size:
+            llr = self.buffers.get("llr", len(labels), self.bits.max(), self.bits.size)
+        score_stack(self.scorer, mode, labels, drawn, equalised, weights, counters, llr)
+        if mode == DEMAP and llr.size:
+            chunk.stacks["llr"], chunk.weights = llr, weights
+        if own_demapper:
+            llr[:] = self.plugins.apply("llr", chunk)
+            _count_bits(llr, labels, self.bits, counters)
+
+
+def _divide(equalised: Array, gain: Array) -> None:
+    """Divide a stack of symbols by the complex gain of each subcarrier, in place."""
+    factor = inverse(gain).astype(np.complex64)[:, None]
+    real, imag = equalised[:, :, 0], equalised[:, :, 1]
+    real[:], imag[:] = real * factor.real - imag * factor.imag, real * factor.imag + imag * factor.real
+
+
+def _count_bits(llr: Array, labels: Array, bits: Array, counters: Array) -> None:
+    """Take the errors and the bits' equivocation from a plug-in's llr[batch, bit, subcarrier, lane]."""
+    shifts = (bits - 1 - np.arange(llr.shape[1])[:, None])[..., None]  # negative where a label has no such bit
+    present = shifts >= 0
+    is_one = (labels[:, None] >> np.maximum(shifts, 0).astype(np.uint32) & 1).astype(bool)
+    wrong = ((llr < 0) != is_one) & present
+    against = np.where(is_one, llr, -llr)  # ln P(the other bit)/P(the bit that was sent)
+    surprise = np.maximum(against, 0) + np.log1p(np.exp(-np.minimum(abs(against), 50)))
+    counters[:, c.BIT_EQUIVOCATION] = (surprise * present).sum(axis=(1, 2)) / np.log(2)
+    counters[:, c.BIT_ERRORS] = wrong.sum(axis=(1, 2))
+    counters[:, c.SYMBOL_ERRORS] = wrong.any(axis=1).sum(axis=1)

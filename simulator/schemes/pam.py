@@ -1,0 +1,156 @@
+"""Single-carrier PAM: one real level a sample, in blocks of N with a prefix. Two levels make on-off keying (OOK).
+
+A data "subcarrier" of this scheme is one sample, so its rates are in bit per real sample. Oversampling interpolates the
+levels within the band B, which shows the peaks that lie between them. The receiver equalises in the frequency domain,
+for the least mean squared error (MMSE).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from simulator.arrays import Array
+from simulator.chain.batch import LANES, add, get, put, put_complex, times
+from simulator.chain.fft import FftPlan, fft_scratch, plan_fft, transform
+from simulator.chain.modem import CompiledModem, Conditions, Kernels, Modem, inverse, unbiased_mmse
+from simulator.errors import InputError
+from simulator.model.constellation import Constellation
+from simulator.model.link import Link
+from simulator.model.signal import Signal
+from simulator.model.waveform import Waveform
+from simulator.native.jit import inline, stage
+from simulator.native.scheduling import keep_rolled
+from simulator.native.simd import aligned, load, splat, store
+from simulator.schemes.single_carrier import SingleCarrier
+
+
+class SingleCarrierPam(SingleCarrier):
+    key = "pam"
+    dimensions = 1
+    default_constellation = "4-pam"
+
+    def bins(self, subcarriers: int) -> Array:
+        return np.arange(subcarriers)
+
+    def check(self, link: Link, constellation: Constellation | None = None) -> None:
+        super().check(link, constellation)
+        if link.waveform.unused:
+            raise InputError("waveform.unused, unused_low and unused_high leave bins empty, but pam fills the band")
+        if constellation is not None and abs(constellation.points.imag).max() > 1e-9 * abs(constellation.points).max():
+            raise InputError(
+                'pam sends one real level a sample, so it needs real points, such as constellation.name = "4-pam" or '
+                '"ook"; dft-spread is the single carrier for complex ones'
+            )
+
+    def modulate(self, symbols: Array, waveform: Waveform) -> Array:
+        if waveform.oversampling == 1:
+            return symbols.real.copy()
+        spectrum = np.fft.rfft(symbols.real, norm="forward")
+        spectrum[..., -1] /= 2  # the Nyquist bin is shared between +B and −B
+        return np.fft.irfft(spectrum, waveform.samples, norm="forward")
+
+    def demodulate(self, samples: Array, waveform: Waveform) -> Array:
+        if waveform.oversampling == 1:
+            return samples.copy()
+        spectrum = np.fft.rfft(samples, norm="forward")[..., : waveform.subcarriers // 2 + 1]
+        spectrum[..., -1] *= 2
+        return np.fft.irfft(spectrum, norm="forward")
+
+    def modem(self, waveform: Waveform, signal: Signal) -> Modem:
+        return PamModem(waveform, signal)
+
+
+class Filter(NamedTuple):
+    """A periodic filter that keeps the bins from −N/2 to N/2, and may change the number of samples."""
+
+    given: FftPlan
+    result: FftPlan
+    sources: Array  # for each of those N + 1 bins, its row after the first transform
+    targets: Array  # its row before the second
+    taps: Array  # complex64; empty where the filter only scales
+    scale: Array  # float32[1]: that scale
+    spectrum: Array  # [given sample, lane]
+    scratch: Array
+
+
+def _plan_filter(size: int, given: int, result: int) -> Filter:
+    bins = np.arange(-size // 2, size // 2 + 1)
+    first, second = plan_fft(given), plan_fft(result)
+    scratch = max(fft_scratch(first), fft_scratch(second), key=len)
+    no_taps, scale = np.empty(0, np.complex64), np.ones(1, np.float32)
+    return Filter(first, second, -bins % given, second.row_of[bins], no_taps, scale, aligned((given, LANES)), scratch)
+
+
+def _with_response(plan: Filter, response: Array) -> Filter:
+    """With the gain of each bin from −N/2 to N/2."""
+    size, given, result = response.size - 1, plan.given.row_of.size, plan.result.row_of.size
+    if given == result and (response == response[0]).all():
+        return plan._replace(taps=plan.taps[:0], scale=response[:1].real.astype(np.float32))
+    taps = response / given
+    if given == size:
+        taps[[0, -1]] /= 2  # both edges read the one Nyquist bin
+    return plan._replace(taps=taps.astype(np.complex64))
+
+
+@stage
+def _apply(plan: Filter, given: Array, result: Array) -> None:
+    """From [sample, lane] to [sample, lane]. The filter is real, so it may take two lanes as one complex signal."""
+    if not plan.taps.size:
+        for at in range(0, given.size, LANES):
+            keep_rolled()
+            store(result, at, load(given, at) * plan.scale[0])
+        return
+    for n in range(given.shape[0]):
+        keep_rolled()
+        store(plan.spectrum, plan.given.row_of[n] * LANES, load(given, n * LANES))
+    transform(plan.given, plan.spectrum, plan.scratch)
+    for at in range(0, result.size, LANES):
+        keep_rolled()
+        store(result, at, splat(np.float32(0)))
+    for k in range(plan.taps.size):
+        keep_rolled()
+        filtered = times(get(plan.spectrum, plan.sources[k]), plan.taps[k].real, plan.taps[k].imag)
+        put(result, plan.targets[k], add(get(result, plan.targets[k]), filtered))
+    transform(plan.result, result, plan.scratch)
+
+
+class PamState(NamedTuple):
+    interpolator: Filter
+    equaliser: Filter
+    offset: float  # what the mean light that the LED's distortion adds becomes after the equaliser
+    levels: Array  # [N, lane]
+
+
+@inline
+def _modulate(state: PamState, symbols: Array, samples: Array) -> None:
+    for n in range(state.levels.shape[0]):
+        keep_rolled()
+        store(state.levels, n * LANES, load(symbols, 2 * n * LANES))
+    _apply(state.interpolator, state.levels, samples)
+
+
+@inline
+def _demodulate(state: PamState, samples: Array, symbols: Array) -> None:
+    _apply(state.equaliser, samples, state.levels)
+    for n in range(state.levels.shape[0]):
+        keep_rolled()
+        put_complex(symbols, n, (load(state.levels, n * LANES) - state.offset, splat(np.float32(0))))
+
+
+class PamModem(CompiledModem):
+    kernels = Kernels(_modulate, _demodulate)
+    adapts = True
+
+    def __init__(self, waveform: Waveform, signal: Signal) -> None:
+        size, samples = waveform.subcarriers, waveform.samples
+        self._scale = float(signal.scales[0])
+        interpolator = _with_response(_plan_filter(size, size, samples), np.full(size + 1, self._scale))
+        self.state = PamState(interpolator, _plan_filter(size, samples, size), 0.0, aligned((size, LANES)))
+
+    def tune(self, conditions: Conditions) -> None:
+        """The LED's distortion passes through the channel as the levels do, so the MMSE counts all light as signal."""
+        half = len(self.state.levels) // 2
+        taps = unbiased_mmse(conditions.spectrum[np.arange(-half, half)], conditions.noise / conditions.light_variance)
+        taps = np.append(taps, taps[0].conjugate()) * inverse(conditions.gain.real.mean()) / self._scale
+        offset = conditions.light_offset * (taps[half] * conditions.spectrum[0]).real
+        self.state = self.state._replace(equaliser=_with_response(self.state.equaliser, taps), offset=float(offset))

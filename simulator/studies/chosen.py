@@ -1,0 +1,54 @@
+"""What a point sends once everything is decided, and the quantities that describe it."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from simulator.arrays import Values
+from simulator.model.constellation import Constellation
+from simulator.model.link import Link
+from simulator.model.signal import Signal
+from simulator.studies.study import Study
+
+
+class Chosen(NamedTuple):
+    link: Link  # with the final bias and noise
+    signal: Signal
+    values: Values  # what the optimiser reports
+    net_rate: float | None = None  # bit per data subcarrier after the code and the matcher, if there are any
+
+
+def describe_constellation(alphabet: Constellation) -> Values:
+    points = alphabet.points
+    return {"pmf": alphabet.pmf, "points_real": points.real, "points_imag": points.imag, "labels": alphabet.labels}
+
+
+def describe(study: Study, chosen: Chosen) -> Values:
+    """The signal as quantities. A loaded one has a row of points for each subcarrier."""
+    link, signal = chosen.link, chosen.signal
+    power = float(signal.powers.mean())
+    values = chosen.values | {
+        "entropy": signal.entropies.mean(),
+        "bias_ma": link.led.bias_ma,
+        "rms_ma": math.sqrt(power * link.waveform.occupancy),
+        "power_nominal": study.constellation.uniform_power,
+    }
+    if not study.plugins:
+        values["power_analytic"] = power
+    if study.settings.shaping.loading == "none":
+        return values | describe_constellation(signal.alphabets[0])
+
+    shape = (signal.choice.size, max(alphabet.size for alphabet in signal.alphabets))
+    pmf, real, imag = np.full((3, *shape), np.nan)
+    for k in np.flatnonzero(signal.active):
+        alphabet = signal.alphabets[signal.choice[k]].scaled(signal.amplitude[k])
+        pmf[k, : alphabet.size] = alphabet.pmf
+        real[k, : alphabet.size] = alphabet.points.real
+        imag[k, : alphabet.size] = alphabet.points.imag
+    return values | {
+        "subcarrier": link.waveform.bins,
+        "subcarrier_pmf": pmf,
+        "subcarrier_points_real": real,
+        "subcarrier_points_imag": imag,
+    }
