@@ -1,22 +1,30 @@
-"""Progress on disk: an SQLite file beside the output, which exists only while a run is unfinished."""
+"""Progress on disk: an SQLite file beside the output, which exists only while a run is unfinished.
+
+Its one table maps names to bytes: the run's layout, the signature of the output that it replaces, and a record for
+each point that has begun.
+"""
 
 import contextlib
 import hashlib
 import os
 import sqlite3
+import urllib.parse
 from collections.abc import Mapping
 from dataclasses import replace
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import NamedTuple
 
 from simulator.errors import InputError
 from simulator.results.hdf5 import read_result
 from simulator.results.result import Result
 from simulator.runner.layout import Layout, assemble
+from simulator.runner.locks import has_range_locks
 from simulator.runner.records import decode, encode
 
-_LAYOUT, _REPLACES = "layout", "replaces"
-_WRITER_WAITS, _READER_WAITS = 0.7, 10.0  # seconds; the first is within the answer to Ctrl-C
+_LAYOUT = "layout"
+_REPLACES = "replaces"
+_SHORT_WAIT_S = 0.7  # for a reader to get out of the way; short enough for a prompt answer to Ctrl-C
+_LONG_WAIT_S = 10.0
 
 
 class Saved(NamedTuple):
@@ -29,6 +37,23 @@ class Saved(NamedTuple):
 
 def journal_path(output: Path) -> Path:
     return output.with_name(f"{output.name}.journal")
+
+
+def sqlite_address(path: PurePath, options: str) -> str:
+    """The URI of an absolute path. SQLite accepts no host, so a share's server goes into the path.
+
+    >>> from pathlib import PureWindowsPath
+    >>> sqlite_address(PureWindowsPath("//server/share/run 1.journal"), "mode=rw")
+    'file:////server/share/run%201.journal?mode=rw'
+    """
+    text = path.as_posix()
+    rooted = text if text.startswith("/") else f"/{text}"
+    return f"file://{urllib.parse.quote(os.fsencode(rooted), safe='/:')}?{options}"
+
+
+def _connect(output: Path, options: str, wait_s: float) -> contextlib.closing[sqlite3.Connection]:
+    address = sqlite_address(journal_path(output).absolute(), options)
+    return contextlib.closing(sqlite3.connect(address, timeout=wait_s, isolation_level=None, uri=True))
 
 
 def signature(output: Path) -> bytes:
@@ -47,25 +72,36 @@ def remove_journal(output: Path) -> None:
     Path(f"{journal_path(output)}-journal").unlink(missing_ok=True)  # SQLite's own, after a kill
 
 
-def read_journal(output: Path) -> Saved | None:
+def read_journal(output: Path, as_writer: bool = False) -> Saved | None:
+    """Reading rolls back a save that a kill cut short. Without locks only the writer may: it could be under way."""
     path = journal_path(output)
+    if not os.path.exists(path):  # noqa: PTH110, since Path.exists raises on names that are too long
+        return None
+    without_locks = "mode=rw&nolock=1" if as_writer else "immutable=1"
     try:
-        address = f"{path.absolute().as_uri()}?mode=rw"
-        with contextlib.closing(sqlite3.connect(address, _READER_WAITS, uri=True)) as database:
-            begun = database.execute("SELECT 1 FROM sqlite_master WHERE name = 'entries'").fetchall()
-            entries = dict(database.execute("SELECT name, content FROM entries").fetchall() if begun else ())
-        return Saved(Layout(**decode(entries.pop(_LAYOUT))), entries, entries.pop(_REPLACES)) if entries else None
-    except (sqlite3.Error, KeyError, ValueError, TypeError) as error:
-        if not os.path.exists(path):  # noqa: PTH110, since Path.exists raises on names that are too long
+        with _connect(output, "mode=rw" if has_range_locks(output) else without_locks, _LONG_WAIT_S) as database:
+            has_table = database.execute("SELECT 1 FROM sqlite_master WHERE name = 'entries'").fetchall()
+            entries = dict(database.execute("SELECT name, content FROM entries")) if has_table else {}
+        if not entries:
+            return None
+        layout = Layout(**decode(entries.pop(_LAYOUT)))
+        replaces = entries.pop(_REPLACES)
+        return Saved(layout, entries, replaces)
+    except (sqlite3.Error, KeyError, ValueError, TypeError, AttributeError) as error:
+        if not path.exists():  # the run has just ended
             return None
         raise InputError(f"{path}: cannot read the saved progress ({error}); --fresh discards it") from None
+
+
+def unfinished_result(saved: Saved) -> Result:
+    return assemble(replace(saved.layout, attrs=saved.layout.attrs | {"complete": 0}), saved.records)
 
 
 def load_latest(path: Path) -> Result:
     """A result file or, if a run is under way or was cut short, what that run has saved so far."""
     journal = read_journal(Path(os.path.realpath(path))) if path.name else None
     if journal and signature(path) in (b"", journal.replaces):
-        return assemble(replace(journal.layout, attrs=journal.layout.attrs | {"complete": 0}), journal.records)
+        return unfinished_result(journal)
     return read_result(path)
 
 
@@ -73,17 +109,17 @@ class Journal:
     """Each save is one transaction, so a kill or a full disk leaves the one before it whole."""
 
     def __init__(self, output: Path, saved: Saved) -> None:
-        self.path = journal_path(output)
-        entries = {_LAYOUT: encode(saved.layout), _REPLACES: saved.replaces, **saved.records}
-        self._write(entries, _READER_WAITS, anew=True)
+        self._output = output
+        self._options = "mode=rwc" if has_range_locks(output) else "mode=rwc&nolock=1"
+        self._write({_LAYOUT: encode(saved.layout), _REPLACES: saved.replaces, **saved.records}, anew=True)
 
-    def save(self, records: Mapping[str, bytes], wait: bool = False) -> bool:
+    def save(self, records: Mapping[str, bytes]) -> bool:
         """Returns False if a reader is in the way; the caller then keeps the records for next time."""
-        return self._write(records, _READER_WAITS if wait else _WRITER_WAITS, anew=False)
+        return self._write(records, anew=False)
 
-    def _write(self, entries: Mapping[str, bytes], seconds: float, anew: bool) -> bool:
+    def _write(self, entries: Mapping[str, bytes], anew: bool) -> bool:
         try:
-            with contextlib.closing(sqlite3.connect(self.path, seconds, isolation_level=None)) as database:
+            with _connect(self._output, self._options, _LONG_WAIT_S if anew else _SHORT_WAIT_S) as database:
                 database.execute("BEGIN IMMEDIATE")
                 if anew:
                     database.execute("CREATE TABLE IF NOT EXISTS entries (name TEXT PRIMARY KEY, content BLOB)")
@@ -93,5 +129,6 @@ class Journal:
         except sqlite3.Error as error:
             if not anew and error.sqlite_errorcode == sqlite3.SQLITE_BUSY:
                 return False
-            raise InputError(f"{self.path}: cannot save progress ({error}); is the disk full?") from None
+            path = journal_path(self._output)
+            raise InputError(f"{path}: cannot save progress ({error}); is the disk full?") from None
         return True

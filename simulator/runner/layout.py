@@ -1,16 +1,22 @@
-"""A run's points and axes, and the result that their records make."""
+"""A run's points and axes, and the result that their records make.
 
+A quantity has the sweep's axes, and may have own axes after them, such as `subcarrier`. Points may differ in their own
+axes and in which quantities they have, so the result takes the union, and fills what a point lacks with NaN or "".
+"""
+
+import functools
 import math
+from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from simulator.arrays import Array, Arrays, Values
-from simulator.results.quantities import axis_units, describe
+from simulator.results.quantities import OWN_AXES, axis_units, describe
 from simulator.results.result import Result
-from simulator.runner.records import Record, decode
+from simulator.runner.records import read_record
 
 
 @dataclass(frozen=True)
@@ -23,57 +29,87 @@ class Layout:
     inputs: dict[str, Arrays]
 
 
+@dataclass
+class _Group:
+    """Points that have the same quantities on the same own axes, and so can be placed in one step."""
+
+    coordinates: Arrays
+    rows: list[int] = field(default_factory=list)
+    columns: dict[str, list[Any]] = field(default_factory=lambda: defaultdict(list))
+
+
 def _values(line: bytes | None) -> Values:
-    record = Record(**decode(line)) if line else Record()
-    reason = record.reason or ("running" if line else "pending")
-    return (
-        record.values | record.estimates | {"symbols": record.symbols, "stop_reason": reason, "failure": record.failure}
-    )
+    if line is None:
+        return {"symbols": 0, "stop_reason": "pending", "failure": ""}
+    record = read_record(line)
+    ending: Values = {"symbols": record.symbols, "stop_reason": record.reason or "running", "failure": record.failure}
+    return record.values | record.estimates | ending
 
 
-def _own_coordinates(values: Values) -> Arrays:
+def _own_coordinates(quantities: Values, named: Arrays) -> Arrays:
     """Axes that a point does not name are counted from 0."""
     found = {}
-    for name, value in values.items():
-        if isinstance(value, np.ndarray) and name not in ("subcarrier", "papr_threshold_db"):
-            for axis, size in zip(describe(name).axes, value.shape, strict=True):
-                found[axis] = values[axis] if axis in values else np.arange(size)
+    for name, value in quantities.items():
+        for axis, size in zip(describe(name).axes, np.shape(value), strict=True):
+            found[axis] = named[axis] if axis in named else np.arange(size)
     return found
 
 
-def assemble(layout: Layout, records: Mapping[str, bytes]) -> Result:
-    """Own axes are the union over all points. What a point lacks is NaN, or empty text."""
-    own: Arrays = {}
-    for name in dict.fromkeys(layout.points):
-        for axis, coordinates in _own_coordinates(_values(records.get(name))).items():
-            if not np.array_equal(own.setdefault(axis, coordinates), coordinates):
-                own[axis] = np.union1d(own[axis], coordinates)
-
-    count, columns = len(layout.points), dict[str, Array]()
+def _groups(layout: Layout, records: Mapping[str, bytes]) -> list[_Group]:
+    groups: dict[Any, _Group] = {}
     for row, point in enumerate(layout.points):
         values = _values(records.get(point))
-        places = {axis: own[axis].searchsorted(coordinates) for axis, coordinates in _own_coordinates(values).items()}
+        named = {axis: np.asarray(values.pop(axis)) for axis in OWN_AXES if axis in values}
+        shapes = tuple([value.shape for value in values.values() if type(value) is np.ndarray])
+        form = (tuple(values), shapes, *(coordinates.tobytes() for coordinates in named.values()))
+        if form not in groups:
+            groups[form] = _Group(_own_coordinates(values, named))
+        group = groups[form]
+        group.rows.append(row)
         for name, value in values.items():
-            if name in own:
-                continue
-            if name not in columns:
-                shape = (count, *(own[axis].size for axis in describe(name).axes))
-                columns[name] = np.full(shape, "", object) if isinstance(value, str) else np.full(shape, math.nan)
-            if columns[name].ndim == 1:
-                columns[name][row] = value
-            else:
-                columns[name][row][np.ix_(*(places[axis] for axis in describe(name).axes))] = value
+            group.columns[name].append(value)
+    return list(groups.values())
 
+
+def _union(first: Array, second: Array) -> Array:
+    return first if np.array_equal(first, second) else np.union1d(first, second)
+
+
+def _own_axes(groups: list[_Group]) -> Arrays:
+    versions = defaultdict(list)
+    for group in groups:
+        for axis, coordinates in group.coordinates.items():
+            versions[axis].append(coordinates)
+    return {axis: functools.reduce(_union, each) for axis, each in versions.items()}
+
+
+def _column(name: str, groups: list[_Group], own_axes: Arrays, points: int) -> Array:
+    """[point, own axes…]. The values are taken out of the groups, so that they are not held twice."""
+    having = [group for group in groups if name in group.columns]
+    axes = describe(name).axes
+    shape = (points, *(own_axes[axis].size for axis in axes))
+    is_text = isinstance(having[0].columns[name][0], str)
+    column = np.full(shape, "", object) if is_text else np.full(shape, math.nan)
+    for group in having:
+        places = [own_axes[axis].searchsorted(group.coordinates[axis]) for axis in axes]
+        column[np.ix_(group.rows, *places)] = np.array(group.columns.pop(name), column.dtype)
+    return column
+
+
+def assemble(layout: Layout, records: Mapping[str, bytes]) -> Result:
+    groups = _groups(layout, records)
+    own_axes = _own_axes(groups)
     sweep = {
         name: np.array(values, object if isinstance(values[0], str) else None) for name, values in layout.axes.items()
     }
-    axes, shape = sweep | own, tuple(values.size for values in sweep.values())
-    columns = dict(sorted(columns.items()))
-    return Result(
-        arrays=axes | {name: column.reshape(shape + column.shape[1:]) for name, column in columns.items()},
-        dims={name: (name,) for name in axes} | {name: (*sweep, *describe(name).axes) for name in columns},
-        units={name: axis_units(name) for name in axes} | {name: describe(name).units for name in columns},
-        sweep=tuple(sweep),
-        attrs=dict(layout.attrs),
-        inputs=layout.inputs,
-    )
+    sweep_shape = tuple(values.size for values in sweep.values())
+
+    arrays = sweep | own_axes
+    dims: dict[str, tuple[str, ...]] = {name: (name,) for name in arrays}
+    units = {name: axis_units(name) for name in arrays}
+    for name in sorted({name for group in groups for name in group.columns}):
+        column = _column(name, groups, own_axes, len(layout.points))
+        arrays[name] = column.reshape(sweep_shape + column.shape[1:])
+        dims[name] = (*sweep, *describe(name).axes)
+        units[name] = describe(name).units
+    return Result(arrays, dims, units, tuple(sweep), dict(layout.attrs), layout.inputs)

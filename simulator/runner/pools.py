@@ -2,30 +2,34 @@
 
 import contextlib
 import functools
-import logging
 import os
-import time
-import warnings
 from collections.abc import Callable, Iterator
-from concurrent.futures import Executor, ThreadPoolExecutor
-from typing import Any, NamedTuple
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any, Protocol
 
 from threadpoolctl import ThreadpoolController
 
-from simulator.errors import InputError, ModelWarning
+from simulator.errors import InputError
 from simulator.limits import MAX_THREADS
 
-_CONNECT_SECONDS = 10
-_RECOUNT_SECONDS = 2.0
+
+class WorkersDied(Exception):
+    """Every worker that tried a task died of it."""
 
 
-class Pool(NamedTuple):
-    executor: Executor
-    workers: Callable[[], int]
+class Pool(Protocol):
     task_seconds: float  # long enough to hide the cost of a task, short enough that an interruption loses little
+    is_remote: bool  # whether tasks get copies of their arguments
+
+    def workers(self) -> int: ...
+
+    def submit(self, task: Callable[..., Any], *arguments: Any) -> Future[Any]: ...
+
+    def result(self, future: Future[Any]) -> Any: ...
 
 
 def thread_count(threads: int | None) -> int:
+    """By default, one for each core that this process may use."""
     if threads is None:
         return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     if not isinstance(threads, int) or not 1 <= threads <= MAX_THREADS:
@@ -46,64 +50,39 @@ def single_threaded_blas() -> contextlib.AbstractContextManager[object]:
     return _libraries().limit(limits=1)
 
 
-@contextlib.contextmanager
-def _client(scheduler: Any, threads: int) -> Iterator[Any]:
-    if not isinstance(scheduler, str):
-        if not hasattr(scheduler, "get_executor"):
-            raise InputError(f'scheduler = {scheduler!r}: expected an address, "local" or a dask.distributed Client')
-        yield scheduler
-        return
-    try:
-        from distributed import Client, LocalCluster
-    except ImportError:
-        raise InputError("--scheduler needs Dask: install pcs-ofdm with the extra `cluster`") from None
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
-    with contextlib.ExitStack() as stack:
-        address = scheduler
-        if scheduler == "local":
-            options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.CRITICAL}
-            address = stack.enter_context(LocalCluster(n_workers=threads, threads_per_worker=1, **options))
+class _Threads:
+    task_seconds = 0.2
+    is_remote = False
+
+    def __init__(self, count: int) -> None:
+        self._count = count
+        self.executor = ThreadPoolExecutor(count, "pcs-ofdm")
+
+    def workers(self) -> int:
+        return self._count
+
+    def submit(self, task: Callable[..., Any], *arguments: Any) -> Future[Any]:
         try:
-            client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-        except (OSError, ValueError, TypeError) as error:
-            raise InputError(f"--scheduler {scheduler}: no Dask scheduler answers there ({error})") from None
-        yield stack.enter_context(client)
+            return self.executor.submit(task, *arguments)
+        except RuntimeError as error:
+            raise InputError(f"cannot hand out work ({error}); use fewer threads") from None
 
-
-def _worker_counter(client: Any) -> Callable[[], int]:
-    """Workers may join and leave at any time."""
-    count, asked = 0, -_RECOUNT_SECONDS
-
-    def workers() -> int:
-        nonlocal count, asked
-        if time.monotonic() - asked >= _RECOUNT_SECONDS:
-            try:
-                found = sum(client.nthreads().values()) if client.status == "running" else count
-            except Exception:  # a lost scheduler shows in the tasks' results
-                found = count
-            if not found and (count or asked < 0):
-                warnings.warn("the scheduler has no workers; waiting for one", ModelWarning, stacklevel=1)
-            count, asked = found, time.monotonic()
-        return max(count, 1)
-
-    return workers
+    def result(self, future: Future[Any]) -> Any:
+        return future.result()
 
 
 @contextlib.contextmanager
 def open_pool(threads: int, scheduler: Any) -> Iterator[Pool]:
     """On leaving, queued tasks are dropped and running ones are not waited for."""
-    if scheduler is None:
-        executor = ThreadPoolExecutor(threads, "pcs-ofdm")
+    with single_threaded_blas():  # also for a cluster, since this process makes the estimates
+        if scheduler is not None:
+            from simulator.runner.cluster import open_cluster
+
+            with open_cluster(scheduler, threads) as cluster:
+                yield cluster
+            return
+        pool = _Threads(threads)
         try:
-            with single_threaded_blas():
-                yield Pool(executor, lambda: threads, 0.2)
+            yield pool
         finally:
-            executor.shutdown(wait=False, cancel_futures=True)
-        return
-    with _client(scheduler, threads) as client:
-        remote = client.get_executor(pure=False)
-        try:
-            yield Pool(remote, _worker_counter(client), 1.0)
-        finally:
-            with contextlib.suppress(Exception):
-                remote.shutdown(wait=False)
+            pool.executor.shutdown(wait=False, cancel_futures=True)

@@ -1,18 +1,13 @@
 """What is known about a point, and how it is written down without loss."""
 
-import base64
-import functools
-import hashlib
+import binascii
 import json
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from simulator.arrays import Arrays, Values
-
-_COMPUTING = ("native", "model", "chain", "theory", "shaping", "coding", "studies", "schemes")
 
 
 class Stop(NamedTuple):
@@ -24,13 +19,22 @@ class Stop(NamedTuple):
     frame_errors: int | None = None
 
 
-def point_id(key: bytes, stop: Stop) -> str:
-    return f"{key.hex()} {json.dumps(stop)}"
+class PointId(NamedTuple):
+    """What a record is filed under."""
 
+    settings: str  # the hash of the point's settings and data
+    code: str  # the hash of the user's own code, or empty
+    stop: Stop
 
-def split_id(name: str) -> tuple[str, Stop]:
-    key, stop = name.split(" ", 1)
-    return key, Stop(*json.loads(stop))
+    def __str__(self) -> str:
+        hashes = f"{self.settings}+{self.code}" if self.code else self.settings
+        return f"{hashes} {json.dumps(self.stop)}"
+
+    @classmethod
+    def parse(cls, name: str) -> "PointId":
+        hashes, _, stop = name.partition(" ")
+        settings, _, code = hashes.partition("+")
+        return cls(settings, code, Stop(*json.loads(stop)))
 
 
 @dataclass(frozen=True)
@@ -41,44 +45,55 @@ class Record:
     higher cap goes on from where an unbroken run would be.
     """
 
-    values: Values = field(default_factory=dict)
-    state: Arrays | None = None
+    values: Values = field(default_factory=dict)  # the quantities that need no simulation
+    state: Arrays | None = None  # what the simulation starts from
     blocks: int = 0
     tally: Arrays | None = None
     symbols: int = 0
     estimates: Values = field(default_factory=dict)
-    reason: str = ""
+    reason: str = ""  # why the point has ended, if it has
     failure: str = ""
+    checkpoints: dict[str, Arrays] = field(default_factory=dict)  # of its searches, until it is prepared
 
 
 def _pack(value: Any) -> Any:
     if isinstance(value, np.generic):
         return value.item()
-    if value.dtype == object:
+    if value.dtype.hasobject:
         return {"texts": value.tolist()}
-    return {"dtype": value.dtype.str, "shape": value.shape, "base64": base64.b64encode(value.tobytes()).decode()}
+    text = binascii.b2a_base64(value.tobytes(), newline=False).decode()
+    return {"dtype": value.dtype.str, "shape": value.shape, "base64": text}
 
 
 def _unpack(table: dict[str, Any]) -> Any:
-    if isinstance(table.get("texts"), list) and len(table) == 1:
+    if isinstance(table.get("base64"), str):
+        return np.ndarray(table["shape"], _numeric(table["dtype"]), bytearray(binascii.a2b_base64(table["base64"])))
+    if isinstance(table.get("texts"), list):
         return np.array(table["texts"], object)
-    if "base64" not in table:
-        return table
-    return np.frombuffer(base64.b64decode(table["base64"]), table["dtype"]).reshape(table["shape"]).copy()
+    return table
+
+
+def _numeric(name: str) -> np.dtype:
+    """Bytes from a file must never be taken for pointers to objects."""
+    dtype = np.dtype(name)
+    if dtype.hasobject:
+        raise ValueError("an array of objects")
+    return dtype
+
+
+_ENCODER = json.JSONEncoder(default=_pack, separators=(",", ":"), check_circular=False)
+_DECODER = json.JSONDecoder(object_hook=_unpack)
 
 
 def encode(item: Any) -> bytes:
     """A dataclass as one line of JSON, with its arrays in base64. Nothing is pickled, so reading runs no code."""
-    return json.dumps(vars(item), default=_pack, separators=(",", ":")).encode()
+    return _ENCODER.encode(vars(item)).encode()
 
 
 def decode(line: bytes) -> dict[str, Any]:
-    return dict(json.loads(line, object_hook=_unpack))
+    """The fields of the dataclass."""
+    return dict(_DECODER.decode(line.decode()))
 
 
-@functools.cache
-def code_fingerprint() -> str:
-    """A hash of the source that the numbers depend on. Work is only ever combined with work of the same code."""
-    package = Path(__file__).resolve().parents[1]
-    files = sorted(path for folder in _COMPUTING for path in (package / folder).rglob("*.py"))
-    return hashlib.sha256(b"".join(path.read_bytes().replace(b"\r\n", b"\n") for path in files)).hexdigest()[:12]
+def read_record(line: bytes) -> Record:
+    return Record(**decode(line))

@@ -1,116 +1,196 @@
 """Handing out tasks, and summing their blocks in order."""
 
+from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from dataclasses import dataclass, field, replace
-from typing import Any
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, NamedTuple
 
 from simulator.arrays import Arrays
-from simulator.errors import InputError
 from simulator.runner import tasks
-from simulator.runner.pools import Pool
-from simulator.runner.records import Record, code_fingerprint
+from simulator.runner.fingerprint import code_fingerprint
+from simulator.runner.pools import Pool, WorkersDied
+from simulator.runner.records import Record
+from simulator.runner.searches import SearchLog
+from simulator.settings.point import Point
+from simulator.studies.registry import study_for
 from simulator.studies.study import Study
 
 _POLL_SECONDS = 0.2
 _MOST_BLOCKS = 512  # in a task: bounds the tallies that wait to be summed
+_MOST_QUICK_POINTS = 128  # in a task
+_MOST_AHEAD = 4  # finished tasks that may wait for an earlier one, for each task that is running
 
 
-@dataclass(eq=False)
 class Job:
-    """A point under way."""
+    """A point under way. A `quick_study` is given for a point that takes less time than handing out a task does."""
 
-    name: str
-    study: Study
-    record: Record
-    issued: int = 0  # blocks that have been handed out
-    running: int = 0
-    block_seconds: float = 0.0
-    early: dict[int, list[Arrays]] = field(default_factory=dict)  # finished before an earlier task
+    def __init__(self, name: str, point: Point, record: Record, quick_study: Study | None = None) -> None:
+        self.name = name
+        self.point = point
+        self.record = record
+        self.quick_study = quick_study
+        self.log = SearchLog(record.checkpoints)
+        self.issued = record.blocks  # blocks that have been handed out
+        self.running = 0  # tasks
+        self.block_seconds = 0.0
+        self.early: dict[int, list[Arrays]] = {}  # tallies that came before their turn, by their first block
+
+    @cached_property
+    def study(self) -> Study:
+        return study_for(self.point)
 
     @property
-    def over(self) -> bool:
+    def is_prepared(self) -> bool:
+        return self.record.state is not None
+
+    @property
+    def is_over(self) -> bool:
         return bool(self.record.reason)
 
     @property
     def can_split(self) -> bool:
         """Whether blocks are left to hand out. While a slow task holds up the sum, others do not run far ahead."""
-        ready = self.record.state is not None and len(self.early) <= 4 * self.running
-        return ready and self.issued < tasks.block_count(self.study)
+        keeps_up = len(self.early) <= _MOST_AHEAD * self.running
+        return self.is_prepared and keeps_up and self.issued < tasks.block_count(self.study)
+
+    @property
+    def share_done(self) -> float:
+        return self.record.symbols / self.point.settings.stop.symbols if self.is_prepared else self.log.share
+
+    def fail(self, failure: tasks.Failure) -> None:
+        self.record = replace(self.record, reason="failed", failure=failure.message, checkpoints={})
+
+    def add(self, first_block: int, blocks: tasks.Blocks) -> None:
+        """Sum all blocks whose turn has come, until a stop rule holds."""
+        self.early[first_block] = blocks.tallies
+        self.block_seconds = blocks.seconds_each
+        try:
+            while self.record.blocks in self.early:
+                for tally in self.early.pop(self.record.blocks):
+                    self.record = tasks.fold(self.study, self.record, tally)
+                    if self.is_over:
+                        return
+        except Exception as error:
+            self.fail(tasks.failure_of(error))
+
+
+class _Task(NamedTuple):
+    """It begins several jobs, or simulates the blocks of one from `first_block` on."""
+
+    jobs: list[Job]
+    first_block: int | None = None
 
 
 class Schedule:
     """Free workers first take points of their own. Only when none is left do they share the blocks of one."""
 
     def __init__(self, pool: Pool, waiting: Iterator[Job], finish: Callable[[Job], None]) -> None:
-        self.pool, self.waiting, self.finish = pool, waiting, finish
-        self.jobs: list[Job] = []
-        self._futures: dict[Future[Any], tuple[Job, int]] = {}
+        self.jobs: dict[str, Job] = {}  # those under way, by name
+        self._pool = pool
+        self._waiting = waiting
+        self._put_back: deque[Job] = deque()
+        self._finish = finish
+        self._tasks: dict[Future[Any], _Task] = {}
 
     def step(self) -> bool:
         """Wait a moment for results. Returns whether work is left."""
         self._fill()
-        for future in wait(self._futures, _POLL_SECONDS, FIRST_COMPLETED).done:
-            job, first = self._futures.pop(future)
-            job.running -= 1
-            if not job.over:
-                self._take(job, first, self._outcome(future))
+        done = wait(self._tasks, _POLL_SECONDS, FIRST_COMPLETED).done
+        # Some futures are cancelled without telling those who wait, as when a scheduler is lost.
+        for future in done or [future for future in self._tasks if future.done()]:
+            if future in self._tasks:
+                self._take(self._tasks.pop(future), future)
         self._fill()
         return bool(self.jobs)
 
     def _fill(self) -> None:
-        workers = self.pool.workers()
-        for job in self.jobs:
-            if not job.running:
-                self._submit(job)
-        while len(self._futures) < 2 * workers and (new := next(self.waiting, None)):
-            new.issued = new.record.blocks
-            self.jobs.append(new)
-            self._submit(new)
-        while len(self._futures) <= workers and (open_jobs := [job for job in self.jobs if job.can_split]):
-            self._submit(min(open_jobs, key=lambda job: job.running))
+        workers = self._pool.workers()
+        for job in self.jobs.values():
+            if job.is_prepared and not job.running:
+                self._simulate(job)
+        while len(self._tasks) < 2 * workers and (jobs := self._next_jobs()):
+            if jobs[0].is_prepared:
+                self._simulate(jobs[0])
+            else:
+                self._begin(jobs)
+        while len(self._tasks) <= workers and (open_jobs := [job for job in self.jobs.values() if job.can_split]):
+            self._simulate(min(open_jobs, key=lambda job: job.running))
 
-    def _submit(self, job: Job) -> None:
-        first, point, seconds = job.issued, job.study.point, self.pool.task_seconds
-        if job.record.state is None:
-            work: tuple[Any, ...] = (tasks.begin, point, seconds)
+    def _next_jobs(self) -> list[Job]:
+        """One job, or a row of quick ones."""
+        jobs: list[Job] = []
+        while len(jobs) < _MOST_QUICK_POINTS:
+            job = self._put_back.popleft() if self._put_back else next(self._waiting, None)
+            if job is None:
+                break
+            if jobs and not job.quick_study:
+                self._put_back.appendleft(job)
+                break
+            jobs.append(job)
+            self.jobs[job.name] = job
+            if not job.quick_study:
+                break
+        return jobs
+
+    def _submit(self, task: _Task, *work: Any) -> None:
+        self._tasks[self._pool.submit(tasks.on_worker, code_fingerprint(), *work)] = task
+        for job in task.jobs:
+            job.running += 1
+
+    def _begin(self, jobs: list[Job]) -> None:
+        starts = [tasks.Start(job.point, job.log, job.quick_study) for job in jobs]
+        self._submit(_Task(jobs), tasks.begin, starts, self._pool.task_seconds, self._pool.is_remote)
+
+    def _simulate(self, job: Job) -> None:
+        fitting = int(self._pool.task_seconds / job.block_seconds) if job.block_seconds else 1
+        first = job.issued
+        job.issued = min(first + min(max(fitting, 1), _MOST_BLOCKS), tasks.block_count(job.study))
+        self._submit(_Task([job], first), tasks.simulate, job.point, job.record.state, range(first, job.issued))
+
+    def _take(self, task: _Task, future: Future[Any]) -> None:
+        for job in task.jobs:
+            job.running -= 1
+        try:
+            outcome = self._pool.result(future)
+        except WorkersDied:
+            self._after_deaths(task.jobs)
         else:
-            count = min(int(seconds / job.block_seconds), _MOST_BLOCKS) if job.block_seconds else 1
-            job.issued = min(first + max(count, 1), tasks.block_count(job.study))
-            work = (tasks.simulate, point, job.record.state, range(first, job.issued))
-        try:
-            self._futures[self.pool.executor.submit(tasks.guarded, code_fingerprint(), *work)] = job, first
-        except Exception as error:
-            raise InputError(f"cannot hand out work ({error})") from None
-        job.running += 1
+            if task.first_block is None:
+                self._take_begun(task.jobs, outcome)
+            elif isinstance(outcome, tasks.Failure):
+                task.jobs[0].fail(outcome)
+            else:
+                task.jobs[0].add(task.first_block, outcome)
+        for job in task.jobs:
+            if job.is_over:
+                self._close(job)
 
-    @staticmethod
-    def _outcome(future: Future[Any]) -> Any:
-        try:
-            return future.result()
-        except InputError:
-            raise
-        except Exception as error:
-            if type(error).__name__ == "KilledWorker":
-                return tasks.Failure("every worker that tried this point died; it may need more memory")
-            raise InputError(f"the cluster failed ({type(error).__name__}: {error})") from None
+    def _after_deaths(self, jobs: list[Job]) -> None:
+        if len(jobs) == 1:
+            jobs[0].fail(tasks.Failure("every worker that tried this point died; it may need more memory"))
+            return
+        for job in jobs:  # one at a time, to find the culprit
+            job.quick_study = None
+        self._put_back.extend(jobs)
 
-    def _take(self, job: Job, first: int, outcome: Any) -> None:
-        if isinstance(outcome, Record):
-            job.record, job.issued = outcome, outcome.blocks
-        elif not isinstance(outcome, tasks.Failure):
-            job.early[first], job.block_seconds = outcome
-            try:
-                while not job.over and job.record.blocks in job.early:
-                    for block in job.early.pop(job.record.blocks):
-                        job.record = job.record if job.over else tasks.fold(job.study, job.record, block)
-            except Exception as error:
-                outcome = tasks.failure_of(error)
-        if isinstance(outcome, tasks.Failure):
-            job.record = replace(job.record, reason="failed", failure=outcome.message)
-        if job.over:
-            self.finish(job)
-            self.jobs.remove(job)
-            for future in [future for future, (owner, _) in self._futures.items() if owner is job]:
+    def _take_begun(self, jobs: list[Job], outcomes: list[Record | tasks.Failure | SearchLog]) -> None:
+        self._put_back.extend(jobs[len(outcomes) :])
+        for job, outcome in zip(jobs, outcomes, strict=False):
+            if isinstance(outcome, Record):
+                job.record = outcome
+                job.issued = outcome.blocks
+            elif isinstance(outcome, SearchLog):
+                job.log = outcome
+                self._put_back.appendleft(job)
+            else:
+                job.fail(outcome)
+
+    def _close(self, job: Job) -> None:
+        self._finish(job)
+        del self.jobs[job.name]
+        if job.running:
+            for future in [future for future, task in self._tasks.items() if task.jobs == [job]]:
                 future.cancel()
-                del self._futures[future]
+                del self._tasks[future]

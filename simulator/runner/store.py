@@ -1,52 +1,41 @@
-"""The output of a run: its lock, the earlier work that it holds, and whether a new scenario may take that over."""
+"""The output of a run: saving it so that it can be extended, and finding the earlier work that it holds.
+
+Beside the result, the file keeps the run's state: its layout and then its records, one to a line, compressed.
+"""
 
 import contextlib
+import io
+import re
 import warnings
 import zlib
-from collections import defaultdict
-from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
-
-from filelock import FileLock, Timeout
 
 from simulator.errors import InputError, ModelWarning
 from simulator.results.atomic import write_whole
 from simulator.results.hdf5 import read_resume_state, write_result
 from simulator.results.result import Result
-from simulator.runner.journal import Saved, journal_path, read_journal, remove_journal, signature
-from simulator.runner.layout import Layout, assemble
-from simulator.runner.records import Record, Stop, decode, encode, split_id
+from simulator.runner.journal import Saved, journal_path, read_journal, remove_journal, signature, unfinished_result
+from simulator.runner.layout import Layout
+from simulator.runner.records import decode, encode, read_record
+from simulator.runner.reuse import asks_for_the_same, sort_out
+from simulator.settings.scenario import Scenario
 
 _ADVICE = "choose another output, or add --fresh to replace it"
+_DAMAGE = (zlib.error, ValueError, TypeError, KeyError, AttributeError)
 
 
-@contextlib.contextmanager
-def locked(output: Path) -> Iterator[None]:
-    """The operating system frees the lock however the process ends."""
-    lock = FileLock(output.with_name(f".{output.name}.lock"), timeout=0)
-    try:
-        if output.exists() and not output.is_file():
-            raise InputError(f"{output}: not a regular file; name an output such as {output / 'result.h5'}")
-        output.parent.mkdir(parents=True, exist_ok=True)
-        lock.acquire()
-    except Timeout:
-        raise InputError(f"{output}: another run is writing it; wait for that run, or choose another output") from None
-    except OSError as error:
-        raise InputError(f"{output}: cannot write: {error.strerror}") from None
-    try:
-        yield
-    finally:
-        lock.release()
-
-
-def save_result(output: Path, result: Result, layout: Layout, records: Mapping[str, bytes]) -> None:
-    """The file keeps the layout and the records, one to a line, so that the run can be extended."""
-    packer, names = zlib.compressobj(1), dict.fromkeys(layout.points)
-    head = encode(replace(layout, inputs={}))
-    parts = [packer.compress(head), *(packer.compress(b"\n" + records[name]) for name in names), packer.flush()]
-    write_result(output, result, b"".join(parts))
-    remove_journal(output)
+def save_result(output: Path, result: Result, layout: Layout, records: dict[str, bytes]) -> None:
+    """This empties `records`, to make room for the file."""
+    state = io.BytesIO()
+    packer = zlib.compressobj(level=1)
+    state.write(packer.compress(encode(replace(layout, inputs={}))))
+    for name in dict.fromkeys(layout.points):
+        state.write(packer.compress(b"\n" + records.pop(name)))
+    state.write(packer.flush())
+    write_result(output, result, state.getvalue())
+    with contextlib.suppress(PermissionError):  # Windows, while `show` reads it; the next run finds nothing new in it
+        remove_journal(output)
 
 
 def _saved_in(output: Path) -> Saved:
@@ -56,39 +45,8 @@ def _saved_in(output: Path) -> Saved:
         return Saved(layout, dict(zip(dict.fromkeys(layout.points), lines, strict=True)))
     except InputError as error:
         raise InputError(f"{error}; {_ADVICE}") from None
-    except (zlib.error, ValueError, TypeError):
+    except _DAMAGE:
         raise InputError(f"{output}: its saved state is damaged; {_ADVICE}") from None
-
-
-def _continues(old: Stop, new: Stop, record: Record) -> bool:
-    """Whether a run under the new rules would have come at least as far as this record."""
-    no_fewer = all(b is None or (a is not None and b >= a) for a, b in zip(old[2:], new[2:], strict=True))
-    no_looser = new.stderr is None or (old.stderr is not None and new.stderr <= old.stderr)
-    return not record.symbols or (record.symbols <= new.symbols and no_fewer and no_looser)
-
-
-def _taken_over(output: Path, saved: Saved, layout: Layout) -> dict[str, bytes]:
-    """The saved records under the names of the new points. None of them may be left without a point."""
-    names, stops, heirs = set(layout.points), defaultdict(list), dict[str, tuple[int, bytes]]()
-    for name in names:
-        key, stop = split_id(name)
-        stops[key].append((name, stop))
-    for old_name, line in saved.records.items():
-        (key, old), record = split_id(old_name), Record(**decode(line))
-        takers = [name for name, new in stops[key] if name == old_name or _continues(old, new, record)]
-        if record.values and not takers:
-            problem = (
-                "work that these stop rules might have ended sooner"
-                if stops[key]
-                else "points that this scenario lacks"
-            )
-            raise InputError(f"{output} is from a different scenario: it holds {problem}; {_ADVICE}")
-        for name in takers if record.values else ():
-            same = name == old_name and not record.failure
-            rank = record.symbols + (1 << 62) * same
-            if rank > heirs.get(name, (-1, b""))[0]:
-                heirs[name] = rank, line if same else encode(replace(record, reason="", failure=""))
-    return {name: line for name, (_, line) in heirs.items()}
 
 
 def is_finished(output: Path, layout: Layout) -> bool:
@@ -96,31 +54,56 @@ def is_finished(output: Path, layout: Layout) -> bool:
     if journal_path(output).exists() or not output.exists() or not output.stat().st_size:
         return False
     saved = _saved_in(output)
-    same = all(saved.layout.attrs[name] == layout.attrs[name] for name in ("scenario", "code_fingerprint"))
     return (
-        same
+        all(saved.layout.attrs.get(name) == layout.attrs[name] for name in ("scenario", "code_fingerprint"))
         and saved.layout.points == layout.points
-        and not any(decode(line)["failure"] for line in saved.records.values())
+        and not any(read_record(line).failure for line in saved.records.values())
     )
 
 
-def earlier_work(output: Path, layout: Layout) -> dict[str, bytes]:
+def _set_aside(output: Path, saved: Saved, is_journal: bool, label: str, why: str) -> None:
+    """Keep numbers that are about to be replaced, as OUT.LABEL.h5."""
+    kept = output.with_name(f"{output.stem}.{label}{output.suffix}")
+    if is_journal:
+        write_result(kept, unfinished_result(saved), b"")
+    else:
+        write_whole(kept, [output.read_bytes()])
+    warnings.warn(f"{why}; the old numbers are in {kept}", ModelWarning, stacklevel=1)
+
+
+def _reusable(output: Path, saved: Saved, is_journal: bool, scenario: Scenario, layout: Layout) -> dict[str, bytes]:
+    """The saved records that the new run goes on from. Other work is set aside, or else the run is refused."""
+    try:
+        version = re.sub(r"\W", "", saved.layout.attrs["code_fingerprint"])
+        work = sort_out(saved.records, layout.points)
+    except _DAMAGE:
+        raise InputError(f"{output}: its saved state is damaged; {_ADVICE}") from None
+    same_version = version == layout.attrs["code_fingerprint"]
+
+    if work.conflict:
+        # Changed code may have changed a default, and with it the points of the very same scenario.
+        code_has_changed = not same_version or work.conflict_may_be_an_edit
+        if not (code_has_changed and asks_for_the_same(scenario, saved.layout.attrs.get("scenario", ""))):
+            raise InputError(f"{output} is from a different scenario: it holds {work.conflict}; {_ADVICE}")
+
+    if not same_version:
+        if work.reused or work.outdated or work.conflict:
+            why = f"{output} is from another version of pcs-ofdm, so it is computed anew"
+            _set_aside(output, saved, is_journal, version, why)
+        return {}
+    if work.outdated or work.conflict:
+        why = "your plug-in or scheme has changed, so the points that use it are computed anew"
+        _set_aside(output, saved, is_journal, "before-edit", why)
+    return work.reused
+
+
+def earlier_work(output: Path, scenario: Scenario, layout: Layout) -> dict[str, bytes]:
     """Records from the output and from its journal, which is the newer where there are both."""
-    journal, present = read_journal(output), signature(output)
-    sources = [_saved_in(output)] if present and not (journal and journal.replaces == present) else []
+    journal = read_journal(output, as_writer=True)
+    present = signature(output)
     records: dict[str, bytes] = {}
-    for saved in [*sources, *([journal] if journal else [])]:
-        taken = _taken_over(output, saved, layout)
-        if (code := saved.layout.attrs["code_fingerprint"]) == layout.attrs["code_fingerprint"]:
-            records |= taken
-        elif taken:
-            kept = output.with_name(f"{output.stem}.{code}{output.suffix}")
-            if saved is journal:
-                write_result(kept, assemble(saved.layout, saved.records), b"")
-            else:
-                write_whole(kept, [output.read_bytes()])
-            message = (
-                f"{output} is from another version of pcs-ofdm, so it is computed anew; the old numbers are in {kept}"
-            )
-            warnings.warn(message, ModelWarning, stacklevel=1)
+    if present and (journal is None or journal.replaces != present):
+        records |= _reusable(output, _saved_in(output), False, scenario, layout)
+    if journal is not None:
+        records |= _reusable(output, journal, True, scenario, layout)
     return records

@@ -3,65 +3,150 @@
 import platform
 import sys
 import warnings
+from dataclasses import dataclass
+
+import numpy as np
 
 from simulator.errors import InputError, ModelWarning
 from simulator.limits import MAX_RESULT_BYTES
+from simulator.runner.fingerprint import code_fingerprint
 from simulator.runner.layout import Layout
-from simulator.runner.records import code_fingerprint, point_id
+from simulator.runner.records import PointId
+from simulator.runner.sweep_notes import SweepNotes
 from simulator.runner.tasks import stop_of
 from simulator.settings.fields import Flat
-from simulator.settings.keys import KEYS
-from simulator.settings.point import DERIVED
+from simulator.settings.keys import KEYS, SECTIONS, Settings
+from simulator.settings.point import Point
 from simulator.settings.scenario import Scenario
+from simulator.settings.study_keys import optimises
 from simulator.settings.values import value_of
 from simulator.studies.registry import study_for
+from simulator.studies.study import Study
 from simulator.version import __version__
 
-_MOST_NOTES = 8
+_MOST_NOTES = 12
+_MOST_KEPT = 2048  # studies that are kept for the run, so that it need not build them again
+
+BYTES_PER_NUMBER = 8 * 4
+"""A number of the result is held about four times at the peak: as a float64, in its record beside the state and the
+tally that it came from, and in the image of the file."""
+BYTES_PER_POINT = 4096
+"""For a point's name, and for the names of its quantities in its record."""
+
+
+@dataclass
+class Survey:
+    scenario: Scenario
+    layout: Layout
+    quick_studies: dict[int, Study]  # by row, of points that take little more time than building the study does
+
+    def take(self, row: int) -> tuple[Point, Study | None]:
+        """The point in that row of the layout, with its study if it is a quick one."""
+        if study := self.quick_studies.pop(row, None):
+            return study.point, study
+        point = self.scenario.point(tuple(map(int, np.unravel_index(row, self.scenario.shape))))
+        return point, study_for(point) if _is_quick(point.settings) else None
+
+
+def _is_quick(settings: Settings) -> bool:
+    return settings.study == "capacity" and not optimises(settings)
+
+
+class _Memory:
+    """Counts what a run will need. Every point gets the room of the largest, and all the thresholds of any point."""
+
+    def __init__(self, points: int) -> None:
+        self._points = points
+        self._numbers = 0
+        self._thresholds: set[float] = set()
+        self._grids: set[bytes] = set()
+
+    def add(self, study: Study) -> None:
+        numbers = study.numbers()
+        if (thresholds := getattr(study, "thresholds", None)) is not None:
+            if thresholds.tobytes() not in self._grids:
+                self._grids.add(thresholds.tobytes())
+                self._thresholds.update(thresholds.tolist())
+            numbers += 2 * (len(self._thresholds) - thresholds.size)  # padding, in the result and the file alone
+        self._numbers = max(self._numbers, numbers)
+        if self.bytes > MAX_RESULT_BYTES:
+            raise InputError(
+                f"the sweep's {self._points} points would take {self.bytes / 2**30:.1f} GiB of memory, above the "
+                f"limit of {MAX_RESULT_BYTES / 2**30:.3g} GiB; split the sweep"
+            )
+
+    @property
+    def bytes(self) -> int:
+        return self._points * (BYTES_PER_POINT + BYTES_PER_NUMBER * self._numbers)
+
+
+class _CommonValues:
+    """The keys that have the same value at every point."""
+
+    def __init__(self, first: Settings) -> None:
+        self.values: Flat = {name: value_of(first, name) for name in KEYS}
+        self._first = first
+
+    def add(self, settings: Settings) -> None:
+        for table, first in vars(self._first).items():
+            other = getattr(settings, table)
+            if table not in SECTIONS:
+                if other != first:
+                    self.values.pop(table, None)
+            elif vars(other) != vars(first):
+                for name, value in vars(other).items():
+                    if value != getattr(first, name):
+                        self.values.pop(f"{table}.{name}", None)
 
 
 def _versions() -> str:
     import h5py
     import numba
-    import numpy
     import scipy
 
-    libraries = (f"{library.__name__} {library.__version__}" for library in (numpy, numba, scipy, h5py))
+    libraries = (f"{library.__name__} {library.__version__}" for library in (np, numba, scipy, h5py))
     system = f"Python {platform.python_version()}, {sys.platform} {platform.machine()}"
     return ", ".join((f"pcs-ofdm {__version__}", *libraries, system))
 
 
-def survey(scenario: Scenario) -> Layout:
+def _warn(notes: list[str]) -> None:
+    if len(notes) > _MOST_NOTES:
+        notes = [*notes[:_MOST_NOTES], f"{len(notes) - _MOST_NOTES} more warnings are not shown"]
+    for note in notes:
+        warnings.warn(note, ModelWarning, stacklevel=5)  # the caller of simulator.run
+
+
+def survey(scenario: Scenario) -> Survey:
     """Raises InputError for the first point that cannot run, and warns once about each thing worth knowing."""
-    names, notes, studies, numbers = list[str](), dict[str, None](), dict[str, None](), 0
-    common: Flat = {}
-    idle: dict[str, str] = {}
-    for index in scenario.indices():
-        study = study_for(point := scenario.point(index))
-        if not names:
-            first, common = point.settings, {name: value_of(point.settings, name) for name in KEYS}
-        if point.settings != first:
-            common = {name: value for name, value in common.items() if value == value_of(point.settings, name)}
-        names.append(point_id(point.key + bytes.fromhex(point.code_version), stop_of(study)))
-        idle |= {name: idle.get(name, why) and why for name, why in point.idle.items()}  # idle at every point
-        notes |= dict.fromkeys(study.notes())
-        studies[point.settings.study] = None
-        numbers = max(numbers, study.numbers())
-        if (size := 8 * numbers * scenario.size) > MAX_RESULT_BYTES:
-            raise InputError(
-                f"the sweep's {scenario.size} points would make a result of {size / 2**30:.1f} GiB, above the limit "
-                f"of {MAX_RESULT_BYTES // 2**30} GiB; split the sweep"
-            )
-    notes |= dict.fromkeys(filter(None, idle.values()))
-    for note in list(notes)[:_MOST_NOTES]:
-        warnings.warn(note, ModelWarning, stacklevel=4)
+    first = scenario.point(next(scenario.indices()))
+    common = _CommonValues(first.settings)
+    memory = _Memory(scenario.size)
+    sweep_notes = SweepNotes(scenario)
+    point_notes: dict[str, None] = {}  # this and the next are sets that keep their order
+    study_names: dict[str, None] = {}
+    names = []
+    quick_studies = {}
+    for row, index in enumerate(scenario.indices()):
+        point = scenario.point(index) if row else first
+        study = study_for(point)
+        memory.add(study)
+        common.add(point.settings)
+        sweep_notes.add(index, study)
+        point_notes |= dict.fromkeys(study.notes())
+        study_names[point.settings.study] = None
+        names.append(str(PointId(point.identity.hex(), point.code_version, stop_of(study))))
+        if row < _MOST_KEPT and _is_quick(point.settings):
+            quick_studies[row] = study
+    _warn([*sweep_notes.notes(), *point_notes])
+
     attrs = {
-        "study": " ".join(studies),
-        "title": first.title,
-        "scenario": scenario.toml(common),
-        "derived": " ".join(name for name in DERIVED if scenario.fixed.get(name) is None),
-        "seed": first.seed,
+        "study": " ".join(study_names),
+        "title": first.settings.title,
+        "scenario": scenario.toml(common.values),
+        "derived": " ".join(name for name in KEYS if name in first.derivable and scenario.fixed.get(name) is None),
+        "seed": first.settings.seed,
         "versions": _versions(),
         "code_fingerprint": code_fingerprint(),
     }
-    return Layout(attrs, {axis.name: axis.coordinates.tolist() for axis in scenario.axes}, names, scenario.inputs.used)
+    axes = {axis.name: axis.coordinates.tolist() for axis in scenario.axes}
+    return Survey(scenario, Layout(attrs, axes, names, scenario.inputs.used), quick_studies)

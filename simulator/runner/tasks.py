@@ -6,15 +6,18 @@ size, and who runs them, never changes a result.
 
 import time
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from simulator.arrays import Arrays
 from simulator.errors import InputError
+from simulator.progress import monitored
+from simulator.runner.fingerprint import code_fingerprint
 from simulator.runner.pools import single_threaded_blas
-from simulator.runner.records import Record, Stop, code_fingerprint
+from simulator.runner.records import Record, Stop
+from simulator.runner.searches import Paused, SearchLog
 from simulator.settings.point import Point
 from simulator.studies.registry import study_for
 from simulator.studies.study import Study
@@ -26,21 +29,46 @@ class Failure(NamedTuple):
     message: str
 
 
+class Blocks(NamedTuple):
+    tallies: list[Arrays]
+    seconds_each: float
+
+
+@dataclass
+class Start:
+    """A point that is yet to be prepared. Its `study`, if that is already built, stays in this process."""
+
+    point: Point
+    log: SearchLog
+    study: Study | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Start, (self.point, self.log)
+
+
 def stop_of(study: Study) -> Stop:
     keys = study.settings.stop
     return Stop(keys.symbols, keys.stderr, keys.bit_errors, keys.frame_errors) if study.block_symbols else Stop()
 
 
 def block_count(study: Study) -> int:
-    return -(-study.settings.stop.symbols // study.block_symbols)
+    """The blocks up to `stop.symbols`, of which the last may be short."""
+    whole, rest = divmod(study.settings.stop.symbols, study.block_symbols)
+    return whole + 1 if rest else whole
 
 
-def _reason(study: Study, state: Arrays, tally: Arrays) -> str:
+def _symbols_in_block(study: Study, index: int) -> int:
+    return min(study.block_symbols, study.settings.stop.symbols - index * study.block_symbols)
+
+
+def _reason_to_stop(study: Study, state: Arrays, tally: Arrays) -> str:
+    """The first rule that holds, or nothing."""
     stop = study.settings.stop
     for rule in study.stop_rules:
         if (target := getattr(stop, rule)) is not None:
             value = study.progress(rule, state, tally)
-            if value <= target if rule == "stderr" else value >= target:
+            is_reached = value <= target if rule == "stderr" else value >= target
+            if is_reached:
                 return rule
     return "symbols" if tally["symbols"] >= stop.symbols else ""
 
@@ -50,52 +78,76 @@ def with_estimates(study: Study, record: Record, tally: Arrays | None = None) ->
     tally = tally or record.tally
     if tally is None or record.state is None:
         return replace(record, symbols=0, estimates={})
-    estimates, reason = study.estimates(record.state, tally), _reason(study, record.state, tally)
-    return replace(record, symbols=int(tally["symbols"]), estimates=estimates, reason=reason)
+    return replace(
+        record,
+        symbols=int(tally["symbols"]),
+        estimates=study.estimates(record.state, tally),
+        reason=_reason_to_stop(study, record.state, tally),
+    )
 
 
 def fold(study: Study, record: Record, block: Arrays) -> Record:
-    """Add the next block."""
-    before = record.tally or {}
-    tally = {name: np.asarray(before[name] + value if before else value) for name, value in block.items()}
+    """Add the next block. An entry that some blocks lack, as a plug-in's record may, counts as 0 in those."""
+    tally = dict(record.tally or {})
+    for name, value in block.items():
+        tally[name] = np.asarray(tally[name] + value if name in tally else value)
     if block["symbols"] == study.block_symbols:
         record = replace(record, blocks=record.blocks + 1, tally=tally, symbols=int(tally["symbols"]))
-    return with_estimates(study, record, tally) if _reason(study, record.state or {}, tally) else record
+    return with_estimates(study, record, tally) if _reason_to_stop(study, record.state or {}, tally) else record
 
 
-def _size(study: Study, index: int) -> int:
-    return min(study.block_symbols, study.settings.stop.symbols - index * study.block_symbols)
-
-
-def begin(point: Point, seconds: float) -> Record:
-    """Prepare a point, and simulate it for a short while, which is all that most points need."""
-    study = study_for(point)
-    values, state = study.prepare()
+def _begin_one(start: Start, seconds: float, sliced: bool) -> Record:
+    study = start.study or study_for(start.point)
+    start.log.start(sliced)
+    with monitored(start.log):
+        values, state = study.prepare()
     if not study.block_symbols:
         return Record(values, reason=NOT_SIMULATED)
-    record, sample, end = Record(values, state), study.sampler(state), time.monotonic() + seconds
+    record = Record(values, state)
+    sample = study.sampler(state)
+    end = time.monotonic() + seconds
     while not record.reason and time.monotonic() < end:
-        record = fold(study, record, sample(record.blocks, _size(study, record.blocks)))
+        record = fold(study, record, sample(record.blocks, _symbols_in_block(study, record.blocks)))
     return record
 
 
-def simulate(point: Point, state: Arrays, blocks: range) -> tuple[list[Arrays], float]:
-    """The tally of each block, and the seconds that a block took."""
-    study = study_for(point)
-    sample, start = study.sampler(state), time.monotonic()
-    return [sample(index, _size(study, index)) for index in blocks], (time.monotonic() - start) / len(blocks)
+def begin(starts: list[Start], seconds: float, sliced: bool) -> list[Record | Failure | SearchLog]:
+    """Prepare points, and simulate each for a short while, which is all that most points need.
+
+    Points that there is no time for are left out. One whose search has paused gives its log.
+    """
+    outcomes: list[Record | Failure | SearchLog] = []
+    end = time.monotonic() + seconds
+    for start in starts:
+        try:
+            outcomes.append(_begin_one(start, seconds, sliced))
+        except Paused:
+            outcomes.append(start.log)
+        except Exception as error:
+            outcomes.append(failure_of(error))
+        if time.monotonic() >= end:
+            break
+    return outcomes
+
+
+def simulate(point: Point, state: Arrays, blocks: range) -> Blocks | Failure:
+    try:
+        study = study_for(point)
+        sample = study.sampler(state)
+        started = time.monotonic()
+        tallies = [sample(index, _symbols_in_block(study, index)) for index in blocks]
+    except Exception as error:
+        return failure_of(error)
+    return Blocks(tallies, (time.monotonic() - started) / len(blocks))
 
 
 def failure_of(error: Exception) -> Failure:
     return Failure(str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}")
 
 
-def guarded(fingerprint: str, task: Callable[..., Any], *arguments: Any) -> Any:
-    """A task's result, or the Failure of its point. Only what concerns the whole run is raised."""
+def on_worker(fingerprint: str, task: Callable[..., Any], *arguments: Any) -> Any:
+    """Run a task. A task returns the Failure of its point; only what concerns the whole run is raised."""
     if fingerprint != code_fingerprint():
         raise InputError("a worker has another version of pcs-ofdm; install the same one everywhere")
-    try:
-        with single_threaded_blas():
-            return task(*arguments)
-    except Exception as error:
-        return failure_of(error)
+    with single_threaded_blas():
+        return task(*arguments)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from simulator.errors import InputError
 
 PLUGINS = "plugins"
+_PREFIX = f"{PLUGINS}."
 SCHEME_KEY = "waveform.scheme"
 _EXAMPLE = 'a plug-in is a table [plugins.NAME], with a line such as use = "ideas.py:MyIdea" and its arguments'
 
@@ -14,7 +15,7 @@ _EXAMPLE = 'a plug-in is a table [plugins.NAME], with a line such as use = "idea
 class Recorded(str):
     """The name of code as somebody's result file gives it. It is a record, and is never followed."""
 
-    __slots__ = ()
+    override = ""  # the value of --set that would name it anew
 
 
 class PluginTable(NamedTuple):
@@ -31,7 +32,7 @@ class PluginTable(NamedTuple):
 
 
 def in_plugins(name: str) -> bool:
-    return name.partition(".")[0] == PLUGINS
+    return name == PLUGINS or name.startswith(_PREFIX)
 
 
 def is_plugin_key(name: str) -> bool:

@@ -12,21 +12,11 @@ from simulator.settings.code_keys import PLUGINS, SCHEME_KEY
 from simulator.settings.fields import Flat
 from simulator.settings.idle_keys import idle_keys
 from simulator.settings.inputs import Data, Inputs
-from simulator.settings.keys import FILES, SECTIONS, Settings
+from simulator.settings.keys import FILES, KEYS, SECTIONS, Settings
 from simulator.settings.scheme import scheme_defaults
+from simulator.settings.study_keys import ignored_keys, sees_the_link
 from simulator.settings.usercode.classes import UserClass
-from simulator.settings.values import to_settings
-
-DERIVED = (
-    "waveform.cyclic_prefix",
-    "constellation.name",
-    "shaping.method",
-    "led.bias_ma",
-    "channel.gain",
-    "drive.ebn0_db",
-    "stop.frame_errors",
-)
-"""Keys whose defaults depend on other keys."""
+from simulator.settings.values import to_settings, value_of
 
 
 def _outside_identity() -> dict[str, Any]:
@@ -46,12 +36,19 @@ _OUTSIDE_IDENTITY = _outside_identity()
 class Point:
     settings: Settings
     data: dict[str, Data]  # by the kind of file
-    idle: dict[str, str]  # as `idle_keys` gives them
+    idle: dict[str, str]  # for some of the keys that are set: why it has no effect, or "" if it has one
     code: dict[str, UserClass]  # the user's classes, by "waveform.scheme" or "plugins.NAME"
+    derivable: tuple[str, ...]  # the keys whose defaults depend on other keys
+    seed_from: bytes | None = None  # the identity of the point that it shares its random numbers with
+
+    @property
+    def key(self) -> bytes:
+        """It seeds the point's random streams."""
+        return self.seed_from or self.identity
 
     @cached_property
-    def key(self) -> bytes:
-        """A hash of the settings and data, but for the stop rules. It seeds the point's random streams.
+    def identity(self) -> bytes:
+        """A hash of the settings and data, but for the stop rules.
 
         Files count by their contents, and classes by their names, so that an edited plug-in meets the same noise again.
         Keys at their defaults are left out, so a new key changes no old point.
@@ -78,7 +75,7 @@ class Point:
 
 
 def _dependent_defaults(settings: Settings, data: dict[str, Data], code: dict[str, UserClass]) -> Flat:
-    """The values of DERIVED."""
+    """The defaults that depend on other keys. None leaves a key at the default that it declares."""
     defaults = scheme_defaults(settings, data, code)
     for name in SECTIONS:
         defaults |= getattr(settings, name).derived(settings, data)
@@ -98,6 +95,17 @@ def _canonical_spellings(settings: Settings) -> Flat:
     return spellings
 
 
+def _changed_keys(flat: Flat, settings: Settings, defaults: Flat) -> list[str]:
+    """Those that the user has set to something other than their default."""
+    changed = []
+    for name, value in flat.items():
+        if value is not None and name in KEYS:
+            default = KEYS[name].default if defaults.get(name) is None else defaults[name]
+            if value_of(settings, name) != default:
+                changed.append(name)
+    return changed
+
+
 def make_point(flat: Flat, inputs: Inputs) -> Point:
     """Check the keys, read the files and code that they name, fill in the defaults, and drop what has no effect."""
     settings = to_settings(flat)
@@ -105,12 +113,24 @@ def make_point(flat: Flat, inputs: Inputs) -> Point:
     code = inputs.code_for(settings, flat)
     if settings.coding.net_rate and settings.study != "coded":
         raise InputError('coding.net_rate needs study = "coded"; shaping.entropy sets the entropy')
-    defaults = {
-        name: value for name, value in _dependent_defaults(settings, data, code).items() if flat.get(name) is None
-    }
-    filled = flat | defaults | _canonical_spellings(settings)
+
+    defaults = _dependent_defaults(settings, data, code)
+    filled = flat | {name: value for name, value in defaults.items() if value is not None and flat.get(name) is None}
+    filled |= _canonical_spellings(settings)
     settings = to_settings(filled)
-    idle = idle_keys(settings)
+
+    ignored = ignored_keys(settings, _changed_keys(flat, settings, defaults))
+    idle = idle_keys(settings, filled)
     if dropped := [name for name, why in idle.items() if why]:
         settings = to_settings(filled | dict.fromkeys(dropped))
-    return Point(settings, data, idle, code)
+    warnings = {name: idle.get(name) or ignored.get(name, "") for name in idle | ignored if flat.get(name) is not None}
+
+    seed_from = None
+    if (
+        settings.study == "papr"
+        and not sees_the_link(settings)
+        and (unseen := [name for name in ignored if ignored[name]])
+    ):
+        # New noise at each value of such a key would look like an effect.
+        seed_from = make_point(flat | dict.fromkeys(unseen), inputs).key
+    return Point(settings, data, warnings, code, tuple(defaults), seed_from)

@@ -41,10 +41,6 @@ def _from_here(name: str, value: Any) -> Any:
     return str(Path(value).absolute()) if is_path and os.path.isfile(path) else value  # noqa: PTH113
 
 
-def _as_record(name: str, value: Any) -> Any:
-    return Recorded(value) if names_code(name) and isinstance(value, str) and is_own_code(value) else value
-
-
 def _file_name(reference: str) -> str:
     return reference.rpartition(":")[0].replace("\\", "/").rpartition("/")[2]
 
@@ -81,7 +77,16 @@ class Scenario:
 
     def as_record(self) -> "Scenario":
         """For a scenario out of a result: it refuses to run any code that an override does not name anew."""
-        return self._mapped(_as_record)
+        swept = {axis.name for axis in self.axes}
+
+        def record(name: str, value: Any) -> Any:
+            if not (names_code(name) and is_own_code(value)):
+                return value
+            recorded = Recorded(value)
+            recorded.override = f"'sweep.{name}=[FILE.py:CLASS, …]'" if name in swept else f"{name}=FILE.py:CLASS"
+            return recorded
+
+        return self._mapped(record)
 
     def _confirmed(self, changes: Flat) -> tuple["Scenario", Flat]:
         """Naming anew the code of a result's case must not switch it on in the other cases.

@@ -20,7 +20,7 @@ from simulator.settings.code_keys import (
     is_plugin_key,
     plugin_tables,
 )
-from simulator.settings.fields import Flat
+from simulator.settings.fields import Flat, Section
 from simulator.settings.keys import KEYS, RIVALS, SECTIONS, Settings
 from simulator.settings.spelling import suggestion
 
@@ -36,6 +36,8 @@ _OUR_WORDS_FOR_PYDANTICS = {
     "Input should be": "expected",
 }
 _LONGEST_IN_MESSAGE = 60
+_MOST_REMEMBERED = 1024
+_valid_tables: dict[tuple[str, str], Section] = {}
 
 
 def is_key(name: str) -> bool:
@@ -104,22 +106,34 @@ def overridden(flat: Flat, changes: Flat) -> Flat:
 def _nested(flat: Flat) -> dict[str, Any]:
     nested: dict[str, Any] = {section: {} for section in SECTIONS}
     for name, value in flat.items():
-        section, _, inner = name.rpartition(".")
         if value is None or in_plugins(name):
             continue
-        if name == SCHEME_KEY and isinstance(value, type):
-            value = class_text(value)
-        (nested[section] if section else nested)[inner] = value
+        section, _, inner = name.rpartition(".")
+        is_class = name == SCHEME_KEY and isinstance(value, type)
+        (nested[section] if section else nested)[inner] = class_text(value) if is_class else value
     return nested | {PLUGINS: plugin_tables(flat)}
+
+
+def _validated(nested: dict[str, Any]) -> Settings:
+    """The points of a sweep have most tables in common, so those that have passed are remembered by their text."""
+    texts = {section: (section, repr(nested[section])) for section in SECTIONS}
+    known = {section: table for section, text in texts.items() if (table := _valid_tables.get(text)) is not None}
+    settings = Settings.model_validate(nested | known)
+    if len(_valid_tables) > _MOST_REMEMBERED:
+        _valid_tables.clear()
+    for section in texts.keys() - known.keys():
+        _valid_tables[texts[section]] = getattr(settings, section)
+    return settings
 
 
 def to_settings(flat: Flat) -> Settings:
     """Check each value on its own."""
-    for group in RIVALS:
-        if len(given := [name for name in group if flat.get(name) is not None]) > 1:
+    for name in flat.keys() & _RIVALS_OF.keys():
+        if flat[name] is not None and any(flat.get(rival) is not None for rival in _RIVALS_OF[name]):
+            given = sorted(each for each in (name, *_RIVALS_OF[name]) if flat.get(each) is not None)
             raise InputError(f"{' and '.join(given)} are both set; keep one")
     try:
-        return Settings.model_validate(_nested(flat))
+        return _validated(_nested(flat))
     except ValidationError as error:
         problems = {}
         for problem in error.errors():

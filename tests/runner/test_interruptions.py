@@ -36,12 +36,13 @@ def assert_resumes(scenario, output):
     assert [path.name for path in output.parent.glob("out.h5*")] == ["out.h5"]
 
 
-def test_twenty_kills_at_random_moments_change_nothing(scenario, tmp_path):
+@pytest.mark.parametrize("kills", [4, pytest.param(20, marks=pytest.mark.slow)])
+def test_kills_at_random_moments_change_nothing(scenario, tmp_path, kills):
     output, rng = tmp_path / "out.h5", random.Random(1)
     began, running = time.monotonic(), start(*arguments(scenario, output))
     wait_until(lambda: saved_symbols(output), running)
     first_save, counts = time.monotonic() - began, []
-    for _ in range(20):
+    for _ in range(kills):
         running.kill()
         assert finish(running).code == -signal.SIGKILL
         counts.append(saved_symbols(output))

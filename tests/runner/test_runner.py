@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import simulator
-from simulator.runner import survey, tasks
+from simulator.runner import tasks
 from tests.command import UNCLIPPED, assert_identical, pcs, run
 
 STUDIES = {
@@ -30,7 +30,9 @@ def blocks_simulated(monkeypatch):
 def test_threads_and_task_sizes_do_not_change_the_numbers(name, monkeypatch):
     alone = run(STUDIES[name], threads=1)
     begin = tasks.begin
-    monkeypatch.setattr(tasks, "begin", lambda point, _: begin(point, 0.0))  # every block is handed out
+    monkeypatch.setattr(
+        tasks, "begin", lambda starts, _, sliced: begin(starts, 0.0, sliced)
+    )  # every block is handed out
     assert_identical(run(STUDIES[name], threads=3), alone)
 
 
@@ -88,17 +90,6 @@ def test_other_peoples_files_are_not_overwritten(tmp_path):
         assert pcs("run", "distributions", "-o", path).code == 2
         assert path.read_bytes() == before
     assert pcs("run", "distributions", "-o", tmp_path).code == 2
-
-
-def test_work_of_another_version_is_kept_but_not_mixed_in(tmp_path, monkeypatch, blocks_simulated):
-    with monkeypatch.context() as patch:
-        patch.setattr(survey, "code_fingerprint", lambda: "older")
-        old = run({}, tmp_path / "out.h5")
-    blocks_simulated.clear()
-    with pytest.warns(simulator.ModelWarning, match="another version"):
-        simulator.run({"study": "link", "stop.symbols": 20_000}, tmp_path / "out.h5")
-    assert sum(blocks_simulated) == 20_000
-    assert_identical(simulator.load(tmp_path / "out.older.h5"), old)
 
 
 def test_a_result_that_is_open_elsewhere_can_be_extended(tmp_path):

@@ -4,12 +4,16 @@ import tomllib
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import simulator
+from simulator.runner.sources import open_scenario
+from simulator.runner.survey import survey
+from simulator.settings.bundled import bundled
 from simulator.settings.keys import KEYS
-from simulator.settings.values import to_toml
+from simulator.settings.template import JOBS
+from simulator.settings.values import flatten, to_toml
 from tests.command import assert_identical, pcs, run
 
 REFUSED = [
@@ -145,6 +149,58 @@ def test_a_new_scenario_runs_and_is_not_overwritten(tmp_path, study):
     assert pcs("new", path, "--study", study).code == 0
     assert pcs("new", path).code == 2
     assert simulator.run(path, overrides={"stop.symbols": 512}).attrs["study"] == study
+
+
+@pytest.mark.parametrize("job", JOBS)
+def test_each_short_start_is_short_and_runs(tmp_path, job):
+    path = tmp_path / "my start.toml"
+    assert pcs("new", path, "--job", job).code == 0
+    assert len(path.read_text().splitlines()) <= 32
+    outcome = pcs("run", path, "-o", tmp_path / "out.h5", "-q", "--set", "stop.symbols=256")
+    assert (outcome.code, "no effect" in outcome.err, "the sweep of" in outcome.err) == (0, False, False), outcome.err
+    assert job in pcs("new", "--jobs").out
+    assert job in pcs("new", "--help").out
+
+
+def test_the_default_start_is_the_default_link_and_the_whole_list_has_every_key(tmp_path):
+    assert pcs("new", tmp_path / "short.toml").code == pcs("new", tmp_path / "all.toml", "--all").code == 0
+    assert flatten(tomllib.loads((tmp_path / "short.toml").read_text().partition("[sweep]")[0])) == {"study": "link"}
+    text = (tmp_path / "all.toml").read_text("utf-8")
+    assert all(f"{name.rpartition('.')[2]} = " in text for name in KEYS)
+
+
+def test_the_list_has_a_line_for_each_scenario_and_can_be_narrowed():
+    assert [line.split()[0] for line in pcs("list").out.splitlines()] == list(bundled())
+    narrowed = [line.split()[0] for line in pcs("list", "PAPR", "tail").out.splitlines()]
+    assert narrowed == ["papr-tail"]
+
+
+ANY_VALUE = st.recursive(
+    st.booleans()
+    | st.integers()
+    | st.floats()
+    | st.text(max_size=8)
+    | st.sampled_from(["none", "slm", "aco", 0, 1, 64]),
+    lambda inner: (
+        st.lists(inner, max_size=3) | st.dictionaries(st.sampled_from(["start", "stop", "step", "use"]), inner)
+    ),
+    max_leaves=4,
+)
+ANY_KEY = st.sampled_from([*KEYS, "plugins", "plugins.a", "plugins.a.use", "plugins.a.candidates", "case", "led"])
+
+
+@settings(derandomize=True, max_examples=150, deadline=None)
+@given(st.dictionaries(ANY_KEY | ANY_KEY.map("sweep.{}".format), ANY_VALUE, max_size=3))
+@pytest.mark.filterwarnings("ignore::simulator.ModelWarning")
+def test_any_scenario_is_refused_or_can_be_stored_and_read_again(keys):
+    try:
+        scenario = open_scenario({"study": "link"} | keys)
+        scenario.check_quickly()
+        assume(scenario.size < 20)
+        layout = survey(scenario).layout
+    except simulator.InputError:
+        return
+    assert survey(open_scenario(tomllib.loads(layout.attrs["scenario"]))).layout.points == layout.points
 
 
 @settings(derandomize=True, max_examples=200, deadline=None)

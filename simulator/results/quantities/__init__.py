@@ -1,6 +1,6 @@
 """The quantities that a result can hold: their units, their own axes and their meaning.
 
-Each module of this package lists those of one topic as `QUANTITIES`.
+Each module of this package lists those of one topic as `QUANTITIES`, and any further axes of theirs as `OWN_AXES`.
 """
 
 import functools
@@ -19,7 +19,9 @@ OWN_AXES = {
 
 QUANTITIES: dict[str, Quantity] = {}
 for _topic in pkgutil.iter_modules(__path__, f"{__name__}."):
-    QUANTITIES |= getattr(importlib.import_module(_topic.name), "QUANTITIES", {})
+    _module = importlib.import_module(_topic.name)
+    QUANTITIES |= getattr(_module, "QUANTITIES", {})
+    OWN_AXES |= getattr(_module, "OWN_AXES", {})
 
 SUFFIXES = {
     "_analytic": "predicted",
@@ -41,6 +43,7 @@ _KEY_UNITS = {
     "_ma": "mA",
     "_mw": "mW",
     "_hz": "Hz",
+    "_ns": "ns",
     "_deg": "degree",
     "_m2": "m^2",
     "_m": "m",

@@ -10,6 +10,8 @@ if TYPE_CHECKING:
     from simulator.settings.inputs import Data
     from simulator.settings.keys import Settings
 
+_FRAME_ERRORS = 100
+
 
 class TheoryKeys(Section):
     printed_phi: bool = key(False, "Predict with the paper's misprinted φ, to show that it is wrong")
@@ -34,9 +36,11 @@ class StopKeys(Section):
     symbols: Whole = key(100_000, "OFDM symbols a point, at most", ge=1, le=MAX_SYMBOLS)
     stderr: float | None = key(None, "Stop at this standard error of MI (link), CCDF (papr) or FER", 1e-3, gt=0)
     bit_errors: Whole | None = key(None, "Stop at this many bit errors (link, coded)", 1000, ge=1)
-    frame_errors: Whole | None = key(None, "Stop at this many frame errors (coded). Default: 100", 100, ge=1)
+    frame_errors: Whole | None = key(
+        None, f"Stop at this many frame errors (coded). Default: {_FRAME_ERRORS}", _FRAME_ERRORS, ge=1
+    )
 
     NEEDS = ((("stop.stderr", "stop.bit_errors", "stop.frame_errors"), one_of("study", "link", "papr", "coded")),)
 
     def derived(self, settings: "Settings", data: dict[str, "Data"]) -> Flat:
-        return {"stop.frame_errors": 100 if settings.study == "coded" else None}
+        return {"stop.frame_errors": _FRAME_ERRORS if settings.study == "coded" else None}

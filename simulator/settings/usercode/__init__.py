@@ -1,1 +1,1 @@
-"""A user's own classes, plug-ins and schemes: finding them, loading them, checking them and telling when they change."""
+"""A user's own classes, plug-ins and schemes: finding, loading and checking them, and telling when they change."""

@@ -1,7 +1,7 @@
 """A hash of a class as it is in memory.
 
-A class that is handed over from Python may have no file, or a file that was edited after it was imported. So what counts
-is its compiled code, and all that this code refers to: the user's other functions, and the variables that it reads.
+A class that is handed over from Python may have no file, or a file that was edited after it was imported. So what
+counts is its compiled code, and all that this refers to: the user's other functions, and the variables that it reads.
 """
 
 import contextlib

@@ -75,7 +75,7 @@ class Library:
         if isinstance(reference, Recorded):
             raise InputError(
                 f"the result was made with {key} = {to_toml(reference)}, but a result never runs code by itself. If "
-                f"you have that code and trust it, name it anew: --set {key}=FILE.py:CLASS, or `overrides` in Python"
+                f"you have that code and trust it, name it anew: --set {reference.override}, or `overrides` in Python"
             )
         if (key, reference) not in self._classes:
             try:

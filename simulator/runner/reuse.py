@@ -1,0 +1,108 @@
+"""Which saved records a new run may go on from.
+
+A new point takes over a record that has the same settings and the same code of the user's, provided that its stop rules
+would have let it come as far. The resumed run then ends with the numbers of an unbroken one.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from simulator.errors import InputError
+from simulator.runner.records import PointId, Record, Stop, encode, read_record
+from simulator.settings.code_keys import is_own_code, names_code
+from simulator.settings.scenario import Scenario
+from simulator.settings.sweep import Axis
+from simulator.settings.toml_text import parse_toml
+
+
+@dataclass
+class SortedWork:
+    reused: dict[str, bytes] = field(default_factory=dict)  # under the names of the new points
+    outdated: bool = False  # whether some point's numbers came from an earlier version of the user's code
+    conflict: str = ""  # work that no new point can take over, in words
+    conflict_may_be_an_edit: bool = True  # whether all such work came from code that the run no longer has
+
+
+def _no_fewer(old: int | None, new: int | None) -> bool:
+    """Whether a new target for a count of errors is reached no sooner. None is never reached."""
+    return new is None or (old is not None and new >= old)
+
+
+def _would_come_as_far(record: Record, old: Stop, new: Stop) -> bool:
+    """Whether a run under the new rules would have come at least as far as this record did under the old ones."""
+    if not record.symbols or new == old:
+        return True
+    return (
+        record.symbols <= new.symbols
+        and (new.stderr is None or (old.stderr is not None and new.stderr <= old.stderr))
+        and _no_fewer(old.bit_errors, new.bit_errors)
+        and _no_fewer(old.frame_errors, new.frame_errors)
+    )
+
+
+def sort_out(records: Mapping[str, bytes], new_names: Iterable[str]) -> SortedWork:
+    by_settings = defaultdict(list)
+    for point in map(PointId.parse, set(new_names)):
+        by_settings[point.settings].append(point)
+    present_code = {point.code for points in by_settings.values() for point in points}
+
+    work = SortedWork()
+    best: dict[PointId, tuple[bool, int]] = {}  # of several records for a point: its own, else the longest
+    for name, line in records.items():
+        old = PointId.parse(name)
+        record = read_record(line)
+        has_numbers = bool(record.values or record.symbols)
+        if not has_numbers and not record.checkpoints:
+            continue
+        same_settings = by_settings[old.settings]
+        same_code = [new for new in same_settings if new.code == old.code]
+        heirs = [new for new in same_code if _would_come_as_far(record, old.stop, new.stop)]
+        for new in heirs:
+            unchanged = new == old and not record.failure
+            if (rank := (unchanged, record.symbols)) > best.get(new, (False, -1)):
+                best[new] = rank
+                work.reused[str(new)] = line if unchanged else encode(replace(record, reason="", failure=""))
+        if heirs or not has_numbers:
+            continue
+        if same_code:
+            work.conflict = "work that these stop rules might have ended sooner"
+        elif same_settings:
+            work.outdated = True
+            continue
+        else:
+            work.conflict = "points that this scenario lacks"
+        if not old.code or old.code in present_code:
+            work.conflict_may_be_an_edit = False
+    return work
+
+
+def _agree(name: str, new: Any, old: Any) -> bool:
+    if names_code(name) and is_own_code(new) and is_own_code(old):
+        return True  # one class goes by several names
+    return bool(new == old or new == (old,) or (new,) == old)
+
+
+def _covers(new: Axis, old: Axis) -> bool:
+    """Whether each step of the old axis is on the new one."""
+    steps = [new.changes(index) for index in range(len(new.values))]
+    return all(
+        any(step.keys() == wanted.keys() and all(_agree(key, step[key], wanted[key]) for key in step) for step in steps)
+        for wanted in map(old.changes, range(len(old.values)))
+    )
+
+
+def asks_for_the_same(scenario: Scenario, saved_text: str) -> bool:
+    """Whether the scenario differs from a saved one only in keys left at their defaults, or by longer axes."""
+    try:
+        saved = Scenario.from_table(parse_toml(saved_text, "the saved scenario"), scenario.inputs)
+    except InputError:
+        return False
+    new_axes = {axis.name: axis for axis in scenario.axes}
+    if new_axes.keys() != {axis.name for axis in saved.axes}:
+        return False
+    given = {name: value for name, value in scenario.fixed.items() if value is not None and name not in new_axes}
+    return all(_covers(new_axes[axis.name], axis) for axis in saved.axes) and all(
+        _agree(name, value, saved.fixed.get(name)) for name, value in given.items()
+    )
