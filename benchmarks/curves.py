@@ -1,9 +1,11 @@
 """AFF3CT's published LDPC curves, through the whole study `coded`: python -m benchmarks.curves [FOLDER]
 
-FOLDER holds AFF3CT's WIFI_540_648.alist and WIMAX_288_576.alist; without them only the built-in code runs.
+FOLDER holds AFF3CT's WIFI_540_648.alist and WIMAX_288_576.alist. By default it is the folder ldpc in the one that the
+variable PCS_OFDM_DATA names. Without those files only the built-in code runs.
 """
 
 import math
+import os
 import sys
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,7 +15,6 @@ import numpy as np
 import simulator
 from simulator.arrays import Array
 
-FOLDER = Path(__file__).resolve().parents[2] / "shared" / "data" / "ldpc"
 MOST_SIGMAS = 4.0
 
 
@@ -66,10 +67,13 @@ def compare(curve: Curve, code: dict[str, Any], errors: int = 100) -> tuple[Arra
     return ours, theirs, np.log(ours / theirs) / np.sqrt((1 - ours) / result["frame_errors"] + (1 - theirs) / failed)
 
 
-def main(folder: Path = FOLDER) -> None:
+def main(folder: Path | None = None) -> None:
+    if folder is None and (data := os.environ.get("PCS_OFDM_DATA")):
+        folder = Path(data) / "ldpc"
     runs = [("Wi-Fi (648, 540), built in", WIFI, BUILT_IN)]
     for curve, name in ((WIFI, "WIFI_540_648.alist"), (WIMAX, "WIMAX_288_576.alist")):
-        runs += [(name, curve, {"coding.file": folder / name})] * (folder / name).exists()
+        if folder and (folder / name).exists():
+            runs.append((name, curve, {"coding.file": folder / name}))
     for title, curve, code in runs:
         ours, theirs, sigmas = compare(curve, code)
         print(f"{title}\n  Eb/N0  our FER   AFF3CT    gap in standard errors")

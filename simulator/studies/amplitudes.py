@@ -10,6 +10,7 @@ from simulator.coding.ldpc import LdpcCode
 from simulator.coding.pas import PasFraming
 from simulator.errors import InputError
 from simulator.model.constellation import Constellation
+from simulator.model.link import Link
 from simulator.shaping.boltzmann import boltzmann, parameter_for_entropy
 from simulator.shaping.exponential_family import amplitude_indices
 from simulator.shaping.goal import Goal
@@ -18,9 +19,12 @@ from simulator.studies.signals import model_of
 from simulator.studies.study import Study
 
 _ROUNDING = 0.01  # the total probability by which a typed distribution may miss being a product
+_SIGN_BITS = 2.0  # the least entropy of PAS, which has a uniform sign on each axis
+_HALVINGS = 14  # of a range of up to 8 bit, which leaves 5e-4 bit
 
 
 def _product(alphabet: Constellation, amplitudes: Array) -> Array:
+    """p(x) = q(|Re x|)·q(|Im x|)/4 for each point, from the amplitudes' probabilities q."""
     return amplitudes[amplitude_indices(alphabet)].prod(axis=0) / 4
 
 
@@ -47,20 +51,26 @@ def entropy_for(alphabet: Constellation, code: LdpcCode, net_rate: float) -> flo
         framing = PasFraming(code, alphabet.bits, amplitude_pmf(shaped))
         return framing.data_bits / framing.symbols_per_frame
 
-    low, high = 2.0, float(alphabet.bits)
+    low, high = _SIGN_BITS, float(alphabet.bits)
     if not rate(low) <= net_rate <= rate(high):
         raise InputError(
             f"coding.net_rate = {net_rate:g} is outside what PAS gives with this code and constellation: "
             f"{math.ceil(rate(low) * 1e3) / 1e3:g} to {math.floor(rate(high) * 1e3) / 1e3:g} bit"
         )
-    for _ in range(14):
+    for _ in range(_HALVINGS):
         middle = (low + high) / 2
-        low, high = (middle, high) if rate(middle) < net_rate else (low, middle)
+        if rate(middle) < net_rate:
+            low = middle
+        else:
+            high = middle
     return high
 
 
-def product_cost(study: Study, goal: Goal) -> float:
-    """The objective at the free optimum, less that of the method's product distribution, in bit."""
-    model = model_of(study.settings, study.link)
+def product_cost(study: Study, goal: Goal, link: Link | None = None) -> float:
+    """The objective at the free optimum, less that of the method's product distribution, in bit.
+
+    `link` takes the place of the study's own, where the noise depends on the signal.
+    """
+    model = model_of(study.settings, link or study.link)
     free = dataclasses.replace(goal, method="optimal", product=False, bound=False)
     return max(optimise(model, study.constellation, free).rate - optimise(model, study.constellation, goal).rate, 0.0)
