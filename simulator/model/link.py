@@ -12,8 +12,8 @@ from simulator.model.led import Led
 from simulator.model.receiver import Receiver
 from simulator.model.waveform import Waveform
 
-_ELECTRON_MA_S = 1.602176634e-16
-_ADC_NOISE_MARGIN = 4.0
+_ELECTRON_MA_S = 1.602176634e-16  # q, in mA·s
+_ADC_NOISE_MARGIN = 4.0  # standard deviations
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,10 +44,13 @@ class Link:
     @property
     def shot_noise_per_ma(self) -> float:
         """2qB/ρ: the shot noise on one subcarrier, seen at the LED, for each mA of light."""
-        return 2 * _ELECTRON_MA_S * self.receiver.bandwidth_hz / self.gain * self.receiver.shot_noise
+        if not self.receiver.shot_noise:
+            return 0.0
+        return 2 * _ELECTRON_MA_S * self.receiver.bandwidth_hz / self.gain
 
     @property
     def sample_rate_hz(self) -> float:
+        """2B, times the oversampling."""
         return 2 * self.receiver.bandwidth_hz * self.waveform.oversampling
 
     @property
@@ -65,14 +68,17 @@ class Link:
         if self.receiver.adc_bits is None:
             return 0.0, 0.0
         low, high = self.led.light_range
-        noise = (self.thermal_noise + self.shot_noise_per_ma * high) * self.waveform.oversampling
-        margin = _ADC_NOISE_MARGIN * math.sqrt(noise) - (high - low) * float(np.minimum(self.taps, 0).sum())
-        return self.gain * (low - margin), self.gain * (high - low + 2 * margin) / (2**self.receiver.adc_bits - 1)
+        noise_variance = (self.thermal_noise + self.shot_noise_per_ma * high) * self.waveform.oversampling
+        overshoot = (high - low) * abs(float(self.taps[self.taps < 0].sum()))
+        margin = _ADC_NOISE_MARGIN * math.sqrt(noise_variance) + overshoot
+        steps = 2**self.receiver.adc_bits - 1
+        return self.gain * (low - margin), self.gain * (high - low + 2 * margin) / steps
 
     @property
     def adc_noise(self) -> float:
-        """The ADC's error on one subcarrier if it is white, seen at the LED, in mA²."""
-        return (self.adc[1] / self.gain) ** 2 / (12 * self.waveform.oversampling)
+        """The ADC's error on one subcarrier if it is white, step²/12, seen at the LED, in mA²."""
+        _, step = self.adc
+        return (step / self.gain) ** 2 / (12 * self.waveform.oversampling)
 
     @cached_property
     def taps(self) -> Array:
@@ -82,13 +88,15 @@ class Link:
     @cached_property
     def spill(self) -> Array:
         """For each tap, the share of the FFT window that it fills with earlier symbols."""
-        return np.clip((np.arange(self.taps.size) - self.waveform.prefix_samples) / self.waveform.samples, 0, 1)
+        beyond_prefix = np.arange(self.taps.size) - self.waveform.prefix_samples
+        return np.clip(beyond_prefix / self.waveform.samples, 0, 1)
 
     @cached_property
     def spectrum(self) -> Array:
         """complex[samples]: the gain of each FFT bin onto itself, relative to ρ."""
         samples = self.waveform.samples
-        wrapped = np.bincount(np.arange(self.taps.size) % samples, self.taps * (1 - self.spill), samples)
+        own_symbol = self.taps * (1 - self.spill)
+        wrapped = np.bincount(np.arange(self.taps.size) % samples, own_symbol, samples)
         return np.fft.fft(wrapped)
 
     @cached_property

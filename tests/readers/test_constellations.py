@@ -6,9 +6,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.io import loadmat, savemat
 
-from simulator.errors import InputError
+from simulator.errors import InputError, ModelWarning
 from simulator.readers.constellations import read_constellation
 from tests.links import SHARED as SHARED_DATA
+
+pytestmark = pytest.mark.filterwarnings("error::simulator.errors.ModelWarning")
 
 DATA = SHARED_DATA / "constellations"
 needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="the published constellations are absent")
@@ -46,11 +48,50 @@ def read(tmp_path, content, name="points.csv", **options):
         *(({"X": X, name: BITS}, LABELS, None) for name in ("Lbin", "L", "Labeling", "best_Lbin_BSA_full")),
         ({"M": 4, "mine": QPSK, "pmf": P}, None, P),
         ({"mine": np.transpose(X)}, None, None),
+        ({"points": QPSK, "order": 4, "mapping": LABELS}, LABELS, None),
+        ({"qpsk": {"points": QPSK, "order": 4, "mapping": LABELS}}, LABELS, None),
+        ("0 1 1\n1 -1 1\n2 -1 -1\n3 1 -1", None, None),
+        ("i,q,p (%)\n1,1,10\n-1,1,20\n-1,-1,30\n1,-1,40", None, P),
         ({"mine": X, "labels": LABELS}, LABELS, None),
     ],
 )
 def test_files_that_need_no_options(tmp_path, content, labels, probabilities):
     assert read(tmp_path, content) == (QPSK, labels, probabilities)
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "assumption"),
+    [
+        ("symbol,i,q\n0,1,1\n1,-1,1\n3,-1,-1\n2,1,-1", {}, "taken as the label"),
+        ("1 1 0\n-1 1 1\n-1 -1 3\n1 -1 2", {}, "taken as the label"),
+        ("a,b,code\n1,1,00\n-1,1,01\n-1,-1,11\n1,-1,10", {"columns": [1, 2]}, "taken as the label"),
+        ({"points": QPSK, "B": BITS}, {}, "taken as the label"),
+        ({"points": QPSK, "order": LABELS}, {"columns": ["points"]}, "taken as the label"),
+        ({"points": QPSK, "labels": [1, 2, 4, 3]}, {}, "count from 1"),
+    ],
+)
+def test_labels_are_never_dropped_and_a_guess_is_told(tmp_path, content, options, assumption):
+    with pytest.warns(ModelWarning, match=assumption):
+        assert read(tmp_path, content, **options) == (QPSK, LABELS, None)
+
+
+def test_a_mapping_that_may_run_either_way_draws_a_note(tmp_path):
+    with pytest.warns(ModelWarning, match="label of each point"):
+        assert read(tmp_path, {"points": QPSK, "mapping": [1, 2, 3, 0]})[1] == [1, 2, 3, 0]
+
+
+def test_selected_labels_do_not_become_a_coordinate(tmp_path):
+    assert read(tmp_path, "a,label\n-1,1\n1,0", columns=["a", "label"]) == ([-1, 1], [1, 0], None)
+
+
+@pytest.mark.parametrize("content", ["r,phase_deg\n1,0\n2,90", f"amplitude,angle (rad)\n1,0\n2,{np.pi / 2}"])
+@pytest.mark.parametrize("columns", [None, [1, 2]])
+def test_polar_coordinates(tmp_path, content, columns):
+    assert read(tmp_path, content, columns=columns)[0] == pytest.approx([1, 2j])
+
+
+def test_a_point_may_have_two_labels(tmp_path):
+    assert read(tmp_path, "i,label\n-1,0\n1,1\n1,2\n3,3") == ([-1, 1, 1, 3], [0, 1, 2, 3], None)
 
 
 def test_pam_of_any_order_with_probabilities_as_found(tmp_path):
@@ -69,7 +110,7 @@ def test_columns_by_name_or_number(tmp_path, columns):
 
 
 def test_a_variable_name_stands_for_its_columns(tmp_path):
-    assert read(tmp_path, {"old": BITS, "new": X, "w": P}, columns=["new", "w"]) == (QPSK, None, P)
+    assert read(tmp_path, {"old": X[::-1], "new": X, "w": P}, columns=["new", "w"]) == (QPSK, None, P)
 
 
 def test_labels_from_a_second_file(tmp_path):
@@ -95,12 +136,14 @@ def test_labels_from_a_second_file(tmp_path):
         ("i,q\n1,0\n2,0\n1,-0\n", "line 4: .* repeats the point of line 2"),
         ("i,q\n1,0\n2,1j\n", "line 3: '1j' .* is complex"),
         ("i,label\n1,1\n2,1\n", "line 3: .* repeats the label of line 2"),
-        ("i,label\n1,1\n2,2\n", "line 3: '2' .*counting from 0"),
+        ("i,label\n1,0\n2,2\n", "line 3: '2' .*counting from 0"),
+        ("i,q,label\n1,1,0\n1,1,1\n", "repeats the point"),
+        ({"X": X, "old": LABELS, "new": LABELS[::-1]}, "both look like labels"),
         ("i,label\n1,0.5\n2,1\n", "line 2: '0.5' .* not a label"),
         ({"X": X, "L": [[0, 0], [0, 1], [1, 2], [1, 0]]}, "row 3: 2 .* not a bit"),
         ({"Lbin": BITS}, "holds labels but no points"),
         ("0 0 0\n0 0 1\n0 1 0\n1 0 0\n1 1 0", "holds labels but no points"),
-        ("amplitude,phase\n1,0\n1,90\n", "constellation.columns"),
+        ("amplitude,phase\n1,0\n1,90\n", "phase_deg or phase_rad"),
         ("i,q,probabilty\n1,0,.5\n2,0,.5\n", "constellation.columns"),
         ("i,q,\n1,0,.5\n2,0,.5\n", "constellation.columns"),
         ("1 1 0\n-1 1 1\n-1 -1 2\n", "labels or probabilities.*constellation.columns"),

@@ -14,9 +14,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.io import savemat
 
-from simulator.errors import InputError
+from simulator.errors import InputError, ModelWarning
 from simulator.limits import MAX_FILE_BYTES, MAX_TABLE_CELLS
-from simulator.readers.table import read_table
+from simulator.readers.table import read_arrays, read_table
+from simulator.readers.table.sizes import Limits
 
 CLEAN = "a,b\n1.5,-2\n3,4.25\n"
 
@@ -103,7 +104,7 @@ def test_complex_cells(tmp_path, cell):
         (npy(np.array([{}, {}])), "never loaded"),
         (npy(np.zeros((2, 2, 2))), "no numeric vector"),
         (npy(np.array([1, np.nan])), "row 2: nan in column 1"),
-        (mat5(text="abc", record={"a": 1}), "no numeric vector"),
+        (mat5(text="abc", record={"a": "b"}), "no numeric vector"),
     ],
     ids=lambda value: ascii(value)[:30],
 )
@@ -148,7 +149,7 @@ def test_truncated_files_are_refused(tmp_path, content):
             read(tmp_path, content[:size])
 
 
-def test_a_damaged_mat5_type_code_does_not_crash_scipy(tmp_path):
+def test_a_damaged_mat5_type_code_is_refused(tmp_path):
     content = mat5(X=np.eye(4)).replace(struct.pack("=II", 9, 128), struct.pack("=II", 200, 128))
     with pytest.raises(InputError, match="damaged"):
         read(tmp_path, content)
@@ -170,10 +171,72 @@ def test_sizes_are_refused_from_the_headers(tmp_path):
             read(tmp_path, content)
 
 
-def test_the_text_limit_on_cells(tmp_path, monkeypatch):
-    monkeypatch.setattr("simulator.readers.table.columns.MAX_TABLE_CELLS", 10)
-    with pytest.raises(InputError, match="more than 10 cells"):
-        read(tmp_path, "1,2\n" * 6)
+@pytest.mark.parametrize("rows", [6, 1000])
+def test_a_reader_may_bring_its_own_limits(tmp_path, rows):
+    (path := tmp_path / "table.csv").write_text("1,2\n" * rows)
+    assert len(read_table(path, limits=Limits(4 * rows, 2 * rows)).columns[1]) == rows
+    with pytest.raises(InputError, match=f"more than {2 * rows - 1:,} cells"):
+        read_table(path, limits=Limits(4 * rows, 2 * rows - 1))
+    with pytest.raises(InputError, match="above the limit"):
+        read_table(path, limits=Limits(4 * rows - 1, 2 * rows))
+
+
+@pytest.mark.parametrize("dialect", [",.", ";,", "\t,", "\t.", " .", " ,"])
+def test_a_long_table_takes_the_fast_way_to_the_same_numbers(tmp_path, dialect):
+    delimiter, mark = dialect
+    values = np.random.default_rng(1).normal(size=(600, 2))
+    rows = [delimiter.join(map(str, row)).replace(".", mark) for row in values.tolist()]
+    assert read(tmp_path, "\n".join(["Title", f"a{delimiter}b", *rows, ""])) == list(
+        zip("ab", values.T.tolist(), strict=True)
+    )
+    column = read_table(tmp_path / "table.csv").columns[0]
+    assert not column.cells
+    assert column.place(599) == "line 602"
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [("1;x", "'x'"), ("1;nan", "nan"), ("1", "1 cell"), ("1;2;3", "3 cell"), ("1.200;2", "thousands"), ("1;", "''")],
+)
+def test_a_fault_deep_in_a_long_table_is_named_by_its_line(tmp_path, line, message):
+    with pytest.raises(InputError, match=f"line 501: .*{message}"):
+        read(tmp_path, "100;2\n" * 500 + line + "\n" + "100;2\n" * 9)
+
+
+def test_a_table_may_run_along_its_rows(tmp_path):
+    assert read(tmp_path, "a,1,2,3\nb,4,5,6\n") == [("a", [1, 2, 3]), ("b", [4, 5, 6])]
+
+
+def test_a_closing_remark_is_skipped_with_a_note(tmp_path):
+    with pytest.warns(ModelWarning, match="line 4 on, 'End of data'"):
+        assert read(tmp_path, CLEAN + "End of data\n") == [("a", [1.5, 3]), ("b", [-2, 4.25])]
+
+
+@pytest.mark.parametrize("compress", [False, True])
+def test_the_fields_of_structs_are_columns(tmp_path, compress):
+    records = np.array([(1.0, 2.0), (3.0, 4.0)], [("u", object), ("v", object)])
+    content = mat5(compress, run={"by": "me", "a": [1, 2], "inner": {"z": [1j, 2]}}, rows=records)
+    assert read(tmp_path, content) == [("a", [1, 2]), ("z", [1j, 2]), ("u", [1, 3]), ("v", [2, 4])]
+    assert read_table(tmp_path / "table.csv").select(["run.inner.z"], "key")[0].number == 2
+
+
+def test_structs_of_version_7_3(tmp_path):
+    def fill(file):
+        file["run/inner/a"] = np.array([[1.0, 2]])
+        file["run/loop"] = file["run"]
+        targets = [file.create_dataset(f"#refs#/{value}", data=[[value]]).ref for value in (3.0, 4.0)]
+        file["rows/u"] = np.array([targets], h5py.ref_dtype)
+
+    assert read(tmp_path, mat73(fill)) == [("u", [3, 4]), ("a", [1, 2])]
+
+
+@pytest.mark.parametrize("dtype", ["i1", "u1", "i2", "u2", "i4", "u4", "i8", "u8", "f4", "f8", "c8", "c16"])
+def test_arrays_keep_their_shape_and_values(tmp_path, dtype):
+    matrix = np.arange(12).reshape(2, 6).astype(dtype)
+    np.savez_compressed(stream := io.BytesIO(), H=matrix, words=np.array(["a"]))
+    for content in (stream.getvalue(), mat5(H=matrix, words="a")):
+        (path := tmp_path / "arrays").write_bytes(content)
+        assert {name: array.tolist() for name, array in read_arrays(path).items()} == {"H": matrix.tolist()}
 
 
 def test_missing_and_oversized_files(tmp_path):
@@ -184,8 +247,8 @@ def test_missing_and_oversized_files(tmp_path):
             read_table(tmp_path / name)
 
 
-def test_matlab_libraries_are_imported_only_when_needed():
-    code = "import sys, simulator.readers.table; print('scipy.io' in sys.modules)"
+def test_libraries_are_imported_only_when_needed():
+    code = "import sys, simulator.readers.table; print('openpyxl' in sys.modules or 'h5py' in sys.modules)"
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, cwd=Path(__file__).parents[2])
     assert done.stdout.strip() == "False"
 

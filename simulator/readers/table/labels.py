@@ -7,32 +7,65 @@ import numpy as np
 
 from simulator.arrays import Array
 from simulator.errors import InputError
+from simulator.readers.notes import note
 from simulator.readers.table import read_table
 from simulator.readers.table.columns import Column
 from simulator.readers.table.units import words
 
-_NAME = re.compile(r"l|(best)?lbin.*|bestl(bsa.*)?|(bit|gray|binary)?label(s|l?ing)?|bits|bitstring|b(it)?\d+")
+_NAMES = (
+    r"l|(best)?lbin.*|bestl(bsa.*)?",  # TU Eindhoven's
+    r"(bit|gray|binary)?label(s|l?ing)?",
+    r"(bit|gray|(custom)?symbol)?map(ping)?",
+    r"bits|bitstring|b(it)?\d+",
+)
+_NAME = re.compile("|".join(_NAMES))
+_FEWEST_TO_RECOGNISE = 4  # among fewer numbers, a permutation may well be chance
 
 
 def is_label_name(name: str) -> bool:
     return bool(_NAME.fullmatch("".join(words(name))))
 
 
+def label_width(count: int) -> int:
+    """The bits in a label of one of `count` points."""
+    return (count - 1).bit_length()
+
+
+def look_like_labels(columns: list[Column], count: int) -> bool:
+    """Whether columns can hardly be anything else: a matrix of distinct bit rows, or 0 … count − 1 in some order."""
+    if count < _FEWEST_TO_RECOGNISE or any(len(column) != count or column.is_complex for column in columns):
+        return False
+    if len(columns) > 1:
+        rows = np.column_stack([column.values for column in columns])
+        return (
+            len(columns) == label_width(count) and all(map(_is_bits, columns)) and len(np.unique(rows, axis=0)) == count
+        )
+    ascending = np.sort(columns[0].values).tolist()
+    as_bit_strings = [int(f"{label:b}") for label in range(count)]
+    return ascending in (list(range(count)), list(range(1, count + 1)), as_bit_strings)
+
+
 def read_labels(path: Path, count: int) -> Array:
     """The labels of `count` points from a file of their own: its label columns, or else all its columns."""
     table = read_table(path)
-    columns = [column for column in table.columns if is_label_name(column.name)]
-    # A comment such as "# Gray labels" can pass for a header, so names count only where they are sure or complete.
-    return to_labels(columns if columns and table.named else table.columns, count)
+    columns = [column for column in table.data_columns if is_label_name(column.name)]
+    # A comment such as "# Gray labels" can pass for a header, so names count only where they are sure.
+    if columns and table.named:
+        return to_labels(columns, count)
+    if len(table.columns) == count and all(len(column) == 1 for column in table.columns):  # all on one line
+        values = np.concatenate([column.values for column in table.columns])
+        return to_labels([Column(table.path, 1, "", values)], count)
+    return to_labels(table.columns, count)
 
 
 def to_labels(columns: list[Column], count: int) -> Array:
     """int64[count]. Columns of bits, the first most significant, take precedence over a column of integers."""
-    path, width = columns[0].path, (count - 1).bit_length()
-    bits = [column for column in columns if np.isin(column.values, (0, 1)).all()]
-    if len(bits) == width or len(columns) == 1:
-        columns = bits if len(bits) == width else columns
-    elif len(columns) != width:
+    path = columns[0].path
+    width = label_width(count)
+    bits = [column for column in columns if _is_bits(column)]
+    if len(bits) == width:
+        columns = bits
+    elif len(columns) not in (1, width):
         raise InputError(
             f"{path}: {len(columns)} label columns, but {count} points need one column of labels or {width} of bits; "
             "keep only those, in this file or in constellation.labels_file"
@@ -43,6 +76,10 @@ def to_labels(columns: list[Column], count: int) -> Array:
     labels = _from_bits(columns) if len(columns) > 1 else _from_numbers(columns[0], width)
     columns[0].refuse_repeats(labels, "repeats the label of {}; give each point its own")
     return labels
+
+
+def _is_bits(column: Column) -> bool:
+    return bool(np.isin(column.values, (0, 1)).all())
 
 
 def _from_bits(columns: list[Column]) -> Array:
@@ -60,6 +97,9 @@ def _from_numbers(column: Column, width: int) -> Array:
     digits = [f"{abs(value):.0f}" for value in values]
     if all(set(text) <= {"0", "1"} for text in digits):
         values = np.array([float(int(text, 2)) for text in digits])
+    elif sorted(values) == list(range(1, 2**width + 1)):
+        note(f"{column.path}: the labels in {column} count from 1, so 1 is subtracted from each")
+        values -= 1
     column.refuse(
         values >= 2**width,
         f"is not a label of {width} bit(s); write 0 to {2**width - 1} (counting from 0) or bit strings throughout",

@@ -1,192 +1,198 @@
-"""Tables in CSV and text files, as people, instruments and spreadsheets write them."""
+"""Tables in CSV and text files, as people, instruments and spreadsheets write them.
 
+A file is any titles and settings, an optional header of one or two rows, the data, and perhaps a closing remark.
+"""
+
+import contextlib
 import itertools
 import re
 from collections import Counter
-from collections.abc import Iterator
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from simulator.errors import InputError
-from simulator.limits import MAX_TABLE_CELLS
-from simulator.readers.table.cells import SPACES, find_delimiter, is_number, parse_number, split
-from simulator.readers.table.columns import MAX_COLUMNS, Column, Table, check_size, shown
-from simulator.readers.table.units import is_unit
+from simulator.readers.table import long_text
+from simulator.readers.table.cells import SPACES, filled_length, is_number, parse_number
+from simulator.readers.table.columns import Column, Source, Table, shown
+from simulator.readers.table.decimal_marks import check_decimal_marks
+from simulator.readers.table.header import Header, Layout, find_header, refuse_misfit
+from simulator.readers.table.lines import Line, Row, split_rows
+from simulator.readers.table.oscilloscopes import TimeBase, with_time_column, without_settings
+from simulator.readers.table.sizes import MAX_COLUMNS, TABLE_LIMITS, Limits
 
-_TYPOGRAPHY = str.maketrans(
-    dict.fromkeys("−–", "-") | dict.fromkeys("\xa0\u2009\u202f", " ") | dict.fromkeys("\ufeff\u200b\x1a", "")
-)
-_SEPARATOR = re.compile(r"[,;|\t\n] *| +")
-_DECLARED = re.compile(r'"?sep=([^"\w])"?[,;]*', re.I)
-_HASH = r"#(?!N/A|NV\b|[A-Z/0]+[!?])"  # a spreadsheet's #N/A or #DIV/0! is a bad cell, not a comment
-_COMMENT = re.compile(rf'\s*"?(?:{_HASH}|%)[#%]*')
-_TRAILING_COMMENT = re.compile(rf"(?<=[\d.ij)])\s++(?:{_HASH}|% *\w).*")
-_OPEN_QUOTE = re.compile(r'(?:^|[,;\t])"[^"]*+$')
-_EMPTY = re.compile(r'[\s,;|"]*|[\s,;|+:]*+[-=]{3}[-=\s,;|+:]*|```\w*\s*')
-_MEANT_AS_DATA = re.compile(r"\(?[-+]?[\d.]++ ?\w{0,2}[\d.]*+[-)]?|n/?a|null|none|\?+|#[A-Z/0]+[!?]?", re.I)
-_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_CELL_END = re.compile(r"[,;|\t\n] *| +")
+_FAULTY_NUMBER = r"\(?[-+]?[\d.]++ ?\w{0,2}[\d.]*+[-)]?"  # 1.O, 5 mA or (3)
+_MISSING_VALUE = r"n/?a|null|none|\?+|#[A-Z/0]+[!?]?"
+_MEANT_AS_DATA = re.compile(f"{_FAULTY_NUMBER}|{_MISSING_VALUE}", re.I)
+_TWO_CELLS_OR_DECIMAL_COMMA = re.compile(r"[-+]?\d+,\d+([eE][-+]?\d+)?")
 
 
-class _Line(NamedTuple):
-    number: int
-    text: str
-
-
-class _Layout(NamedTuple):
-    """What a header has to match: the indices of the columns that are not empty, and the number of all."""
-
+class _Parsed(NamedTuple):
+    table: Table
     delimiter: str
-    filled: list[int]
-    width: int
+    time_base: TimeBase
 
 
-def parse_text_table(path: Path, text: str) -> Table:
-    """The table in `text`: any titles, an optional header of one or two rows, then nothing but data and comments."""
-    check_size(path, sum(1 for _ in itertools.islice(_SEPARATOR.finditer(text), MAX_TABLE_CELLS + 1)))
+def parse_text_table(path: Source, text: str, limits: Limits, delimiter: str = "") -> Table:
+    """The table in `text`. Its delimiter is found from the contents unless it is given."""
     if text.startswith("# Created by Octave") and text.count("\n# name:") > 1:
         raise InputError(f"{path}: Octave's text format with several variables is not read; use save -v7")
-    lines, comments, delimiter = [], [], ""
-    for number, line in _lines(text):
-        if declared := _DECLARED.fullmatch(line.strip(" ")):
-            delimiter = declared[1]
-        elif mark := _COMMENT.match(line):
-            comments.append(_Line(number, line[mark.end() :]))
-        else:
-            lines.append(_Line(number, _TRAILING_COMMENT.sub("", line) if re.match(r"\s*[-+.(\d]", line) else line))
-    if not lines:
-        raise InputError(f"{path}: no data; the file is empty or holds only comments")
-    delimiter = delimiter or find_delimiter([line.text for line in lines])
-    rows = [split(line.text, delimiter) for line in lines]
-    start = _first_data_row(path, lines, rows, delimiter)
-    numbers = [line.number for line in lines[start:]]
-    cells = _columns(path, lines[start:], rows[start:])
-    _check_decimal_marks(path, numbers, cells, delimiter)
-
-    layout = _Layout(delimiter, list(cells), min(map(len, rows[start:])))
-    names, named = _header(path, lines[:start], layout, strict=True)
-    if not names:
-        above = [line for line in comments if line.number < numbers[0] and not _EMPTY.fullmatch(line.text)]
-        names, _ = _header(path, above, layout, strict=False)
-    columns = []
-    for index in sorted({*cells, *names}):
-        column = cells.get(index) or [""] * len(numbers)
-        values = np.array([np.nan if (value := parse_number(cell)) is None else value for cell in column])
-        columns.append(Column(path, index + 1, names.get(index, ""), values, column, numbers))
-    pairs = all(re.fullmatch(r"[-+]?\d+(,\d+([eE][-+]?\d+)?)", line.text.strip()) for line in lines[start:])
-    return Table(path, columns, named, maybe_one_column=pairs and delimiter == ",")
+    parsed = _parse_quickly(path, text, limits, delimiter) or _parse_carefully(path, text, limits, delimiter)
+    return with_time_column(parsed.table, parsed.time_base)
 
 
-def _lines(text: str) -> Iterator[_Line]:
-    """The lines that hold something. A quoted cell that wraps, as in a spreadsheet's header, is joined up."""
-    lines = text.translate(_TYPOGRAPHY).split("\n")
-    for index, line in enumerate(lines):
-        if line.count('"') % 2 and _OPEN_QUOTE.search(line) and not _COMMENT.match(line):
-            for end in range(index + 1, min(index + 8, len(lines))):
-                if (joined := " ".join(lines[index : end + 1])).count('"') % 2 == 0:
-                    line, lines[index + 1 : end + 1] = joined, [""] * (end - index)
-                    break
-        if not _EMPTY.fullmatch(line):
-            yield _Line(index + 1, line)
+def _parse_quickly(path: Source, text: str, limits: Limits, delimiter: str) -> _Parsed | None:
+    head_text, rest = long_text.split_head(text)
+    if not rest or rest.isspace():
+        return None
+    head = None
+    with contextlib.suppress(InputError):  # the whole file may settle a doubt that its first lines leave
+        head = _parse_carefully(path, head_text, limits, delimiter)
+    if head is None:
+        return None
+    last_line = head_text.rpartition("\n")[2]
+    table = long_text.extended(head.table, last_line, rest, head.delimiter, limits)
+    return None if table is None else head._replace(table=table)
 
 
-def _first_data_row(path: Path, lines: list[_Line], rows: list[list[str]], delimiter: str) -> int:
+def _parse_carefully(path: Source, text: str, limits: Limits, delimiter: str) -> _Parsed:
+    _check_cell_count(path, text, limits)
+    rows, comments, delimiter = split_rows(path, text, delimiter)
+    rows, time_base = without_settings(rows, delimiter)
+    start = _start_of_data(path, rows, delimiter)
+    end = _end_of_data(rows)
+    data = rows[start:end]
+
+    cells = _cells_by_column(path, data, limits)
+    layout = Layout(delimiter, list(cells), min(len(row.cells) for row in data))
+    header = _header(path, rows[:start], [line for line in comments if line.number < data[0].number], layout)
+    lines = [row.number for row in data]
+    columns = [
+        _column(path, index + 1, header.names.get(index, ""), cells.get(index) or [""] * len(data), lines)
+        for index in sorted({*cells, *header.names})
+    ]
+    check_decimal_marks(path, columns, delimiter)
+
+    is_sideways = not header.is_sure and _runs_along_rows(columns)
+    if is_sideways:
+        columns = _turned_upright(columns)
+    maybe_one_column = delimiter == "," and all(_TWO_CELLS_OR_DECIMAL_COMMA.fullmatch(row.text.strip()) for row in data)
+    notes = [
+        f"{path}: the text from line {row.number} on, {shown(row.text)}, is skipped" for row in rows[end : end + 1]
+    ]
+    table = Table(path, columns, header.is_sure or is_sideways, maybe_one_column, tuple(notes))
+    return _Parsed(table, delimiter, time_base)
+
+
+def _check_cell_count(path: Source, text: str, limits: Limits) -> None:
+    """Each cell becomes a Python string here, so higher limits than the usual ones hold only for plain numbers."""
+    most = min(limits.cells, TABLE_LIMITS.cells)
+    if len(text) <= most:
+        return
+    count = sum(1 for _ in itertools.islice(_CELL_END.finditer(text), most + 1))
+    limits.check(path, count)
+    if count > most:
+        raise InputError(
+            f"{path}: with more than {most:,} cells, every line below the header must hold just the same plain "
+            "numbers; remove comments, text and empty lines or cells"
+        )
+
+
+def _start_of_data(path: Source, rows: list[Row], delimiter: str) -> int:
     """The first row that is numeric in the usual columns, or faulty data just above it, which is not a title."""
-    patterns = [tuple(index for index, cell in enumerate(row[:MAX_COLUMNS]) if is_number(cell)) for row in rows]
+    skipped = _settings_above_header(rows)
+    patterns = [_numeric_cells(row) for row in rows[skipped:]]
     counts = Counter(filter(None, patterns))
     if not counts:
         raise InputError(
-            f"{path}: no row of numbers (line {lines[-1].number} is {shown(lines[-1].text)}); "
+            f"{path}: no row of numbers (line {rows[-1].number} is {shown(rows[-1].text)}); "
             "write one number a cell, with units in the header"
         )
     usual = max(counts, key=lambda pattern: counts[pattern] * len(pattern))
-    start = next(index for index, pattern in enumerate(patterns) if set(pattern) >= set(usual))
-    while start:
-        row = rows[start - 1]
-        words = row[:1] + row[-1:] if delimiter == SPACES and len(row) != len(rows[start]) else row  # as in a sentence
-        if not any(map(is_number, words)) and not all(_MEANT_AS_DATA.fullmatch(cell) for cell in row if cell):
-            break
+    start = skipped + next(index for index, pattern in enumerate(patterns) if pattern >= usual)
+    while start > 0 and _is_faulty_data(rows[start - 1], rows[start], delimiter):
         start -= 1
     return start
 
 
-def _filled(row: list[str]) -> int:
-    """The length of a row without its trailing empty cells."""
-    return next((index for index in range(len(row), 0, -1) if row[index - 1]), 0)
+def _numeric_cells(row: Row) -> frozenset[int]:
+    return frozenset(index for index, cell in enumerate(row.cells[:MAX_COLUMNS]) if is_number(cell))
 
 
-def _columns(path: Path, lines: list[_Line], rows: list[list[str]]) -> dict[int, list[str]]:
+def _settings_above_header(rows: list[Row]) -> int:
+    """How many rows precede a header of plain text. An instrument's `name,value` rows there may outnumber the data."""
+    header = 0
+    for index, row in enumerate(rows):
+        if is_number(_first_cell(row)):
+            return header
+        if not _numeric_cells(row):
+            header = index
+    return 0
+
+
+def _first_cell(row: Row) -> str:
+    return next(filter(None, row.cells), "")
+
+
+def _is_faulty_data(row: Row, below: Row, delimiter: str) -> bool:
+    is_sentence = delimiter == SPACES and len(row.cells) != len(below.cells)
+    telling = row.cells[:1] + row.cells[-1:] if is_sentence else row.cells
+    return any(map(is_number, telling)) or all(_MEANT_AS_DATA.fullmatch(cell) for cell in row.cells if cell)
+
+
+def _end_of_data(rows: list[Row]) -> int:
+    """The index of the first row of a closing remark: words without any number."""
+    end = len(rows)
+    while not _numeric_cells(rows[end - 1]):
+        first = _first_cell(rows[end - 1])
+        if not first[:1].isalpha() or _MEANT_AS_DATA.fullmatch(first):
+            break
+        end -= 1
+    return end
+
+
+def _cells_by_column(path: Source, data: list[Row], limits: Limits) -> dict[int, list[str]]:
     """The cells of each column that is not empty, by its index."""
-    ((usual, _),) = Counter(map(len, rows)).most_common(1)
-    width = max(_filled(row) for row in rows if len(row) == usual)
-    check_size(path, width * len(rows), width)
-    for line, row in zip(lines, rows, strict=True):
-        if len(row) < width or any(row[width:]):
+    ((usual_length, _),) = Counter(len(row.cells) for row in data).most_common(1)
+    width = max(filled_length(row.cells) for row in data if len(row.cells) == usual_length)
+    limits.check(path, width * len(data), width)
+    for row in data:
+        if len(row.cells) < width or any(row.cells[width:]):
             raise InputError(
-                f"{path}, line {line.number}: {shown(line.text)} has {_filled(row)} cell(s) where other rows have "
-                f"{width}; correct it, or start it with # if it is not data"
+                f"{path}, line {row.number}: {shown(row.text)} has {filled_length(row.cells)} cell(s) where other rows "
+                f"have {width}; correct it, or start it with # if it is not data"
             )
-    return {index: column for index in range(width) if any(column := [row[index] for row in rows])}
+    columns = {index: [row.cells[index] for row in data] for index in range(width)}
+    return {index: cells for index, cells in columns.items() if any(cells)}
 
 
-def _check_decimal_marks(path: Path, lines: list[int], cells: dict[int, list[str]], delimiter: str) -> None:
-    """Refuse a point or a comma that may group thousands."""
-
-    def having(mark: str) -> list[tuple[int, str]]:
-        found = (pair for column in cells.values() for pair in zip(lines, column, strict=True) if mark in pair[1])
-        return [(line, cell) for line, cell in found if is_number(cell)]
-
-    commas, points = having(","), having(".")
-    for line, cell in commas + points if commas and points else []:
-        if _THOUSANDS.fullmatch(cell):
-            other_line, other = (points if "," in cell else commas)[0]
-            raise InputError(
-                f"{path}, line {line}: {shown(cell)} and {shown(other)} on line {other_line} mix points and commas; "
-                "use one decimal mark and no thousands separators"
-            )
-    # Semicolons go with decimal commas, so there a point is the doubtful mark, when it stands among whole hundreds.
-    hundreds = any(len(cell) == 3 and cell.isdigit() for column in cells.values() for cell in column)
-    doubtful = commas if delimiter != ";" else points if hundreds else []
-    if doubtful and all(_THOUSANDS.fullmatch(cell) for _, cell in doubtful):
-        line, cell = doubtful[0]
-        raise InputError(
-            f"{path}, line {line}: {shown(cell)} may have a decimal mark or a thousands separator; "
-            f"write {re.sub('[.,]', '', cell)} or {cell.replace(',', '.')}0"
-        )
+def _header(path: Source, above: list[Row], comments: list[Line], layout: Layout) -> Header:
+    """From the rows above the data, or else from a comment, which is where `numpy.savetxt` puts it."""
+    header = find_header([row.text for row in above], layout)
+    if header.names:
+        return header
+    if above:
+        refuse_misfit(path, above[-1].number, above[-1].text, layout)
+    return Header(find_header([line.text for line in comments], layout).names, is_sure=False)
 
 
-def _header(path: Path, above: list[_Line], layout: _Layout, strict: bool) -> tuple[dict[int, str], bool]:
-    """Names by column index from the last lines `above` the data, and whether they surely are a header."""
-    if not above:
-        return {}, False
-    names, sure = _fit(above[-1].text, layout)
-    if len(above) > 1 and names and all(map(is_unit, filter(None, names.values()))):
-        upper, sure_upper = _fit(above[-2].text, layout)
-        if upper and all(upper.get(index) for index in names if names[index]):
-            units = {index: f" ({unit.strip('()[]')})" for index, unit in names.items() if unit}
-            return {index: name + units.get(index, "") for index, name in upper.items()}, sure_upper
-    words, count = split(above[-1].text, layout.delimiter), len(layout.filled)
-    if count > 1 and _filled(words) == 1 and (sure or not names):
-        return {}, False  # a title, which a spreadsheet pads with empty cells
-    if strict and not names and layout.delimiter != SPACES and count > 1:
-        raise InputError(
-            f"{path}, line {above[-1].number}: the header {shown(above[-1].text)} has {_filled(words)} cells but the "
-            f"rows have {count}; give each column one name, or start the line with # if it is a title"
-        )
-    return names, sure
+def _column(path: Source, number: int, name: str, cells: list[str], lines: list[int]) -> Column:
+    values = [np.nan if value is None else value for value in map(parse_number, cells)]
+    return Column(path, number, name, np.array(values), cells, lines)
 
 
-def _fit(text: str, layout: _Layout) -> tuple[dict[int, str], bool]:
-    """A line as one name for each column, if it can be; and whether it splits just as the data does."""
-    delimiter, filled, width = layout
-    words = split(text, delimiter)
-    if len(words) > filled[-1] and _filled(words) <= width:
-        return {index: word for index, word in enumerate(words) if word or index in filled}, True
-    if len(named := list(filter(None, words))) == len(filled):
-        return dict(zip(filled, named, strict=True)), True
-    if delimiter in SPACES + "\t" or len(words) == 1:
-        for pattern in (r"[,;]", r"\t|\s\s", r"(?<=[)\]])\s", r"(?<![/\s])\s++(?![(\[/])"):
-            if len(named := [word.strip() for word in re.split(pattern, text) if word.strip()]) == len(filled):
-                return dict(zip(filled, named, strict=True)), False
-    return {}, False
+def _runs_along_rows(columns: list[Column]) -> bool:
+    """Whether each row is a name followed by its values, as in `current_mA,0,100,400`."""
+    names, *values = columns
+    if names.is_numeric or not all(names.cells):
+        return False
+    return len(values) > max(len(names), 2) and all(column.is_numeric for column in values)
+
+
+def _turned_upright(columns: list[Column]) -> list[Column]:
+    names, *values = columns
+    return [
+        _column(names.path, row + 1, name, [column.cells[row] for column in values], [names.lines[row]] * len(values))
+        for row, name in enumerate(names.cells)
+    ]

@@ -34,7 +34,11 @@ class LedKeys(Section):
     curve: str | None = key(None, "A file of optical power against current", "led.csv")
     columns: Columns | None = key(None, "Its columns of current and power", (1, 2))
     current_unit: str | None = key(None, "A, mA or uA, where its header has no unit", "mA")
-    power_unit: str | None = key(None, "W, mW or uW, where its header has no unit", "mW")
+    power_unit: str | None = key(None, "W, mW, uW, nW or dBm, where its header has no unit", "mW")
+    power_scale: float | None = key(
+        None, "The mW for a reading of 1 in lumens, volts or percent; for W or dBm, a factor", 3.2, ge=-1e15, le=1e15
+    )
+    sheet: str | int | None = key(None, "Its sheet by name or number, if it is a workbook with several", "Sheet1")
     smooth: bool = key(True, "Smooth the noise in its readings; false simulates them as they are")
     saturation: Annotated[str, ANY_CASE] | None = key(None, "A soft-saturation model, in place of a curve", "rapp")
     knee: float = key(2.0, "The sharpness of that saturation", ge=0.1, le=100)
@@ -42,14 +46,20 @@ class LedKeys(Section):
     dac_bits: Whole | None = key(None, "The DAC's resolution over the LED's range", 8, ge=1, le=16)
 
     RIVALS = (("led.curve", "led.saturation"), ("led.bias_ma", "led.bias_db"))
-    FILES = (FileKeys("led", ("led.curve",), ("led.columns", "led.current_unit", "led.power_unit")),)
+    FILES = (
+        FileKeys(
+            "led", ("led.curve",), ("led.columns", "led.current_unit", "led.power_unit", "led.power_scale", "led.sheet")
+        ),
+    )
     NEEDS = ((("led.knee",), is_set("led.saturation")), (("led.smooth",), is_set("led.curve")))
 
     def read(self, kind: str, folder: Path) -> Arrays:
         from simulator.readers.led_tables import read_led_table
 
         path = folder / Path(str(self.curve)).expanduser()
-        current_ma, power_mw = read_led_table(path, self.columns, self.current_unit, self.power_unit)
+        current_ma, power_mw = read_led_table(
+            path, self.columns, self.current_unit, self.power_unit, self.power_scale, self.sheet
+        )
         return {"current_ma": current_ma, "power_mw": power_mw}
 
     def current_range(self, data: dict[str, "Data"]) -> tuple[float, float]:

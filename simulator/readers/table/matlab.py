@@ -1,0 +1,213 @@
+"""The numeric arrays of a MATLAB file, by name. The fields of structs are among them, as "struct.field".
+
+Versions 5 to 7 follow MathWorks' "MAT-File Format", chapter 1. They are walked here because SciPy's reader trusts a
+file's sizes and type codes, and a wrong one can crash the process. Version 7.3 is HDF5.
+"""
+
+import io
+import math
+import struct
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from simulator.arrays import Array, Arrays
+from simulator.readers.table.sizes import Limits
+
+_HDF5 = b"\x89HDF\r\n\x1a\n"
+_HEADER_BYTES = 128
+_BYTE_ORDERS = {b"\x00\x01IM": "<", b"\x01\x00MI": ">"}  # the header's last four bytes
+_NUMBER_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
+_COMPRESSED_TYPE = 15
+_STRUCT_CLASS = 2
+_NUMBER_CLASSES = range(6, 16)
+_COMPLEX_FLAG = 0x800
+_DEEPEST_STRUCT = 8
+
+
+class _Element(NamedTuple):
+    type_code: int
+    body: memoryview
+
+
+class _Budget:
+    """Counts the cells of all variables against the limit."""
+
+    def __init__(self, path: Path, limits: Limits) -> None:
+        self.path = path
+        self.limits = limits
+        self.cells = 0
+
+    def spend(self, cells: int) -> None:
+        self.cells += cells
+        self.limits.check(self.path, self.cells)
+
+
+def is_matlab(data: bytes) -> bool:
+    return data.startswith((b"MATLAB 5.0 MAT", b"MATLAB 7.3 MAT")) or _is_hdf5(data) or data[124:128] in _BYTE_ORDERS
+
+
+def load(path: Path, data: bytes, limits: Limits) -> Arrays:
+    budget = _Budget(path, limits)
+    return _load_hdf5(data, budget) if _is_hdf5(data) else _load_version_5(data, budget)
+
+
+def _is_hdf5(data: bytes) -> bool:
+    return data.startswith(_HDF5, 512)
+
+
+def _gathered(records: list[Arrays]) -> Arrays:
+    """The fields of a struct array. Where each record holds one number of a field, they make a column."""
+    if len(records) == 1:
+        return records[0]
+    arrays = {}
+    for name in dict.fromkeys(name for record in records for name in record):
+        values = [record.get(name, np.empty(0)) for record in records]
+        if all(value.size == 1 for value in values):
+            arrays[name] = np.array([value.item() for value in values])
+        else:
+            owner, _, field = name.rpartition(".")
+            arrays |= {f"{owner}({number}).{field}": value for number, value in enumerate(values, 1)}
+    return arrays
+
+
+def _load_version_5(data: bytes, budget: _Budget) -> Arrays:
+    if data[124:128] not in _BYTE_ORDERS:
+        raise ValueError("incomplete header")
+    order = _BYTE_ORDERS[data[124:128]]
+    room = 16 * budget.limits.cells + 2**20  # bytes after unpacking: a complex double for each cell, and the headers
+    arrays: Arrays = {}
+    for element in _elements(memoryview(data)[_HEADER_BYTES:], order, align=1):
+        body = element.body
+        if element.type_code == _COMPRESSED_TYPE:
+            unpacker = zlib.decompressobj()
+            unpacked = unpacker.decompress(body, room + 1)
+            room -= len(unpacked)
+            if room < 0:
+                budget.spend(budget.limits.cells + 1)
+            if not unpacker.eof:
+                raise ValueError("incomplete compressed variable")
+            body = next(_elements(memoryview(unpacked), order, align=1)).body
+        arrays |= _variable(body, order, budget)
+    return arrays
+
+
+def _variable(body: memoryview, order: str, budget: _Budget, name: str = "") -> Arrays:
+    """The arrays in one variable, or in the field `name` of a struct. Its parts are flags, shape, name and contents."""
+    if not body or name.count(".") > _DEEPEST_STRUCT:
+        return {}
+    parts = _elements(body, order, align=8)
+    (flags,) = struct.unpack_from(order + "I", next(parts).body)
+    array_class = flags & 0xFF
+    if array_class != _STRUCT_CLASS and array_class not in _NUMBER_CLASSES:
+        return {}
+    shape = np.frombuffer(next(parts).body, order + "u4").tolist()
+    own_name = bytes(next(parts).body).decode("latin-1")
+    name = name or own_name
+    if not name:  # the unnamed variable in which MATLAB keeps its objects
+        return {}
+    budget.spend(math.prod(shape))
+
+    if array_class == _STRUCT_CLASS:
+        fields = _field_names(parts, order)
+        records: list[Arrays] = [{} for _ in range(math.prod(shape) if fields else 0)]
+        for record in records:
+            for field in fields:
+                record |= _variable(next(parts).body, order, budget, f"{name}.{field}")
+        return _gathered(records)
+    values = _numbers(next(parts), order)
+    if flags & _COMPLEX_FLAG:
+        values = values + 1j * _numbers(next(parts), order)
+    return {name: values.reshape(shape, order="F")}
+
+
+def _field_names(parts: Iterator[_Element], order: str) -> list[str]:
+    """They are stored side by side, each padded with zeros to one length."""
+    (length,) = struct.unpack_from(order + "I", next(parts).body)
+    names = bytes(next(parts).body).decode("latin-1")
+    return [names[start : start + length].partition("\0")[0] for start in range(0, len(names), max(length, 1))]
+
+
+def _numbers(element: _Element, order: str) -> Array:
+    if element.type_code not in _NUMBER_TYPES:
+        raise ValueError("unknown number type")
+    return np.frombuffer(element.body, order + _NUMBER_TYPES[element.type_code])
+
+
+def _elements(data: memoryview, order: str, align: int) -> Iterator[_Element]:
+    """Each element is a tag of its type and size, and then its body, padded to a multiple of `align` bytes."""
+    while data:
+        type_code, size = struct.unpack_from(order + "II", data)
+        start = 8
+        end = start + size + -size % align
+        if type_code >> 16:  # a small element packs size and type into four bytes, and its body into the next four
+            size, type_code = divmod(type_code, 2**16)
+            start, end = 4, 8
+        if start + size > min(end, len(data)):
+            raise ValueError("incomplete variable")
+        yield _Element(type_code, data[start : start + size])
+        data = data[end:]
+
+
+def _load_hdf5(data: bytes, budget: _Budget) -> Arrays:
+    import h5py
+
+    with h5py.File(io.BytesIO(data), "r") as file:
+        return _group(file, "", budget, seen=set())
+
+
+def _group(group: Any, prefix: str, budget: _Budget, seen: set[Any]) -> Arrays:
+    """A struct is a group. Links to other places or files are not followed."""
+    import h5py
+
+    if group.id in seen or prefix.count(".") > _DEEPEST_STRUCT or "MATLAB_sparse" in group.attrs:
+        return {}
+    seen.add(group.id)
+    arrays: Arrays = {}
+    for name in group:
+        if name.startswith("#") or not isinstance(group.get(name, getlink=True), h5py.HardLink):
+            continue
+        item = group[name]
+        if isinstance(item, h5py.Group):
+            arrays |= _group(item, f"{prefix}{name}.", budget, seen)
+        elif prefix and _is_field_of_struct_array(item):
+            budget.spend(_stored_cells(item))
+            records = [_dataset(item.file[target], prefix + name, budget) for target in item[()].ravel()]
+            arrays |= _gathered(records)
+        else:
+            arrays |= _dataset(item, prefix + name, budget)
+    return arrays
+
+
+def _is_stored_here(item: Any) -> bool:
+    import h5py
+
+    return isinstance(item, h5py.Dataset) and not item.external and not item.is_virtual
+
+
+def _is_field_of_struct_array(item: Any) -> bool:
+    """It holds a reference for each record. So does a cell array, but that states a class."""
+    import h5py
+
+    return _is_stored_here(item) and h5py.check_ref_dtype(item.dtype) is not None and "MATLAB_class" not in item.attrs
+
+
+def _stored_cells(dataset: Any) -> int:
+    return int(max(dataset.size, math.prod(dataset.chunks or ())))
+
+
+def _dataset(item: Any, name: str, budget: _Budget) -> Arrays:
+    """MATLAB stores matrices transposed, and complex numbers as a pair of fields."""
+    if not _is_stored_here(item):
+        return {}
+    is_complex = item.dtype.names == ("real", "imag") and item.dtype.itemsize <= 16
+    is_text = item.attrs.get("MATLAB_class") in (b"char", "char")
+    is_placeholder = "MATLAB_empty" in item.attrs or "MATLAB_object_decode" in item.attrs
+    if is_text or is_placeholder or not (is_complex or item.dtype.kind in "biufc"):
+        return {}
+    budget.spend(_stored_cells(item))
+    array = np.asarray(item[()]).T
+    return {name: array["real"] + 1j * array["imag"] if is_complex else array}
