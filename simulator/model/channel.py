@@ -1,7 +1,9 @@
 """The optical path, and the filter that it makes together with the LED's bandwidth."""
 
+import hashlib
 import math
 from dataclasses import dataclass
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -35,10 +37,24 @@ def lambertian_gain(
 
 @dataclass(frozen=True, eq=False)
 class Channel:
-    """Paths that arrive at `times_s` with optical `gains`. A flat channel has one."""
+    """Paths that arrive at `times_s` with optical `gains`. A flat channel has one.
+
+    Channels with the same paths are equal, so that the points of a sweep share the design of their filter.
+    """
 
     times_s: Array
     gains: Array
+
+    @cached_property
+    def _digest(self) -> bytes:
+        """Of every field."""
+        return hashlib.sha256(np.concatenate([self.times_s, self.gains], dtype=float).tobytes()).digest()
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Channel) and self._digest == other._digest
+
+    def __hash__(self) -> int:
+        return hash(self._digest)
 
     @property
     def gain(self) -> float:
@@ -55,28 +71,34 @@ class Channel:
         """
         if self.gains.size == 1 and led_bandwidth_hz is None:
             return np.ones(1)
-        delays, gains = self._main_paths(sample_rate_hz, prefix)
-        # The LED's response is exp(−n/time_constant), with n and all other lengths in samples.
-        time_constant = 0.0 if led_bandwidth_hz is None else sample_rate_hz / (2 * math.pi * led_bandwidth_hz)
-        led_tail = -time_constant * math.log(_NEGLIGIBLE)
-        span = math.ceil(delays[-1] + led_tail - 1e-6)  # a delay on the grid must not be rounded up
-        if span > MAX_CHANNEL_TAPS:
-            raise _too_long(span, led_bandwidth_hz if led_tail > delays[-1] else None)
+        return _designed_taps(self, sample_rate_hz, led_bandwidth_hz, prefix).copy()
 
-        lead, tail = _guards(span, prefix)
-        taps = _band_limited(delays, gains, time_constant, lead, length=lead + span + 1 + tail)
-        significant = np.flatnonzero(abs(taps) > _NEGLIGIBLE_TAP * abs(taps).max())
-        taps = taps[significant[0] : significant[-1] + 1] / self.gain
-        lost_dc_gain = 1 - taps.sum()
-        return taps + lost_dc_gain / taps.size
 
-    def _main_paths(self, sample_rate_hz: float, prefix: int) -> tuple[Array, Array]:
-        """The delays in samples from the first path that matters, and the gains, without both negligible ends."""
-        share_so_far = np.cumsum(abs(self.gains)) / abs(self.gains).sum()
-        first, last = np.searchsorted(share_so_far, [_NEGLIGIBLE, 1 - _NEGLIGIBLE])
-        delays = (self.times_s[first : last + 1] - self.times_s[first]) * sample_rate_hz
-        gains = self.gains[first : last + 1]
-        return _without_lead_in(delays, gains) if delays[-1] > prefix else (delays, gains)
+@lru_cache(maxsize=256)
+def _designed_taps(channel: Channel, sample_rate_hz: float, led_bandwidth_hz: float | None, prefix: int) -> Array:
+    delays, gains = _main_paths(channel, sample_rate_hz, prefix)
+    # The LED's response is exp(−n/time_constant), with n and all other lengths in samples.
+    time_constant = 0.0 if led_bandwidth_hz is None else sample_rate_hz / (2 * math.pi * led_bandwidth_hz)
+    led_tail = -time_constant * math.log(_NEGLIGIBLE)
+    span = math.ceil(delays[-1] + led_tail - 1e-6)  # a delay on the grid must not be rounded up
+    if span > MAX_CHANNEL_TAPS:
+        raise _too_long(span, led_bandwidth_hz if led_tail > delays[-1] else None)
+
+    lead, tail = _guards(span, prefix)
+    taps = _band_limited(delays, gains, time_constant, lead, length=lead + span + 1 + tail)
+    significant = np.flatnonzero(abs(taps) > _NEGLIGIBLE_TAP * abs(taps).max())
+    taps = taps[significant[0] : significant[-1] + 1] / channel.gain
+    lost_dc_gain = 1 - taps.sum()
+    return taps + lost_dc_gain / taps.size
+
+
+def _main_paths(channel: Channel, sample_rate_hz: float, prefix: int) -> tuple[Array, Array]:
+    """The delays in samples from the first path that matters, and the gains, without both negligible ends."""
+    share_so_far = np.cumsum(abs(channel.gains)) / abs(channel.gains).sum()
+    first, last = np.searchsorted(share_so_far, [_NEGLIGIBLE, 1 - _NEGLIGIBLE])
+    delays = (channel.times_s[first : last + 1] - channel.times_s[first]) * sample_rate_hz
+    gains = channel.gains[first : last + 1]
+    return _without_lead_in(delays, gains) if delays[-1] > prefix else (delays, gains)
 
 
 def _without_lead_in(delays: Array, gains: Array) -> tuple[Array, Array]:

@@ -34,12 +34,11 @@ LAYOUTS = {
     ),
     "Siglent": (
         "Record Length,Analog:3\nSample Interval,CH1:0.000000010\nVertical Units,CH1:V\nVertical Scale,CH1:1.00\n"
-        "Horizontal Units,s\nHorizontal Scale,0.000000010\nModel,SDS1104X-E\nSource,CH1\nSecond,Value\n"
-        + SAMPLES
+        "Horizontal Units,s\nHorizontal Scale,0.000000010\nModel,SDS1104X-E\nSource,CH1\nSecond,Value\n" + SAMPLES
     ),
     "Rohde & Schwarz RTB": "in s,C1 in V\n" + SAMPLES,
     "Rohde & Schwarz HMO": "[s],CH1[V]\n" + SAMPLES,
-    "PicoScope": "Time;Channel A\n(ns);(mV)\n\n-10,00000000;0,00200000\n0,00000000;0,00100000\n10,00000000;0,00050000\n",
+    "PicoScope": "Time;Channel A\n(ns);(mV)\n\n-10,000000;0,00200000\n0,00000000;0,00100000\n10,00000000;0,00050000\n",
 }
 
 

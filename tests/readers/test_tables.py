@@ -13,6 +13,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.io import savemat
+from scipy.sparse import csc_array
 
 from simulator.errors import InputError, ModelWarning
 from simulator.limits import MAX_FILE_BYTES, MAX_TABLE_CELLS
@@ -218,6 +219,13 @@ def test_the_fields_of_structs_are_columns(tmp_path, compress):
     content = mat5(compress, run={"by": "me", "a": [1, 2], "inner": {"z": [1j, 2]}}, rows=records)
     assert read(tmp_path, content) == [("a", [1, 2]), ("z", [1j, 2]), ("u", [1, 3]), ("v", [2, 4])]
     assert read_table(tmp_path / "table.csv").select(["run.inner.z"], "key")[0].number == 2
+
+
+@pytest.mark.parametrize("dtype", [float, bool])
+def test_a_sparse_matrix_comes_in_its_parts_and_is_no_column(tmp_path, dtype):
+    assert read(tmp_path, mat5(H=csc_array(np.array([[0, 1], [0, 0], [1, 1]], dtype)), a=[1, 2])) == [("a", [1, 2])]
+    parts = {name: array.tolist() for name, array in read_arrays(tmp_path / "table.csv").items()}
+    assert parts == {"H.ir": [2, 0, 2], "H.jc": [0, 1, 3], "H.data": [1, 1, 1], "H.sparse_rows": 3, "a": [[1, 2]]}
 
 
 def test_structs_of_version_7_3(tmp_path):

@@ -45,7 +45,7 @@ def test_the_efficiency_comes_from_the_curve_unless_it_is_given(run):
     result, notes = run("led.curve", dim, settings)
     assert result["mi_analytic"] == pytest.approx(2.9137, abs=1e-3)  # ρ is the paper's, and so is the rate
     assert count("efficiency", notes) == 0
-    result, _ = run("led.curve", dim, settings | {"channel.gain": 3e-5 * 10})
+    result, _ = run("led.curve", dim, settings | {"channel.gain": 3e-4})  # the drive is then too small to clip
     assert result["mi_analytic"] == pytest.approx(3.971, abs=1e-3)
     _, notes = run("led.curve", dim, settings | {"led.efficiency_w_per_a": 0.44})
     assert count("rises by 0.044 W/A", notes) == 1
@@ -70,15 +70,14 @@ def test_faults_outside_the_range_change_nothing(run, content):
 @pytest.mark.parametrize(("rows", "noise_mw"), [(201, 2.0), (41, 1.0)], ids=["with dips", "without dips"])
 def test_noise_is_smoothed_and_its_size_is_told(run, rows, noise_mw):
     current = np.linspace(0, 1000, rows)
-    clean = PchipInterpolator([0, 100, 400, 700, 1000], [0, 45, 170, 270, 340])(current)
-    noisy = clean + np.random.default_rng(1).normal(0, noise_mw, rows)
+    noisy = 0.4 * current + 10 + np.random.default_rng(1).normal(0, noise_mw, rows)
+    assert (np.diff(noisy) < 0).any() == (rows > 100)
     content = "mA,mW\n" + "\n".join(f"{x},{y}" for x, y in zip(current, noisy, strict=True))
-    quiet = RMS | {"channel.gain": 1e-3, "constellation.name": "256-qam"}  # so that distortion sets the rate
-    expected, _ = run("led.curve", CURVE, quiet)
-    result, notes = run("led.curve", content, quiet)
-    raw, _ = run("led.curve", content, quiet | {"led.smooth": False})
-    assert result["optical_power_analytic"] == pytest.approx(203.1, abs=4 * noise_mw / math.sqrt(rows / 2))
-    assert abs(result["mi_analytic"] - expected["mi_analytic"]) < abs(raw["mi_analytic"] - expected["mi_analytic"])
+    result, notes = run("led.curve", content, {"drive.rms_ma": 80})
+    raw, _ = run("led.curve", content, {"drive.rms_ma": 80, "led.smooth": False})
+    assert result["optical_power_analytic"] == pytest.approx(210, abs=4 * noise_mw / math.sqrt(rows / 2))
+    # The true curve is straight and the drive does not clip, so all distortion comes from the meter.
+    assert result["clip_variance_analytic"] < raw["clip_variance_analytic"] / 10
     (told,) = [float(note.split("noise of ")[1].split()[0]) for note in notes if "smoothed" in note]
     assert told == pytest.approx(noise_mw, rel=4 / math.sqrt(2 * rows))
 
@@ -92,7 +91,7 @@ def test_a_roll_over_inside_the_range_is_simulated(run):
     result, notes = run("led.curve", content, settings)
     assert result["optical_power_analytic"] == pytest.approx(light.mean(), abs=4 * light.std() / 1000)
     assert simulator.validate(result).passed
-    assert count("rolls over at 800", notes) == 1
+    assert count("rolls over at 799.6 mA", notes) == 1
 
 
 def test_a_slip_in_one_row_is_not_smoothed_away(run):

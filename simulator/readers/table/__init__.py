@@ -49,6 +49,6 @@ def read_table(path: Path, sheet: SheetChoice = ONLY_SHEET, limits: Limits = TAB
 
 
 def read_arrays(path: Path, limits: Limits = TABLE_LIMITS) -> Arrays | None:
-    """The dense numeric arrays of a MATLAB or NumPy file by name, just as they are stored; None for any other file."""
+    """The numeric arrays of a MATLAB or NumPy file by name, just as they are stored; None for any other file."""
     data = read_bytes(path, limits.file_bytes)
     return load_arrays(path, data, limits) if is_binary_table(data) else None

@@ -22,7 +22,7 @@ def is_binary_table(data: bytes) -> bool:
 
 
 def load_arrays(path: Path, data: bytes, limits: Limits) -> Arrays:
-    """The dense numeric arrays of a file by name, in their own shapes and types. Other variables are left out."""
+    """The numeric arrays of a file by name, in their own shapes and types. Other variables are left out."""
     try:
         with warnings.catch_warnings(action="ignore"):
             return {name: array for name, array in _load(path, data, limits).items() if array.dtype.kind in "biufc"}
@@ -34,11 +34,15 @@ def load_arrays(path: Path, data: bytes, limits: Limits) -> Arrays:
 
 def read_binary_table(path: Path, data: bytes, limits: Limits) -> Table:
     """The vectors and matrices of a file, side by side."""
-    matrices = {name: _upright(array) for name, array in load_arrays(path, data, limits).items() if _is_matrix(array)}
+    arrays = load_arrays(path, data, limits)
+    sparse = tuple(name.removesuffix(matlab.SPARSE_ROWS) for name in arrays if name.endswith(f".{matlab.SPARSE_ROWS}"))
+    matrices = {
+        name: _upright(array) for name, array in arrays.items() if _is_matrix(array) and not name.startswith(sparse)
+    }
     if not matrices:
         raise InputError(
-            f"{path}: no numeric vector or matrix; save plain arrays or structs of them, not cells, text or 3-D "
-            "arrays. MATLAB's table2struct converts a table"
+            f"{path}: no numeric vector or matrix; save plain arrays or structs of them, not cells, text, sparse or "
+            "3-D arrays. MATLAB's table2struct converts a table"
         )
     limits.check(path, 0, sum(matrix.shape[1] for matrix in matrices.values()))
     columns: list[Column] = []

@@ -1,5 +1,8 @@
 """The numeric arrays of a MATLAB file, by name. The fields of structs are among them, as "struct.field".
 
+A sparse matrix comes as the parts in which MATLAB stores it, column by column: NAME.ir (the row of each entry),
+NAME.jc (where each column starts), NAME.data, and NAME.sparse_rows (its height).
+
 Versions 5 to 7 follow MathWorks' "MAT-File Format", chapter 1. They are walked here because SciPy's reader trusts a
 file's sizes and type codes, and a wrong one can crash the process. Version 7.3 is HDF5.
 """
@@ -17,14 +20,18 @@ import numpy as np
 from simulator.arrays import Array, Arrays
 from simulator.readers.table.sizes import Limits
 
+SPARSE_ROWS = "sparse_rows"
+
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _HEADER_BYTES = 128
 _BYTE_ORDERS = {b"\x00\x01IM": "<", b"\x01\x00MI": ">"}  # the header's last four bytes
 _NUMBER_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
 _COMPRESSED_TYPE = 15
 _STRUCT_CLASS = 2
+_SPARSE_CLASS = 5
 _NUMBER_CLASSES = range(6, 16)
 _COMPLEX_FLAG = 0x800
+_LOGICAL_FLAG = 0x200
 _DEEPEST_STRUCT = 8
 
 
@@ -102,15 +109,19 @@ def _variable(body: memoryview, order: str, budget: _Budget, name: str = "") -> 
     parts = _elements(body, order, align=8)
     (flags,) = struct.unpack_from(order + "I", next(parts).body)
     array_class = flags & 0xFF
-    if array_class != _STRUCT_CLASS and array_class not in _NUMBER_CLASSES:
+    if array_class not in (_STRUCT_CLASS, _SPARSE_CLASS, *_NUMBER_CLASSES):
         return {}
     shape = np.frombuffer(next(parts).body, order + "u4").tolist()
     own_name = bytes(next(parts).body).decode("latin-1")
     name = name or own_name
     if not name:  # the unnamed variable in which MATLAB keeps its objects
         return {}
-    budget.spend(math.prod(shape))
+    if array_class == _SPARSE_CLASS:
+        stored = _sparse_parts(parts, order, is_logical=bool(flags & _LOGICAL_FLAG))
+        budget.spend(sum(part.size for part in stored.values()))
+        return {f"{name}.{part}": values for part, values in (stored | {SPARSE_ROWS: np.array(shape[0])}).items()}
 
+    budget.spend(math.prod(shape))
     if array_class == _STRUCT_CLASS:
         fields = _field_names(parts, order)
         records: list[Arrays] = [{} for _ in range(math.prod(shape) if fields else 0)]
@@ -122,6 +133,15 @@ def _variable(body: memoryview, order: str, budget: _Budget, name: str = "") -> 
     if flags & _COMPLEX_FLAG:
         values = values + 1j * _numbers(next(parts), order)
     return {name: values.reshape(shape, order="F")}
+
+
+def _sparse_parts(parts: Iterator[_Element], order: str, is_logical: bool) -> Arrays:
+    rows = _numbers(next(parts), order)
+    column_starts = _numbers(next(parts), order)
+    entries = next(parts)
+    # MATLAB writes logical entries as bytes, whatever type it states for them.
+    data = np.frombuffer(entries.body, "u1") if is_logical else _numbers(entries, order)
+    return {"ir": rows, "jc": column_starts, "data": data}
 
 
 def _field_names(parts: Iterator[_Element], order: str) -> list[str]:
@@ -163,10 +183,12 @@ def _group(group: Any, prefix: str, budget: _Budget, seen: set[Any]) -> Arrays:
     """A struct is a group. Links to other places or files are not followed."""
     import h5py
 
-    if group.id in seen or prefix.count(".") > _DEEPEST_STRUCT or "MATLAB_sparse" in group.attrs:
+    if group.id in seen or prefix.count(".") > _DEEPEST_STRUCT:
         return {}
     seen.add(group.id)
     arrays: Arrays = {}
+    if "MATLAB_sparse" in group.attrs:
+        arrays[prefix + SPARSE_ROWS] = np.array(group.attrs["MATLAB_sparse"])
     for name in group:
         if name.startswith("#") or not isinstance(group.get(name, getlink=True), h5py.HardLink):
             continue

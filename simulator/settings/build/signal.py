@@ -14,10 +14,15 @@ def nominal_power(drive: DriveKeys, link: Link, size: int) -> float:
     """P in mA², for a constellation of `size` points."""
     if drive.rms_ma is not None:
         return drive.rms_ma**2 / link.waveform.occupancy
-    name, level, bits = ("esn0_db", drive.esn0_db, 1.0)
-    if level is None:
-        name, level, bits = "ebn0_db", drive.ebn0_db or 0.0, math.log2(size)
-    power = 10 ** (level / 10) * bits * link.thermal_noise
+    if drive.esn0_db is not None:
+        name, level = "esn0_db", drive.esn0_db
+        esn0 = 10 ** (level / 10)
+    else:
+        name, level = "ebn0_db", drive.ebn0_db or 0.0
+        esn0 = 10 ** (level / 10) * math.log2(size)
+    # A complex symbol meets the noise N0, and a real one only N0/2. Its SNR is therefore twice its Es/N0.
+    snr = esn0 * 2 / link.waveform.scheme.dimensions
+    power = snr * link.thermal_noise
     if not 1e-12 <= power <= 1e22:
         raise InputError(
             f"drive.{name} = {level:g} with receiver.noise_psd_ma2_per_hz = {link.receiver.noise_psd:g} asks for "
