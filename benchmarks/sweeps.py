@@ -13,6 +13,7 @@ from unittest import mock
 import simulator
 from benchmarks.timing import best_seconds
 from simulator.runner.sweep import Sweep
+from simulator.studies.capacity import Capacity
 
 SMALL = "stop.symbols=1000"
 
@@ -64,6 +65,25 @@ def scaling(folder: Path) -> None:
     print(f"Time of 10,000 points ({many:.0f} s) over that of 1000: {many / few:.1f}×", flush=True)
 
 
+def predictions(folder: Path) -> None:
+    """How much of a sweep without simulation goes into the theory, and how much into everything around it."""
+    spent, prepare = [0.0], Capacity.prepare
+
+    def timed(study: Capacity) -> Any:
+        start = time.thread_time()
+        prepared = prepare(study)
+        spent.append(time.thread_time() - start)
+        return prepared
+
+    scenario = {"study": "capacity", "sweep.drive.ebn0_db": {"start": 0, "stop": 20, "count": 1000}}
+    simulator.run({"study": "capacity"})
+    with mock.patch.object(Capacity, "prepare", timed):
+        start = time.process_time()
+        simulator.run(scenario, folder / "capacity.h5", threads=1)
+    total = time.process_time() - start
+    print(f"A capacity sweep of 1000 points: {total:.2f} s, of which {sum(spent) / total:.0%} is the prediction")
+
+
 def threads(folder: Path) -> None:
     for points, symbols in ((1, 8_000_000), (80, 100_000)):
         actions = [functools.partial(sweep, folder, points, symbols, threads=count) for count in (1, 2)]
@@ -90,7 +110,7 @@ def saving(folder: Path) -> None:
 
 
 def main() -> None:
-    for measure in (start_up, memory, scaling, threads, saving):
+    for measure in (start_up, memory, scaling, predictions, threads, saving):
         with tempfile.TemporaryDirectory() as folder:
             measure(Path(folder))
 

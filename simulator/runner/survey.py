@@ -90,10 +90,12 @@ class _CommonValues:
     def add(self, settings: Settings) -> None:
         for table, first in vars(self._first).items():
             other = getattr(settings, table)
+            if other is first:
+                continue
             if table not in SECTIONS:
                 if other != first:
                     self.values.pop(table, None)
-            elif vars(other) != vars(first):
+            else:
                 for name, value in vars(other).items():
                     if value != getattr(first, name):
                         self.values.pop(f"{table}.{name}", None)

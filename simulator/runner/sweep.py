@@ -62,7 +62,7 @@ class Sweep:
         self.finished += 1
         self.symbols += job.record.symbols
 
-    def _save(self, jobs: Iterable[Job]) -> None:
+    def save(self, jobs: Iterable[Job]) -> None:
         if self._journal is None:
             return
         for job in jobs:
@@ -89,14 +89,14 @@ class Sweep:
         try:
             while schedule.step():
                 if (now := time.monotonic()) >= next_save:
-                    self._save(jobs)
+                    self.save(jobs)
                     next_save = now + max(_SAVE_SECONDS, (time.monotonic() - now) / _SAVE_SHARE)
                 if show is not None:
                     self._show(jobs, show)
         finally:
             for job in jobs:
                 job.log.abandoned = True
-            self._save(jobs)
+            self.save(jobs)
 
 
 def run_sweep(

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from pathlib import PureWindowsPath
 from typing import Any, NamedTuple
 
 from simulator.errors import InputError
@@ -16,6 +17,24 @@ class Recorded(str):
     """The name of code as somebody's result file gives it. It is a record, and is never followed."""
 
     override = ""  # the value of --set that would name it anew
+
+    def names(self, given: Any) -> bool:
+        """Whether the user has given a class of the same name."""
+        if isinstance(given, type):
+            return given.__qualname__ == self.rpartition(":")[2]
+        return is_own_code(given) and given.rpartition(":")[2] == self.rpartition(":")[2]
+
+    def named_anew(self, given: Any) -> Any:
+        """What may stand for it, now that the user has named `given`: this class, or another from the same file."""
+        if self.names(given):
+            return given
+        if isinstance(given, str) and _file_name(given) == _file_name(self):
+            return f"{given.rpartition(':')[0]}:{self.rpartition(':')[2]}"
+        return self
+
+
+def _file_name(reference: str) -> str:
+    return PureWindowsPath(reference.rpartition(":")[0]).name  # which knows both kinds of slash
 
 
 class PluginTable(NamedTuple):

@@ -41,21 +41,6 @@ def _from_here(name: str, value: Any) -> Any:
     return str(Path(value).absolute()) if is_path and os.path.isfile(path) else value  # noqa: PTH113
 
 
-def _file_name(reference: str) -> str:
-    return reference.rpartition(":")[0].replace("\\", "/").rpartition("/")[2]
-
-
-def _named_anew(recorded: Recorded, given: Any) -> Any:
-    """What stands for a recorded class, if the user has now given that class or another from its file."""
-    wanted = recorded.rpartition(":")[2]
-    given_name = given.__qualname__ if isinstance(given, type) else str(given).rpartition(":")[2]
-    if given_name == wanted:
-        return given
-    if isinstance(given, str) and _file_name(given) == _file_name(recorded):
-        return f"{given.rpartition(':')[0]}:{wanted}"
-    return recorded
-
-
 @dataclass(frozen=True, eq=False)
 class Scenario:
     fixed: Flat
@@ -88,27 +73,34 @@ class Scenario:
 
         return self._mapped(record)
 
+    def _values_of(self, name: str) -> list[Any]:
+        """Those that the key has where it is fixed or set by a case."""
+        tables = (self.fixed, *(case for axis in self.axes for case in axis.cases))
+        return [table[name] for table in tables if name in table]
+
     def _confirmed(self, changes: Flat) -> tuple["Scenario", Flat]:
-        """Naming anew the code of a result's case must not switch it on in the other cases.
+        """Naming a result's code anew must not switch it on in the cases that ran without it.
 
         Returns the scenario with such changes made in place, and the changes that are left.
         """
+        swept = {axis.name for axis in self.axes}
         confirming = {
             name
-            for axis in self.axes
-            for case in axis.cases
-            for name, value in case.items()
-            if isinstance(value, Recorded) and name in changes and _named_anew(value, changes[name]) is not value
+            for name, given in changes.items()
+            if name not in swept
+            and any(isinstance(value, Recorded) and value.names(given) for value in self._values_of(name))
         }
 
         def confirm(name: str, value: Any) -> Any:
-            return _named_anew(value, changes[name]) if name in confirming and isinstance(value, Recorded) else value
+            return value.named_anew(changes[name]) if name in confirming and isinstance(value, Recorded) else value
 
         return self._mapped(confirm), {name: value for name, value in changes.items() if name not in confirming}
 
     def with_overrides(self, table: Mapping[str, Any]) -> "Scenario":
         """Setting a key ends its sweep. A new axis takes the place of one with the same name, or comes last."""
-        given = Scenario.from_table(table, self.inputs)._mapped(_from_here)
+        given = Scenario.from_table(table, self.inputs)
+        if self.inputs.folder.absolute() != Path.cwd():
+            given = given._mapped(_from_here)
         scenario, changes = self._confirmed(given.fixed)
         new_axes = {axis.name: axis for axis in given.axes}
         gone = displaced_by(changes | dict.fromkeys(new_axes, True))

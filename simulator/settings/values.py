@@ -1,5 +1,6 @@
 """Settings as a flat table of dotted keys: checking them, and writing them as TOML."""
 
+import functools
 import json
 import os
 import re
@@ -21,7 +22,7 @@ from simulator.settings.code_keys import (
     plugin_tables,
 )
 from simulator.settings.fields import Flat, Section
-from simulator.settings.keys import KEYS, RIVALS, SECTIONS, Settings
+from simulator.settings.keys import KEYS, RIVALS, SECTIONS, TABLES, Settings
 from simulator.settings.spelling import suggestion
 
 _RIVALS_OF = {
@@ -36,8 +37,6 @@ _OUR_WORDS_FOR_PYDANTICS = {
     "Input should be": "expected",
 }
 _LONGEST_IN_MESSAGE = 60
-_MOST_REMEMBERED = 1024
-_valid_tables: dict[tuple[str, str], Section] = {}
 
 
 def is_key(name: str) -> bool:
@@ -104,26 +103,20 @@ def overridden(flat: Flat, changes: Flat) -> Flat:
 
 
 def _nested(flat: Flat) -> dict[str, Any]:
-    nested: dict[str, Any] = {section: {} for section in SECTIONS}
+    nested: dict[str, Any] = {}
     for name, value in flat.items():
         if value is None or in_plugins(name):
             continue
         section, _, inner = name.rpartition(".")
         is_class = name == SCHEME_KEY and isinstance(value, type)
-        (nested[section] if section else nested)[inner] = class_text(value) if is_class else value
+        (nested.setdefault(section, {}) if section else nested)[inner] = class_text(value) if is_class else value
     return nested | {PLUGINS: plugin_tables(flat)}
 
 
-def _validated(nested: dict[str, Any]) -> Settings:
-    """The points of a sweep have most tables in common, so those that have passed are remembered by their text."""
-    texts = {section: (section, repr(nested[section])) for section in SECTIONS}
-    known = {section: table for section, text in texts.items() if (table := _valid_tables.get(text)) is not None}
-    settings = Settings.model_validate(nested | known)
-    if len(_valid_tables) > _MOST_REMEMBERED:
-        _valid_tables.clear()
-    for section in texts.keys() - known.keys():
-        _valid_tables[texts[section]] = getattr(settings, section)
-    return settings
+@functools.cache
+def _default_tables() -> dict[str, Section]:
+    """All points share them, which saves a long sweep much time."""
+    return {name: table() for name, table in TABLES.items()}
 
 
 def to_settings(flat: Flat) -> Settings:
@@ -133,7 +126,7 @@ def to_settings(flat: Flat) -> Settings:
             given = sorted(each for each in (name, *_RIVALS_OF[name]) if flat.get(each) is not None)
             raise InputError(f"{' and '.join(given)} are both set; keep one")
     try:
-        return _validated(_nested(flat))
+        return Settings.model_validate(_default_tables() | _nested(flat))
     except ValidationError as error:
         problems = {}
         for problem in error.errors():

@@ -94,6 +94,7 @@ def test_a_lost_scheduler_is_one_line_and_the_journal_survives(scenario, tmp_pat
     assert saved_symbols(output)
 
 
+@pytest.mark.filterwarnings("ignore::simulator.ModelWarning")
 def test_workers_need_neither_the_file_nor_the_class_of_a_plug_in(tmp_path):
     class Noisy(simulator.Plugin):
         def symbols(self, x, batch):

@@ -89,6 +89,11 @@ def test_a_plug_in_that_fails_costs_only_its_own_points(ideas, begun):
     ("keys", "name", "value"),
     [
         (KEYS, "plugins.mine.use", "ideas.py:Gain"),
+        (
+            {"plugins.mine.use": "ideas.py:Gain", "sweep.case": {"plain": {"plugins.mine.use": "none"}, "mine": {}}},
+            "plugins.mine.use",
+            "ideas.py:Gain",
+        ),
         ({"plugins.mine.use": "ideas:Gain"}, "plugins.mine.use", "ideas.py:Gain"),
         ({"sweep.plugins.mine.use": ["none", "ideas.py:Gain"]}, "sweep.plugins.mine.use", "[none, ideas.py:Gain]"),
         ({"waveform.scheme": "ideas.py:Own"}, "waveform.scheme", "ideas.py:Own"),
@@ -112,6 +117,13 @@ def test_a_result_records_the_source_and_runs_it_only_when_named_anew(ideas, key
     assert pcs("run", "out.h5", "-o", "again.h5", "--set", f"{name}={value}").code == 0
     assert marker.exists()
     assert_identical(simulator.load("again.h5"), first)
+
+
+def test_a_result_may_be_run_with_another_class_instead(ideas):
+    first = run({"plugins.mine.use": "ideas.py:Gain", "stop.symbols": 64})
+    assert "level" in first
+    with pytest.warns(simulator.ModelWarning, match="no prediction"):
+        assert "level" not in simulator.run(first, overrides={"plugins.mine.use": "ideas.py:Other"})
 
 
 def test_a_result_with_a_bundled_plug_in_runs_again_as_it_is():
