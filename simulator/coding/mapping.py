@@ -1,8 +1,8 @@
 """Moving bits between codewords and symbol labels, and counting the wrong ones.
 
-The labels of a batch form one stream of bits, most significant first, in which the frames follow each other. `layout` is
-int32[places]: the sent bit at each place of a frame, or −1 for padding. Row r of the labels is bit r of every symbol.
-Indices are cast to unsigned, which spares the test for a negative one.
+The labels of a batch form one stream of bits, most significant first, in which the frames follow each other. Row r of
+the labels is bit r of every symbol. `layout` is int32[places]: the sent bit at each place of a frame, or −1 for
+padding. Indices are cast to unsigned, which spares the test for a negative one.
 """
 
 import numpy as np

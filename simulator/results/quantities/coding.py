@@ -4,7 +4,7 @@ from simulator.results.quantities.quantity import BIT, Quantity
 
 QUANTITIES = {
     "ber_raw": Quantity("1", "Bit error rate before decoding"),
-    "raw_bit_errors": Quantity("1", "Wrong code bits before decoding"),
+    "raw_bit_errors": Quantity("1", "Wrong sent bits before decoding"),
     "raw_bits": Quantity("1", "Code bits sent"),
     "ber_data": Quantity("1", "Bit error rate after dematching"),
     "data_bit_errors": Quantity("1", "Wrong data bits after dematching"),

@@ -4,7 +4,7 @@ import math
 import re
 from fractions import Fraction
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import numpy as np
 from pydantic import BeforeValidator
@@ -13,8 +13,12 @@ from pydantic_core import PydanticCustomError
 from simulator.arrays import Arrays
 from simulator.coding.decoding import MAX_ITERATIONS, Decoding
 from simulator.limits import MAX_CODE_LENGTH
-from simulator.settings.fields import ANY_CASE, FileKeys, Section, Whole, key
+from simulator.settings.fields import ANY_CASE, Columns, FileKeys, Section, Whole, key
 from simulator.settings.needs import Need, one_of
+
+if TYPE_CHECKING:
+    from simulator.coding.ldpc import LdpcCode
+    from simulator.readers.codes.options import CodeOptions
 
 _LARGEST_DENOMINATOR = 10**6  # finer than one bit of the longest code, and coarse enough to see 2/3 in a float
 _RATIO = re.compile(r"\s*(\d{1,9}(?:\.\d*)?)\s*/\s*(\d{1,9})\s*")
@@ -38,6 +42,7 @@ def _as_fraction(value: object) -> str:
 
 Rate = Annotated[str, BeforeValidator(_as_fraction)]
 
+_FILE_OPTIONS = ("coding.lifting", "coding.punctured", "coding.transpose", "coding.variable")
 _BUILT_IN = Need("with coding.file", lambda settings: settings.coding.file is None)
 
 
@@ -48,12 +53,16 @@ class CodingKeys(Section):
     base_graph: Whole | None = key(None, "5G NR's base graph, in place of the standard's choice", 1, ge=1, le=2)
     net_rate: float | None = key(None, 'The net rate in bit that "maxwell-boltzmann" aims at', 3.1, gt=0)
     file: str | None = key(None, "A parity-check matrix, in place of a built-in code", "code.alist")
+    lifting: Whole | None = key(None, "Z, if the file is a bare base matrix of shifts", 52, ge=1, le=MAX_CODE_LENGTH)
+    punctured: Columns | None = key(None, 'Its columns that are not sent, from 1; a range is "1-104"', [1, 2])
+    transpose: bool | None = key(None, "Whether its rows are the bits; by default its longer side is", False)
+    variable: str | None = key(None, "The matrix's name, in a MATLAB or NumPy file that has several", "H")
     rule: Annotated[Literal["sum-product", "min-sum"], ANY_CASE] = key(Decoding.rule, "The check-node rule")
     iterations: Whole = key(Decoding.iterations, "The most decoder iterations", ge=1, le=MAX_ITERATIONS)
     normalisation: float = key(Decoding.normalisation, "The factor on the messages of min-sum", gt=0, le=1)
     interleaver_symbols: Whole = key(256, "OFDM symbols that codewords are spread over; 1 for none", ge=1, le=1024)
 
-    FILES = (FileKeys("coding", ("coding.file",)),)
+    FILES = (FileKeys("coding", ("coding.file",), _FILE_OPTIONS),)
     NEEDS = (
         (("coding.*",), one_of("study", "coded")),
         (("coding.net_rate",), one_of("shaping.method", "maxwell-boltzmann")),
@@ -62,10 +71,21 @@ class CodingKeys(Section):
         (("coding.base_graph",), one_of("coding.family", "nr")),
     )
 
-    def read(self, kind: str, folder: Path) -> Arrays:
+    @property
+    def options(self) -> "CodeOptions":
+        """How to read the matrix. The readers of codes load Numba, so they are imported on demand."""
+        from simulator.readers.codes.options import CodeOptions
+
+        return CodeOptions(self.lifting, self.punctured, self.transpose, self.variable)
+
+    def code_in(self, folder: Path) -> "LdpcCode":
+        """The code of `file`, whose path starts from that folder."""
         from simulator.readers.codes import read_code
 
-        code = read_code(folder / Path(str(self.file)).expanduser())
+        return read_code(folder / Path(str(self.file)).expanduser(), self.options)
+
+    def read(self, kind: str, folder: Path) -> Arrays:
+        code = self.code_in(folder)
         arrays = {"length": np.array([code.length]), "row_starts": code.row_starts, "columns": code.columns}
         if not code.is_sent.all():
             arrays["sent"] = code.sent
