@@ -69,7 +69,7 @@ def test_only_the_checks_whose_parity_is_sent_are_kept():
 
 def test_the_copies_of_a_repeated_bit_add_up():
     code = nr_code(2000, 40)
-    assert np.bincount(code.sent).max() == 6
+    assert np.bincount(code.sent).max() == 7  # Z = 7, so the buffer holds 26 + 294 bits
     llr = np.random.default_rng(0).normal(size=(1, 2000)).astype(np.float32)
     assert np.allclose(code.llr_by_column(llr)[0], np.bincount(code.sent, llr[0], code.length), atol=1e-5)
 

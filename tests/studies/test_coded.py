@@ -45,6 +45,25 @@ def test_a_codeword_need_not_fill_whole_symbols(keys):
     assert_every_bit_came_back(run(NOISELESS | keys))
 
 
+def test_5g_codes_take_any_rate_and_count_the_bits_that_are_sent():
+    codes = {"coding.family": "nr", "coding.length": 1000, "sweep.coding.rate": ["1/2", 0.9]}
+    result = run(NOISELESS | codes | {"sweep.case": {"uniform": {}, "PAS": PAS}})
+    assert_every_bit_came_back(result)
+    assert result["net_rate"][:, 0].tolist() == [2.0, 3.6]
+    assert (result["raw_bits"] == 1000 * result["frames"]).all()
+    shaped = result.select({"case": "PAS"})
+    np.testing.assert_allclose(shaped["net_rate"], shaped["entropy"] - shaped["rate_loss"] - [2.0, 0.4])
+
+
+def test_a_punctured_base_matrix_runs_in_both_framings(tmp_path):
+    (tmp_path / "base.txt").write_text("0 1 0 -1\n2 4 3 0\n")
+    code = {"coding.file": tmp_path / "base.txt", "coding.lifting": 5, "coding.punctured": [1]}
+    result = run(NOISELESS | code | {"stop.symbols": 32, "sweep.case": {"uniform": {}, "PAS": PAS}})
+    assert_every_bit_came_back(result)
+    assert (result["code_rate"] == 2 / 3).all()
+    assert (result["raw_bits"] == 15 * result["frames"]).all()
+
+
 def test_pas_sends_the_distribution_that_the_prediction_assumes():
     keys = {"constellation.name": "64-qam", "shaping.method": "optimal", "shaping.free": "scale", "drive.ebn0_db": 10}
     result = run(CODED | keys | {"stop.symbols": 8192, "stop.frame_errors": 10**6})
