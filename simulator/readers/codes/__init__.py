@@ -38,7 +38,7 @@ def read_code(path: Path, options: CodeOptions = _NO_OPTIONS) -> LdpcCode:
     arrays = read_arrays(path)
     if arrays is not None:
         with _named(path):
-            return _finished(str(path), from_variables(str(path), arrays, options), options)
+            return _finished(str(path), from_variables(path, arrays, options), options)
     if options.variable is not None:
         raise InputError(f"{path}: not a MATLAB or NumPy file, so it has no variables; remove coding.variable")
     if read_bytes(path).startswith(_OFFICE_FILES):
@@ -61,7 +61,9 @@ def code_from_array(matrix: Any, options: CodeOptions) -> LdpcCode:
             entries = matrix.tocoo()
             if entries.ndim != 2:
                 raise InputError(f"expected a matrix, not the shape {entries.shape}")
-            found = Found(oriented(source, checked_ones(entries.shape, entries.row, entries.col, entries.data), options))
+            found = Found(
+                oriented(source, checked_ones(entries.shape, entries.row, entries.col, entries.data), options)
+            )
         else:
             try:
                 table = np.asarray(matrix)

@@ -13,7 +13,7 @@ _RANGE = re.compile(r"\s*(\d{1,9})\s*(?:[-–:]\s*(\d{1,9})\s*)?")
 def sent_bits(length: int, lifting: int, punctured: tuple[int | str, ...]) -> Array:
     """The columns of H that remain, counted from 0.
 
-    `punctured` holds numbers and ranges of the matrix's columns, counted from 1. One of a base matrix is `lifting` bits.
+    `punctured` holds numbers and ranges of the matrix's columns, counted from 1. Each stands for `lifting` bits.
 
     >>> sent_bits(10, 2, (1, "3-4")).tolist()
     [2, 3, 8, 9]
@@ -25,7 +25,7 @@ def sent_bits(length: int, lifting: int, punctured: tuple[int | str, ...]) -> Ar
         if not 1 <= first <= last <= is_sent.size:
             matrix = "the base matrix" if lifting > 1 else "H"
             raise InputError(
-                f'coding.punctured has {item!r}; expected columns of {matrix} from 1 to {is_sent.size}, or ranges '
+                f"coding.punctured has {item!r}; expected columns of {matrix} from 1 to {is_sent.size}, or ranges "
                 'such as "1-2"'
             )
         is_sent[first - 1 : last] = False

@@ -12,7 +12,7 @@ from simulator.readers.notes import note
 
 
 def read_quasi_cyclic(lines: Lines, options: CodeOptions) -> Found:
-    """The first line is `columns rows Z`. A last line may hold a 0 for each punctured column, and a 1 for the others."""
+    """The first line is `columns rows Z`. A last line may hold a 0 for each punctured column, and a 1 for the rest."""
     columns, rows, lifting = lines.take("the size of the matrix", 3)
     header_line = lines.number
     if min(columns, rows, lifting) < 1:
@@ -51,7 +51,7 @@ def from_base_matrix(source: str, base: Array, lifting: int, options: CodeOption
 
 
 def _check_shifts(shifts: Array, lifting: int) -> None:
-    """A larger shift is not reduced, because standards differ on how: 5G NR takes the remainder, and WiMAX scales it."""
+    """A larger shift is not reduced, because standards differ on how: 5G NR takes the remainder, WiMAX scales it."""
     if (outside := shifts[(shifts < -1) | (shifts >= lifting)]).size:
         raise InputError(
             f"shift {outside[0]} is outside the range 0 to {lifting - 1} for Z = {lifting}, and not −1 for a zero block"

@@ -1,5 +1,7 @@
 """Matrices that are given by the positions of their ones: Matrix Market files, and MATLAB's and SciPy's sparse ones."""
 
+import zipfile
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,8 +11,10 @@ from simulator.coding.matrix import CheckMatrix, check_size, matrix_from_ones
 from simulator.errors import InputError
 from simulator.readers.codes.lines import Lines
 from simulator.readers.codes.options import CodeOptions, Found, needs_transposing
+from simulator.readers.table.matlab import SPARSE_ROWS
 
 MATRIX_MARKET = "%%matrixmarket"
+DAMAGED = "the sparse matrix is damaged; save it again"
 
 
 class Ones(NamedTuple):
@@ -34,7 +38,7 @@ def checked_ones(shape: Any, rows: Array, columns: Array, values: Array) -> Ones
     height, width = map(int, shape)
     check_size(max(height, width), min(height, width))
     if not rows.shape == columns.shape == values.shape or {rows.dtype.kind, columns.dtype.kind} - set("iu"):
-        raise InputError("the sparse matrix is damaged; save it again")
+        raise InputError(DAMAGED)
     if np.any((rows < 0) | (rows >= height) | (columns < 0) | (columns >= width)):
         raise InputError(f"the sparse matrix has an entry outside its size, {height} × {width}")
     if (others := values[(values != 0) & (values != 1)]).size:
@@ -58,13 +62,17 @@ def read_matrix_market(source: str, banner: str, lines: Lines, options: CodeOpti
     return Found(oriented(source, checked_ones((height, width), entries[:, 0] - 1, entries[:, 1] - 1, values), options))
 
 
-def is_scipy_sparse(arrays: Arrays) -> bool:
-    """Whether these are the members of a file from `scipy.sparse.save_npz`."""
-    return {"format", "shape", "data"} <= arrays.keys()
+def scipy_format(path: Path) -> str | None:
+    """The three letters that name the layout, such as "csr", if the file is from `scipy.sparse.save_npz`."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return archive.read("format.npy")[-3:].decode("latin-1")
+    except (zipfile.BadZipFile, KeyError):
+        return None
 
 
-def scipy_ones(arrays: Arrays) -> Ones:
-    form = arrays["format"].astype(str).item()
+def scipy_ones(form: str, arrays: Arrays) -> Ones:
+    """SciPy lists coordinates, or compresses by row or by column."""
     if form == "coo":
         rows, columns = arrays["coords"] if "coords" in arrays else (arrays["row"], arrays["col"])
     elif form == "csr":
@@ -72,7 +80,7 @@ def scipy_ones(arrays: Arrays) -> Ones:
     elif form == "csc":
         rows, columns = arrays["indices"], _expanded(arrays["indptr"], arrays["indices"].size)
     else:
-        raise InputError(f"SciPy's format {form[:10]!r} is not read; save H.tocsr()")
+        raise InputError(f"SciPy's format {form!r} is not read; save H.tocsr()")
     return checked_ones(arrays["shape"], rows, columns, arrays["data"])
 
 
@@ -82,7 +90,7 @@ def matlab_ones(arrays: Arrays, name: str) -> Ones:
     count = int(starts[-1])
     rows = arrays.get(f"{name}.ir", np.zeros(0, int)).ravel()[:count]
     values = arrays.get(f"{name}.data", np.zeros(0)).ravel()[:count]
-    shape = (arrays[f"{name}.sparse_rows"].item(), starts.size - 1)
+    shape = (arrays[f"{name}.{SPARSE_ROWS}"].item(), starts.size - 1)
     return checked_ones(shape, rows, _expanded(starts, rows.size), values)
 
 
@@ -90,5 +98,5 @@ def _expanded(starts: Array, count: int) -> Array:
     """For each of `count` entries, the index of the row or column in whose span it lies."""
     lengths = np.diff(starts.astype(np.int64))
     if starts[0] != 0 or starts[-1] != count or np.any(lengths < 0):
-        raise InputError("the sparse matrix is damaged; save it again")
+        raise InputError(DAMAGED)
     return np.repeat(np.arange(lengths.size), lengths)

@@ -1,34 +1,46 @@
 """Finding the matrix among the variables of a MATLAB or NumPy file."""
 
+import contextlib
+from collections.abc import Iterator
+from pathlib import Path
+
 from simulator.arrays import Arrays
 from simulator.errors import InputError
 from simulator.readers.codes.options import CodeOptions, Found
-from simulator.readers.codes.sparse import is_scipy_sparse, matlab_ones, oriented, scipy_ones
+from simulator.readers.codes.sparse import DAMAGED, matlab_ones, oriented, scipy_format, scipy_ones
 from simulator.readers.codes.tables import from_table
 from simulator.readers.notes import note
+from simulator.readers.table.matlab import SPARSE_ROWS
 
-_SPARSE_MARK = ".sparse_rows"
 
-
-def from_variables(source: str, arrays: Arrays, options: CodeOptions) -> Found:
+def from_variables(path: Path, arrays: Arrays, options: CodeOptions) -> Found:
     """The variable that `coding.variable` names, the only matrix, or the one called H."""
-    sparse = [name.removesuffix(_SPARSE_MARK) for name in arrays if name.endswith(_SPARSE_MARK)]
+    source = str(path)
+    if {"shape", "data"} <= arrays.keys() and (form := scipy_format(path)):
+        with _parts_checked():
+            ones = scipy_ones(form, arrays)
+        return Found(oriented(source, ones, options))
+
+    sparse = [name.rpartition(".")[0] for name in arrays if name.endswith(f".{SPARSE_ROWS}")]
+    full = {name: array for name, array in arrays.items() if name.rpartition(".")[0] not in sparse and array.size > 1}
+    matrices = sparse + [name for name, array in full.items() if array.squeeze().ndim == 2]
+    name = _chosen(source, matrices or list(full), [*sparse, *full], options.variable)
+    if name in full:
+        return from_table(source, full[name].squeeze() if full[name].ndim > 2 else full[name], options)
+    with _parts_checked():
+        ones = matlab_ones(arrays, name)
+    return Found(oriented(source, ones, options))
+
+
+@contextlib.contextmanager
+def _parts_checked() -> Iterator[None]:
+    """Refuse a sparse matrix of which a part is missing, or of the wrong kind."""
     try:
-        if is_scipy_sparse(arrays):
-            ones = scipy_ones(arrays)
-        else:
-            full = {name: array for name, array in arrays.items() if name.rpartition(".")[0] not in sparse}
-            matrices = [name for name, array in full.items() if array.squeeze().ndim == 2]
-            name = _chosen(source, sparse + matrices or list(full), [*sparse, *full], options.variable)
-            if name not in sparse:
-                array = arrays[name]
-                return from_table(source, array.squeeze() if array.ndim > 2 else array, options)
-            ones = matlab_ones(arrays, name)
+        yield
     except InputError:
         raise
-    except (KeyError, IndexError, TypeError, ValueError, OverflowError):  # a part is missing, or of the wrong kind
-        raise InputError("the sparse matrix is damaged; save it again") from None
-    return Found(oriented(source, ones, options))
+    except (KeyError, IndexError, TypeError, ValueError, OverflowError):
+        raise InputError(DAMAGED) from None
 
 
 def _chosen(source: str, candidates: list[str], names: list[str], wanted: str | None) -> str:
