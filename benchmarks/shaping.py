@@ -17,9 +17,10 @@ from benchmarks.timing import Action, best_seconds
 from simulator import Constellation, constellation, make_link, project, set_drive
 from simulator.arrays import Array
 from simulator.shaping.goal import Goal
+from simulator.shaping.objective import Objective
 from simulator.shaping.optimise import optimise
 from simulator.shaping.pgd import ascend
-from simulator.shaping.problem import Objective, tabulate
+from simulator.shaping.snr_table import tabulate
 from simulator.studies.projection import Solver, cvxpy_solver, scipy_solver
 from simulator.theory.bussgang import SndrModel
 from simulator.theory.lattice import COARSE, FINE
@@ -68,8 +69,8 @@ class Contest:
         points = driven(64, ebn0_db)
         unit = points.with_uniform_power(1.0)
         self.start, self.energies = unit.pmf, unit.energies
-        law = tabulate(lambda s: MODEL.at(s * points.uniform_power).sndr, self.energies.min(), 1.0)
-        self.objective, self.judge = (Objective(unit, law, "mi", width) for width in (COARSE, FINE))
+        table = tabulate(lambda s: MODEL.at(s * points.uniform_power).sndr, self.energies.min(), 1.0)
+        self.objective, self.judge = (Objective(unit, table, "mi", width) for width in (COARSE, FINE))
         self.ours = functools.partial(optimise, MODEL, points, UNCERTIFIED)
         # The optimum comes from a third method, which runs on the judge's quadrature until it stands still.
         self.optimum = ascend(self.judge, self.start, Goal("pgd", tolerance=1e-9, max_iterations=3000))[1][-1]

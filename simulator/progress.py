@@ -15,8 +15,8 @@ A search inside a step of another one is part of that step, and neither reports 
 """
 
 import contextlib
-import itertools
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from contextvars import ContextVar
 from typing import NamedTuple, Protocol
@@ -24,9 +24,10 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from simulator.arrays import Arrays
+from simulator.arrays import Array, Arrays
 
 SECONDS_BETWEEN_SAVES = 1.0
+_SHAPES = "shapes of "
 
 
 class Monitor(Protocol):
@@ -44,7 +45,7 @@ class Monitor(Protocol):
 
 class _Watch(NamedTuple):
     monitor: Monitor
-    numbers: Iterator[int]  # tell apart the searches of one point, which always start in the same order
+    started: Counter[str]  # by label. Searches of one label are told apart by their order, which never varies.
 
 
 _watch: ContextVar[_Watch | None] = ContextVar("watch", default=None)
@@ -53,43 +54,72 @@ _watch: ContextVar[_Watch | None] = ContextVar("watch", default=None)
 @contextlib.contextmanager
 def monitored(monitor: Monitor | None) -> Iterator[None]:
     """Let a monitor watch the searches that this thread starts inside the block. None hides them."""
-    token = _watch.set(None if monitor is None else _Watch(monitor, itertools.count()))
+    token = _watch.set(None if monitor is None else _Watch(monitor, Counter()))
     try:
         yield
     finally:
         _watch.reset(token)
 
 
+def _packed(steps: list[Arrays]) -> Arrays:
+    """For each name, all the steps' values in one flat array, and their shapes in another."""
+    packed = {}
+    for name in steps[0]:
+        packed[name] = np.concatenate([step[name].ravel() for step in steps])
+        packed[_SHAPES + name] = np.array([step[name].shape for step in steps], np.int64)
+    return packed
+
+
+def _unpacked(packed: Arrays) -> list[Arrays]:
+    columns = {}
+    for name in packed:
+        if not name.startswith(_SHAPES):
+            shapes = packed[_SHAPES + name]
+            pieces = np.split(packed[name], shapes.prod(axis=1).cumsum()[:-1])
+            columns[name] = [piece.reshape(shape).copy() for piece, shape in zip(pieces, shapes, strict=True)]
+    return [dict(zip(columns, values, strict=True)) for values in zip(*columns.values(), strict=True)]
+
+
 class Search:
-    """A running search. A checkpoint holds consecutive steps, stacked along a first axis, and is named by the first."""
+    """A running search. A checkpoint holds the results of consecutive steps, and is named after the first of them."""
 
     def __init__(self, label: str, steps: int | None, watch: _Watch | None) -> None:
         self._label = label
         self._steps = steps
         self._monitor = watch.monitor if watch else None
-        self._number = next(watch.numbers) if watch else 0
+        self._number = 0
+        if watch:
+            self._number = watch.started[label]
+            watch.started[label] += 1
         self._done = 0
         self._restored = self._restored_steps()
         self._unsaved: list[Arrays] = []
         self._started = self._saved_at = time.monotonic()
 
     def step(self, work: Callable[[], Mapping[str, ArrayLike]]) -> Arrays:
-        """The result of `work`, as named arrays of numbers. All steps of a search return the same names and shapes.
+        """The result of `work`, as named arrays. All steps return the same names, types and numbers of dimensions.
 
         The work is skipped on resuming, so it must have no side effect, such as drawing from a shared generator.
         """
+        if self._monitor is None:
+            return {name: np.asarray(value) for name, value in work().items()}
         result = next(self._restored, None)
         if result is None:
             with monitored(None):
-                result = {name: np.array(value) for name, value in work().items()}
-            if self._monitor is not None:
-                self._unsaved.append({name: value.copy() for name, value in result.items()})
+                result = {name: np.asarray(value) for name, value in work().items()}
+            self._unsaved.append({name: value.copy() for name, value in result.items()})
         self._done += 1
-        if self._monitor is not None:
-            if time.monotonic() - self._saved_at >= SECONDS_BETWEEN_SAVES:
-                self._save(self._monitor)
-            self._monitor.report(self._label, self._done, self._steps)
+        if time.monotonic() - self._saved_at >= SECONDS_BETWEEN_SAVES:
+            self._save(self._monitor)
+        self._monitor.report(self._label, self._done, self._steps)
         return result
+
+    def pair(self, work: Callable[[], tuple[float, Array]]) -> tuple[float, Array]:
+        """A step whose result is a number and an array, such as a rate and its gradient."""
+        if self._monitor is None:
+            return work()
+        result = self.step(lambda: dict(zip(("number", "array"), work(), strict=True)))
+        return float(result["number"]), result["array"]
 
     def finish(self) -> None:
         """Save the last steps, unless the whole search is quicker to repeat than to keep."""
@@ -100,14 +130,12 @@ class Search:
         return f"{self._number}:{self._label}:{first_step}"
 
     def _restored_steps(self) -> Iterator[Arrays]:
-        while self._monitor is not None and (stacked := self._monitor.restore(self._checkpoint_name(self._done))):
-            for row in zip(*stacked.values(), strict=True):
-                yield {name: np.array(value) for name, value in zip(stacked, row, strict=True)}
+        while self._monitor is not None and (packed := self._monitor.restore(self._checkpoint_name(self._done))):
+            yield from _unpacked(packed)
 
     def _save(self, monitor: Monitor) -> None:
-        if steps := self._unsaved:
-            stacked = {name: np.stack([step[name] for step in steps]) for name in steps[0]}
-            monitor.save(self._checkpoint_name(self._done - len(steps)), stacked)
+        if self._unsaved:
+            monitor.save(self._checkpoint_name(self._done - len(self._unsaved)), _packed(self._unsaved))
         self._unsaved = []
         self._saved_at = time.monotonic()
 

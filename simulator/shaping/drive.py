@@ -1,4 +1,8 @@
-"""Choosing the power and the bias, within a cap on the mean optical power."""
+"""Choosing the power and the bias, within a limit on the mean light.
+
+Both are judged by the rate of a Gaussian input, which rises with the SNDR as that of any constellation does. On a flat
+link the choice is therefore the best one for every constellation. Powers are those of a data subcarrier, in mA².
+"""
 
 import math
 from collections.abc import Callable
@@ -7,107 +11,93 @@ import numpy as np
 
 from simulator.arrays import Array
 from simulator.errors import InputError
-from simulator.shaping.goal import Goal
+from simulator.model.goal import Goal
+from simulator.shaping.light import ROUNDING, Light
+from simulator.shaping.line_search import maximise, maximise_each
 from simulator.theory.bussgang import SndrModel
 
-
-def maximise(score: Callable[[Array], Array], low: Array, high: Array, first: int = 33, rounds: int = 9) -> Array:
-    """Maximise many functions of one variable at once, each on its own interval, by a grid that zooms in.
-
-    `score` maps a matrix [function, candidate] to its values.
-    """
-    rows = np.arange(low.size)
-    for count in (first, *[9] * rounds):
-        grid = np.linspace(low, high, count, axis=1)
-        best = score(grid).argmax(axis=1)
-        low, high = grid[rows, np.maximum(best - 1, 0)], grid[rows, np.minimum(best + 1, count - 1)]
-    return grid[rows, best]
-
-
-def round_up(value: float) -> str:
-    """Six digits that are not below the value, so that a limit in a message can be typed back in."""
-    return f"{value:.6g}" if float(f"{value:.6g}") >= value else f"{value + abs(value) * 1e-5:.6g}"
+_SAME_RATE = 1e-9  # rates that differ by a smaller share count as equal
+_FAR_BELOW = 1e-8  # of the power at which something starts to limit it
+_DAC_PREFERENCE = 1e-6  # bit for each unit of ln power
 
 
 def gaussian_rate(sndr: Array) -> Array:
-    return np.log2(1 + sndr).mean(axis=-1)
+    """log2(1 + SNDR) in bit, averaged over the last axis, which holds the subcarriers."""
+    return np.log1p(sndr).mean(axis=-1) / math.log(2)
 
 
 class Drive:
-    """The SNDR against power, with the bias fixed or chosen afresh at each power."""
+    """The SNDR against the power, with the bias fixed or chosen afresh at each power."""
 
     def __init__(self, model: SndrModel, goal: Goal) -> None:
-        self.model, self.led, self.free_bias = model, model.link.led, "bias" in goal.free
-        self.cap_mw, self.free_scale = goal.optical_cap_mw, goal.free_scale
-        if self.free_bias and not math.isfinite(self.led.i_max_ma - self.led.i_min_ma):
-            raise InputError('shaping.free: "bias" needs finite led.i_min_ma and led.i_max_ma')
-
-    def _optical(self, power: Array, bias: Array | float) -> Array:
-        return self.model.moments(power, bias + 0 * power)[:, 0] * self.led.efficiency
+        self.model = model
+        self.led = model.link.led
+        self.goal = goal
+        self.light = Light(model, goal)
+        if self.light.free_bias and not math.isfinite(self.light.highest_bias - self.led.i_min_ma):
+            raise InputError(
+                'shaping.free: "bias" needs finite led.i_min_ma and led.i_max_ma. In place of the upper level, '
+                "shaping.optical_cap_mw or shaping.optical_target_mw can limit the bias"
+            )
 
     def bias(self, power: Array) -> Array:
-        if not self.free_bias:
+        """The bias in mA for each power: the link's own, the one that meets the target, or the best one."""
+        if not self.light.free_bias:
             return np.full(power.size, self.led.bias_ma)
-        lowest, highest = np.full(power.size, self.led.i_min_ma), np.full(power.size, self.led.i_max_ma)
-        if (cap := self.cap_mw) is not None:
-            highest = _last_true(lambda bias: self._optical(power, bias) <= cap, lowest, highest)
+        if self.goal.optical_target_mw is not None:
+            return self.light.bias_at_limit(power)
+        lowest = np.full(power.size, self.led.i_min_ma)
+        if self.goal.optical_cap_mw is None:
+            highest = np.full(power.size, self.led.i_max_ma)
+        else:
+            highest = self.light.bias_at_limit(power)
+        best = maximise_each(lambda grid: self._merit(power, grid), lowest, highest, first_grid=17, zooms=7)
 
-        def score(grid: Array) -> Array:
-            return gaussian_rate(self.model.at(power.repeat(grid.shape[1]), grid.ravel()).sndr).reshape(grid.shape)
+        # If the LED's curve is symmetric about its middle, each bias has a mirror image with the same distortion. The
+        # grid may have led to the brighter of the two.
+        mirrored = np.minimum(best, self.led.i_min_ma + self.led.i_max_ma - best)
+        pair = np.column_stack([mirrored, best])
+        return pair[np.arange(power.size), self._merit(power, pair).argmax(axis=1)]
 
-        return maximise(score, lowest, highest, 17, 7)
+    def _merit(self, power: Array, biases: Array) -> Array:
+        """[power, candidate]: the rate, less a trace for the light, so that of equal rates the least light wins."""
+        point = self.model.at(power.repeat(biases.shape[1]), biases.ravel())
+        span = self.light.highest_bias - self.led.i_min_ma or 1.0
+        merit = gaussian_rate(point.sndr) * (1 - _SAME_RATE * point.light / span)
+        if self.goal.optical_cap_mw is not None and not self.led.never_falls:
+            # A curve that falls can exceed the cap between two biases that keep it.
+            merit[point.light * self.led.efficiency > self.goal.optical_cap_mw * (1 + ROUNDING)] = -np.inf
+        return merit.reshape(biases.shape)
 
     def sndr(self, power: Array) -> Array:
-        """[power, subcarrier]."""
+        """[power, subcarrier], with one column if all subcarriers are alike."""
         return self.model.at(power, self.bias(power)).sndr
 
     def least_power(self, budget: float) -> float:
-        """Where a search over the scale starts: far below both the budget and the onset of clipping."""
-        return 1e-8 * min(budget, (self.led.i_max_ma - self.led.i_min_ma) ** 2)
+        """Where a search over the scale starts: far below the budget, the onset of clipping, and the light's limit."""
+        span = self.light.highest_bias - self.led.i_min_ma
+        return _FAR_BELOW * min(budget, span**2 or budget)
 
     def feasible(self, low: float, high: float) -> tuple[float, float]:
-        """The stretch of powers from `low` to `high` that meets the cap; the best one, if a curve makes several."""
-        if (cap := self.cap_mw) is None:
+        """The stretch of powers from `low` to `high` that keeps the light's limit; the best, if there are several."""
+        if not self.goal.limits_light:
             return low, high
-        bias = self.led.i_min_ma if self.free_bias else self.led.bias_ma
-        grid = np.geomspace(low, high, 129)
-        optical = self._optical(grid, bias)
-        allowed = optical <= cap * (1 + 1e-12)
-        if not allowed.any():
-            lower = ['"scale"'] * bool(not self.free_scale and self._optical(grid[:1] / 4, bias)[0] < optical.min())
-            lower += ['"bias"'] * (bias > self.led.i_min_ma)
-            advice = f". Add {' or '.join(lower)} to shaping.free to go lower" * bool(lower)
-            raise InputError(
-                f"shaping.optical_cap_mw = {cap:g} cannot be met; the smallest feasible value is "
-                f"{round_up(optical.min() * (1 - 1e-13))} mW{advice}"
-            )
-        best = np.flatnonzero(allowed)[
-            gaussian_rate(self.model.at(grid[allowed], bias + 0 * grid[allowed]).sndr).argmax()
-        ]
-        barred = np.flatnonzero(~allowed)
-        outside = np.array([barred[barred < best].max(initial=-1), barred[barred > best].min(initial=grid.size)])
-        ends = _last_true(
-            lambda power: self._optical(power, bias) <= cap * (1 + 1e-12),
-            grid[outside + np.array([1, -1])],
-            grid[outside.clip(0, grid.size - 1)],
-        )
-        return float(ends[0]), float(ends[1])
+        stretches = self.light.stretches(low, high)
+        best = 0
+        if len(stretches) > 1:
+            peaks = np.array([self.best_power(*stretch) for stretch in stretches])
+            best = int(gaussian_rate(self.sndr(peaks)).argmax())
+        return float(stretches[best, 0]), float(stretches[best, 1])
 
     def best_power(
-        self, low: float, high: float, rate: Callable[[Array], Array] = gaussian_rate, first: int = 65
+        self, low: float, high: float, rate: Callable[[Array], Array] = gaussian_rate, first_grid: int = 65
     ) -> float:
-        """The power at which `rate` of the SNDR is highest."""
-        ends = np.log([[low], [high]])
+        """The power at which `rate`, a function of the SNDRs [power, subcarrier], is highest."""
         # Across one step of a DAC, every small drive gives the same square wave. The largest of them is the sane one.
-        tie = 1e-6 * (self.led.dac_bits is not None)
-        best = maximise(lambda grid: rate(self.sndr(np.exp(grid[0]))) + tie * grid, ends[0], ends[1], first, 7)
-        return min(max(math.exp(best[0]), low), high)
+        preference = 0.0 if self.led.dac_bits is None else _DAC_PREFERENCE
 
+        def score(log_power: Array) -> Array:
+            return rate(self.sndr(np.exp(log_power))) + preference * log_power
 
-def _last_true(holds: Callable[[Array], Array], inside: Array, outside: Array) -> Array:
-    """Bisect from `inside` towards `outside` for as far as a condition holds."""
-    for _ in range(48):
-        middle = (inside + outside) / 2
-        good = holds(middle)
-        inside, outside = np.where(good, middle, inside), np.where(good, outside, middle)
-    return inside
+        best = math.exp(maximise(score, math.log(low), math.log(high), first_grid, zooms=7))
+        return min(max(best, low), high)

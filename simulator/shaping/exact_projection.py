@@ -1,7 +1,15 @@
 """The exact projection onto {p ≥ 0, Σp = 1, aᵀp ≤ budget}: minimise Σ (p − q)²/w, which is Euclidean for w = 1.
 
-The solution is p = w·max(z − λa − ν, 0), with z = q/w. The kernels take z.
+By the Karush–Kuhn–Tucker conditions the solution is
+
+    p = w·max(z − λa − ν, 0),   with z = q/w.
+
+The *level* ν makes Σp = 1. The *price* λ ≥ 0 is 0 if that meets the budget, and otherwise makes aᵀp equal to it. The
+kernels take z, w and a, all [point]. The points with p > 0 are the *support*. The tests compare with a general solver
+and with rational arithmetic.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,51 +17,75 @@ from simulator.arrays import Array
 from simulator.native.jit import inline, kernel
 
 _LARGEST = 8e307  # two of them still add up to a float
+_ROUNDING = 2.0**-50  # a few units in the last place
+
+
+class Scales(NamedTuple):
+    """The sizes in a problem, from which its searches take their brackets."""
+
+    excess: Array  # a − min(a). Using it for a changes only ν, and keeps that small.
+    least_energy: float
+    level_bound: float  # at λ = 0, |ν| is below this
+    smallest_excess: float  # the least that is above 0
+
+
+@inline
+def scales_of(z: Array, w: Array, a: Array) -> Scales:
+    least_energy = np.inf
+    level_bound = 0.0
+    for j in range(z.size):
+        least_energy = min(least_energy, a[j])
+        level_bound = max(level_bound, abs(z[j]) + 1 / w[j])
+    excess = np.empty(z.size)
+    smallest_excess = np.inf
+    for j in range(z.size):
+        excess[j] = a[j] - least_energy
+        smallest_excess = min(smallest_excess, excess[j]) if excess[j] > 0 else smallest_excess
+    return Scales(excess, least_energy, level_bound, smallest_excess)
 
 
 @kernel
 def _onto_simplex(z: Array, w: Array, a: Array, price: float, p: Array) -> tuple[float, float]:
-    """Find ν for λ = price, by Michelot's finite method. Returns aᵀp, and minus its slope in λ."""
-    top, level = -np.inf, -np.inf
+    """Fill p for λ = price. Returns aᵀp, and how fast it falls as λ rises.
+
+    ν comes from Michelot's method (J. Optim. Theory Appl. 50, 1986): set the level that would be right if the support
+    stayed as it is, drop the points below that level, and repeat until none drops.
+    """
+    # At first p holds z − λa. The level counts from its top, and starts where the top point alone has p = 1.
+    top = level = -np.inf
     for j in range(z.size):
         p[j] = z[j] - price * a[j]
         if p[j] > top:
-            top, level = p[j], -1 / w[j]
-    support, weight = z.size + 1, 1.0
+            top = p[j]
+            level = -1 / w[j]
+    support_size = z.size + 1
+    support_weight = 1.0
     while True:
-        mass, inside_weight, count = 0.0, 0.0, 0
+        mass = weight = 0.0
+        count = 0
         for j in range(z.size):
             inside = p[j] - top > level
             mass += w[j] * (p[j] - top) if inside else 0.0
-            inside_weight += w[j] if inside else 0.0
+            weight += w[j] if inside else 0.0
             count += inside
-        if count >= support or count == 0:
+        if count >= support_size or count == 0:
             break
-        level, support, weight = (mass - 1) / inside_weight, count, inside_weight
-    mass = power = mean = spread = 0.0
+        level = (mass - 1) / weight
+        support_size = count
+        support_weight = weight
+
+    mass = power = mean_energy = 0.0
     for j in range(z.size):
         p[j] = w[j] * max(p[j] - top - level, 0.0)
         mass += p[j]
         power += p[j] * a[j]
-        mean += w[j] * a[j] if p[j] > 0 else 0.0
-    mean /= weight
+        mean_energy += w[j] * a[j] if p[j] > 0 else 0.0
+    mean_energy /= support_weight
+    fall = 0.0
     for j in range(z.size):
-        spread += w[j] * (a[j] - mean) ** 2 if p[j] > 0 else 0.0
-        p[j] *= 1 / mass
-    return power / mass, spread
-
-
-@inline
-def above_least(z: Array, w: Array, a: Array) -> tuple[Array, float, float, float]:
-    """Energies counted from the least, which changes only ν and keeps it small; that least; a bound on |z| + 1/w;
-    and the smallest positive excess."""
-    least, size, gap, excess = np.inf, 0.0, np.inf, np.empty(z.size)
-    for j in range(z.size):
-        least, size = min(least, a[j]), max(size, abs(z[j]) + 1 / w[j])
-    for j in range(z.size):
-        excess[j] = a[j] - least
-        gap = min(gap, excess[j]) if excess[j] > 0 else gap
-    return excess, least, size, gap
+        fall += w[j] * (a[j] - mean_energy) ** 2 if p[j] > 0 else 0.0
+        p[j] *= 1 / mass  # which is 1 but for rounding
+    return power / mass, fall
 
 
 @kernel
@@ -63,34 +95,46 @@ def project_exactly(z: Array, w: Array, a: Array, budget: float, p: Array) -> bo
     aᵀp is piecewise linear in λ. A Newton step solves the current piece exactly, so the search ends when a step stays
     on its piece. A step that leaves the bracket becomes a bisection. There is no tolerance to choose.
     """
-    excess, least, size, gap = above_least(z, w, a)
-    most, poison, room = 0.0, 0.0, budget - least
+    excess, least_energy, level_bound, smallest_excess = scales_of(z, w, a)
+    room = budget - least_energy
+    largest_excess = 0.0
+    zero_if_finite = 0.0
     for j in range(z.size):
-        most, poison = max(most, excess[j]), poison + 0 * (z[j] + a[j])
-    if not (room >= 0 and poison == 0):
+        largest_excess = max(largest_excess, excess[j])
+        zero_if_finite += 0 * (z[j] + a[j])
+    if not (room >= 0 and zero_if_finite == 0):
         return False
-    power, slope = _onto_simplex(z, w, excess, 0.0, p)
-    if power <= room or most <= room:
+    price = 0.0
+    power, fall = _onto_simplex(z, w, excess, price, p)
+    if power <= room or largest_excess <= room:
         return True
-    low, high, price = 0.0, min(2 * size / gap, _LARGEST), 0.0
-    rounding = 2.0**-50 * z.size * most
+
+    low, high = 0.0, min(2 * level_bound / smallest_excess, _LARGEST)  # at `high`, only the least energy is left
+    rounding = _ROUNDING * z.size * largest_excess
     while room > 0:
-        low, high = (price, high) if power > room else (low, price)
-        step = price + (power - room) / slope if slope > 0 else np.inf
-        if power == room or (step == price and abs(power - room) <= rounding):
+        if power > room:
+            low = price
+        else:
+            high = price
+        newton_price = price + (power - room) / fall if fall > 0 else np.inf
+        if power == room or (newton_price == price and abs(power - room) <= rounding):
             return True
-        newton, before = low < step < high, slope
-        price = step if newton else min((low + high) / 2, 4 * low + size / most)
+        takes_newton = low < newton_price < high
+        # The first bracket can be vast, so a bisection goes no further than a few times its lower end.
+        price = newton_price if takes_newton else min((low + high) / 2, 4 * low + level_bound / largest_excess)
         if not low < price < high:
             break
-        power, slope = _onto_simplex(z, w, excess, price, p)
+        previous_fall = fall
+        power, fall = _onto_simplex(z, w, excess, price, p)
         # The same slope, and a residual that only rounding explains: the step stayed on its piece.
-        if newton and slope == before and abs(power - room) <= rounding:
+        if takes_newton and fall == previous_fall and abs(power - room) <= rounding:
             return True
+
     # For a huge z, λ lies between two neighbouring floats, and so p lies between their solutions.
-    costly = np.empty(z.size)
-    over, under = _onto_simplex(z, w, excess, low, costly)[0], _onto_simplex(z, w, excess, high, p)[0]
-    share = max(room - under, 0.0) / (over - under) if over > under else 0.0
+    too_strong = np.empty(z.size)
+    power_over, _ = _onto_simplex(z, w, excess, low, too_strong)
+    power_under, _ = _onto_simplex(z, w, excess, high, p)
+    share = max(room - power_under, 0.0) / (power_over - power_under) if power_over > power_under else 0.0
     for j in range(z.size):
-        p[j] += share * (costly[j] - p[j])
+        p[j] += share * (too_strong[j] - p[j])
     return True

@@ -1,4 +1,8 @@
-"""Local search within an exponential family, p ∝ exp(Bθ − νa), for GMI and for the product distributions of PAS."""
+"""Local search within an exponential family, p ∝ p₀·exp(Bθ − νa).
+
+The columns of the basis B say which probabilities move together. It serves the GMI, where each column is an orbit, and
+the product distributions of probabilistic amplitude shaping, where each is an amplitude.
+"""
 
 import math
 
@@ -7,29 +11,30 @@ import numpy as np
 from simulator.arrays import Array
 from simulator.errors import InputError
 from simulator.model.constellation import Constellation
-from simulator.shaping.problem import Objective
+from simulator.shaping.objective import Objective
+from simulator.shaping.symmetry import Orbits
 from simulator.shaping.tilt import tilt
+
+_LEAST_START = 1e-9  # a probability that started lower would take too long to grow
+_LEAST_LOGIT = -200  # below the highest; keeps every probability above 0
 
 
 def amplitude_indices(constellation: Constellation) -> Array:
     """[axis, point]: 0, 1, 2, … for the amplitudes 1, 3, 5, … of a square QAM."""
     side = math.isqrt(constellation.size)
     coordinates = np.array([constellation.points.real, constellation.points.imag])
-    levels = (coordinates / abs(coordinates).max() + 1) * (side - 1) / 2
+    levels = (coordinates / abs(coordinates).max() + 1) * (side - 1) / 2  # from 0 to side − 1
     whole = np.rint(levels).astype(int)
-    if side % 2 or abs(levels - whole).max() > 1e-6 or np.unique(whole[0] * side + whole[1]).size != side * side:
+    on_grid = abs(levels - whole).max() <= 1e-6
+    fills_grid = np.unique(whole[0] * side + whole[1]).size == side * side
+    if side % 2 or not on_grid or not fills_grid:
         raise InputError("constellation: a product of two PAM distributions needs a square QAM (16, 64, 256 or 1024)")
     return abs(2 * whole - side + 1) // 2
 
 
-def product_basis(constellation: Constellation) -> Array:
-    """B for p(x) = q(|Re x|)·q(|Im x|)."""
-    indices = amplitude_indices(constellation)
-    return (indices[:, :, None] == np.arange(indices.max() + 1)).sum(axis=0).astype(float)
-
-
 def softmax(logits: Array) -> Array:
-    weights = np.exp(np.maximum(logits - logits.max(), -200))
+    """exp(logits), normalised."""
+    weights = np.exp(np.maximum(logits - logits.max(), _LEAST_LOGIT))
     return weights / weights.sum()
 
 
@@ -40,25 +45,44 @@ def regression(p: Array, values: Array, on: Array) -> float:
     return float(p @ (values * centred) / variance) if variance > 1e-20 else 0.0
 
 
-def refine(objective: Objective, start: Array, basis: Array) -> Array:
-    """Climb from `start` by L-BFGS. The variables are θ and ln s, so the power limits are plain bounds."""
-    from scipy.optimize import minimize
+def refine_product(objective: Objective, start: Array, unit: Constellation) -> Array:
+    """The best p(x) = q(|Re x|)·q(|Im x|) near `start`, which must have that form."""
+    indices = amplitude_indices(unit)
+    basis = (indices[:, :, None] == np.arange(indices.max() + 1)).sum(axis=0).astype(float)
+    log_q = np.log(np.maximum(np.bincount(indices[0], start), _LEAST_START))
+    return _refine(objective, start, basis @ log_q, basis)
 
-    a, law = objective.energies, objective.law
-    origin = np.log(np.maximum(start, 1e-9))
-    basis = basis / np.sqrt(start @ basis + 1e-4)  # equal curvature in all variables
 
-    def distribution(x: Array) -> Array:
-        return tilt(softmax(origin + basis @ x[1:]), a, math.exp(x[0]))
+def refine_orbits(objective: Objective, start: Array, orbits: Orbits) -> Array:
+    """The best distribution near `start` that is constant on each orbit."""
+    basis = np.eye(orbits.sizes.size)[orbits.orbit_of]
+    return _refine(objective, start, np.log(np.maximum(start, _LEAST_START)), basis)
 
-    def loss(x: Array) -> tuple[float, Array]:
-        p = distribution(x)
-        value, gradient = objective(p)
-        price = regression(p, gradient, a)
-        reduced = gradient - price * a
-        return -value, -np.append(price * math.exp(x[0]), (p * (reduced - p @ reduced)) @ basis)
 
-    bounds = [(math.log(law.low), math.log(law.high))] + [(None, None)] * basis.shape[1]
-    first = np.append(math.log(max(start @ a, law.low)), np.zeros(basis.shape[1]))
+def _refine(objective: Objective, start: Array, log_origin: Array, basis: Array) -> Array:
+    """Climb by L-BFGS from p₀ = exp(log_origin), which is `start` with a floor. `basis` is [point, parameter].
+
+    The variables are ln s and then θ. ν follows from s, so the limits on the power are plain bounds.
+    """
+    from scipy.optimize import minimize  # slow to import
+
+    energies, table = objective.energies, objective.table
+    basis = basis / np.sqrt(start @ basis + 1e-4)  # the curvature in a parameter is about its probability; make it 1
+
+    def distribution(variables: Array) -> Array:
+        return tilt(softmax(log_origin + basis @ variables[1:]), energies, math.exp(variables[0]))
+
+    def loss(variables: Array) -> tuple[float, Array]:
+        p = distribution(variables)
+        rate, by_pmf = objective(p)
+        # The gradient splits into a part along the energies, which s takes, and a rest, which θ takes at a fixed s.
+        by_s = regression(p, by_pmf, energies)
+        rest = by_pmf - by_s * energies
+        by_theta = (p * (rest - p @ rest)) @ basis
+        return -rate, -np.append(by_s * math.exp(variables[0]), by_theta)
+
+    parameters = basis.shape[1]
+    first = np.append(math.log(max(start @ energies, table.low)), np.zeros(parameters))
+    bounds = [(math.log(table.low), math.log(table.high))] + [(None, None)] * parameters
     options = {"ftol": 1e-10, "gtol": 1e-6, "maxiter": 400}
     return distribution(minimize(loss, first, jac=True, method="L-BFGS-B", bounds=bounds, options=options).x)

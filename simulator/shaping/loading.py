@@ -5,60 +5,71 @@ distortion, and the two are iterated. An outer search sets the total power. The 
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
 
+from simulator import progress
 from simulator.arrays import Array
 from simulator.errors import InputError
 from simulator.model.constellation import Constellation
-from simulator.model.families import constellation as named
+from simulator.model.goal import Goal
 from simulator.model.link import Link
 from simulator.model.signal import Signal
-from simulator.shaping.drive import Drive, maximise
-from simulator.shaping.goal import Goal
-from simulator.shaping.methods import shape_at, unit_constellation
-from simulator.shaping.water_filling import Menu, concave, fill
+from simulator.shaping.drive import Drive
+from simulator.shaping.line_search import maximise_costly
+from simulator.shaping.menus import bit_menu, entropy_menu
+from simulator.shaping.optimise import NEARBY
+from simulator.shaping.water_filling import Menu, concave_hull, fill
 from simulator.theory.bussgang import SndrModel
-from simulator.theory.information import rates
 
-_LOWEST_DB, _DESIGN_STEP_DB, _OFFERS_A_STEP = -20.0, 1.0, 20
-_HIGHEST_BER = 0.1  # beyond it, errors to further neighbours matter
+_ROUNDS = 4  # of filling, and of the distortion's answer to it
 
 
-def _entropy_menu(constellation: Constellation, goal: Goal) -> Menu:
-    if "points" in goal.free:
-        raise InputError('shaping.free: "points" cannot be combined with shaping.loading = "entropy"')
-    unit, alphabets = unit_constellation(constellation, goal), []
-    sndrs: list[Array] = [np.zeros(1)]
-    values: list[Array] = [np.zeros(1)]
-    around = (np.arange(_OFFERS_A_STEP) / _OFFERS_A_STEP - 0.5) * _DESIGN_STEP_DB
-    for centre_db in np.arange(_LOWEST_DB, 60, _DESIGN_STEP_DB):
-        alphabets.append(shape_at(unit, np.array([10 ** (centre_db / 10)]), goal)[0])
-        ends_db = centre_db + around[[0, _OFFERS_A_STEP // 2, -1]]
-        parabola = np.polyfit(ends_db - centre_db, rates(alphabets[-1], 10 ** (ends_db / 10), goal.objective), 2)
-        sndrs.append(10 ** ((centre_db + around) / 10))
-        values.append(np.polyval(parabola, around))
-        if values[-1][0] > alphabets[-1].entropy - 1e-5 and centre_db > 0:
-            break
-    index = np.append(0, np.arange(len(alphabets)).repeat(_OFFERS_A_STEP))
-    return Menu(np.concatenate(sndrs), np.concatenate(values), index, alphabets)
+class _Allocation(NamedTuple):
+    spectrum: Array  # [subcarrier]: its power over the mean power
+    sndr: Array  # [subcarrier]: what it then has
+    bias_ma: float
 
 
-def required_sndr(alphabet: Constellation, ber: float) -> float:
-    """The SNDR at which a uniform constellation has this BER, counting errors to nearest neighbours."""
-    if not 0 < ber <= _HIGHEST_BER:
-        raise InputError(f"shaping.target_ber = {ber:g} must be above 0 and at most {_HIGHEST_BER:g}")
-    distances = abs(alphabet.points[:, None] - alphabet.points)
-    nearest = distances[distances > 0].min()
-    flips = np.bitwise_count(alphabet.labels[:, None] ^ alphabet.labels)[distances < nearest * 1.001].sum()
-    return float(2 * (ndtri(ber * alphabet.size * alphabet.bits / flips) / nearest) ** 2 * alphabet.power)
+def _model(link: Link, spectrum: Array | None = None) -> SndrModel:
+    return link.waveform.scheme.sndr_model(link, spectrum) or SndrModel(link, spectrum)
 
 
-def _bit_menu(constellation: Constellation, goal: Goal) -> Menu:
-    alphabets = [named("bpsk"), *(named(f"{1 << bits}-qam") for bits in range(2, constellation.bits + 1))]
-    sndr = [0.0, *(required_sndr(alphabet, goal.target_ber) for alphabet in alphabets)]
-    return Menu(np.array(sndr), np.arange(len(sndr), dtype=float), np.append(0, np.arange(len(alphabets))), alphabets)
+def _allocate(drive: Drive, hull: Menu, mean_power: float) -> _Allocation:
+    """Share out a power in mA². The bias is the one that `drive` chooses for an even spectrum."""
+    link = drive.model.link
+    power = np.array([mean_power])
+    bias = drive.bias(power)
+    # Each subcarrier's SNDR if it had the mean power: the one that the filling assumes, and the one that results.
+    assumed = np.broadcast_to(drive.model.at(power, bias).sndr[0], link.waveform.bins.size)
+    for _ in range(_ROUNDS):
+        spectrum = fill(hull, assumed)
+        resulting = _model(link, spectrum).at(power, bias).sndr[0]
+        # Distortion follows the spectrum, so going all the way can swing between two allocations.
+        assumed = np.sqrt(assumed * resulting)
+    return _Allocation(spectrum, resulting * spectrum, float(bias[0]))
+
+
+def _total_rate(menu: Menu, sndr: Array, goal: Goal) -> float:
+    """Bits come in steps. MI does not, and the menu's steps would hide its flat peak over the power."""
+    each = menu.rate[menu.afforded(sndr)] if goal.loading == "bits" else np.interp(sndr, menu.sndr, menu.rate)
+    return float(each.sum())
+
+
+def _best_power(drive: Drive, menu: Menu, hull: Menu, budget: float) -> float:
+    """The mean power in mA² with the highest loaded rate, sought near the best one for an even spectrum."""
+    low, high = drive.feasible(drive.least_power(budget), budget)
+    even = drive.best_power(low, high)
+    low, high = max(low, even / NEARBY), min(high, even * NEARBY)
+    with progress.search("choosing the loaded signal's power") as search:
+
+        def rate(log_power: float) -> float:
+            step = search.step(lambda: {"sndr": _allocate(drive, hull, math.exp(log_power)).sndr})
+            return _total_rate(menu, step["sndr"], drive.goal)
+
+        best = math.exp(maximise_costly(rate, math.log(low), math.log(high), first_grid=33, zooms=2))
+    return min(max(best, low), high)
 
 
 def _turned(signal: Signal) -> Signal:
@@ -66,55 +77,47 @@ def _turned(signal: Signal) -> Signal:
 
     One of each two neighbours is turned, at random: a regular pattern would only shift the waveform in time.
     """
-    alphabets, choice, rng = list(signal.alphabets), signal.choice.copy(), np.random.default_rng(0)
+    alphabets = list(signal.alphabets)
+    choice = signal.choice.copy()
+    rng = np.random.default_rng(0)
     for index, alphabet in enumerate(signal.alphabets):
         carrying = np.flatnonzero((signal.choice == index) & (signal.amplitude > 0))
-        if (pairs := carrying.size // 2) and abs(alphabet.pseudo_power) > 1e-6 * alphabet.power:
-            choice[carrying[2 * np.arange(pairs) + rng.integers(0, 2, pairs)]] = len(alphabets)
+        pairs = carrying.size // 2
+        improper = abs(alphabet.pseudo_power) > 1e-6 * alphabet.power
+        if improper and pairs:
+            one_of_each_pair = 2 * np.arange(pairs) + rng.integers(0, 2, pairs)
+            choice[carrying[one_of_each_pair]] = len(alphabets)
             alphabets.append(Constellation(1j * alphabet.points, alphabet.labels, alphabet.pmf))
     return Signal(tuple(alphabets), choice, signal.amplitude)
 
 
+def _signal(menu: Menu, allocation: _Allocation, mean_power: float, goal: Goal) -> Signal:
+    """Each subcarrier sends the best offer that it can afford, or stays idle."""
+    offer = menu.afforded(allocation.sndr)
+    active = offer > 0
+    if not active.any():
+        raise InputError(f'shaping.loading = "{goal.loading}": the SNDR is too low for any subcarrier to carry data')
+    powers = np.where(active, mean_power * allocation.spectrum, 0.0)
+    if goal.limits_light:
+        powers *= mean_power / powers.mean()  # the light follows the total, so the others take what the idle ones leave
+    # An idle subcarrier names an alphabet that is in use anyway.
+    used, choice = np.unique(menu.alphabet[np.where(active, offer, offer.max())], return_inverse=True)
+    of_unit_power = tuple(menu.alphabets[index].scaled(menu.alphabets[index].power ** -0.5) for index in used)
+    return Signal(of_unit_power, choice, np.sqrt(powers))
+
+
 def load(link: Link, constellation: Constellation, goal: Goal) -> tuple[Signal, Link]:
     """The signal, and the link with the chosen bias. For bit loading, `constellation` sets the largest order."""
-    menu = (_entropy_menu if goal.loading == "entropy" else _bit_menu)(constellation, goal)
-    hull, even = concave(menu), Drive(SndrModel(link), goal)
-
-    def allocate(power: float) -> tuple[Array, Array, float]:
-        """The spectrum, the SNDR that each subcarrier then has, and the bias."""
-        at = np.array([power])
-        bias = even.bias(at)
-        sndr = even.model.at(at, bias).sndr[0] + np.zeros(link.waveform.bins.size)
-        for _ in range(4):
-            # Distortion follows the spectrum, so an undamped update can swing between two allocations.
-            spectrum = fill(hull, sndr)
-            reached = SndrModel(link, spectrum).at(at, bias).sndr[0]
-            sndr = np.sqrt(sndr * reached)
-        return spectrum, reached * spectrum, float(bias[0])
-
-    def afforded(sndr: Array) -> Array:
-        return np.searchsorted(menu.sndr, sndr, "right") - 1
-
-    def total_rate(sndr: Array) -> float:
-        """Bits come in steps. MI does not, and the menu's steps would hide its flat peak over the power."""
-        each = menu.rate[afforded(sndr)] if goal.loading == "bits" else np.interp(sndr, menu.sndr, menu.rate)
-        return float(each.sum())
-
-    def score(grid: Array) -> Array:
-        return np.array([[total_rate(allocate(math.exp(x))[1]) for x in grid[0]]])
-
+    drive = Drive(_model(link), goal)
+    menu = entropy_menu(constellation, goal) if goal.loading == "entropy" else bit_menu(constellation, goal)
+    hull = concave_hull(menu)
     budget = (goal.power_budget or 1.0) * constellation.uniform_power
-    low, high = even.feasible(even.least_power(budget) if goal.free_scale else budget, budget)
-    power = high
     if goal.free_scale:
-        centre = even.best_power(low, high)
-        ends = np.log([[max(low, centre / 4)], [min(high, centre * 4)]])
-        power = min(math.exp(maximise(score, ends[0], ends[1], 33, 2)[0]), high)
-    spectrum, sndr, bias = allocate(power)
-    offer = afforded(sndr)
-    if not offer.any():
-        raise InputError(f'shaping.loading = "{goal.loading}": the SNDR is too low for any subcarrier to carry data')
-    used, choice = np.unique(np.where(offer > 0, menu.alphabet[offer], menu.alphabet[offer.max()]), return_inverse=True)
-    alphabets = tuple(menu.alphabets[index].scaled(menu.alphabets[index].power ** -0.5) for index in used)
-    signal = Signal(alphabets, choice, np.sqrt(power * spectrum) * (offer > 0))
-    return signal if link.waveform.phase_scrambling else _turned(signal), link.with_bias(bias)
+        power = _best_power(drive, menu, hull, budget)
+    else:
+        _, power = drive.feasible(budget, budget)
+    allocation = _allocate(drive, hull, power)
+    signal = _signal(menu, allocation, power, goal)
+    if not link.waveform.phase_scrambling:
+        signal = _turned(signal)
+    return signal, link.with_bias(allocation.bias_ma)

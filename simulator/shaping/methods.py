@@ -1,50 +1,83 @@
 """The probabilities that each `shaping.method` chooses, on points of unit uniform power."""
 
+from typing import NamedTuple
+
 import numpy as np
 
+from simulator import progress
 from simulator.arrays import Array
 from simulator.errors import InputError
 from simulator.model.constellation import Constellation
+from simulator.model.goal import Goal
 from simulator.shaping.boltzmann import best_boltzmann, boltzmann, parameter_for_entropy
-from simulator.shaping.exponential_family import product_basis, refine
-from simulator.shaping.goal import Goal
-from simulator.shaping.newton import climb, first_guess
+from simulator.shaping.exponential_family import refine_orbits, refine_product
+from simulator.shaping.newton import first_guess, maximise_mi
+from simulator.shaping.objective import Objective
 from simulator.shaping.pgd import ascend
-from simulator.shaping.problem import Law, Objective, tabulate
+from simulator.shaping.snr_table import SnrTable, tabulate
 from simulator.shaping.symmetry import orbits_of
 from simulator.theory.lattice import COARSE, FINE
 
-NO_HISTORY = np.empty(0)
 _AT_ORIGIN = 1e-9  # an energy below this counts as none
 _LEAST_SHARE = 1e-6  # of the probability stays off the origin; less would carry under 4e-5 bit
+_GAIN_TOLERANCE = 2e-6  # bit, for Newton's method
+_GAP_TOLERANCE = 1e-2  # bit; the gap overstates by far what is left to gain
 
 
-def probabilities(unit: Constellation, law: Law, goal: Goal) -> tuple[Array, Array]:
-    """The method's distribution under a law, and PGD's history."""
-    if goal.method == "pgd" and not goal.product:
-        objective = Objective(unit, law, goal.objective, FINE)
-        return ascend(objective, objective.admissible(unit.pmf), goal)
-    orbits = orbits_of(unit, mirrors=goal.objective == "mi")
+class Shaped(NamedTuple):
+    constellation: Constellation
+    history: Array = np.empty(0)  # of the objective, if the method is PGD
+
+
+def shape(unit: Constellation, table: SnrTable, goal: Goal) -> Shaped:
+    """The distribution that a searching method finds, on a link with this table."""
     if goal.method == "optimal" and goal.objective == "mi" and not goal.product:
-        masses, _ = climb(orbits, law, first_guess(orbits, law), 2e-6, 1e-2)
-        return orbits.pmf(masses), NO_HISTORY
-    objective = Objective(unit, law, goal.objective, COARSE)
-    pmf = best_boltzmann(objective)
-    if goal.method == "maxwell-boltzmann":
-        return pmf, NO_HISTORY
-    if goal.product:
-        return refine(objective, pmf, product_basis(unit)), NO_HISTORY
-    # GMI has several local optima, and either of these two climbs may reach the higher one.
-    refined = refine(objective, pmf, np.eye(orbits.sizes.size)[orbits.orbit_of])
+        orbits = orbits_of(unit)
+        masses = maximise_mi(orbits, table, first_guess(orbits, table), _GAIN_TOLERANCE, _GAP_TOLERANCE)
+        return Shaped(unit.with_pmf(orbits.pmf(masses)))
+
+    with progress.search("shaping the probabilities") as search:
+        if goal.method == "pgd" and not goal.product:
+            objective = Objective(unit, table, goal.objective, FINE, search=search)
+            pmf, history = ascend(objective, objective.admissible(unit.pmf), goal)
+            return Shaped(unit.with_pmf(pmf), history)
+
+        # The other methods start from the best Maxwell–Boltzmann distribution.
+        on_products = Objective(unit, table, goal.objective, COARSE, independent_axes=True, search=search)
+        pmf = best_boltzmann(on_products)
+        if goal.method != "maxwell-boltzmann" and goal.product:
+            pmf = refine_product(on_products, pmf, unit)
+        elif goal.method != "maxwell-boltzmann":
+            pmf = _best_for_gmi(Objective(unit, table, "gmi", COARSE, search=search), unit, pmf)
+        return Shaped(unit.with_pmf(pmf))
+
+
+def _best_for_gmi(objective: Objective, unit: Constellation, boltzmann_pmf: Array) -> Array:
+    """GMI has several local optima, and either of two climbs may reach the higher one."""
+    refined = refine_orbits(objective, boltzmann_pmf, orbits_of(unit, mirrors=False))
     ascended, history = ascend(objective, objective.admissible(unit.pmf), Goal("pgd"))
-    return ascended if history[-1] > objective(refined)[0] else refined, NO_HISTORY
+    return ascended if history[-1] > objective(refined)[0] else refined
+
+
+def shape_at(unit: Constellation, sndr: Array, goal: Goal) -> Shaped:
+    """The method's distribution, when a free scale gives the subcarriers these SNDRs whatever the probabilities."""
+    if not goal.searches:
+        return Shaped(unit)
+    return shape(unit, free_scale_table(unit, sndr), goal)
+
+
+def free_scale_table(unit: Constellation, sndr: Array) -> SnrTable:
+    """The table with the same SNDRs at every s."""
+    return tabulate(lambda s: np.tile(sndr, (s.size, 1)), *energy_range(unit))
 
 
 def energy_range(unit: Constellation) -> tuple[float, float]:
     """The least and the greatest s = aᵀp that a search visits."""
-    ascending = np.sort(unit.energies)
-    least = ascending[0] if ascending[0] > _AT_ORIGIN else _LEAST_SHARE * ascending[ascending > _AT_ORIGIN][0]
-    return float(max(least, ascending[0])), float(ascending[-1])
+    energies = unit.energies
+    least = float(energies.min())
+    if least <= _AT_ORIGIN:
+        least = max(least, _LEAST_SHARE * float(energies[energies > _AT_ORIGIN].min()))
+    return least, float(energies.max())
 
 
 def unit_constellation(constellation: Constellation, goal: Goal) -> Constellation:
@@ -57,16 +90,3 @@ def unit_constellation(constellation: Constellation, goal: Goal) -> Constellatio
     if not goal.searches and unit.power < _AT_ORIGIN:
         raise InputError("shaping.probabilities: all the probability is on the origin, so nothing is sent")
     return unit
-
-
-def shape_at(unit: Constellation, sndr: Array, goal: Goal) -> tuple[Constellation, Array]:
-    """The method's distribution and history, when a free scale gives these SNDRs whatever the probabilities."""
-    if not goal.searches:
-        return unit, NO_HISTORY
-    pmf, history = probabilities(unit, free_law(unit, sndr), goal)
-    return unit.with_pmf(pmf), history
-
-
-def free_law(unit: Constellation, sndr: Array) -> Law:
-    """The law of a free scale: the same SNDRs at every s."""
-    return tabulate(lambda s: np.tile(sndr, (s.size, 1)), *energy_range(unit))

@@ -1,7 +1,9 @@
-"""Maximising MI over the masses of the orbits by damped Newton steps.
+"""Maximising MI over the masses of the orbits, by Newton's method with Levenberg–Marquardt damping.
 
-The damping is the Fisher metric, so a heavily damped step is one of Blahut–Arimoto, and masses stay positive. At a
-fixed s the problem is concave; the step in s is taken from the one-dimensional model that remains, within its limits.
+An orbit is a set of points that symmetry makes alike, and its mass is their total probability (`symmetry.py`). Each
+iteration expands MI to second order (`curvature.py`), finds the best move on that expansion (`newton_step.py`), and
+tries it. A move that raises MI is kept; one that does not is tried again with more damping, and so shorter. See Nocedal
+and Wright, Numerical Optimization, 2nd edition, chapter 4. It finds a local optimum; see `certificate.py`.
 """
 
 import math
@@ -10,117 +12,128 @@ import numpy as np
 
 from simulator.arrays import Array
 from simulator.native.jit import inline, kernel
-from simulator.shaping.curvature import expand
-from simulator.shaping.problem import Law, law_at
+from simulator.shaping.cholesky import dot
+from simulator.shaping.curvature import quadratic_model
+from simulator.shaping.newton_step import newton_step
+from simulator.shaping.snr_table import SnrTable, snr_at
 from simulator.shaping.symmetry import Orbits
 from simulator.shaping.tilt import tilt
 
-_LEAST_MASS = 1e-15
+_LEAST_MASS = 1e-15  # a mass of 0 could never grow back
+_MOST_ITERATIONS = 300
 
+# These were chosen by trial. They set the number of iterations, and not the optimum.
+_FIRST_DAMPING = 1e-3
+_LEAST_DAMPING = 1e-9
+_LIGHT_DAMPING = 0.01  # above it, a step may be short because of the damping, which is no sign of the optimum
+_HOPELESS_DAMPING = 1e3  # if even so short a step fails, what is left to gain is below the quadrature's error
+_EASING = 8  # divides the damping after a step that gained at least half of what it promised
+_TIGHTENING = 10  # multiplies it after a step that failed
+_DAMPING_ON_POWER = 10  # a step in the power shrinks by the factor 1 + this·damping
+_MOST_DESCENT = 0.6  # the share of the way down to the least energy that the power may go in one step
 
-@inline
-def _dot(x: Array, y: Array) -> float:
-    result = 0.0
-    for i in range(x.size):
-        result += x[i] * y[i]
-    return result
-
-
-@inline
-def _solve(matrix: Array, masses: Array, damping: float, sides: Array) -> Array:
-    """For each row v of `sides`, the d with Σd = 0 that maximises vᵀd − ½dᵀ(A + damping/masses)d. Row 0 is all ones."""
-    count = masses.size
-    lower, result = np.empty((count, count)), np.empty((sides.shape[0], count))
-    for i in range(count):
-        for j in range(i + 1):
-            entry = matrix[i, j]
-            for k in range(j):
-                entry -= lower[i, k] * lower[j, k]
-            lower[i, j] = entry * lower[j, j] if j < i else 1 / math.sqrt(max(entry, 0.0) + damping / masses[i])
-    for row in range(sides.shape[0]):
-        d = result[row]
-        for i in range(count):
-            d[i] = sides[row, i]
-            for k in range(i):
-                d[i] -= lower[i, k] * d[k]
-            d[i] *= lower[i, i]
-        for i in range(count - 1, -1, -1):
-            d[i] *= lower[i, i]
-            for k in range(i):
-                d[k] -= lower[i, k] * d[i]
-    for row in range(1, sides.shape[0]):
-        share = _dot(sides[0], result[row]) / _dot(sides[0], result[0])
-        for i in range(count):
-            result[row, i] -= share * result[0, i]
-    return result
+# The first guess tries ν = 0, and then a geometric series of ν from 0.135 to 330.
+_GUESSES, _NU_SCALE, _NU_RATIO = 28, 0.1, 1.35
+_SHARPNESS = 2.5  # of the soft minimum that stands in for MI; chosen by trial
 
 
 @kernel
-def first_guess(orbits: Orbits, law: Law) -> Array:
-    """The Maxwell–Boltzmann masses that score best on a soft minimum of the entropy and the Gaussian rate."""
-    a, best, best_score = orbits.energies, orbits.sizes, np.inf
-    for step in range(28):
-        nu = 0.0 if step == 0 else 0.1 * 1.35**step
-        masses, mass, s, entropy = np.empty(a.size), 0.0, 0.0, 0.0
-        for i in range(a.size):
-            masses[i] = orbits.sizes[i] * (math.exp(-nu * a[i]) + 1e-200)
+def first_guess(orbits: Orbits, table: SnrTable) -> Array:
+    """Maxwell–Boltzmann masses, not normalised, that are near the optimum and cost no quadrature.
+
+    MI lies below both the entropy H and the Gaussian input's rate G = ln(1 + SNDR). Each guess is scored by their soft
+    minimum, −ln(exp(−kH) + exp(−kG))/k with k the sharpness.
+    """
+    energies = orbits.energies
+    best = orbits.sizes
+    best_score = -np.inf
+    for guess in range(_GUESSES):
+        nu = 0.0 if guess == 0 else _NU_SCALE * _NU_RATIO**guess
+        masses = np.empty(energies.size)
+        mass = 0.0
+        for i in range(energies.size):
+            masses[i] = orbits.sizes[i] * (math.exp(-nu * energies[i]) + 1e-200)
             mass += masses[i]
-            s += masses[i] * a[i]
-        s /= mass
-        entropy = math.log(mass) + nu * s
-        if step == 0 or s > law.low * 1.01:
-            s = min(max(s, law.low), law.high)
-            snr = law_at(law, s)
-            score = 0.0
-            for band in range(law.weights.size):
-                score += law.weights[band] * math.log(math.exp(-2.5 * entropy) + (1 + snr[0, band] * s) ** -2.5)
-            if score < best_score:
-                best, best_score = masses, score
+        s = dot(masses, energies) / mass
+        entropy = math.log(mass) + nu * s  # in nat
+        if guess > 0 and s <= table.low * 1.01:
+            continue  # at the lowest power, or below it
+        s = min(max(s, table.low), table.high)
+        snr, _, _ = snr_at(table, s)
+        score = 0.0
+        for band in range(snr.size):
+            both = math.exp(-_SHARPNESS * entropy) + (1 + snr[band] * s) ** -_SHARPNESS
+            score -= table.shares[band] * math.log(both) / _SHARPNESS
+        if score > best_score:
+            best = masses
+            best_score = score
     return best
 
 
-@kernel
-def climb(orbits: Orbits, law: Law, start: Array, gain: float, gap: float) -> tuple[Array, float]:
-    """The masses and their MI, once a step promises less than `gain` and the duality gap is below `gap`."""
-    a, count = orbits.energies, start.size
-    least, most, mass = np.inf, 0.0, 0.0
-    for i in range(count):
-        least, most, mass = min(least, a[i]), max(most, a[i]), mass + start[i]
-    masses = np.empty(count)
-    for i in range(count):
+@inline
+def _normalised(start: Array) -> Array:
+    mass = 0.0
+    for i in range(start.size):
+        mass += start[i]
+    masses = np.empty(start.size)
+    for i in range(start.size):
         masses[i] = max(start[i] / mass, _LEAST_MASS)
-    s = min(max(_dot(masses, a), law.low), law.high)
-    masses = tilt(masses, a, s)
-    value, gradient, matrix, mixed, bend = expand(orbits, law, masses, s)
-    sides, damping = np.ones((4, count)), 1e-3
-    for _ in range(300):
-        for i in range(count):
-            sides[1, i], sides[2, i], sides[3, i] = gradient[i] - value, a[i] - s, mixed[i]
-        solved = _solve(matrix, masses, damping, sides)
-        ag, aa, ab = _dot(sides[2], solved[1]), _dot(sides[2], solved[2]), _dot(sides[2], solved[3])
-        shift = price = slope = 0.0
-        if aa > 1e-18:
-            slope = _dot(sides[1], solved[3]) - ag * (ab - 1) / aa
-            curve = _dot(sides[3], solved[3]) - (ab - 1) ** 2 / aa + bend
-            shift = -slope / curve if curve < 0 else math.copysign(np.inf, slope)
-            reach = 1 / (1 + 10 * damping)
-            shift = min(max(shift, law.low - s, 0.6 * reach * (least - s)), law.high - s, reach * min(s, most - s))
-            price = (ag + shift * ab - shift) / aa
-        trial, promised, worst, mean = np.empty(count), 0.0, -np.inf, 0.0
-        for i in range(count):
-            move = solved[1, i] + shift * solved[3, i] - price * solved[2, i]
-            trial[i] = max(masses[i] + move if move > 0 else masses[i] * math.exp(move / masses[i]), _LEAST_MASS)
-            promised += sides[1, i] * move / 2
-            reduced = sides[1, i] - price * sides[2, i]
-            worst, mean = max(worst, reduced), mean + masses[i] * reduced
-        if (promised < gain and worst - mean < gap and damping < 0.01) or damping > 1e3:
+    return masses
+
+
+@inline
+def _allowed_power_changes(table: SnrTable, energies: Array, s: float, damping: float) -> tuple[float, float]:
+    """The least and the greatest change of s: within the table, and no further than the expansion is trusted."""
+    least, most = np.inf, 0.0
+    for energy in energies:
+        least, most = min(least, energy), max(most, energy)
+    trust = 1 / (1 + _DAMPING_ON_POWER * damping)
+    down = max(table.low - s, _MOST_DESCENT * trust * (least - s))
+    up = min(table.high - s, trust * min(s, most - s))
+    return down, up
+
+
+@inline
+def _moved(masses: Array, move: Array) -> Array:
+    """masses + move to first order. A mass shrinks by the factor exp(move/mass), and so stays positive."""
+    result = np.empty(masses.size)
+    for i in range(masses.size):
+        moved = masses[i] + move[i] if move[i] > 0 else masses[i] * math.exp(move[i] / masses[i])
+        result[i] = max(moved, _LEAST_MASS)
+    return result
+
+
+@kernel
+def maximise_mi(orbits: Orbits, table: SnrTable, start: Array, gain_tolerance: float, gap_tolerance: float) -> Array:
+    """The masses [orbit] of the highest MI near `start`, with a power from table.low to table.high.
+
+    The search ends when a lightly damped step promises less than `gain_tolerance` and the duality gap is below
+    `gap_tolerance`, both in bit. The gap notices an orbit that should grow, but whose mass is yet too small to matter.
+    """
+    energies = orbits.energies
+    masses = _normalised(start)
+    s = min(max(dot(masses, energies), table.low), table.high)
+    masses = tilt(masses, energies, s)
+    model = quadratic_model(orbits, table, masses, s)
+    damping = _FIRST_DAMPING
+    for _ in range(_MOST_ITERATIONS):
+        allowed = _allowed_power_changes(table, energies, s, damping)
+        step = newton_step(model, masses, energies, s, damping, allowed)
+        converged = step.promised_gain < gain_tolerance and step.duality_gap < gap_tolerance
+        if (converged and damping < _LIGHT_DAMPING) or damping > _HOPELESS_DAMPING:
             break
-        trial = tilt(trial, a, s + shift)
-        expanded = expand(orbits, law, trial, s + shift)
-        if expanded[0] > value:
-            damping = max(damping / (8 if expanded[0] - value > promised / 2 else 1), 1e-9)
-            masses, s = trial, s + shift
-            value, gradient, matrix, mixed, bend = expanded
+
+        # Keeping the masses positive bends the move, and the tilt restores their sum and their power.
+        trial_s = s + step.power_change
+        trial_masses = tilt(_moved(masses, step.move), energies, trial_s)
+        trial_model = quadratic_model(orbits, table, trial_masses, trial_s)
+        gain = trial_model.mi - model.mi
+        if gain > 0:
+            masses = trial_masses
+            s = trial_s
+            model = trial_model
+            if gain > step.promised_gain / 2:
+                damping = max(damping / _EASING, _LEAST_DAMPING)
         else:
-            damping *= 10
-    return masses, value
+            damping *= _TIGHTENING
+    return masses

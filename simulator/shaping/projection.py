@@ -2,18 +2,20 @@
 
 import functools
 import math
+from typing import get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from simulator.arrays import Array
 from simulator.errors import InputError
+from simulator.model.goal import ProjectionName
 from simulator.shaping.bisection import project_by_bisection
 from simulator.shaping.exact_projection import project_exactly
 
-PROJECTIONS = ("exact", "bisection")
+PROJECTIONS = get_args(ProjectionName)
 _MOST_BISECTED = 1e6
-_ones = functools.lru_cache(maxsize=8)(np.ones)
+_ones = functools.lru_cache(maxsize=8)(np.ones)  # making them anew would take as long as the projection
 
 
 def project(q: ArrayLike, energies: ArrayLike, budget: float, method: str = "exact", tolerance: float = 1e-9) -> Array:
@@ -25,12 +27,16 @@ def project(q: ArrayLike, energies: ArrayLike, budget: float, method: str = "exa
     [0.1, 0.4, 0.4, 0.1]
     """
     try:
-        z, a, budget = np.array(q, float), np.array(energies, float), float(budget)
+        z = np.array(q, float)
+        a = np.array(energies, float)
+        budget = float(budget)
     except (TypeError, ValueError) as error:
         raise InputError(f"q, energies and budget must be real numbers: {error}") from None
     if z.ndim != 1 or z.shape != a.shape or not z.size:
         raise InputError(f"q and energies must be lists of one length, not of shapes {z.shape} and {a.shape}")
-    p, w = np.empty(z.size), _ones(z.size)
+    p = np.empty(z.size)
+    w = _ones(z.size)  # equal weights make the distance Euclidean
+    # The exact kernel notices bad input by itself, so the usual call is spared the checks below.
     if method == "exact" and math.isfinite(budget) and project_exactly(z, w, a, budget, p):
         return p
     if method not in PROJECTIONS:

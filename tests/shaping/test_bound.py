@@ -11,8 +11,8 @@ from simulator.model.curves import rapp
 from simulator.shaping.certificate import certify, peak_sndr
 from simulator.shaping.goal import Goal
 from simulator.shaping.optimise import optimise
-from simulator.shaping.problem import tabulate
 from simulator.shaping.projection import project
+from simulator.shaping.snr_table import tabulate
 from simulator.theory.bussgang import SndrModel
 from simulator.theory.information import rates
 from tests.links import UNCLIPPED, driven, paper_link
@@ -104,8 +104,8 @@ def test_search_leaves_a_local_optimum_for_a_narrow_peak_elsewhere():
         return 3 + 20 * np.exp(-(((np.atleast_1d(s) - 0.5) / 0.05) ** 2))
 
     unit = driven(paper_link(), "16-qam", 0).with_uniform_power(1.0)
-    law = tabulate(lambda s: sndr(s)[:, None], 0.2, 1.0)
-    shaped, bound = certify(unit, law, lambda low, high: sndr(min(max(0.5, low), high)), sndr)
+    table = tabulate(lambda s: sndr(s)[:, None], 0.2, 1.0)
+    shaped, bound = certify(unit, table, lambda low, high: sndr(min(max(0.5, low), high)), sndr)
     scan = [unit.with_pmf(softmax(-nu * unit.energies)) for nu in np.linspace(0, 4, 400)]
     assert max(rates(rival, sndr(rival.power))[0] for rival in scan) <= bound
     assert 0 <= bound - rates(shaped, sndr(shaped.power))[0] <= 1e-3

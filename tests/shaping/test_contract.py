@@ -11,9 +11,9 @@ from scipy.stats import norm
 from simulator.errors import InputError
 from simulator.model.constellation import Constellation
 from simulator.model.signal import Signal
-from simulator.shaping.drive import round_up
 from simulator.shaping.goal import Goal
 from simulator.shaping.optimise import optimise
+from simulator.shaping.rounding import round_up
 from simulator.theory.bussgang import SndrModel
 from simulator.theory.prediction import predict
 from tests.links import UNCLIPPED, driven, paper_link

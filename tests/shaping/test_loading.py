@@ -12,7 +12,8 @@ from simulator.chain.simulation import Simulation
 from simulator.errors import InputError
 from simulator.model.families import constellation
 from simulator.shaping.goal import Goal
-from simulator.shaping.loading import load, required_sndr
+from simulator.shaping.loading import load
+from simulator.shaping.menus import required_sndr
 from simulator.shaping.optimise import optimise
 from simulator.theory.bussgang import SndrModel
 from simulator.theory.prediction import predict, signal_model

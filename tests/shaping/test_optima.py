@@ -7,11 +7,12 @@ from scipy.special import logsumexp, softmax
 from scipy.stats import norm
 
 from simulator.errors import InputError
-from simulator.shaping.curvature import expand
+from simulator.shaping.curvature import quadratic_model
 from simulator.shaping.exponential_family import amplitude_indices
 from simulator.shaping.goal import Goal
+from simulator.shaping.objective import Objective
 from simulator.shaping.optimise import optimise
-from simulator.shaping.problem import Objective, tabulate
+from simulator.shaping.snr_table import tabulate
 from simulator.shaping.symmetry import opposites, orbits_of
 from simulator.theory.bussgang import SndrModel
 from simulator.theory.lattice import FINE
@@ -46,8 +47,8 @@ def plain_rate(alphabet, pmf, objective="mi"):
 
 def objective_of(points, objective):
     unit = points.with_uniform_power(1.0)
-    law = tabulate(lambda s: MODEL.at(s * points.uniform_power).sndr, unit.energies.min(), unit.energies.max())
-    return Objective(unit, law, objective, FINE)
+    table = tabulate(lambda s: MODEL.at(s * points.uniform_power).sndr, unit.energies.min(), unit.energies.max())
+    return Objective(unit, table, objective, FINE)
 
 
 @pytest.mark.parametrize("kind", ["mi", "gmi"])
@@ -69,7 +70,7 @@ def test_newton_model_matches_finite_differences():
     objective, orbits = objective_of(points, "mi"), orbits_of(points.with_uniform_power(1.0))
     masses, other = rng.dirichlet(np.full(10, 5), 2)
     move, shift = other - masses, orbits.energies @ (other - masses)
-    value, gradient, lower, mixed, bend = expand(orbits, objective.law, masses, masses @ orbits.energies)
+    value, gradient, lower, mixed, bend = quadratic_model(orbits, objective.table, masses, masses @ orbits.energies)
     behind, here, ahead = (objective(orbits.pmf(masses + step * move))[0] for step in (-0.01, 0, 0.01))
     curvature = -move @ (lower + np.tril(lower, -1).T) @ move + 2 * shift * mixed @ move + bend * shift**2
     assert (value, gradient @ move) == pytest.approx((here, (ahead - behind) / 0.02), abs=2e-4)

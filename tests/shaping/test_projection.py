@@ -12,7 +12,9 @@ from scipy.optimize import linprog, minimize
 
 from simulator.errors import InputError
 from simulator.model.families import constellation
-from simulator.shaping.projection import PROJECTIONS, project, project_by_bisection, project_exactly
+from simulator.shaping.bisection import project_by_bisection
+from simulator.shaping.exact_projection import project_exactly
+from simulator.shaping.projection import PROJECTIONS, project
 
 each_method = pytest.mark.parametrize("method", PROJECTIONS)
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=100)

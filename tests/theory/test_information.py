@@ -6,34 +6,22 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.integrate import quad
 from scipy.optimize import brentq
-from scipy.special import logsumexp, roots_hermite
 from scipy.stats import norm
 
 from simulator.model.constellation import Constellation
 from simulator.model.families import constellation
 from simulator.model.signal import Signal
 from simulator.readers.constellations import read_constellation
-from simulator.theory.information import Quadrature, rates, subcarrier_rates
+from simulator.reference.information import mi_and_gmi
+from simulator.theory.information import rates, subcarrier_rates
+from simulator.theory.lattice import COARSE, FINE
+from simulator.theory.quadrature import Quadrature
+from simulator.theory.separable import SeparableQuadrature
 from tests.links import SHARED, needs_shared_data
 
 
 def rate(alphabet, sndr_db, objective="mi"):
     return rates(alphabet, np.array([10 ** (sndr_db / 10)]), objective)[0]
-
-
-def gauss_hermite(alphabet, sndr_db, nodes=48):
-    """MI and GMI as the entropy less the expected log posterior of the point, or of each of its bits."""
-    t, w = roots_hermite(nodes)
-    noise, weights = (t[:, None] + 1j * t).ravel(), np.outer(w, w).ravel() / np.pi
-    points = alphabet.points * (10 ** (sndr_db / 10) / alphabet.power) ** 0.5
-    bits = alphabet.labels[:, None] >> np.arange(alphabet.bits) & 1
-    mi = gmi = -alphabet.pmf @ np.log2(alphabet.pmf)
-    for sent, chance in enumerate(alphabet.pmf):
-        metric = np.log(alphabet.pmf) - abs(points[sent] + noise[:, None] - points) ** 2
-        posterior = np.exp(metric - logsumexp(metric, axis=1, keepdims=True))
-        mi += chance * weights @ np.log2(posterior[:, sent])
-        gmi += chance * weights @ np.log2(posterior @ (bits == bits[sent])).sum(axis=1)
-    return mi, gmi
 
 
 def random_alphabet(seed, size):
@@ -46,7 +34,7 @@ def random_alphabet(seed, size):
 def test_quadrature_matches_gauss_hermite(name, sndr_db):
     alphabet = random_alphabet(1, 12) if name == "random" else constellation(name)
     signal, sndr = Signal.flat(alphabet, 1), np.array([10 ** (sndr_db / 10)])
-    for objective, expected in zip(("mi", "gmi"), gauss_hermite(alphabet, sndr_db), strict=True):
+    for objective, expected in zip(("mi", "gmi"), mi_and_gmi(alphabet, sndr[0]), strict=True):
         assert subcarrier_rates(signal, sndr, objective)[0, 0] == pytest.approx(expected, abs=1e-4)
         assert rate(alphabet, sndr_db, objective) == pytest.approx(max(expected, 0), abs=1e-4)
 
@@ -96,6 +84,51 @@ def test_each_subcarrier_has_its_own_rate_and_slope(objective):
         low, middle, high = rates(alphabets[choice[k]], sndr[k] * np.exp([-0.01, 0, 0.01]), objective)
         assert (values[k], slopes[k]) == pytest.approx((middle, (high - low) / 0.02), abs=1e-4)
     assert values[3] == slopes[3] == 0
+
+
+def independent_axes(alphabet, seed):
+    """A random distribution on each axis, and their product."""
+    rng, pmf = np.random.default_rng(seed), 1.0
+    for coordinate in (alphabet.points.real, alphabet.points.imag):
+        levels, level_of = np.unique(coordinate, return_inverse=True)
+        pmf = pmf * rng.dirichlet(np.ones(levels.size))[level_of]
+    return pmf
+
+
+@pytest.mark.parametrize(("width", "tolerance"), [(FINE, 1e-6), (COARSE, 1e-4)])
+@pytest.mark.parametrize("objective", ["mi", "gmi"])
+@pytest.mark.parametrize("name", ["bpsk", "8-qam", "8-pam", "64-qam"])
+def test_two_axes_give_what_the_plane_gives(name, objective, width, tolerance):
+    alphabet = constellation(name)
+    snrs, weights = np.geomspace(1e-3, 1e9, 37), np.random.default_rng(0).dirichlet(np.ones(37))
+    by_axes = SeparableQuadrature.of(alphabet.points, alphabet.labels, objective, width)
+    on_plane = Quadrature(alphabet.points, alphabet.labels, objective, width)
+    for pmf in (alphabet.pmf, independent_axes(alphabet, 1)):
+        assert by_axes.takes(pmf)
+        found, expected = by_axes(pmf, snrs, weights), on_plane(pmf, snrs, weights)
+        for field in ("value", "each", "by_pmf", "by_log_snr"):
+            assert getattr(found, field) == pytest.approx(getattr(expected, field), abs=tolerance)
+
+
+SQUARE = constellation("16-qam")
+NOT_SEPARABLE = {
+    "coupled probabilities": SQUARE.with_pmf(np.random.default_rng(2).dirichlet(np.ones(16))),
+    "bits that depend on both axes": Constellation(SQUARE.points, np.random.default_rng(3).permutation(16)),
+    "a point twice, and a hole": Constellation([1 + 1j, 1 + 1j, -1 + 1j, -1 - 1j]),
+    "a point twice on a line": Constellation([-1, -1, 0.5, 2]),
+}
+
+
+@pytest.mark.parametrize("name", NOT_SEPARABLE)
+def test_a_grid_that_does_not_separate_is_integrated_over_the_plane(name):
+    alphabet = NOT_SEPARABLE[name]
+    found = [subcarrier_rates(Signal.flat(alphabet, 1), np.array([8.0]), kind)[0, 0] for kind in ("mi", "gmi")]
+    assert found == pytest.approx(mi_and_gmi(alphabet, 8.0), abs=1e-4)
+
+
+def test_two_labels_on_one_point():
+    alphabet = Constellation([-3 + 1j, -1, -1, -3 - 1j, 3 + 1j, 1, 1, 3 - 1j])
+    assert [rate(alphabet, 8), rate(alphabet, 8, "gmi")] == pytest.approx([2.065, 1.582], abs=1e-3)
 
 
 def thresholds_db(alphabet):
