@@ -92,17 +92,18 @@ def error_rates(
 ) -> None:
     """Simulated points on a logarithmic axis. One without errors has no rate to show, so it shows its upper limit.
 
-    In a row of such points, all but the first are faint, since they say nothing new.
+    Among the many curves of a crossed legend, only the first of a row of such points is drawn.
     """
     axes.set_yscale("log")
     simulated(axes, legend, series, x, np.where(y > 0, y, np.nan), low, high, doubted)
-    clean = y == 0
-    follows_clean = np.append(False, clean[:-1])
-    for shown, alpha in ((clean & ~follows_clean, 1.0), (clean & follows_clean, 0.25)):
-        if shown.any():
-            axes.plot(x[shown], high[shown], color=series.look.colour, alpha=alpha, **_ARROW)
-            legend.explain("upper limit, no errors seen", sample(markerfacecolor=GREY, **_ARROW))
-            legend.name(series, marker=True)
+    shown, meaning = y == 0, "upper limit, no errors seen"
+    if series.look.colour_means:
+        shown &= ~np.append(False, shown[:-1])
+        meaning = "upper limit, where errors cease"
+    if shown.any():
+        axes.plot(x[shown], high[shown], color=series.look.colour, **_ARROW)
+        legend.explain(meaning, sample(markerfacecolor=GREY, **_ARROW))
+        legend.name(series, marker=True)
 
 
 def reference(axes: Axes, legend: Legend, meaning: str, x: Array, y: Array, colour: str = "0.2") -> None:

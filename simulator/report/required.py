@@ -24,6 +24,7 @@ _CONVENTIONS = {
     "optical": "noise.optical_ebn0_db",
     "drive": "drive.ebn0_db",
 }
+_LOOSE_DB = 0.5
 
 
 class Requirement(NamedTuple):
@@ -92,25 +93,44 @@ def _caveat_near(part: Result, x_name: str, place: float, *names: str) -> str:
     return next((str(text) for name in names for text in texts(part, name)[beside] if text), "")
 
 
+def _simulated(part: Result, x_name: str, name: str, target: float) -> tuple[Crossing, list[str]]:
+    """The simulated curve's crossing, and the notes on it."""
+    curve = _curve(part, x_name, name)
+    if curve is None:
+        return Crossing(math.nan, -math.inf, math.inf), []
+    crossing, note = solve(curve, target, _SCALES[name])
+    caveat = _caveat_near(part, x_name, crossing.x, "interval_caveat")
+    return crossing, [note, caveat and f"the interval cannot be trusted: {caveat}"]
+
+
+def _predicted(part: Result, x_name: str, name: str, target: float) -> tuple[float, list[str]]:
+    """The predicted curve's crossing, and the notes on it. Near a floor, a small error in the rate moves it far."""
+    curve, upper_edge = (_curve(part, x_name, f"{name}_{suffix}") for suffix in ("analytic", "model_high"))
+    if curve is None:
+        reason = "" if has(part, "mi_analytic") else max(texts(part, "failed_assumption"))
+        return math.nan, [reason and f"no prediction: {reason}"]
+    crossing, note = solve(curve, target, _SCALES[name])
+    notes = [note and f"predicted: {note}"]
+    if caveat := _caveat_near(part, x_name, crossing.x, "failed_assumption", "error_rate_caveat"):
+        notes.append(f"the prediction may not hold: {caveat}")
+    elif upper_edge and math.isfinite(crossing.x):
+        latest = solve(upper_edge, target, _SCALES[name])[0].x
+        if math.isnan(latest):
+            notes.append("the prediction is loose: within its band, the target may not be met at all")
+        elif latest > crossing.x + _LOOSE_DB:
+            notes.append(f"the prediction is loose: its band reaches to {latest:.2f} dB")
+    return crossing.x, notes
+
+
 def _requirement(part: Result, where: dict[str, Any], x_name: str, name: str, target: float) -> Requirement:
-    simulated, predicted = (_curve(part, x_name, each) for each in (name, f"{name}_analytic"))
-    crossing, predicted_db, notes = Crossing(math.nan, -math.inf, math.inf), math.nan, []
-    if simulated:
-        crossing, note = solve(simulated, target, _SCALES[name])
-        notes.append(note)
-        if caveat := _caveat_near(part, x_name, crossing.x, "interval_caveat"):
-            notes.append(f"the interval cannot be trusted: {caveat}")
-    if predicted:
-        (predicted_db, _, _), note = solve(predicted, target, _SCALES[name])
-        if note and (not simulated or math.isfinite(crossing.x)):
-            notes.append(f"predicted: {note}")
-        if caveat := _caveat_near(part, x_name, predicted_db, "failed_assumption", "error_rate_caveat"):
-            notes.append(f"the prediction may not hold: {caveat}")
-    elif simulated and not has(part, "mi_analytic") and (reason := max(texts(part, "failed_assumption"))):
-        notes.append(f"no prediction: {reason}")
-    if not simulated and not predicted:
+    crossing, notes = _simulated(part, x_name, name, target)
+    predicted_db, prediction_notes = _predicted(part, x_name, name, target)
+    if notes and math.isnan(crossing.x):  # the simulation's note has said what the curve does
+        prediction_notes = [note for note in prediction_notes if not note.startswith("predicted:")]
+    notes += prediction_notes
+    if math.isnan(crossing.x) and math.isnan(predicted_db) and not any(notes):
         computed = has(part, name) or has(part, f"{name}_analytic")
-        notes.append(f"{x_name} does not move one way along this curve" if computed else "no point is computed")
+        notes = [f"{x_name} does not move one way along this curve" if computed else "no point is computed"]
     return Requirement(where, crossing.x, crossing.low, crossing.high, predicted_db, "; ".join(filter(None, notes)))
 
 

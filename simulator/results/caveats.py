@@ -51,7 +51,8 @@ def _summarised(result: "Result", statement: str, reasons: Array) -> list[str]:
     lines = []
     for alike in by_kind(filter(None, np.ravel(reasons)), str):
         where = f" at {len(alike)} of {math.prod(result.shape)} points" if result.shape else ""
-        lines.append(f"{statement}{where}: {alike[0]}")
+        whose_numbers = " (at the first of them)" if len(set(alike)) > 1 else ""
+        lines.append(f"{statement}{where}: {alike[0]}{whose_numbers}")
     return lines
 
 

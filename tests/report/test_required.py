@@ -8,7 +8,7 @@ import simulator
 from simulator.report.crossing import Curve, bit_depth, frame_depth
 from simulator.report.target import solve
 from simulator.results.hdf5 import write_result
-from tests.command import pcs
+from tests.command import UNCLIPPED, pcs, run
 from tests.report.made_up import counted, made_up, qam_ber, textbook
 
 TRUTHS = {
@@ -101,6 +101,23 @@ def test_caveats_beside_the_crossing_are_passed_on():
 
     assert note(20) == ""
     assert note(8) == "the interval cannot be trusted: bursts; the prediction may not hold: bursts"
+
+
+def test_a_prediction_that_its_band_moves_far_is_called_loose():
+    def note(floor):
+        return one_curve(X, qam_ber(X), ber_analytic=qam_ber(X), ber_model_high=qam_ber(X) + floor).note
+
+    assert note(1e-5) == ""
+    assert "its band reaches to 7." in note(8e-4)
+    assert "may not be met at all" in note(2e-3)
+
+
+def test_a_simulated_link_needs_the_textbooks_ebn0():
+    """Unclipped 4-QAM reaches 1e-3 at 6.79 dB."""
+    result = run(UNCLIPPED | {"constellation.name": "4-qam", "sweep.noise.ebn0_db": [4, 6, 7, 8]})
+    (found,) = simulator.required_ebn0(result, ber=1e-3)
+    assert found.predicted_db == pytest.approx(6.79, abs=0.005)
+    assert abs(found.ebn0_db - 6.79) < found.high_db - found.low_db < 0.1
 
 
 def test_the_command_prints_a_row_for_each_curve(tmp_path):

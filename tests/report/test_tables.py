@@ -38,7 +38,7 @@ def test_each_caveat_is_told_once_with_its_points():
     assert caveats(result) == [
         "the prediction does not apply at 1 of 3 points: improper",
         "no prediction applies at 1 of 3 points: a plug-in",
-        "the predicted error rates may be too hopeful at 2 of 3 points: 2 bursts",
+        "the predicted error rates may be too hopeful at 2 of 3 points: 2 bursts (at the first of them)",
         "the intervals cannot be trusted at 1 of 3 points: few clippings",
     ]
 
