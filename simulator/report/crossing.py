@@ -22,7 +22,7 @@ Scale = Callable[[Array], Array]
 
 _STEPS = 2000  # on which the band is followed from one point to the next
 _BEND_MARGIN = 1.5  # for the change of the bend along the curve
-_SHARP = 0.2  # of the step in depth; a neighbour whose interval is narrower than this shows which way the curve bends
+_STRAIGHT = 0.01  # of a step; a curve counts as straight if neither neighbour moves the crossing further
 _KNEE = 0.5  # of a curve's slope, from one step to the next
 _AS_PRECISE = 2.0  # a neighbour corrects the estimate if its interval is at most this much wider than the two points'
 
@@ -133,14 +133,14 @@ def first_crossing(curve: Curve, target: float, scale: Scale) -> Crossing:
     blur = {at: depths.most[at] - depths.least[at] for at in (left, right, *neighbours)}
     precise = [at for at in neighbours if blur[at] <= _AS_PRECISE * max(blur[left], blur[right])]
     possible = [0.0, *shifts.values()]
-    sees_ahead = right + 1 in precise or blur.get(right + 1, math.inf) <= _SHARP * (depth[right] - depth[left])
-    if not sees_ahead:
+    is_straight = len(shifts) == 2 and max(map(abs, possible)) <= _STRAIGHT * (x[right] - x[left])
+    if right + 1 not in precise and not is_straight:
         # A curve can start to bend the other way just here. The straight line on a logarithmic axis shows by how much.
         logarithmic = np.interp(-math.log(target), -np.log(curve.rate[[left, right]]), x[[left, right]])
         possible.append(float(logarithmic) - straight)
     estimate = straight + float(np.mean([shifts[at] for at in precise] or [0]))
     low += _BEND_MARGIN * min(possible)
     high += _BEND_MARGIN * max(possible)
-    if sees_ahead:
+    if right + 1 in precise:
         low = min(low, _earliest_before_a_knee(x, depth, left))
     return Crossing(estimate, low, high)
