@@ -1,4 +1,4 @@
-"""The chain in plain float64 NumPy, one row an OFDM symbol, and the closed forms that its error rates must meet."""
+"""Shorthands for running the product's chain, and the closed forms that its error rates must meet."""
 
 import functools
 import math

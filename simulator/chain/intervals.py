@@ -33,7 +33,7 @@ def error_rate(errors: float, trials: float, stderr: float = 0.0, units: float =
     rate = errors / trials if trials else math.nan
     design_effect = 1.0
     if 0 < rate < 1 and stderr > 0 and units > 1:
-        widening = special.stdtrit(min(units - 1, 1e6), _TAIL) / special.ndtri(_TAIL)
+        widening = special.stdtrit(units - 1, _TAIL) / special.ndtri(_TAIL) if units < math.inf else 1.0
         design_effect = max((widening * stderr) ** 2 / (rate * (1 - rate) / trials), 1.0)
     hits = errors / design_effect
     misses = (trials - errors) / design_effect

@@ -8,7 +8,8 @@ import pytest
 from scipy import stats
 
 from simulator.chain.batch import LANES
-from simulator.chain.estimators import error_rate, link_estimates, subcarrier_sndr
+from simulator.chain.estimators import link_estimates, subcarrier_sndr
+from simulator.chain.intervals import error_rate
 from simulator.chain.simulation import Simulation
 from simulator.model.families import constellation
 from simulator.model.signal import Signal
@@ -106,17 +107,17 @@ def test_standard_errors_match_the_scatter_over_seeds(options):
     results = [measure(link, alphabet, blocks=2, samples=2**17, key=bytes([seed])) for seed in range(seeds)]
     low, high = np.sqrt(np.array(stats.chi2.interval(0.9999, seeds - 1)) / (seeds - 1))
     names = [name for name in results[0] if f"{name}_stderr" in results[0]]
-    assert len(names) == 9
+    assert len(names) == 10
     for name in names:
         values, errors = np.array([(result[name], result[f"{name}_stderr"]) for result in results]).T
         assert low < values.std(ddof=1) / math.sqrt((errors**2).mean()) < high, name
 
 
 def test_error_intervals():
-    assert error_rate("ber", 0, 1000, 0, "errors", "bits")["ber_high"] == pytest.approx(1 - 0.025 ** (1 / 1000))
+    assert error_rate(0, 1000).high == pytest.approx(1 - 0.025 ** (1 / 1000))
     for stderr, errors, trials in ((0.001, 40, 1000), (2 * math.sqrt(0.04 * 0.96 / 1000), 10, 250)):
-        result, exact = error_rate("ber", 40, 1000, stderr, "errors", "bits"), stats.binomtest(errors, trials)
-        assert (result["ber_low"], result["ber_high"]) == pytest.approx(tuple(exact.proportion_ci()))
+        result, exact = error_rate(40, 1000, stderr), stats.binomtest(errors, trials)
+        assert (result.low, result.high) == pytest.approx(tuple(exact.proportion_ci()))
 
 
 def test_blocks_do_not_depend_on_order_or_thread():
@@ -124,9 +125,9 @@ def test_blocks_do_not_depend_on_order_or_thread():
     signal = flat(link, driven(link, "16-qam", 10))
     simulation = Simulation(link, signal, b"order")
     calibration = simulation.calibrate()
-    backwards = [simulation.block(calibration, index, 1000) for index in (3, 2, 1, 0)]
+    backwards = [simulation.block(calibration, index, 1000).to_arrays() for index in (3, 2, 1, 0)]
     with ThreadPoolExecutor(2) as pool:
         fresh = pool.map(lambda index: Simulation(link, signal, b"order").block(calibration, index, 1000), range(4))
-        np.testing.assert_equal(list(fresh), backwards[::-1])
-    np.testing.assert_equal(simulation.calibrate(), calibration)
-    assert len({tally["sums"].tobytes() for tally in backwards}) == 4
+        np.testing.assert_equal([tally.to_arrays() for tally in fresh], backwards[::-1])
+    np.testing.assert_equal(simulation.calibrate().to_arrays(), calibration.to_arrays())
+    assert len({tally["counters.sums"].tobytes() for tally in backwards}) == 4

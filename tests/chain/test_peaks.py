@@ -7,7 +7,8 @@ import pytest
 from scipy import stats
 
 from simulator.chain.papr.peaks import PeakSimulation
-from simulator.chain.papr.tails import TailSimulation, ccdf_estimate
+from simulator.chain.papr.tails import TailSimulation
+from simulator.reference.chain import modulate
 from simulator.model.families import constellation
 from simulator.model.signal import Signal
 from tests import reference_chain as reference
@@ -19,20 +20,20 @@ SKEWED = constellation("4-qam").with_pmf([0.55, 0.25, 0.15, 0.05])
 
 def plain(link, alphabet, symbols, pmfs=None, thresholds=THRESHOLDS):
     pmfs = alphabet.pmf[None] if pmfs is None else pmfs
-    simulation = PeakSimulation(link.waveform, reference.flat(link, alphabet), pmfs, thresholds, b"plain")
-    return ccdf_estimate(simulation.block(0, 0, symbols))
+    simulation = PeakSimulation(link, reference.flat(link, alphabet), pmfs, thresholds, b"plain")
+    return simulation.block(0, 0, symbols).ccdf()
 
 
 def weighted(link, alphabet, symbols, thresholds=THRESHOLDS, blocks=2):
     simulation = TailSimulation(link.waveform, reference.flat(link, alphabet), thresholds, b"weighted")
     size = symbols // blocks
-    return ccdf_estimate(reference.summed(simulation.block(index, index * size, size) for index in range(blocks)))
+    return reference.summed(simulation.block(index, index * size, size) for index in range(blocks)).ccdf()
 
 
 def enumerated(link, alphabet, thresholds):
     """The exact CCDF, from every OFDM symbol that there is."""
     indices = np.array(list(itertools.product(range(alphabet.size), repeat=link.waveform.bins.size)))
-    squares = reference.modulate(link.waveform, alphabet.points[indices])[:, link.waveform.prefix_samples :] ** 2
+    squares = modulate(link.waveform, alphabet.points[indices])[:, link.waveform.prefix_samples :] ** 2
     probability = alphabet.pmf[indices].prod(axis=1)
     papr = squares.max(axis=1) / (probability @ squares.mean(axis=1))
     return probability @ (papr[:, None] >= 10 ** (thresholds / 10))
@@ -91,8 +92,8 @@ def test_each_distribution_is_measured_against_its_own_power(rows):
 def test_idle_subcarriers_carry_no_power():
     link, alphabet, thresholds = paper_link(subcarriers=16), constellation("4-qam"), np.arange(2.03, 9, 0.5)
     signal = Signal((alphabet,), np.zeros(7, int), np.array([3.0, 0, 3, 3, 0, 3, 3]))
-    tally = PeakSimulation(link.waveform, signal, alphabet.pmf[None], thresholds, b"idle").block(0, 0, 100_000)
-    ccdf, stderr = ccdf_estimate(tally)
+    tally = PeakSimulation(link, signal, alphabet.pmf[None], thresholds, b"idle").block(0, 0, 100_000)
+    ccdf, stderr = tally.ccdf()
     exact = enumerated(paper_link(subcarriers=16, unused=frozenset({2, 5})), alphabet, thresholds)
     assert (abs(ccdf - exact) <= 4 * stderr + 1e-12).all()
 
@@ -118,7 +119,7 @@ def test_importance_sampling_agrees_with_plain_and_reaches_1e_9(alphabet, scramb
 def test_standard_error_of_importance_sampling_matches_the_scatter():
     link, runs = paper_link(subcarriers=64), 100
     simulation = TailSimulation(link.waveform, reference.flat(link, constellation("16-qam")), THRESHOLDS, b"scatter")
-    results = np.array([ccdf_estimate(simulation.block(index, 0, 10_000)) for index in range(runs)])
+    results = np.array([simulation.block(index, 0, 10_000).ccdf() for index in range(runs)])
     ccdf, stderr = results[:, :, [50, 80, 105]].transpose(1, 0, 2)
     ratio = ccdf.var(axis=0, ddof=1) / (stderr**2).mean(axis=0) * (runs - 1)
     low, high = stats.chi2.interval(0.999, runs - 1)

@@ -3,12 +3,15 @@
 import numpy as np
 import pytest
 
+import simulator
 from simulator.chain import trace as waveforms
+from simulator.chain.layout import fill_real, real_rows, to_complex, to_rows
+from simulator.reference import chain as reference
 from simulator.chain.batch import LANES
 from simulator.chain.estimators import link_estimates
-from simulator.chain.simulation import Simulation, to_complex
+from simulator.chain.simulation import Simulation
 from simulator.model.curves import rapp
-from tests import reference_chain as reference
+from tests.reference_chain import flat
 from tests.links import driven, paper_link
 
 CURVE = rapp(np.linspace(100, 1000, 1025), 2)
@@ -55,7 +58,7 @@ def test_every_stage_matches_the_reference(link):
     assert_close(stages["optical_power"], led.efficiency * light)
     settled = -(-(link.taps.size - 1) // light.shape[1])
     assert_close(stages["photocurrent"][settled:], reference.photocurrent(link, light)[settled:])
-    gain = Simulation(link, reference.flat(link, alphabet), b"stages", keep_stages=True).calibrate()["receiver_gain"]
+    gain = Simulation(link, flat(link, alphabet), b"stages", staged=True).calibrate().gain
     spectrum = reference.demodulate(link.waveform, stages["received"].astype(float))
     assert_close(stages["equalised"] * link.response, spectrum / (link.gain * gain))
 
@@ -65,24 +68,25 @@ def test_shared_buffers_carry_given_labels_from_end_to_end(name):
     link = paper_link(**LINKS[name], noise_psd=1e-36)
     alphabet = driven(paper_link(), "16-qam", 10)
     indices = np.random.default_rng(1).integers(16, size=(6, link.waveform.bins.size, LANES))
-    simulation = Simulation(link, reference.flat(link, alphabet), b"given")
+    simulation = Simulation(link, flat(link, alphabet), b"given")
     calibration = simulation.calibrate()
     simulation.block(calibration, 0, 6 * LANES, alphabet.labels[indices].astype(np.uint32))
-    equalised = to_complex(simulation.work.equalised) * alphabet.uniform_power**0.5
+    equalised = to_complex(simulation.chain.equalised) * alphabet.uniform_power**0.5
     for lane in (0, LANES - 1):
         drive = reference.current(link.led, reference.modulate(link.waveform, alphabet.points[indices[..., lane]]))
         received = reference.photocurrent(link, reference.light(link.led, drive))
-        expected = reference.demodulate(link.waveform, received)[-1] / (link.gain * calibration["receiver_gain"])
+        expected = reference.demodulate(link.waveform, received)[-1] / (link.gain * calibration.gain)
         assert_close(equalised[:, lane] * link.response, expected)
 
 
+@pytest.mark.parametrize("staged", [False, True])
 @pytest.mark.parametrize("name", ["dco", "aco", "oversampled", "curve"])
-def test_distortion_estimates_are_the_regression_of_light_on_waveform(name):
+def test_distortion_estimates_are_the_regression_of_light_on_waveform(name, staged):
     link = paper_link(**LINKS[name])
     alphabet, waveform, symbols = driven(link, "16-qam", 12), link.waveform, 3 * LANES + 5
     indices = np.random.default_rng(2).integers(16, size=(4, waveform.bins.size, LANES))
-    signal = reference.flat(link, alphabet)
-    simulation = Simulation(link, signal, b"regression")
+    signal = flat(link, alphabet)
+    simulation = Simulation(link, signal, b"regression", staged=staged)
     calibration = simulation.calibrate()
     tally = simulation.block(calibration, 0, symbols, alphabet.labels[indices].astype(np.uint32))
     measured = link_estimates(link, signal, calibration, tally)
@@ -126,9 +130,35 @@ def test_the_adc_rounds_the_noisy_samples():
 def test_own_arrays_are_modulated_and_demodulated(link):
     rng, count = np.random.default_rng(3), link.waveform.bins.size
     symbols = 300 * rng.normal(size=(35, count, 2)) @ [1, 1j]
-    samples = waveforms.modulate(link, symbols, clipped=False)
+    samples = simulator.transmit(link, symbols, clip=False)
     assert_close(samples, reference.modulate(link.waveform, symbols))
-    clipped = waveforms.modulate(link, symbols, clipped=True)
+    clipped = simulator.transmit(link, symbols)
     assert_close(clipped + link.led.bias_ma, reference.current(link.led, samples.astype(float)))
     channel = 1e-6 * np.exp(2j * np.pi * rng.random(count))
-    assert_close(waveforms.demodulate(link, samples, channel), symbols / channel)
+    assert_close(simulator.receive(link, samples, channel), symbols / channel)
+
+
+@each_link
+def test_own_samples_pass_the_led_and_the_channel(link):
+    samples = np.random.default_rng(4).normal(0, 300, (3, 337))
+    stages = simulator.propagate(link, samples)
+    assert_close(stages["current"], reference.current(link.led, samples))
+    light = reference.light(link.led, stages["current"]) - link.led.resting_light
+    assert_close(stages["photocurrent"], reference.photocurrent(link, light) + link.gain * link.led.resting_light)
+    variance = (stages["received"] - stages["photocurrent"]).var() / (20e6 * 1e-16 * link.waveform.oversampling)
+    assert variance == pytest.approx(1, abs=4 * (2 / samples.size) ** 0.5)
+
+
+@pytest.mark.parametrize("shape", [(1, 5), (3, 16), (4, 37)])
+def test_rows_and_lanes_are_transposes(shape):
+    stack = np.random.default_rng(5).normal(size=(*shape, LANES)).astype(np.float32)
+    rows = real_rows(stack, 3.0, 2.0)
+    np.testing.assert_array_equal(rows, (to_rows(stack).astype(float) + 3) * 2)
+    back = np.empty_like(stack)
+    assert fill_real(back, rows, 3.0, 2.0)
+    np.testing.assert_allclose(back, stack, atol=1e-7)
+    for place in ((0, 0), (-1, -1)):
+        for bad in (np.nan, np.inf, 1e300):
+            spoilt = rows.copy()
+            spoilt[place] = bad
+            assert not fill_real(back, spoilt)
