@@ -46,7 +46,7 @@ def alphabet_for(link, **drive):
 def test_a_clean_link_carries_its_entropy(variant):
     clean = {"drive.rms_ma": 40, "receiver.noise_psd_ma2_per_hz": 1e-21}
     result = run(variant | SHORT | clean | {"sweep.case": LINKS})
-    assert not result["bit_errors"].any()
+    assert (result["ber"] < 1e-4).all()  # not 0, since clipping and filtering distorts on purpose
     np.testing.assert_allclose(result["gmi_simulated"], result["entropy"], atol=1e-3)
 
 

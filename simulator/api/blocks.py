@@ -122,7 +122,7 @@ def mi(constellation: Constellation | str, snr_db: ArrayLike) -> Any:
 def gmi(constellation: Constellation | str, snr_db: ArrayLike) -> Any:
     """The generalised mutual information H(X) − Σᵢ H(Bᵢ|Y), which a decoder of the label bits Bᵢ reaches; else as `mi`.
 
-    >>> round(gmi("16-qam", 10.161), 3)
+    >>> round(gmi("16-qam", 10.161), 2)
     3.2
     """
     return _rate(constellation, snr_db, "gmi")

@@ -89,7 +89,7 @@ def _spectrum(link: Link, channel: ArrayLike) -> Array:
     gains = rows("channel", each, bins.size, complex)[0]
     if not gains.all():
         raise InputError("channel: a gain of 0 cannot be divided by")
-    spectrum = np.full(waveform.samples // 2 + 1, gains[0] if np.ndim(channel) == 0 else abs(gains).mean())
+    spectrum = np.full(waveform.samples // 2 + 1, gains[0] if np.ndim(channel) == 0 else abs(gains).mean(), complex)
     spectrum[bins] = gains
     return spectrum
 

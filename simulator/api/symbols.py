@@ -104,8 +104,8 @@ def measure(
     >>> sent = rng.choice(simulator.constellation("16-qam").points, 200_000)
     >>> noise = rng.normal(0, 0.05**0.5, (sent.size, 2)) @ [1, 1j]
     >>> measured = measure("16-qam", sent, 2j * (sent + noise))
-    >>> round(measured["mi"], 2), round(simulator.mi("16-qam", 10), 2), round(measured["evm"] ** 2, 2)
-    (3.16, 3.16, 0.1)
+    >>> print("{mi:.3f} ± {mi_stderr:.3f} bit, EVM {evm:.2f}".format(**measured))
+    3.166 ± 0.003 bit, EVM 0.32
     """
     alphabet = any_constellation(constellation)
     x, z = numbers("sent", sent, complex), numbers("received", received, complex)

@@ -31,6 +31,7 @@ class Chunk:
         self.link, self.signal = link, signal
         self.stacks: dict[str, Array] = {}
         self.weights: Array | None = None  # the demapper's, as a stack, once the receiver has measured its noise
+        self._replaced_symbols = False
         resting = link.led.resting_light
         self._offset_and_scale = {
             "waveform": (0.0, 1.0),
@@ -48,6 +49,8 @@ class Chunk:
             return real_rows(stack, *self._offset_and_scale[stage])
         if stage == "indices":
             return self.signal.indices_of(self.signal.spread(to_rows(stack)))
+        if stage == "symbols" and not self._replaced_symbols:  # the exact points, not their float32 values
+            return self.signal.points_of(self.rows("indices"))
         if stage == "llr":
             return self.signal.spread(to_rows(stack).swapaxes(1, 2).astype(float))
         return self.signal.in_ma(complex_rows(stack))
@@ -60,4 +63,5 @@ class Chunk:
         if stage == "llr":
             stack[:] = to_stack(rows[:, self.signal.active].swapaxes(1, 2).clip(-_CERTAIN, _CERTAIN))
             return not np.isnan(stack).any()
+        self._replaced_symbols |= stage == "symbols"
         return fill_complex(stack, self.signal.in_units(rows))

@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 import simulator
 
@@ -35,8 +36,25 @@ class SelectedMapping(simulator.Plugin):
         return math.log2(self.candidates)
 
     def predict(self, plain: dict[str, Any], link: Any, constellation: simulator.Constellation) -> dict[str, Any]:
-        """A threshold is reached only if all candidates reach it. They are alike if signs leave the mean at 0."""
-        has_mean = abs(constellation.mean) ** 2 > 1e-6 * constellation.power
+        """A threshold is reached only if all candidates reach it, so independent ones raise the CCDF to their number.
+
+        But they share their energy, which varies unless all points have the same magnitude. The power is therefore
+        taken at each energy, and then averaged.
+        """
+        has_mean = abs(constellation.mean) ** 2 > 1e-6 * constellation.power  # signs would then change the peaks
         if "ccdf" not in plain or has_mean or link.waveform.scheme not in ("dco", "aco", "flip"):
             return {}
-        return {"ccdf": plain["ccdf"] ** self.candidates}
+        variance = constellation.pmf @ (abs(constellation.points) ** 2 / constellation.power - 1) ** 2
+        nodes, weights = np.polynomial.hermite_e.hermegauss(15)
+        energies = np.maximum(1 + nodes * math.sqrt(variance / link.waveform.bins.size), 0.01)[:, None]
+        weights /= weights.sum()
+        size, ccdf = 2 * link.waveform.bins.size, plain["ccdf"].clip(1e-100, 1 - 1e-12)
+        at_mean_energy = ccdf**2 / (weights @ _at_energy(ccdf, energies, size))  # the plain CCDF is an average too
+        return {"ccdf": weights @ _at_energy(at_mean_energy, energies, size) ** self.candidates}
+
+
+def _at_energy(ccdf: np.ndarray, energy: np.ndarray, size: int) -> np.ndarray:
+    """The CCDF of so many Gaussian samples, 1 − (1 − 2Q(t))^size, once their power is multiplied by `energy`."""
+    tail = -np.expm1(np.log1p(-ccdf.clip(1e-200, 1 - 1e-12)) / size) / 2
+    threshold = -special.ndtri(tail) / np.sqrt(energy)
+    return np.asarray(-np.expm1(size * np.log1p(-2 * special.ndtr(-threshold))))

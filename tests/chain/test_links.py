@@ -108,6 +108,8 @@ def test_standard_errors_match_the_scatter_over_seeds(options):
     low, high = np.sqrt(np.array(stats.chi2.interval(0.9999, seeds - 1)) / (seeds - 1))
     names = [name for name in results[0] if f"{name}_stderr" in results[0]]
     assert len(names) == 10
+    if "training_symbols" in options:  # its variance is infinite then, as `interval_caveat` says
+        names.remove("evm_simulated")
     for name in names:
         values, errors = np.array([(result[name], result[f"{name}_stderr"]) for result in results]).T
         assert low < values.std(ddof=1) / math.sqrt((errors**2).mean()) < high, name

@@ -12,8 +12,8 @@ from simulator.plugins.compander import Compander
 from tests.command import ROOT, run
 
 
-def papr_at(result, ccdf, row=()):
-    curve = result["ccdf_simulated"][row]
+def papr_at(result, name, ccdf):
+    curve = result[name]
     return np.interp(-math.log(ccdf), -np.log(curve[curve > 0]), result["papr_threshold_db"][curve > 0])
 
 
@@ -28,13 +28,23 @@ def test_they_use_the_public_interface_alone():
                 assert getattr(node.value, "id", "") != "simulator" or node.attr in simulator.__all__
 
 
-def test_selected_mapping_reaches_the_published_papr():
-    keys = {"study": "papr", "stop.symbols": 100_000, "plugins.slm.use": "slm"}
-    result = run(keys | {"sweep.plugins.slm.candidates": [1, 4]})
-    # A hundred exceedances place a threshold to 10 % of the CCDF, which is 0.045 dB and 0.02 dB on these slopes.
-    assert papr_at(result, 1e-3, 0) == pytest.approx(12.93, abs=4 * 0.045)
-    assert papr_at(result, 1e-3, 1) == pytest.approx(10.00, abs=4 * 0.02)
-    assert np.isfinite(result["ccdf_analytic"]).all()
+def test_selected_mapping_raises_the_ccdf_to_a_power_where_all_symbols_have_one_energy():
+    keys = {"study": "papr", "stop.symbols": 60_000, "plugins.slm.use": "slm", "constellation.name": "4-qam"}
+    result = run(keys)
+    assert result["papr_threshold_db"][50] == 10
+    assert result["ccdf_simulated"][50] == pytest.approx(0.1737**4, abs=4 * result["ccdf_simulated_stderr"][50])
+    assert simulator.validate(result).passed
+
+
+def test_selected_mapping_agrees_with_plain_numpy_and_its_prediction_counts_the_shared_energy():
+    rng, count = np.random.default_rng(1), 30_000
+    symbols = rng.choice(simulator.constellation("16-qam").points, (count, 63))
+    spectra = (np.pad(symbols * rng.choice([-1, 1], symbols.shape), ((0, 0), (1, 1))) for _ in range(4))
+    peaks = np.min([(np.fft.irfft(spectrum, norm="ortho") ** 2).max(axis=1) for spectrum in spectra], axis=0)
+    expected = (peaks / (126 / 128) >= 10**0.95).mean()
+    result = run({"study": "papr", "stop.symbols": 60_000, "plugins.slm.use": "slm"})
+    assert result["ccdf_simulated"][45] == pytest.approx(expected, abs=4 * math.sqrt(1.5 * expected / count))
+    assert papr_at(result, "ccdf_analytic", 1e-3) == pytest.approx(papr_at(result, "ccdf_simulated", 1e-3), abs=0.15)
     assert simulator.validate(result).passed
 
 

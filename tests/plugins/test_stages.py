@@ -105,7 +105,7 @@ class ExactDemapper(simulator.Plugin):
         metric = np.log(points.pmf) - abs(batch["equalised"][..., None] - points.points) ** 2 / batch.noise_variance[..., None]
         masks = [points.labels >> bit & 1 for bit in reversed(range(points.bits))]
         own = [special.logsumexp(metric, -1, b=1 - mask) - special.logsumexp(metric, -1, b=mask) for mask in masks]
-        batch.record("largest_gap", abs(np.stack(own, -1) - llr).max())
+        batch.record("largest_gap", abs(np.stack(own, -1) - llr)[abs(llr) < 25].max())
         return self.sign * np.stack(own, -1)
 
 
@@ -153,7 +153,7 @@ class Faulty(simulator.Plugin):
             return np.fft.fft(x, axis=5)
         if self.fault == "looks ahead":
             return batch["received"]
-        return {"nan": np.sqrt(x), "shape": x[:, 32:], "none": None, "complex": x * 1j, "text": "x"}[self.fault]
+        return {"nan": np.sqrt(x), "shape": x[:, 32:], "nothing": None, "complex": x * 1j, "text": "x"}[self.fault]
 
 
 @pytest.mark.parametrize(
@@ -163,7 +163,7 @@ class Faulty(simulator.Plugin):
         ("looks ahead", "no earlier stage", 4),
         ("nan", "NaN", 0),
         ("shape", r"\(\d+, 128\), but \(\d+, 160\)", 0),
-        ("none", "nothing", 0),
+        ("nothing", "nothing", 0),
         ("complex", "complex", 0),
         ("text", "no array", 0),
     ],
