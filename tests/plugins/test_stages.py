@@ -114,7 +114,7 @@ def test_an_own_demapper_sets_the_gmi_and_the_errors():
     result, plain = with_plugin(ExactDemapper, keys), run({"shaping.entropy": 3.7})
     assert (result["largest_gap"] < 1e-3).all()
     assert result["gmi_simulated"][0] == pytest.approx(plain["gmi_simulated"], abs=4 * result["gmi_simulated_stderr"][0])
-    assert result["ber"].tolist() == pytest.approx([plain["ber"], 1 - plain["ber"]], abs=4 * result["ber_stderr"][0])
+    assert result["ber"].tolist() == pytest.approx([plain["ber"].item(), 1 - plain["ber"].item()], abs=4 * result["ber_stderr"][0])
 
 
 class Recorder(simulator.Plugin):
