@@ -39,6 +39,8 @@ def read_impulse_response(
     if path.suffix.lower() in (".s1p", ".s2p", ".s4p"):
         raise InputError(f"{path}: a Touchstone file holds a frequency response; give it as channel.frequency_response")
     table = read_table(path, SheetChoice(sheet, "channel.sheet", _names_taps))
+    if time_unit is None:
+        _refuse_decimal_commas(table)
     time, taps = _find_columns(table, columns, has_spacing=tap_spacing_ns is not None)
     if tap_spacing_ns is None:
         time_s = _times_from_column(time, taps, time_unit)
@@ -59,18 +61,24 @@ def _names_taps(table: Table) -> bool:
     return has_time or (has_gain and not any(map(_is_frequency, table.columns)))
 
 
+def _refuse_decimal_commas(table: Table) -> None:
+    """Rows such as `0,5` and `0,25` are single taps unless their first halves rise, as times would."""
+    if table.maybe_one_column and not table.named and (np.diff(table.columns[0].values) <= 0).any():
+        raise InputError(
+            f"{table.path}: each row may be two numbers, or one with a decimal comma; write decimal points, "
+            "or add a header such as time_ns,gain"
+        )
+
+
 def _find_columns(table: Table, selection: Selection | None, has_spacing: bool) -> tuple[Column | None, Column]:
     """The column of times or tap numbers, if there is one, and the column of taps."""
     chosen = table.data_columns if selection is None else table.select(selection, _KEY)
     times = best_columns(table.data_columns, _TIME, _GAIN)
-    frequencies = [column for column in chosen if _is_frequency(column)]
-    if not times:
-        frequencies = [column for column in table.data_columns if _is_frequency(column)]
-    if frequencies and (not times or selection is not None):
-        raise InputError(
-            f"{table.path}: {frequencies[0]} belongs to a frequency response, not to an impulse response; "
-            "give the file as channel.frequency_response"
-        )
+    if selection is not None:
+        _refuse_frequencies(chosen)
+    # The variables of a .mat file need not belong together, but the columns of a text table do.
+    if not times and (selection is None or table.columns[0].lines):
+        _refuse_frequencies(table.data_columns)
 
     if len(chosen) == 1 and chosen != times:
         if len(times) == 1 and not has_spacing:
@@ -82,6 +90,14 @@ def _find_columns(table: Table, selection: Selection | None, has_spacing: bool) 
         return None, Column(table.path, 1, "", np.concatenate([column.numbers() for column in chosen]))
     time, taps = find_pair(table, _TIME, _GAIN, selection, _KEY)
     return time, taps
+
+
+def _refuse_frequencies(columns: list[Column]) -> None:
+    for column in filter(_is_frequency, columns):
+        raise InputError(
+            f"{column.path}: {column} belongs to a frequency response, not to an impulse response; "
+            "give the file as channel.frequency_response"
+        )
 
 
 def _is_frequency(column: Column) -> bool:

@@ -24,14 +24,16 @@ _MW_AT_0_DB = {"dbm": 1.0, "dbw": 1000.0}
 
 LIGHT = Quantity(
     "light",
-    _OPTICAL_WORDS | DETECTOR_WORDS | {"power", "p", "pout", "output", "dmm", "brightness"},
+    _OPTICAL_WORDS
+    | DETECTOR_WORDS
+    | {"power", "p", "pout", "output", "dmm", "brightness", "luminance", "illuminance", "radiance"},
     {"W": 3, "mW": 0, "uW": -3, "nW": -6},
     "led.power_unit",
     other_words=_ELECTRICAL_WORDS | _DERIVED_WORDS,
     telling_units=_PHOTOMETRIC_UNITS.union(_MW_AT_0_DB),
 )
 
-_RELATIVE = re.compile(r"\b(rel(ative)?|norm(ali[sz]ed)?|counts?)(\b|_)", re.I)
+_RELATIVE = re.compile(r"\b(rel(ative)?|norm(ali[sz]ed)?|counts?|a\.? ?u|arb(itrary)?)(\b|_)", re.I)
 _LEAST_FORWARD_VOLTS = 1.2  # an infrared LED's; electrical power over current is never less
 _SAME_POWER = 0.1  # how far V·I may lie from a column that holds it
 

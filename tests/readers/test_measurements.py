@@ -31,6 +31,7 @@ def write(tmp_path, content):
         ("Current (A),Optical power / W\n0.5,0.22\n0.1,0.044", {}),
         ("I [mA];U [V];P [µW]\n100;2,8;44000\n500;3,1;220000".encode("cp1252"), {}),
         ("Current M A,power_milli_watts\n100,44\n500,220", {}),
+        ("I (mA),3×3 array at 10% duty (mW)\n100,44\n500,220", {}),
         ("I_A,P_W\n0.1,0.044\n0.5,0.22", {}),
         ("current_mA,25C,85C\n100,44,1\n500,220,2", {"columns": [1, "25C"], "power_unit": "mW"}),
         ("Po_mW,Vf_V,If_mA\n44,2.8,100\n220,3.1,500", {}),
@@ -100,13 +101,22 @@ def test_an_led_curve_may_be_flat_in_places(tmp_path):
     ("content", "options", "message"),
     [
         ("current,power_mW\n1,1\n2,2", {}, "led.current_unit"),
-        ("current_mA,Power (a.u.)\n1,1\n2,2", {}, "led.power_unit"),
+        ("current_mA,Power\n1,1\n2,2", {}, "led.power_unit"),
         ("1,1\n2,2", {"current_unit": "kA"}, "led.current_unit = 'kA' is not one of"),
         ("mA,mW\n1,1\n2,2", {"current_unit": "A"}, "contradicts led.current_unit"),
         ("I (mA),P (dBm)\n1,1\n2,2", {"power_unit": "mW"}, "contradicts led.power_unit"),
         *(
             (f"I (mA),{name}\n1,1\n2,2", {}, "^(?!.*power_unit).*set led.power_scale")
-            for name in ("Flux (lm)", "lumens", "Light %", "PD (mV)", "E (mW/cm^2)", "Relative output", "P (dB)")
+            for name in (
+                "Flux (lm)",
+                "lumens",
+                "Light %",
+                "PD (mV)",
+                "P [a.u.]",
+                "E (mW/cm^2)",
+                "Relative output",
+                "P (dB)",
+            )
         ),
         ("I (mA),Light (%)\n1,1\n2,2", {"power_unit": "mW"}, "give led.power_scale"),
         ("SMU Volt (V),SMU Curr (A),DMM Volt (V)\n2.8,1,1\n3,2,2", {}, "DMM Volt.*led.power_scale"),
@@ -228,6 +238,7 @@ def test_a_single_tap(tmp_path, content):
         ("time,gain\n0,1", "channel.time_unit"),
         ("time_ns\n1\n2\n3", "channel.columns"),
         ("time_ns,a,b\n0,1,1", "channel.columns"),
+        ("gain\n0,5\n0,25", "decimal comma"),
         ("time_ns,gain\n0,1\n1,-1", "sum to 0"),
         ("time_ns,gain\n0,1\n1,1\n0,1", "line 4: .* repeats the time of line 2"),
         ("time_ns,gain\n0,1+1j", "is complex"),

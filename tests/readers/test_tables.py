@@ -87,6 +87,7 @@ def test_complex_cells(tmp_path, cell):
             for cell in ("nan", "-inf", "1e999", "1e200", "n/a", "", "1O", "1_0", "#N/A", "#DIV/0!")
         ),
         ("about 1\t2\n3\t4\n5\t6\n", "line 1: 'about 1"),
+        ("2e 6\n1e-6\n", "line 1: '2e 6'"),
         ("1mA,2mW\n3,4\n", "line 1: '1mA'"),
         ("1.O,2\n3,4\n5,6\n", "line 1: '1.O'"),
         ("a,b\nn/a,n/a\n3,4\n", "line 2: 'n/a'"),

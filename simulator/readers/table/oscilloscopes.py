@@ -106,9 +106,9 @@ def _take_start_and_increment(top: list[list[str]], base: TimeBase) -> None:
             continue
         base.take("t0", units[at])
         base.take("tinc", units[at + 1])
-        del names[at:], units[at:]
-        if units and units[0].lower() == "sequence":
-            units[0] = ""
+        names[at : at + 2] = units[at : at + 2] = ["", ""]
+        if lowered[0] == "x" and not symbol_of(units[0]):
+            units[0] = ""  # "Sequence" is no unit
         return
 
 

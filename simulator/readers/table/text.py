@@ -22,7 +22,7 @@ from simulator.readers.table.oscilloscopes import TimeBase, with_time_column, wi
 from simulator.readers.table.sizes import MAX_COLUMNS, TABLE_LIMITS, Limits
 
 _CELL_END = re.compile(r"[,;|\t\n] *| +")
-_FAULTY_NUMBER = r"\(?[-+]?[\d.]++ ?\w{0,2}[\d.]*+[-)]?"  # 1.O, 5 mA or (3)
+_FAULTY_NUMBER = r"\(?[-+]?[\d.]++ ?\w{0,2}[\d.]*+[-)]?|\d[-+\d.e_ ]*+"  # 1.O, 5 mA, (3) or 2e 6
 _MISSING_VALUE = r"n/?a|null|none|\?+|#[A-Z/0]+[!?]?"
 _MEANT_AS_DATA = re.compile(f"{_FAULTY_NUMBER}|{_MISSING_VALUE}", re.I)
 _TWO_CELLS_OR_DECIMAL_COMMA = re.compile(r"[-+]?\d+,\d+([eE][-+]?\d+)?")

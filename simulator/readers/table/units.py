@@ -36,13 +36,17 @@ _POWER_OF_TEN = re.compile(  # 10^-6, 10**-6, 10^(-6), 10^{-6}, and x10-6, which
     rf"(?<![\d.])10(?:\^|\*\*)({_EXPONENT}|[({{]{_EXPONENT}[)}}])|(?<=[x×])10(-\d\d?)"
 )
 _SCIENTIFIC = r"\d{1,9}(?:\.\d+)?[eE][-+]?\d{1,2}"
-_FACTOR = re.compile(
-    rf"""(?: (?P<times> [×*·] | (?<=[\s(\[])[xX] | [xX](?=\s?{_SCIENTIFIC}) ) \s?   # ×10, (x10) or gain_x1e-6
-           | (?: /\s? | (?<=[\s(\[_]) ) (?={_SCIENTIFIC})                           # gain/1e-6 or (1e-9 s)
-         )
-         (?P<number> {_SCIENTIFIC} | \d{{1,12}}(?:\.\d+)? )""",
-    re.VERBOSE,
+_ROUND = r"(?:10{1,12}|0\.0{0,12}1)(?![\d.])"
+_TIMES = (
+    r"(?<=[(\[])[xX×*·]\s?",  # any number in brackets, as in (x2.5)
+    rf"(?:[×*·]|(?<=\s)[xX])\s?(?={_ROUND})",  # P ×1000, but not a 3×3 array
+    rf"[xX×*·]\s?(?={_SCIENTIFIC})",  # gain_x1e-6
 )
+_BEFORE_POWER_OF_TEN = r"(?:/\s?|(?<=[\s(\[_])(?<!= ))(?=1(?:\.0+)?[eE][-+]?\d)"  # gain/1e-6 or (1e-9 s)
+_FACTOR = re.compile(
+    rf"(?:(?P<times>{'|'.join(_TIMES)})|{_BEFORE_POWER_OF_TEN})(?P<number>{_SCIENTIFIC}|\d{{1,13}}(?:\.\d+)?)"
+)
+_PERCENT = re.compile(r"(?<!\d)(?<!\d )%")  # not the "10 % duty" of a test condition
 
 
 class Factor(NamedTuple):
@@ -105,7 +109,7 @@ def unit_of(name: str) -> str:
     for text in _BRACKETED.findall(name):
         if unit := symbol_of(text):
             return unit
-    if "%" in name:
+    if _PERCENT.search(name):
         return "%"
     if ratio := _RATIO.search(name):
         above, below = symbol_of(ratio[1]), symbol_of(ratio[2])
