@@ -10,27 +10,22 @@ import numpy as np
 
 from simulator.chain.estimators import link_estimates
 from simulator.chain.papr.peaks import PeakSimulation
-from simulator.chain.simulation import Simulation, block_symbols
+from simulator.chain.simulation import Simulation
 from simulator.report import agreement
-from simulator.theory.papr import predict_papr
-from simulator.theory.prediction import predict, signal_model
-from tests.random_links import SIZES, hard_case, random_case, textbook_case
+from tests.random_links import SIZES, hard_case, random_case, scheme_case, textbook_case
 
 THRESHOLDS_DB = np.linspace(5, 20, 151)
 NO_EXCUSES = {"failed_assumption": "", "error_rate_caveat": ""}
 
 
 def predicted(link, signal):
-    return predict(signal_model(link, signal), signal)
+    return link.waveform.scheme.link_prediction(link, signal)
 
 
 def simulated(link, signal, blocks=2, key=b"agreement"):
     """The estimates from blocks of about a million samples, with the count of samples."""
-    simulation, symbols = Simulation(link, signal, key), block_symbols(link.waveform)
-    calibration = simulation.calibrate()
-    tallies = [simulation.block(calibration, index, symbols) for index in range(blocks)]
-    tally = {name: sum(each[name] for each in tallies) for name in tallies[0]}
-    return link_estimates(link, signal, calibration, tally) | {"samples": blocks * symbols * link.waveform.samples}
+    calibration, tally = Simulation(link, signal, key).run(blocks)
+    return link_estimates(link, signal, calibration, tally) | {"samples": tally.symbols * link.waveform.body_samples}
 
 
 def mismatches(prediction, simulation):
@@ -38,8 +33,13 @@ def mismatches(prediction, simulation):
     return agreement.mismatches(prediction | simulation | NO_EXCUSES)
 
 
-def exceeding(waveform, signal, pmfs, symbols):
-    return PeakSimulation(waveform, signal, pmfs, THRESHOLDS_DB, b"agreement").block(0, 0, symbols)["exceeding"]
+def exceeding(link, signal, pmfs, symbols):
+    """The symbols that reach each of THRESHOLDS_DB."""
+    peaks = PeakSimulation(link, signal, pmfs, THRESHOLDS_DB, b"agreement")
+    if not link.waveform.scheme.linear:
+        power_ratio, _ = peaks.measure_power_ratio()
+        peaks = PeakSimulation(link, signal, pmfs, THRESHOLDS_DB, b"agreement", power_ratio=power_ratio)
+    return peaks.block(0, 0, symbols).exceeding
 
 
 def outside_band(prediction, counts, symbols):
@@ -54,18 +54,18 @@ def link_verdict(link, signal, blocks):
     return prediction["failed_assumption"] or mismatches(prediction, simulated(link, signal, blocks))
 
 
-def papr_verdict(seed, samples):
+def papr_verdict(case_of, seed, samples):
     """Likewise. Every fifth seed takes an ensemble of random distributions."""
-    link, signal = random_case(seed, SIZES[:-1])
+    link, signal = case_of(seed, SIZES[:-1])
     waveform = link.waveform
     pmfs = signal.alphabets[0].pmf[None]
     if signal.is_flat and seed % 5 == 0:
         pmfs = np.random.default_rng(seed).dirichlet(np.ones(pmfs.size), 64)
     symbols = samples // waveform.samples // 64 * 64
-    prediction = predict_papr(waveform, signal, pmfs, THRESHOLDS_DB)
+    prediction = waveform.scheme.papr_prediction(waveform, signal, pmfs, THRESHOLDS_DB)
     if reason := prediction["failed_assumption"]:
         return reason
-    return outside_band(prediction, exceeding(waveform, signal, pmfs, symbols), symbols)
+    return outside_band(prediction, exceeding(link, signal, pmfs, symbols), symbols)
 
 
 def survey(first, count):
@@ -73,7 +73,9 @@ def survey(first, count):
         "random links": lambda seed: link_verdict(*random_case(seed), 6),
         "hard links": lambda seed: link_verdict(*hard_case(seed), 6),
         "textbook links": lambda seed: link_verdict(*textbook_case(seed), 6),
-        "PAPR": lambda seed: papr_verdict(seed, 2**24),
+        "other schemes": lambda seed: link_verdict(*scheme_case(seed), 6),
+        "PAPR": lambda seed: papr_verdict(random_case, seed, 2**24),
+        "PAPR of other schemes": lambda seed: papr_verdict(scheme_case, seed, 2**24),
     }
     tally = Counter()
     for name, verdict_of in verdicts.items():

@@ -4,9 +4,10 @@ import numpy as np
 
 from simulator.errors import InputError
 from simulator.model.curves import rapp
+from simulator.model.goal import Goal
 from simulator.model.led import CURVE_STEPS
 from simulator.model.signal import Signal
-from simulator.shaping.goal import Goal
+from simulator.schemes import built_in
 from simulator.shaping.loading import load
 from simulator.shaping.optimise import optimise
 from simulator.theory.bussgang import SndrModel
@@ -119,5 +120,48 @@ def textbook_case(seed, sizes=SIZES[2:-1]):
     points = driven(link, name, 0).with_uniform_power(rms**2 / link.waveform.occupancy)
     snr = points.size * 10 ** rng.uniform(0.2, 1.8)
     noise = points.power * (0.25 if aco else 1) / snr
+    link = link.with_noise_psd(link.receiver.noise_psd * noise / link.thermal_noise)
+    return link, Signal.flat(points, link.waveform.bins.size)
+
+
+def _scheme_link(rng, scheme, size):
+    unipolar = scheme in ("flip", "laco")
+    echoes = int(rng.integers(2, 6))
+    options = (
+        (0.4, {"oversampling": int(rng.choice([2, 4]))}),
+        (0.15 * (scheme != "pam"), {"unused": frozenset(range(size // 2 - size // 8, size // 2))}),
+        (0.2, {"bias_ma": rng.uniform(100, 200) if unipolar else rng.uniform(400, 700)}),
+        (0.15, {"curve": rapp(CURRENTS, rng.uniform(1, 5))}),
+        (0.1, {"dac_bits": int(rng.integers(5, 11))}),
+        (0.1, {"adc_bits": int(rng.integers(5, 11))}),
+        (0.3, {"led_bandwidth_hz": 10 ** rng.uniform(6.5, 7.7)}),
+        (0.2, {"times_s": np.sort(rng.uniform(0, 1e-7, echoes)), "gains": 3e-6 * rng.dirichlet(np.ones(echoes))}),
+    )
+    layers = {"layers": int(rng.integers(1, 5))} if scheme == "laco" else {}
+    changes = {"subcarriers": size, "scheme": built_in(scheme, **layers), "bias_ma": 100.0 if unipolar else 550.0}
+    for chance, change in options:
+        if rng.random() < chance:
+            changes |= change
+    return paper_link(**changes)
+
+
+def scheme_case(seed, sizes=SIZES):
+    """The schemes beside DCO and ACO by turns, from no clipping to much, and from many errors to none."""
+    rng = np.random.default_rng([seed, 3])
+    scheme = ("flip", "laco", "dft-spread", "pam")[seed % 4]
+    link = _scheme_link(rng, scheme, int(rng.choice([size for size in sizes if size % 32 == 0 and size < 4096])))
+    names = (
+        ("2-pam", "4-pam", "8-pam", "32-pam") if scheme == "pam" else ("4-qam", "16-qam", "32-qam", "64-qam", "8-psk")
+    )
+    points = driven(link, str(rng.choice(names)), 0)
+    if rng.random() < 0.3:
+        weights = np.exp(-rng.uniform(-0.5, 2) * points.energies / points.uniform_power)
+        points = points.with_pmf(weights / weights.sum())
+
+    headroom_ma = 900 if link.waveform.scheme.unipolar else 450
+    rms = headroom_ma / (rng.uniform(0.9, 3) if scheme == "pam" else rng.uniform(1.4, 5))
+    points = points.scaled(rms / (points.power * link.waveform.occupancy) ** 0.5)
+    snr = points.size ** (2 / link.waveform.scheme.dimensions) * 10 ** rng.uniform(-0.7, 1.3)
+    noise = points.power * (0.25 if link.waveform.scheme.unipolar else 1) / snr
     link = link.with_noise_psd(link.receiver.noise_psd * noise / link.thermal_noise)
     return link, Signal.flat(points, link.waveform.bins.size)

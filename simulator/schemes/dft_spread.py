@@ -25,6 +25,9 @@ from simulator.native.simd import aligned, load_half, store
 from simulator.native.vector import HALF
 from simulator.schemes.single_carrier import SingleCarrier
 
+_TYPICAL_SAMPLES = 128
+_GOLDEN_SECTION = (math.sqrt(5) - 1) / 2
+
 
 class DftSpread(SingleCarrier):
     key = "dft-spread"
@@ -39,6 +42,17 @@ class DftSpread(SingleCarrier):
 
     def demodulate(self, samples: Array, waveform: Waveform) -> Array:
         return np.fft.ifft(waveform.fft(samples), norm="ortho")
+
+    def pulses(self, waveform: Waveform) -> Array:
+        """Samples a golden section apart stand for a long symbol, as they meet all phases of pulse and carrier."""
+        samples = np.arange(waveform.samples)
+        if samples.size > _TYPICAL_SAMPLES:
+            samples = np.rint(samples[:_TYPICAL_SAMPLES] * _GOLDEN_SECTION * waveform.samples)
+        carriers = np.exp(2j * np.pi * np.outer(samples, waveform.bins) / waveform.samples)
+        return 2 / math.sqrt(waveform.subcarriers) * np.fft.fft(carriers, norm="ortho")
+
+    def frequencies(self, waveform: Waveform) -> Array:
+        return waveform.bins
 
     def modem(self, waveform: Waveform, signal: Signal) -> Modem:
         return SpreadModem(waveform, signal)

@@ -6,12 +6,11 @@ drive on a flat channel Flip-OFDM equals ACO.
 """
 
 import math
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from simulator.arrays import Array, Values
+from simulator.arrays import Array
 from simulator.chain.batch import LANES
 from simulator.chain.modem import CompiledModem, Conditions, Kernels, Modem
 from simulator.chain.ofdm import OfdmState, from_samples, ofdm_state, set_taps, to_samples, zero_forcing
@@ -39,10 +38,6 @@ class Flip(Dco):
 
     def modem(self, waveform: Waveform, signal: Signal) -> Modem:
         return FlipModem(waveform, signal)
-
-    def papr_prediction(self, waveform: Waveform, signal: Signal, pmfs: Array, thresholds_db: Array) -> Values:
-        """The two parts have the peaks of one DCO symbol."""
-        return super().papr_prediction(replace(waveform, scheme=Dco()), signal, pmfs, thresholds_db)
 
 
 class FlipState(NamedTuple):

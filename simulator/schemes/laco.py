@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simulator.arrays import Array
+from simulator.arrays import Array, Values
 from simulator.chain.batch import LANES, get_complex, put_complex, subtract
 from simulator.chain.modem import CompiledModem, Conditions, Kernels, Modem
 from simulator.chain.ofdm import OfdmState, from_samples, ofdm_state, set_taps, to_samples, zero_forcing
@@ -24,6 +24,8 @@ from simulator.model.waveform import Waveform
 from simulator.native.jit import inline
 from simulator.native.scheduling import keep_rolled
 from simulator.native.simd import absolute, aligned, load, maximum, splat, store
+from simulator.theory.other_schemes.layered import predict_layered
+from simulator.theory.other_schemes.peaks import layered_papr
 
 _DEFAULT_LAYERS = 4
 
@@ -84,6 +86,12 @@ class LayeredAco(Scheme):
 
     def modem(self, waveform: Waveform, signal: Signal) -> Modem:
         return LayeredModem(waveform, signal)
+
+    def link_prediction(self, link: Link, signal: Signal) -> Values:
+        return predict_layered(link, signal, layer_of(link.waveform.bins))
+
+    def papr_prediction(self, waveform: Waveform, signal: Signal, pmfs: Array, thresholds_db: Array) -> Values:
+        return layered_papr(waveform, signal, pmfs, layer_of(waveform.bins), thresholds_db)
 
 
 class LayeredState(NamedTuple):

@@ -32,6 +32,21 @@ class SingleCarrierPam(SingleCarrier):
     def bins(self, subcarriers: int) -> Array:
         return np.arange(subcarriers)
 
+    def occupancy(self, waveform: Waveform) -> float:
+        """Between the Nyquist samples, the highest bin is a cosine, which has half of the power that it has on them."""
+        return 1.0 if waveform.oversampling == 1 else 1 - 0.5 / waveform.subcarriers
+
+    def pulses(self, waveform: Waveform) -> Array:
+        """The samples from one level up to the next. At the Nyquist rate that is the level alone."""
+        if waveform.oversampling == 1:
+            return np.ones((1, 1))
+        one_level = np.eye(1, waveform.subcarriers)[0]
+        return self.modulate(one_level, waveform).reshape(-1, waveform.oversampling).T
+
+    def frequencies(self, waveform: Waveform) -> Array:
+        half = waveform.subcarriers // 2
+        return np.fft.ifftshift(np.arange(-half, half))
+
     def check(self, link: Link, constellation: Constellation | None = None) -> None:
         super().check(link, constellation)
         if link.waveform.unused:

@@ -4,8 +4,8 @@ The prediction takes the waveform as Gaussian, which is true only for infinitely
 finite N therefore converges to a value beside it, however long it runs. An allowance is the gap that `validate` accepts
 for this reason, on top of the simulation's standard errors. It never changes a prediction.
 
-The work has two steps. `sndr_doubt` says in three ways how a subcarrier differs from the Gaussian channel that was
-predicted for it. `rate_allowances` and `evm_allowance` then turn that into the quantity's own unit. The error rates
+The work has two steps. `sndr_doubt` says how a subcarrier differs from the Gaussian channel that was
+predicted for it. `rate_allowance` and `evm_allowance` then turn that into the quantity's own unit. The error rates
 take the same doubt in `error_rates/band.py`, and the LED's own quantities are in `waveform_allowances.py`.
 
 The form of each term has a reason, which its function gives. The coefficients below are not derived: they are round
@@ -19,10 +19,12 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator.arrays import Array
+from simulator.model.link import Link
+from simulator.model.signal import Signal
 from simulator.theory.assumptions import deep_fades, interference
 from simulator.theory.information import subcarrier_rates
 from simulator.theory.operating import OperatingPoint
-from simulator.theory.waveform_allowances import FIRST_ORDER_MARGIN, UNSEEN_SHARE, density_at_limits
+from simulator.theory.waveform_allowances import FIRST_ORDER_MARGIN, density_at_limits, unseen_share
 
 # Relative errors of the SNDR, all fitted. ε is `Departure.epsilon`, and d the distortion's share of all the noise.
 _FIRST_ORDER_REST = 0.3  # times ε·d
@@ -50,6 +52,7 @@ class SndrDoubt(NamedTuple):
     shift: Array  # a relative change of the SNDR that is computed, and so has a sign; with its margin
     spread: Array  # a further relative error of unknown sign
     kurtosis: Array  # of noise plus distortion, in excess of a Gaussian's: large where the distortion comes in bursts
+    unseen: Array  # the share of their power that comes from clipping too rare for a run to meet
 
 
 def _relative_change(gaussian: float, finite: float) -> float:
@@ -115,47 +118,45 @@ def sndr_doubt(point: OperatingPoint) -> SndrDoubt:
         shift=FIRST_ORDER_MARGIN * _first_order_shift(point),
         spread=_higher_orders(point) + _radial_error(point) + _adc_error(point) + interference(point),
         kurtosis=_subcarrier_kurtosis(point),
+        unseen=unseen_share(point.clip_variance, point.sigma) * point.distortion_share,
     )
 
 
-def _burst_loss(point: OperatingPoint, kurtosis: Array) -> float:
+def burst_loss(signal: Signal, sndr: Array, mi: Array, kurtosis: Array) -> float:
     """In bit. A receiver that expects Gaussian noise loses more to rare bursts than their mean power suggests.
 
     It cannot lose more than it would if the noise stayed at a burst's level all the time.
     """
     loss = _BURST_LOSS * np.log1p(np.minimum(kurtosis, _BURST_KURTOSIS_CAP))
-    rate_in_a_burst = subcarrier_rates(point.signal, point.sndr / (1 + _BURST_STRENGTH * kurtosis))[0]
-    return float(np.minimum(loss, point.signal.entropies - rate_in_a_burst).mean())
+    at_risk = signal.entropies - mi
+    if (loss > at_risk).any():  # otherwise the limit cannot bind, and the integral is saved
+        at_risk = signal.entropies - subcarrier_rates(signal, sndr / (1 + _BURST_STRENGTH * kurtosis))[0]
+    return float(np.minimum(loss, at_risk).sum()) / loss.size
 
 
-def rate_allowances(point: OperatingPoint, doubt: SndrDoubt, slopes: dict[str, Array]) -> dict[str, float]:
-    """In bit, for each rate that `slopes` names: floor + (shift or bursts) + spread + training.
+def rate_allowance(link: Link, sndr: Array, slope: Array, doubt: SndrDoubt, bursts: float) -> float:
+    """In bit: floor + (shift or bursts) + spread + training. `bursts` is what `burst_loss` gives.
 
-    A slope is the rate's derivative by ln SNDR on each subcarrier. It turns a relative error of the SNDR into bits.
+    `slope` is the rate's derivative by ln SNDR on each subcarrier. It turns a relative error of the SNDR into bits.
     """
-    training = point.link.receiver.training_symbols
-    burst_loss = _burst_loss(point, doubt.kurtosis)
-    allowances = {}
-    for name, slope in slopes.items():
-        shift = float(slope @ doubt.shift) / slope.size
-        # One allowance serves both sides. Only a shift can raise the rate; a shift and the bursts can both lower it.
-        most_gained = max(shift, 0)
-        most_lost = max(-shift, 0) + burst_loss
-        allowance = _RATE_FLOOR + max(most_gained, most_lost) + float(slope @ doubt.spread) / slope.size
-        if training:
-            allowance += _TRAINING / (training + 1) * float(slope.mean()) + deep_fades(point.link, point.sndr)
-        allowances[name] = allowance
-    return allowances
+    subcarriers = slope.size
+    shift = float(slope @ doubt.shift) / subcarriers
+    spread = float(slope @ doubt.spread) / subcarriers
+    # One allowance serves both sides. Only a shift can raise the rate; a shift and the bursts can both lower it.
+    most_gained = max(shift, 0)
+    most_lost = max(-shift, 0) + bursts
+    allowance = _RATE_FLOOR + max(most_gained, most_lost) + spread
+    if training := link.receiver.training_symbols:
+        allowance += _TRAINING / (training + 1) * float(slope.mean()) + deep_fades(link, sndr)
+    return allowance
 
 
-def evm_allowance(point: OperatingPoint, doubt: SndrDoubt, evm: float) -> float:
-    """The EVM is the root of a sum of error powers, so it has half of their relative error.
+def evm_allowance(link: Link, error_powers: Array, doubt: SndrDoubt, evm: float) -> float:
+    """The EVM is the root of the sum of the subcarriers' `error_powers`, so it has half of their relative error.
 
     Bursts do not change its mean, but a run may miss those of very rare clipping altogether.
     """
-    error_powers = np.where(point.powers > 0, 1 / point.sndr_at_mean_power, 0)
-    unseen = min(UNSEEN_SHARE * point.sigma**2 / (point.clip_variance + 1e-300), 1) * point.distortion_share
-    relative = float(error_powers @ (abs(doubt.shift) + doubt.spread + unseen) / error_powers.sum())
-    if training := point.link.receiver.training_symbols:
+    relative = float(error_powers @ (abs(doubt.shift) + doubt.spread + doubt.unseen) / error_powers.sum())
+    if training := link.receiver.training_symbols:
         relative += _TRAINING / (training + 1)
     return _EVM_FLOOR + evm * (relative / 2 + _EVM_GAIN_SCATTER * evm)

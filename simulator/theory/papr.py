@@ -145,5 +145,5 @@ def predict_papr(waveform: Waveform, signal: Signal, pmfs: Array, thresholds_db:
     if (carriers := signal.effective_subcarriers) < _FEWEST_SUBCARRIERS:
         reason = f"only {carriers:.0f} subcarriers carry power, too few for the waveform's peaks to be Gaussian"
     else:
-        reason = _few_samples_dominate(signal, statistics) if members == 1 else ""
+        reason = _few_samples_dominate(signal, statistics) if members == 1 and not waveform.phase_scrambling else ""
     return {**curves, "failed_assumption": reason}

@@ -18,6 +18,7 @@ FIRST_ORDER_MARGIN = 1.5  # fitted: the higher orders add up to half of a first-
 
 _GRAIN_OF_VARIANCE = 2.0  # a variance has twice the relative error of an amplitude
 _GRAIN_OF_LIGHT = 1.5  # fitted
+_DAC_RESONANCE = 0.25  # fitted, times ε: the grid of such a sample can fall in step with the levels of a DAC
 UNSEEN_SHARE = 3e-5  # so few of the samples that a run of a million may miss them, or measure them badly
 AMPLITUDE_ROUNDING = 1e-6  # relative, of float32 after an FFT
 POWER_ROUNDING = 1e-5  # relative, of float32 after summing squares
@@ -30,21 +31,27 @@ def density_at_limits(point: OperatingPoint) -> float:
     return sum(math.exp(-(distance**2) / 2) for distance in distances)
 
 
+def unseen_share(clip_variance: float, sigma: float) -> float:
+    """How much of the distortion a run may miss: all of it if it is tiny beside the waveform's variance."""
+    return min(UNSEEN_SHARE * sigma**2 / (clip_variance + 1e-300), 1.0)
+
+
 def waveform_allowances(point: OperatingPoint) -> dict[str, float]:
     """By quantity, in its own unit."""
     gaussian, finite = point.gaussian_outcome, point.finite_outcome
     sigma = point.sigma
     variance = point.clip_variance
     grain = point.departure.epsilon**1.5
+    resonance = _DAC_RESONANCE * point.departure.epsilon if point.link.led.dac_bits else 0.0
     rounding_ma = AMPLITUDE_ROUNDING * (abs(point.light) + sigma)
 
     attenuation = FIRST_ORDER_MARGIN * abs(finite.attenuation - gaussian.attenuation)
-    attenuation += grain * math.sqrt(variance) / sigma
+    attenuation += (grain + resonance) * math.sqrt(variance) / sigma
     attenuation += rounding_ma / sigma + UNSEEN_SHARE
 
     clip_variance = FIRST_ORDER_MARGIN * abs(finite.clip_variance - gaussian.clip_variance)
     clip_variance += _GRAIN_OF_VARIANCE * grain * variance
-    clip_variance += rounding_ma**2 + min(variance, UNSEEN_SHARE * sigma**2)
+    clip_variance += rounding_ma**2 + unseen_share(variance, sigma) * variance
 
     clip_probability = FIRST_ORDER_MARGIN * abs(finite.clip_probability - gaussian.clip_probability)
     clip_probability += grain * density_at_limits(point)

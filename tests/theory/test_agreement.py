@@ -7,18 +7,19 @@ import pytest
 from simulator.chain.estimators import subcarrier_sndr
 from simulator.chain.simulation import Simulation
 from simulator.model.curves import rapp
+from simulator.model.goal import Goal
 from simulator.model.signal import Signal
 from simulator.readers.impulse_responses import read_impulse_response
-from simulator.shaping.goal import Goal
 from simulator.shaping.optimise import optimise
 from simulator.theory.bussgang import SndrModel
 from simulator.theory.prediction import predict
 from simulator.theory.printed import PrintedPhiModel
 from tests.agreement import link_verdict, mismatches, predicted, simulated
 from tests.links import SHARED, driven, needs_shared_data, paper_link
-from tests.random_links import CURRENTS, SIZES, hard_case, random_case, textbook_case
+from tests.random_links import CURRENTS, SIZES, hard_case, random_case, scheme_case, textbook_case
 
 ACO = {"scheme": "aco", "bias_ma": 100.0}
+FLIP = {"scheme": "flip", "bias_ma": 100.0}
 
 
 def flat(link, name, ebn0_db, shaped=False):
@@ -82,13 +83,11 @@ def test_an_improper_signal_really_departs_from_the_prediction(name, mi, measure
     assert "mi" in mismatches(prediction, simulation)
 
 
-@pytest.mark.parametrize("changes", [{"oversampling": 4}, {"oversampling": 2, **ACO}])
+@pytest.mark.parametrize("changes", [{"oversampling": 4}, {"oversampling": 2, **ACO}, {"oversampling": 2, **FLIP}])
 def test_distortion_by_subcarrier_under_oversampling(changes):
     link = paper_link(subcarriers=256, noise_psd=1e-22, **changes)
     signal = Signal.flat(driven(link, "16-qam", 0).with_uniform_power(1e6), link.waveform.bins.size)
-    simulation = Simulation(link, signal, b"colour")
-    calibration = simulation.calibrate()
-    measured = subcarrier_sndr(signal, calibration, simulation.block(calibration, 0, 32768))
+    measured = subcarrier_sndr(signal, *Simulation(link, signal, b"colour").run(samples=2**23))
     expected = predicted(link, signal)["subcarrier_sndr_analytic"]
     assert expected[-1] > 1.25 * expected[0]
     assert measured == pytest.approx(expected, rel=0.05)
@@ -104,7 +103,7 @@ class WrongGain(SndrModel):
     ("wrong", "caught_by"),
     [
         (PrintedPhiModel(paper_link()), {"mi", "clip_variance"}),
-        (SndrModel(paper_link(noise_psd=1.259e-16)), {"mi", "gmi"}),
+        (SndrModel(paper_link(noise_psd=1.259e-16)), {"mi", "gmi", "ber", "ser", "evm"}),
         (WrongGain(paper_link()), {"attenuation"}),
         (SndrModel(paper_link(bias_ma=510.0)), {"optical_power"}),
     ],
@@ -116,9 +115,26 @@ def test_a_wrong_model_falls_outside_the_allowances(wrong, caught_by, ebn0_db):
     assert caught_by <= set(mismatches(predict(wrong, signal), simulated(link, signal)))
 
 
-@pytest.mark.parametrize("case_of", [random_case, hard_case, textbook_case])
-def test_random_links_stay_within_their_allowances(case_of):
-    verdicts = {seed: link_verdict(*case_of(seed, SIZES[1:-1]), 1) for seed in range(60)}
+def test_a_curve_that_rolls_over():
+    rolling = CURRENTS - (CURRENTS - 100) ** 2 / 1300  # it peaks at 750 mA
+    assert worst_gap(paper_link(curve=rolling), "16-qam", [0, 7.5, 15], blocks=2) < 0.02
+
+
+def test_rare_clipping_makes_the_gaussian_ber_too_hopeful_and_the_caveat_says_by_how_much():
+    link = paper_link(noise_psd=2e-18)
+    signal = Signal.flat(driven(link, "64-qam", 0).with_uniform_power(145**2), 63)
+    prediction, simulation = predicted(link, signal), simulated(link, signal, 4)
+    assert simulation["ber"] > 5 * prediction["ber_analytic"]
+    assert mismatches(prediction, simulation) == []
+    assert 10 ** float(prediction["error_rate_caveat"].split("10^")[1]) == pytest.approx(simulation["ber"], rel=0.5)
+
+
+@pytest.mark.parametrize(
+    "seeds", [range(16), pytest.param(range(16, 100), marks=pytest.mark.slow)], ids=["few", "many"]
+)
+@pytest.mark.parametrize("case_of", [random_case, hard_case, textbook_case, scheme_case])
+def test_random_links_stay_within_their_allowances(case_of, seeds):
+    verdicts = {seed: link_verdict(*case_of(seed, SIZES[1:-1]), 1) for seed in seeds}
     checked = {seed: verdict for seed, verdict in verdicts.items() if not isinstance(verdict, str)}
-    assert len(checked) >= 35
+    assert len(checked) > len(seeds) / 2
     assert {seed: verdict for seed, verdict in checked.items() if verdict} == {}

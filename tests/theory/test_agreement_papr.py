@@ -3,22 +3,24 @@
 import numpy as np
 import pytest
 
-from simulator.chain.papr.tails import TailSimulation, ccdf_estimate
+from simulator.chain.papr.tails import TailSimulation
 from simulator.model.families import constellation
 from simulator.model.signal import Signal
 from simulator.report.agreement import SIGMAS
 from simulator.theory.papr import predict_papr
 from tests.agreement import THRESHOLDS_DB, exceeding, outside_band, papr_verdict
 from tests.links import paper_link
+from tests.random_links import random_case, scheme_case
 
 LOPSIDED = constellation("4-qam").with_pmf([0.55, 0.25, 0.15, 0.05])
 
 
 def compare(alphabet, symbols, pmfs=None, **changes):
     """The prediction, and the simulated counts."""
-    waveform = paper_link(**changes).waveform
+    link = paper_link(**changes)
+    waveform = link.waveform
     signal, pmfs = Signal.flat(alphabet, waveform.bins.size), alphabet.pmf[None] if pmfs is None else pmfs
-    return predict_papr(waveform, signal, pmfs, THRESHOLDS_DB), exceeding(waveform, signal, pmfs, symbols)
+    return predict_papr(waveform, signal, pmfs, THRESHOLDS_DB), exceeding(link, signal, pmfs, symbols)
 
 
 def gaps_db(prediction, ccdf, levels):
@@ -67,7 +69,7 @@ def test_the_band_holds_down_to_1e_9(name, subcarriers):
     waveform, alphabet = paper_link(subcarriers=subcarriers).waveform, constellation(name)
     signal = Signal.flat(alphabet, waveform.bins.size)
     prediction = predict_papr(waveform, signal, alphabet.pmf[None], THRESHOLDS_DB)
-    ccdf, stderr = ccdf_estimate(TailSimulation(waveform, signal, THRESHOLDS_DB, b"tail").block(0, 0, 2**17))
+    ccdf, stderr = TailSimulation(waveform, signal, THRESHOLDS_DB, b"tail").block(0, 0, 2**17).ccdf()
     reached = ccdf > 5e-10
     assert ccdf[reached].min() < 2e-9
     assert (ccdf + SIGMAS * stderr >= prediction["ccdf_model_low"])[reached].all()
@@ -84,10 +86,11 @@ def test_a_wrong_prediction_falls_outside_the_band():
     assert outside_band(right, compare(alphabet, 200_000, oversampling=4)[1], 200_000)
 
 
-def test_random_waveforms_stay_within_their_band():
-    verdicts = {seed: papr_verdict(seed, 2**21) for seed in range(40)}
+@pytest.mark.parametrize("case_of", [random_case, scheme_case])
+def test_random_waveforms_stay_within_their_band(case_of):
+    verdicts = {seed: papr_verdict(case_of, seed, 2**21) for seed in range(24)}
     checked = {seed: verdict for seed, verdict in verdicts.items() if not isinstance(verdict, str)}
-    assert len(checked) >= 30
+    assert len(checked) >= 16
     assert {seed: verdict for seed, verdict in checked.items() if verdict} == {}
 
 

@@ -57,14 +57,25 @@ def interpolate(nodes: Array, costs: Array, sndr: Array) -> Array:
     return np.exp(cubic.clip(logarithms.min(axis=1), logarithms.max(axis=1)))  # it overshoots where a cost underflows
 
 
+class ErrorCurve:
+    """The costs of a constellation's decisions, for any SNDRs within the range of those that it was made for."""
+
+    def __init__(self, alphabet: Constellation, sndr: Array) -> None:
+        self._nodes = nodes_for(np.maximum(sndr, LEAST_SNDR))
+        self._costs = np.array([error_terms(alphabet, node).costs() for node in self._nodes])
+
+    def __call__(self, sndr: Array) -> Array:
+        """[…, cost]: the symbol error rate, a symbol's wrong bits, and its squared error over the uniform power."""
+        within = sndr.clip(self._nodes[0], self._nodes[-1])
+        return interpolate(self._nodes, self._costs, within.ravel()).reshape(*sndr.shape, -1)
+
+
 def mean_costs(alphabet: Constellation, sndr: Array) -> Array:
-    """[SNDR, cost]: the symbol error rate, the wrong bits of a symbol, and its squared error over the uniform power.
+    """[SNDR, cost], as `ErrorCurve` gives them.
 
     >>> from simulator.model.families import constellation
     >>> symbols, bits, _ = mean_costs(constellation("4-qam"), np.array([10.0]))[0]
     >>> print(f"SER {symbols:.3e}, BER {bits / 2:.3e}")
     SER 1.565e-03, BER 7.827e-04
     """
-    sndr = np.maximum(sndr, LEAST_SNDR)
-    nodes = nodes_for(sndr)
-    return interpolate(nodes, np.array([error_terms(alphabet, node).costs() for node in nodes]), sndr)
+    return ErrorCurve(alphabet, sndr)(sndr)

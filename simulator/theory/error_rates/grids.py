@@ -41,20 +41,23 @@ def make_axis(levels: Array, labels: Array, pmf: Array) -> Axis:
     )
 
 
-def axis_terms(axis: Axis, deviation: float, received: Array | None = None) -> ErrorTerms:
-    """The errors on one axis. `received` is where each level arrives without noise, if an LED has moved it."""
-    received = axis.levels if received is None else received
+def axis_terms(axis: Axis, expected: float, received: Array, deviation: Array | float) -> ErrorTerms:
+    """The errors on one axis, for a receiver that sets its thresholds for noise of the `expected` deviation.
+
+    Each level arrives at `received`, plus noise of the `deviation`. Only an LED between single levels makes these
+    differ from the levels and from what is expected.
+    """
     index = np.arange(axis.levels.size)
 
     # A level wins between its highest tie with a lower level and its lowest tie with a higher one, if there is room.
-    ties = axis.middle + deviation**2 * axis.pull
+    ties = axis.middle + expected**2 * axis.pull
     starts = ties.max(axis=1, where=index < index[:, None], initial=-np.inf)
     ends = ties.min(axis=1, where=index > index[:, None], initial=np.inf)
     winners = index[starts < ends]
     thresholds = ends[winners[:-1]]
 
     without_noise = winners[thresholds.searchsorted(received)]
-    ahead = (thresholds - received[:, None]) / deviation  # [sent level, threshold]
+    ahead = ((thresholds[:, None] - received) / deviation).T  # [sent level, threshold]
     sent, border = relevant_pairs(axis.pmf, ahead * ahead)
     ahead = ahead[sent, border]
     change_upwards = axis.costs[:, sent, winners[border + 1]] - axis.costs[:, sent, winners[border]]
@@ -99,11 +102,11 @@ def independent_axes(alphabet: Constellation) -> tuple[Axis, Axis] | None:
 
 def grid_terms(axes: tuple[Axis, Axis], deviation: float) -> ErrorTerms:
     """Wrong bits and squared errors add over the axes. Symbol error rates a and b combine as a + b − a·b."""
-    first = axis_terms(axes[0], deviation)
+    first = axis_terms(axes[0], deviation, axes[0].levels, deviation)
     if axes[1] is axes[0]:
         factor = _counted_share(first) * 2
         return ErrorTerms(first.floor * factor, first.weights * factor[:, None], first.distances)
-    second = axis_terms(axes[1], deviation)
+    second = axis_terms(axes[1], deviation, axes[1].levels, deviation)
     of_first, of_second = _counted_share(second), _counted_share(first)
     return ErrorTerms(
         floor=first.floor * of_first + second.floor * of_second,

@@ -30,7 +30,7 @@ def _summed_costs(alphabet: Constellation, sndr: Array, doubts: Array) -> Array:
     return interpolate(nodes, np.array(at_nodes), sndr).sum(axis=0)
 
 
-def named_error_rates(ser: Array, ber: Array, cause: str) -> Values:
+def named_error_rates(ser: Array, ber: Array, trained: bool = False) -> Values:
     """The quantities of a result, from each rate's (predicted, low, likeliest, high)."""
     values: Values = {"error_rate_caveat": ""}
     for name, rates in (("ser", ser), ("ber", ber)):
@@ -40,8 +40,9 @@ def named_error_rates(ser: Array, ber: Array, cause: str) -> Values:
         values[f"{name}_model_high"] = max(min(high, 1.0), predicted)
     predicted, _, likeliest, _ = ber
     if likeliest > max(_TOO_HOPEFUL * predicted, _UNMEASURABLE):
+        cause = "the distortion and the channel estimate's errors come" if trained else "the distortion comes"
         values["error_rate_caveat"] = (
-            f"{cause}, which Gaussian noise does not describe: expect a BER nearer 10^{math.log10(likeliest):.1f}"
+            f"{cause} in bursts, unlike Gaussian noise: expect a BER nearer 10^{math.log10(likeliest):.1f}"
         )
     return values
 
@@ -60,5 +61,4 @@ def predict_error_rates(signal: Signal, sndr: Array, doubt: NoiseDoubt, trained:
             symbols += carrying.size
             bits += carrying.size * alphabet.bits
     total = np.add.reduce(costs)
-    cause = "the distortion and the errors of the channel estimate come" if trained else "the distortion comes"
-    return named_error_rates(total[:, SYMBOLS] / symbols, total[:, BITS] / bits, f"{cause} in rare bursts")
+    return named_error_rates(total[:, SYMBOLS] / symbols, total[:, BITS] / bits, trained)

@@ -1,0 +1,188 @@
+"""The link of a single carrier, PAM or DFT-spread OFDM, behind an unbiased MMSE equaliser.
+
+With the taps Wₖ, the channel Hₖ and gₖ = Wₖ·Hₖ, whose mean over the bins is 1, a symbol of power P arrives with
+
+    intersymbol interference (ISI)    P·(mean gₖ² − 1)
+    noise                             noise·mean |Wₖ|² / R²
+    distortion                        D·mean gₖ² / R²
+
+(Falconer, Ariyavisitakul, Benyamin-Seeyar and Eidson, IEEE Commun. Mag. 40(4), 2002). All three are taken as Gaussian,
+which is exact for a linear LED on a flat channel. PAM at the Nyquist rate is exact for any LED; see `levels.py`.
+
+The allowances' coefficients are round numbers, fitted so that the simulations of tests/random_links.py lie inside.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from simulator.arrays import Array, Values
+from simulator.model.constellation import Constellation
+from simulator.model.link import Link
+from simulator.model.signal import Signal
+from simulator.theory.allowances import SndrDoubt
+from simulator.theory.assumptions import MOST_INTERFERENCE, OUTLASTS_PREFIX, leakage
+from simulator.theory.bussgang import MAX_SNDR
+from simulator.theory.error_rates.band import NoiseDoubt, banded_costs
+from simulator.theory.error_rates.curve import LEAST_SNDR, error_terms
+from simulator.theory.error_rates.subcarriers import named_error_rates
+from simulator.theory.error_rates.terms import BITS, SYMBOLS
+from simulator.theory.finite import Amplitudes, light_at
+from simulator.theory.other_schemes.amplitudes import pulse_amplitudes
+from simulator.theory.other_schemes.led import (
+    BURST_LOSS_BY_SHARE,
+    Emission,
+    beyond_the_model,
+    emission,
+    in_band_share,
+    receiver_noise,
+    undithered_adc_share,
+)
+from simulator.theory.other_schemes.levels import Arrivals, Levels, mismatched_errors, mismatched_rates
+from simulator.theory.rates import circular_sndr, predict_rates
+
+_DRIVE_ERROR = 0.01  # what the grid of amplitudes, and taking only some samples, may misplace
+
+# Relative errors of the SNDR, each times the share of its cause in all the noise.
+_DISTORTION_SPREAD = 1.0  # the distortion depends on the symbol that it falls on
+_INWARD_SPREAD = 2.0  # further, for an error rate: clipping moves the outer points straight towards their neighbours
+_ISI_SPREAD = 0.5  # times the kurtosis that the ISI gives the noise, instead of a share
+_TAIL_BY_KURTOSIS = 1 / 6  # twice the Cornish–Fisher term of the squared distance, κ·h²/12
+_TAIL_BY_SPREAD = 0.05
+
+_MOST_MEAN_SHARE = 1e-3
+_MOST_ISI_KURTOSIS = 0.6
+_MOST_UNDITHERED_SHARE = 0.2
+
+
+class Impairments(NamedTuple):
+    """The powers of what a symbol arrives with, in mA² at unit gain."""
+
+    noise: float
+    isi: float
+    distortion: float
+    leak: float  # from the block before, past the prefix; the prediction leaves it out
+    isi_concentration: float  # Σ|cₘ|⁴/(Σ|cₘ|²)² over the ISI's taps c: 1 over the number of symbols that interfere
+
+    @property
+    def total(self) -> float:
+        return self.noise + self.isi + self.distortion
+
+
+def _impairments(link: Link, frequencies: Array, power: float, emitted: Emission) -> Impairments:
+    """The equaliser is the simulated one: it takes all light for signal, and weighs that against the noise."""
+    waveform = link.waveform
+    noise = receiver_noise(link, emitted.outcome.light)
+    strength = abs(link.spectrum[frequencies]) ** 2
+    regulariser = noise * waveform.occupancy / (emitted.light_variance + 1e-300) + 1e-30
+    biased_gains = strength / (strength + regulariser)
+    gains = biased_gains / biased_gains.mean()
+    squared_taps = gains**2 / np.maximum(strength, 1e-60)
+    if waveform.oversampling > 1:  # PAM's highest bin is received twice, at +B and at −B
+        squared_taps[2 * abs(frequencies) == waveform.subcarriers] *= 2
+
+    isi_powers = abs(np.fft.ifft(gains)[1:]) ** 2
+    isi_gain = float(isi_powers.sum())
+    leaked = float((leakage(link)[abs(frequencies)] * gains**2).mean()) * emitted.light_variance / waveform.occupancy
+    return Impairments(
+        noise=noise * float(squared_taps.mean()) / emitted.squared_gain + power / MAX_SNDR,
+        isi=power * isi_gain,
+        distortion=emitted.outcome.clip_variance * in_band_share(link) * (1 + isi_gain) / emitted.squared_gain,
+        leak=leaked / emitted.squared_gain,
+        isi_concentration=float(isi_powers @ isi_powers) / (isi_gain**2 + 1e-300),
+    )
+
+
+def _isi_kurtosis(alphabet: Constellation, impairments: Impairments) -> float:
+    """What the ISI gives the whole noise: the symbols' own excess kurtosis along an axis, diluted twice."""
+    real = (
+        alphabet.points.real if alphabet.pmf @ alphabet.points.real**2 >= alphabet.power / 2 else alphabet.points.imag
+    )
+    of_symbols = alphabet.pmf @ real**4 / (alphabet.pmf @ real**2) ** 2 - 3
+    return float(of_symbols * impairments.isi_concentration * (impairments.isi / impairments.total) ** 2)
+
+
+def _other_errors(link: Link, signal: Signal, emitted: Emission, impairments: Impairments, exact_levels: bool) -> float:
+    """The relative error of the SNDR from what is neither distortion nor the ISI's kurtosis."""
+    total = impairments.total
+    noise = receiver_noise(link, emitted.outcome.light) + 1e-300
+    noise_share = impairments.noise / total
+    error = impairments.leak / total + noise_share * undithered_adc_share(link, noise)
+    if not (exact_levels and link.is_flat):  # shot noise follows the light of the very symbol that it falls on
+        error += noise_share * link.shot_noise_per_ma * math.sqrt(emitted.light_variance) / noise
+    if link.waveform.scheme.dimensions == 2:  # the ISI of an improper signal is not circular
+        error += signal.pseudo_share * impairments.isi / total
+    return error
+
+
+def _arrivals(link: Link, levels: Levels, emitted: Emission, impairments: Impairments, variance: float) -> Arrivals:
+    """The receiver takes off the regression line's offset, and divides by its slope R."""
+    outcome = emitted.outcome
+    light = light_at(link.led, link.led.bias_ma + levels.sent)
+    gain = math.copysign(math.sqrt(emitted.squared_gain), outcome.attenuation)
+    means = levels.pmf @ levels.sent + (light - outcome.light) / gain
+    own_distortion = outcome.clip_variance / emitted.squared_gain
+    variances = np.full(means.size, impairments.noise + impairments.isi)
+    variances += max(impairments.distortion - own_distortion, 0)  # the neighbours', which comes with their ISI
+    if link.is_flat:
+        variances += link.shot_noise_per_ma * (np.maximum(light, 0) - max(outcome.light, 0)) / emitted.squared_gain
+    return Arrivals(means, np.sqrt(np.maximum(variances, variance / MAX_SNDR)), math.sqrt(variance))
+
+
+def _failed_assumption(link: Link, signal: Signal, emitted: Emission, impairments: Impairments) -> str:
+    noise_share = impairments.noise / impairments.total
+    noise = receiver_noise(link, emitted.outcome.light) + 1e-300
+    if impairments.leak > MOST_INTERFERENCE * impairments.total:
+        return OUTLASTS_PREFIX
+    if noise_share * undithered_adc_share(link, noise) > _MOST_UNDITHERED_SHARE:
+        return "the noise is too weak to dither the ADC, whose error then depends on the symbol"
+    if signal.mean_share > _MOST_MEAN_SHARE and link.taps.size > 1:
+        return (
+            f"the signal's mean holds {signal.mean_share:.1%} of its power, and the equaliser's bias on it is left out"
+        )
+    if abs(_isi_kurtosis(signal.alphabets[0], impairments)) > _MOST_ISI_KURTOSIS:
+        return "the equaliser leaves interference from only a few symbols, which is far from Gaussian"
+    return ""
+
+
+def predict_single_carrier(link: Link, signal: Signal, pulses: Array, frequencies: Array) -> Values:
+    """The predictions by the names that results use, for one constellation on all symbols.
+
+    Sample n is Σₘ Re(pulses[n, m]·Xₘ), for some samples that stand for all. `frequencies` are the FFT bins that the
+    receiver equalises, in the order in which it transforms them back.
+    """
+    alphabet = signal.alphabets[0].scaled(signal.amplitude[0])
+    levels = Levels.of(alphabet)
+    exact_levels = pulses.size == 1 and bool(np.diff(levels.sent).all())
+    if exact_levels:
+        emitted = emission(link, alphabet.power, Amplitudes(levels.sent, levels.pmf), 0.0)
+    else:
+        emitted = emission(link, alphabet.power, pulse_amplitudes(pulses, alphabet).mean, _DRIVE_ERROR)
+    impairments = _impairments(link, frequencies, alphabet.power, emitted)
+    sndr = np.full(signal.choice.size, alphabet.power / impairments.total)
+
+    doubtful_share = 0.0 if exact_levels else impairments.distortion / impairments.total
+    isi_kurtosis = _isi_kurtosis(alphabet, impairments)
+    other_errors = _other_errors(link, signal, emitted, impairments, exact_levels)
+    spread = _DISTORTION_SPREAD * doubtful_share + _ISI_SPREAD * abs(isi_kurtosis) + other_errors
+    kurtosis = emitted.outcome.kurtosis * doubtful_share**2 / link.waveform.scheme.dimensions
+    doubt = SndrDoubt(*np.outer([0.0, spread, kurtosis, emitted.unseen * doubtful_share], np.ones(sndr.size)))
+    values = emitted.values | predict_rates(link, signal, sndr, doubt, BURST_LOSS_BY_SHARE * doubtful_share)
+
+    if exact_levels:
+        arrivals = _arrivals(link, levels, emitted, impairments, impairments.total)
+        values["mi_analytic"], values["gmi_analytic"] = mismatched_rates(levels, arrivals)
+        values["subcarrier_mi_analytic"] = np.full(sndr.size, values["mi_analytic"])
+        terms = mismatched_errors(levels, arrivals)
+    else:
+        terms = error_terms(alphabet, max(circular_sndr(link, sndr)[0], LEAST_SNDR))
+    tail = _TAIL_BY_KURTOSIS * abs(isi_kurtosis) + _TAIL_BY_SPREAD * other_errors
+    harsher = spread + _INWARD_SPREAD * doubtful_share
+    costs = banded_costs(terms, NoiseDoubt(spread, harsher, tail, doubtful_share, kurtosis))
+    values |= named_error_rates(costs[:, SYMBOLS], costs[:, BITS] / alphabet.bits)
+
+    reason = _failed_assumption(link, signal, emitted, impairments)
+    if not exact_levels:
+        reason = reason or beyond_the_model(link, emitted, doubtful_share)
+    return values | {"failed_assumption": reason}
