@@ -12,7 +12,13 @@ Freedom = Literal["scale", "bias", "points"]
 ProjectionName = Literal["exact", "bisection"]
 Loading = Literal["none", "entropy", "bits"]
 
-_CHOICES = {"method": Method, "objective": RateName, "free": Freedom, "projection": ProjectionName, "loading": Loading}
+_CHOICES = {
+    "method": get_args(Method),
+    "objective": get_args(RateName),
+    "free": get_args(Freedom),
+    "projection": get_args(ProjectionName),
+    "loading": get_args(Loading),
+}
 _POSITIVE = ("power_budget", "optical_cap_mw", "optical_target_mw", "step")
 
 
@@ -37,8 +43,7 @@ class Goal:
     target_ber: float = 3.8e-3
 
     def __post_init__(self) -> None:
-        for key, kind in _CHOICES.items():
-            choices = get_args(kind)
+        for key, choices in _CHOICES.items():
             for value in self.free if key == "free" else (getattr(self, key),):
                 if value not in choices:
                     raise InputError(f"shaping.{key}: {value!r} is not one of {', '.join(choices)}")

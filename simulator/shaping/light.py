@@ -14,6 +14,7 @@ from simulator.model.goal import Goal
 from simulator.shaping.line_search import last_true, maximise_each
 from simulator.shaping.rounding import round_up
 from simulator.theory.bussgang import SndrModel
+from simulator.theory.moments import LIGHT
 
 ROUNDING = 1e-12
 """The share by which the light may exceed a cap."""
@@ -36,7 +37,7 @@ class Light:
         self.limit_mw = goal.optical_target_mw or goal.optical_cap_mw or math.inf
 
     def at(self, power: Array, bias: Array) -> Array:
-        return self.model.moments(power, bias)[:, 0] * self.led.efficiency
+        return self.model.moments(power, bias)[:, LIGHT] * self.led.efficiency
 
     @property
     def highest_bias(self) -> float:

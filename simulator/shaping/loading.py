@@ -33,7 +33,8 @@ class _Allocation(NamedTuple):
 
 
 def _model(link: Link, spectrum: Array | None = None) -> SndrModel:
-    return link.waveform.scheme.sndr_model(link, spectrum) or SndrModel(link, spectrum)
+    model: SndrModel = link.waveform.scheme.sndr_model(link, spectrum)
+    return model
 
 
 def _allocate(drive: Drive, hull: Menu, mean_power: float) -> _Allocation:
@@ -107,7 +108,10 @@ def _signal(menu: Menu, allocation: _Allocation, mean_power: float, goal: Goal) 
 
 
 def load(link: Link, constellation: Constellation, goal: Goal) -> tuple[Signal, Link]:
-    """The signal, and the link with the chosen bias. For bit loading, `constellation` sets the largest order."""
+    """The signal, and the link with the chosen bias. For bit loading, `constellation` sets the largest order.
+
+    The link's scheme must have an SNDR model.
+    """
     drive = Drive(_model(link), goal)
     menu = entropy_menu(constellation, goal) if goal.loading == "entropy" else bit_menu(constellation, goal)
     hull = concave_hull(menu)

@@ -1,4 +1,4 @@
-"""Limits as messages print them. They are rounded towards the feasible side, so that they can be typed back in."""
+"""Lower limits as messages print them: rounded up, so that they can be typed back in."""
 
 
 def round_up(value: float) -> str:

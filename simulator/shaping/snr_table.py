@@ -51,9 +51,8 @@ def snr_at(table: SnrTable, s: float) -> tuple[Array, Array, Array]:
     position = math.log(s / table.low) / _SPACING
     first_node = int(min(max(position, 0), table.log_snr.shape[0] - _STENCIL))
     u = position - first_node  # 0 at the second of the four nodes, and 1 at the third
-    snr = np.empty(table.shares.size)
-    slope = np.empty(table.shares.size)
-    curvature = np.empty(table.shares.size)
+    rows = np.empty((3, table.shares.size))
+    snr, slope, curvature = rows[0], rows[1], rows[2]
     for band in range(table.shares.size):
         before = table.log_snr[first_node, band]
         left = table.log_snr[first_node + 1, band]

@@ -3,6 +3,7 @@
 `quadrature.py` has the formulas. Where the two axes are independent, `separable.py` gives the same numbers much sooner.
 """
 
+import functools
 from typing import NamedTuple, get_args
 
 import numpy as np
@@ -42,14 +43,19 @@ def bands(sndr: Array, width_db: float) -> Bands:
     return Bands(band_of, (band_of[:, None] == np.arange(counts.size)) / counts)
 
 
+@functools.lru_cache(maxsize=8)
+def _quickest_quadrature(constellation: Constellation, objective: str) -> Quadrature | SeparableQuadrature:
+    """It is kept, because one prediction asks about the same constellation several times."""
+    separable = SeparableQuadrature.of(constellation.points, constellation.labels, objective)
+    if separable is not None and separable.takes(constellation.pmf):
+        return separable
+    return Quadrature(constellation.points, constellation.labels, objective)
+
+
 def unclipped_rate(constellation: Constellation, sndr: Array, objective: str) -> Rate:
-    """The rate at each SNDR and its gradients, by the quickest quadrature that applies. GMI can be negative."""
-    points, labels, pmf = constellation.points, constellation.labels, constellation.pmf
-    snrs = sndr / constellation.power
-    separable = SeparableQuadrature.of(points, labels, objective)
-    if separable is not None and separable.takes(pmf):
-        return separable(pmf, snrs, np.ones(snrs.size))
-    return Quadrature(points, labels, objective)(pmf, snrs, np.ones(snrs.size))
+    """The rate at each SNDR and its gradients. GMI can be negative."""
+    quadrature = _quickest_quadrature(constellation, objective)
+    return quadrature(constellation.pmf, sndr / constellation.power, np.ones(sndr.size))
 
 
 def rates(constellation: Constellation, sndr: Array, objective: str = "mi") -> Array:
@@ -65,6 +71,12 @@ def subcarrier_rates(signal: Signal, sndr: Array, objective: str = "mi") -> Arra
     """
     result = np.zeros((2, sndr.size))
     lowest = 0.0 if objective == "mi" else -np.inf
+    if len(signal.alphabets) == 1 and sndr[0] > 0 and not np.count_nonzero(sndr - sndr[0]):
+        # All subcarriers are alike. Sorting them into bands would take longer than the one quadrature.
+        rate = unclipped_rate(signal.alphabets[0], sndr[:1], objective)
+        result[0] = min(max(rate.value, lowest), signal.alphabets[0].entropy)
+        result[1] = abs(rate.by_log_snr[0])
+        return result
     for index, alphabet in enumerate(signal.alphabets):
         carrying = (signal.choice == index) & (sndr > 0)
         own_sndr = sndr[carrying]

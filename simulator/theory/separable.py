@@ -17,7 +17,7 @@ from simulator.theory.lattice import COARSE, COARSE_SPACING, EMPTY, FINE, FINE_S
 from simulator.theory.quadrature import Rate
 
 _MOST_LEVELS = 32  # on an axis. The cost here grows with their square, and on the lattice only with their number.
-_RESOLUTION = 2.0**-30  # coordinates that agree to this share of the largest are one level
+_RESOLUTION = 2.0**-34  # coordinates that agree to this share of the norm of them all are one level
 _ROUNDING = 1e-14  # probabilities that differ by less are equal
 _SNRS_AT_ONCE = 32  # keeps the arrays in the processor's cache
 _LEAST_LOG_WEIGHT = -300.0  # far below EMPTY, and far above the subnormal numbers, which are slow
@@ -51,7 +51,7 @@ def _axis(level_of: Array, example: Array, bit_values: Array, bitwise: bool) -> 
 @functools.lru_cache(maxsize=64)
 def _grid(rounded_points: bytes, label_bytes: bytes, bitwise: bool) -> _Grid | None:
     """The axes, or None if the points form no full grid or, where the bits matter, if a bit depends on both axes."""
-    coordinates = np.frombuffer(rounded_points, np.int64).reshape(-1, 2).T
+    coordinates = np.frombuffer(rounded_points).reshape(-1, 2).T
     labels = np.frombuffer(label_bytes, np.int64)
     bit_values = labels >> np.arange((labels.size - 1).bit_length())[:, None] & 1  # [bit, point]
     unplaced = np.ones(len(bit_values), bool)
@@ -85,15 +85,16 @@ class SeparableQuadrature:
     def of(cls, points: Array, labels: Array, objective: str, width: int = FINE) -> "SeparableQuadrature | None":
         """None if these points and labels do not separate."""
         coordinates = np.ascontiguousarray(points, complex).view(float)
-        rounded = np.rint(coordinates / (_RESOLUTION * abs(coordinates).max())).astype(np.int64)
+        rounded = np.rint(coordinates / (_RESOLUTION * math.sqrt(coordinates.dot(coordinates))))
         bitwise = objective == "gmi"
         grid = _grid(rounded.tobytes(), labels.astype(np.int64, copy=False).tobytes(), bitwise)
         return None if grid is None else cls(grid, points, bitwise, width)
 
     def takes(self, pmf: Array) -> bool:
         """Whether the distribution is the product of its two marginals."""
-        x, y = (np.bincount(axis.level_of, pmf)[axis.level_of] for axis in self.grid.axes)
-        return bool(abs(x * y - pmf).max() < _ROUNDING)
+        x, y = self.grid.axes
+        miss = np.bincount(x.level_of, pmf)[x.level_of] * np.bincount(y.level_of, pmf)[y.level_of] - pmf
+        return bool(miss.dot(miss) < _ROUNDING**2)
 
     def __call__(self, pmf: Array, snrs: Array, weights: Array) -> Rate:
         """The sum over `snrs` of the rate times its weight."""
@@ -101,46 +102,51 @@ class SeparableQuadrature:
         pmf_x = np.bincount(x.level_of, pmf)
         pmf_y = np.bincount(y.level_of, pmf)
         density_x, slope_x = self._densities(x, self.levels[0], pmf_x, snrs)
-        if self.grid.square and abs(pmf_x - pmf_y).max() < _ROUNDING:
+        if self.grid.square and math.dist(pmf_x.tolist(), pmf_y.tolist()) < _ROUNDING:
             density_y, slope_y = density_x, slope_x
         else:
             density_y, slope_y = self._densities(y, self.levels[1], pmf_y, snrs)
-        each = pmf_x @ density_x + pmf_y @ density_y
-        by_pmf = (density_x @ weights)[x.level_of] + (density_y @ weights)[y.level_of]
-        by_log_snr = weights * (pmf_x @ slope_x + pmf_y @ slope_y)
-        return Rate(float(weights @ each), each, by_pmf, by_log_snr, np.empty(0))
+        each = pmf_x.dot(density_x) + pmf_y.dot(density_y)
+        by_pmf = density_x.dot(weights)[x.level_of] + density_y.dot(weights)[y.level_of]
+        by_log_snr = weights * (pmf_x.dot(slope_x) + pmf_y.dot(slope_y))
+        return Rate(float(weights.dot(each)), each, by_pmf, by_log_snr, np.empty(0))
 
     def _distances(self, levels: Array, snrs: Array) -> Array:
         """[level, snr, node]: from each level to each node, in standard deviations of the noise."""
-        position = levels[:, None] * (np.sqrt(2 * snrs) / self.spacing)  # in nodes
-        # Levels whose noise cannot meet are moved closer, by whole nodes, which bounds the number of nodes at any SNR.
-        node_below = np.floor(position)
-        position -= node_below
-        position[1:] += np.minimum(node_below[1:] - node_below[:-1], 1.5 * self.width).cumsum(axis=0)
+        nodes_per_unit = np.sqrt(snrs * (2 / self.spacing**2))
+        position = levels[:, None] * nodes_per_unit
+        finest = max(nodes_per_unit.tolist())
+        first, last = min(levels[0] * finest, 0), max(levels[-1] * finest, 0)
+        if last - first > levels.size * self.width:
+            # Levels whose noise cannot meet move closer, by whole nodes, which bounds the number of nodes at any SNR.
+            node_below = np.floor(position)
+            position -= node_below
+            position[1:] += np.minimum(np.diff(node_below, axis=0), 1.5 * self.width).cumsum(axis=0)
+            first, last = 0, position[-1].max()
         margin = self.width // 2 + 1
-        nodes = np.arange(-margin, position[-1].max() + margin)
-        return nodes * self.spacing - (position * self.spacing)[:, :, None]
+        nodes = np.arange(math.floor(first) - margin, math.ceil(last) + margin, dtype=float)
+        return (nodes - position[:, :, None]) * self.spacing
 
     def _densities(self, axis: _Axis, levels: Array, pmf: Array, snrs: Array) -> tuple[Array, Array]:
         """Both [level, snr]: the information density in bit, and the level's part in the rate's slope in ln snr."""
-        density = np.zeros((levels.size, snrs.size))
-        slope = np.zeros((levels.size, snrs.size))
-        if levels.size == 1:
-            return density, slope
+        if levels.size == 1 or snrs.size == 0:
+            return np.zeros((levels.size, snrs.size)), np.zeros((levels.size, snrs.size))
+        if snrs.size > _SNRS_AT_ONCE:
+            batches = np.array_split(snrs, math.ceil(snrs.size / _SNRS_AT_ONCE))
+            densities, slopes = zip(*(self._densities(axis, levels, pmf, batch) for batch in batches), strict=True)
+            return np.hstack(densities), np.hstack(slopes)
+
+        squared = np.square(self._distances(levels, snrs))
         log_peak = math.log2(self.spacing / math.sqrt(2 * math.pi))
-        for first in range(0, snrs.size, _SNRS_AT_ONCE):
-            some = slice(first, first + _SNRS_AT_ONCE)
-            squared = self._distances(levels, snrs[some]) ** 2
-            log_weight = np.maximum(log_peak - LOG2_E / 2 * squared, _LEAST_LOG_WEIGHT)
-            weight = np.exp2(log_weight)
-            fields = (axis.subsets * pmf) @ weight.reshape(levels.size, -1) + EMPTY  # [subset, snr and node]
-            log_ratio = (axis.factors @ np.log2(fields)).reshape(weight.shape)
-            if not self.bitwise:
-                log_ratio += log_weight
-            terms = weight * log_ratio
-            density[:, some] = terms.sum(axis=2)
-            # In one dimension, the noise's density changes by the factor (1 − d²)/2 with ln snr.
-            slope[:, some] = (density[:, some] - np.vecdot(terms, squared)) / 2
+        log_weight = np.maximum(log_peak - LOG2_E / 2 * squared, _LEAST_LOG_WEIGHT)
+        weight = np.exp2(log_weight)
+        fields = (axis.subsets * pmf).dot(weight.reshape(levels.size, -1)) + EMPTY  # [subset, snr and node]
+        log_ratio = axis.factors.dot(np.log2(fields)).reshape(weight.shape)
+        if not self.bitwise:
+            log_ratio += log_weight
+        density = np.vecdot(weight, log_ratio)
+        # In one dimension, the noise's density changes by the factor (1 − d²)/2 with ln snr.
+        slope = (density - np.vecdot(weight * squared, log_ratio)) / 2
         if self.bitwise:
             density -= np.log2(np.maximum(pmf, EMPTY))[:, None]
         return density, slope

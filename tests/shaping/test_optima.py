@@ -12,9 +12,11 @@ from simulator.shaping.exponential_family import amplitude_indices
 from simulator.shaping.goal import Goal
 from simulator.shaping.objective import Objective
 from simulator.shaping.optimise import optimise
+from simulator.shaping.rate_curve import RateCurve
 from simulator.shaping.snr_table import tabulate
 from simulator.shaping.symmetry import opposites, orbits_of
 from simulator.theory.bussgang import SndrModel
+from simulator.theory.information import rates
 from simulator.theory.lattice import FINE
 from tests.links import driven, paper_link
 
@@ -205,3 +207,11 @@ def test_product_family_is_a_product_and_lies_between_its_neighbours(method):
     marginal = table.sum(axis=0)
     assert table == pytest.approx(np.outer(marginal, marginal[::-1]), abs=1e-12)
     assert solve("64-qam", 10, method="maxwell-boltzmann").rate < best.rate < solve("64-qam", 10).rate + 1e-6
+
+
+@pytest.mark.parametrize("kind", ["mi", "gmi"])
+@pytest.mark.parametrize("name", ["16-qam", "32-qam"])
+def test_the_interpolated_rate_follows_the_quadrature(name, kind):
+    shaped = solve(name, 15, method="maxwell-boltzmann").constellation
+    sndr = 10 ** np.random.default_rng(3).uniform(-3, 4, 30)
+    assert RateCurve(shaped, kind)(sndr) == pytest.approx(rates(shaped, sndr, kind), abs=3e-7)
