@@ -6,6 +6,7 @@ our compiled objective with its table of the clipping ready, and is stopped at t
 enough. Our time includes the table and the final rate, and is that of the full solve at every accuracy.
 """
 
+import dataclasses
 import functools
 import importlib.util
 
@@ -17,6 +18,7 @@ from benchmarks.timing import Action, best_seconds
 from simulator import Constellation, constellation, make_link, project, set_drive
 from simulator.arrays import Array
 from simulator.shaping.goal import Goal
+from simulator.shaping.loading import load
 from simulator.shaping.objective import Objective
 from simulator.shaping.optimise import optimise
 from simulator.shaping.pgd import ascend
@@ -24,12 +26,15 @@ from simulator.shaping.snr_table import tabulate
 from simulator.studies.projection import Solver, cvxpy_solver, scipy_solver
 from simulator.theory.bussgang import SndrModel
 from simulator.theory.lattice import COARSE, FINE
+from simulator.theory.quadrature import Quadrature
+from simulator.theory.separable import SeparableQuadrature
 
 DRIVES_DB = (5, 10, 15)
 ACCURACIES = (1e-3, 1e-7)
 """Bit below the optimum: what a design needs, and the last power of ten that both sides reach at every drive."""
 
-PAPER_SOLVE_S, PAPER_PROJECTION_S = 12.5e-3, 1.96e-4
+PAPER_SOLVE_S = 12.5e-3
+PAPER_PROJECTION_S = 1.96e-4
 UNCERTIFIED = Goal(bound=False)
 MODEL = SndrModel(make_link())
 _MOST_ITERATIONS = 200
@@ -41,7 +46,8 @@ def driven(size: int, ebn0_db: float) -> Constellation:
 
 
 def projections() -> None:
-    energies, budget = constellation("64-qam").energies, 0.8
+    energies = constellation("64-qam").energies
+    budget = 0.8
     targets = np.random.default_rng(1).normal(1 / 64, 1 / 64, (16, 64))
     solvers: dict[str, Solver] = {
         "exact": lambda q: project(q, energies, budget),
@@ -68,7 +74,8 @@ class Contest:
     def __init__(self, ebn0_db: float) -> None:
         points = driven(64, ebn0_db)
         unit = points.with_uniform_power(1.0)
-        self.start, self.energies = unit.pmf, unit.energies
+        self.start = unit.pmf
+        self.energies = unit.energies
         table = tabulate(lambda s: MODEL.at(s * points.uniform_power).sndr, self.energies.min(), 1.0)
         self.objective, self.judge = (Objective(unit, table, "mi", width) for width in (COARSE, FINE))
         self.ours = functools.partial(optimise, MODEL, points, UNCERTIFIED)
@@ -100,8 +107,10 @@ class Contest:
 
         reached: list[bool] = []
         solve(_MOST_ITERATIONS, callback=lambda p: reached.append(accurate(p)))
+        if not any(reached):
+            return None
         # Versions of SciPy differ slightly in how they count iterations.
-        for iterations in range(max(int(np.argmax(reached)) - 1, 1), _MOST_ITERATIONS * any(reached)):
+        for iterations in range(max(reached.index(True) - 1, 1), _MOST_ITERATIONS):
             if accurate(solve(iterations).x):
                 return functools.partial(solve, iterations)
         return None
@@ -131,8 +140,30 @@ def growth() -> None:
     print(f"\nA whole solve at 15 dB, in ms\n{'points':>6}{'no bound':>10}{'with it':>10}{'MI':>9}{'bound':>9}")
     for size in (16, 64, 256, 1024):
         fast, certified = (functools.partial(optimise, MODEL, driven(size, 15), goal) for goal in (UNCERTIFIED, Goal()))
-        best, times = certified(), best_seconds([fast, certified], 3, _LEAST_SECONDS)
+        best = certified()
+        times = best_seconds([fast, certified], 3, _LEAST_SECONDS)
         print(f"{size:>6}{times[0] * 1e3:>10.3f}{times[1] * 1e3:>10.0f}{best.rate:>9.4f}{best.upper_bound:>9.4f}")
+
+
+def coloured() -> None:
+    """The searches that ask for the most rates: GMI on subcarriers that all differ."""
+    link = make_link({"led.bandwidth_hz": 5e6})
+    single = Goal("maxwell-boltzmann", "gmi", free=("scale",))
+    loaded = dataclasses.replace(single, loading="entropy")
+    snrs, weights = np.geomspace(1, 100, 63), np.ones(63)
+    print("\nMaxwell–Boltzmann for GMI with a 5 MHz LED and a free scale, in ms")
+    print(f"{'points':>6}{'one distribution':>18}{'entropy loading':>17}{'63 rates, by axes':>19}{'in the plane':>14}")
+    for size in (16, 64, 256, 1024):
+        points = set_drive(link, f"{size}-qam", ebn0_db=15)
+        unit = points.with_uniform_power(1.0)
+        actions = [
+            functools.partial(optimise, SndrModel(link), points, single),
+            functools.partial(load, link, points, loaded),
+            functools.partial(SeparableQuadrature.of(unit.points, unit.labels, "gmi"), unit.pmf, snrs, weights),
+            functools.partial(Quadrature(unit.points, unit.labels, "gmi"), unit.pmf, snrs, weights),
+        ]
+        one, loading, by_axes, in_plane = 1e3 * np.array(best_seconds(actions, 2, _LEAST_SECONDS))
+        print(f"{size:>6}{one:>18.0f}{loading:>17.0f}{by_axes:>19.1f}{in_plane:>14.1f}")
 
 
 def main() -> None:
@@ -140,6 +171,7 @@ def main() -> None:
         projections()
         solves()
         growth()
+        coloured()
 
 
 if __name__ == "__main__":

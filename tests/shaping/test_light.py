@@ -30,7 +30,7 @@ def solve(link, ebn0_db=15, **keys):
 def light_mw(link, power):
     """The mean of the LED's curve under a Gaussian current, by a plain sum."""
     led, z = link.led, np.linspace(-9, 9, 60_001)
-    variance = power * 2 * link.waveform.bins.size / link.waveform.subcarriers
+    variance = power * 2 * link.waveform.bins.size / (link.waveform.subcarriers * link.waveform.scheme.parts)
     current = (led.bias_ma + variance**0.5 * z).clip(led.i_min_ma, led.i_max_ma)
     light = current if led.curve is None else np.interp(current, CURRENTS, led.curve)
     return led.efficiency * np.average(light, weights=np.exp(-z * z / 2))
@@ -53,10 +53,10 @@ def best_scanned(sndr):
 
 @pytest.mark.parametrize("free", [("scale",), ("bias",), BOTH], ids="+".join)
 @pytest.mark.parametrize("method", ["uniform", "maxwell-boltzmann", "pgd", "optimal"])
-@pytest.mark.parametrize(("scheme", "target"), [("dco", 222.0), ("aco", 140.0), ("flip", 170.0)])
+@pytest.mark.parametrize(("scheme", "target"), [("dco", 222.0), ("aco", 120.0), ("flip", 120.0)])
 def test_the_target_is_met(scheme, target, method, free):
     link = paper_link(**SCHEMES[scheme])
-    best = solve(link, method=method, free=free, optical_target_mw=target, ebn0_db=15 if scheme != "flip" else 13)
+    best = solve(link, method=method, free=free, optical_target_mw=target)
     assert emitted(best) == pytest.approx(target, rel=1e-6)
     assert best.link is link or "bias" in free
 
