@@ -20,7 +20,8 @@ def layered_decoding(
     LLRs are [frames, length], ln P(0)/P(1). H is in compressed sparse rows. The rule is sum-product, unless min-sum is
     given a scale.
     """
-    messages = from_checks = np.zeros(0)
+    messages: Array = np.zeros(0)
+    from_checks: Array = np.zeros(0)
     for iteration, llr in enumerate(llrs):
         if iteration == 0:
             messages = np.zeros((len(llr), columns.size))

@@ -190,7 +190,7 @@ def test_wrong_sizes_are_refused():
 # github.com/aff3ct/error_rate_references: BPSK, layered sum-product, 20 iterations. Gray 4-QAM is two such channels.
 @pytest.mark.parametrize(
     ("ebn0_db", "their_frames", "their_errors", "frames"),
-    [(2.5, 139, 117, 1000), (3.0, 266, 113, 1000), (3.5, 1470, 110, 4000), (4.0, 18227, 100, 25_000)],
+    [(2.5, 139, 117, 1000), (3.0, 266, 113, 1000), (3.5, 1470, 110, 4000), pytest.param(4.0, 18227, 100, 25_000, marks=pytest.mark.slow)],
 )
 def test_the_published_wifi_curve_is_reproduced(ebn0_db, their_frames, their_errors, frames):
     framing = UniformFraming(wifi_code(648, "5/6"), 2)

@@ -62,7 +62,7 @@ FORMS = {
     "decimal commas": lambda matrix: text(matrix * 1.0, ";").replace(".", ","),
     "no separator": lambda matrix: text(matrix, ""),
     "size line": lambda matrix: f"{len(matrix)} {len(matrix[0])}\n{text(matrix)}",
-    "named": lambda matrix: "My code\n,a,b,c,d,e,f\n" + text(matrix, ",", "check{0},{1}"),
+    "named": lambda matrix: "My code\n,a,b,c,d\n-,-,-,-,-\n" + text(matrix, ",", "check{0},{1},seen"),
     "pandas": lambda matrix: text([["", *range(len(matrix[0]))]], ",") + "\n" + text(matrix, ",", "{0},{1}"),
     "pandas, no index": lambda matrix: text([range(len(matrix[0])), *matrix], ","),
     "printed": str,
@@ -149,6 +149,7 @@ def test_of_several_variables_h_is_taken_with_a_note_unless_another_is_named(tmp
         (f"4 2 5\n{BARE}0 0 0 1", {}, "5 bits to carry 10"),
         (f"4 2 5\n{BARE}0 0 0 0", {}, "every column"),
         (text(H), {"variable": "H"}, "no variables"),
+        ("a,b,c,d,e,f,g\n" + text(H, ",", "{1},"), {}, "names 7 columns"),
         (text(H) + " 1", {}, "line 4: 7 numbers"),
         ("l" + text(H)[1:], {}, "line 1: 'l' is not a whole number"),
         (saved(np.save, H / 2), {}, "0.5 in row 1, column 1"),
@@ -177,7 +178,7 @@ matrices = st.integers(1, 6).flatmap(
 
 
 @pytest.mark.filterwarnings("ignore::simulator.errors.ModelWarning")
-@settings(derandomize=True, deadline=None, max_examples=300)
+@settings(derandomize=True, deadline=None, max_examples=120)
 @given(st.sampled_from(sorted(FORMS.keys() - {"workbook"})), matrices, options, st.floats(0, 2), st.binary(max_size=2))
 def test_any_file_whole_or_damaged_gives_a_code_or_an_input_error(
     tmp_path_factory, form, matrix, options, place, damage

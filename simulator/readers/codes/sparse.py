@@ -96,7 +96,7 @@ def matlab_ones(arrays: Arrays, name: str) -> Ones:
 
 def _expanded(starts: Array, count: int) -> Array:
     """For each of `count` entries, the index of the row or column in whose span it lies."""
-    lengths = np.diff(starts.astype(np.int64))
+    lengths: Array = np.diff(starts.astype(np.int64))
     if starts[0] != 0 or starts[-1] != count or np.any(lengths < 0):
         raise InputError(DAMAGED)
     return np.repeat(np.arange(lengths.size), lengths)

@@ -13,6 +13,7 @@ from simulator.readers.codes.quasi_cyclic import from_base_matrix
 from simulator.readers.codes.sparse import Ones, oriented
 from simulator.readers.notes import note
 from simulator.readers.table import read_table
+from simulator.readers.table.cells import is_number
 from simulator.readers.table.lines import Row, split_rows
 
 _BRACKETS = re.compile(r"[][]|;[ \t]*$", re.MULTILINE)  # as NumPy prints a matrix, and as MATLAB takes one
@@ -67,14 +68,25 @@ def workbook_table(path: Path) -> Array:
 def text_table(path: Path, text: str) -> Array:
     """int64[row, column]. The table reader splits the lines; its own tables are too narrow for most codes."""
     rows = [row._replace(cells=_filled(row.cells)) for row in split_rows(path, _BRACKETS.sub("", text)).rows]
-    rows = [row for row in rows if row.cells]
+    rows = [row for row in rows if set(row.cells) - {"-"}]  # a row of dashes checks nothing
     start = next((index for index, row in enumerate(rows) if not is_title(" ".join(row.cells).split())), None)
     if start is None:
         raise InputError(f"{path}: no row of numbers")
+    if start and len(rows[start - 1].cells) > len(rows[start].cells) > 1 and _is_header(rows[start - 1]):
+        header = rows[start - 1]
+        raise InputError(
+            f"{path}, line {header.number}: the header names {len(header.cells)} columns, but the first row has "
+            f"{len(rows[start].cells)}; fill every cell, or start the line with # if it is a title"
+        )
     rows = _without_margins(rows[start:])
     if all(len(row.cells) == 1 and _RUN_OF_BITS.fullmatch(row.cells[0]) for row in rows):
         rows = [row._replace(cells=list(row.cells[0])) for row in rows]
     return np.array([_numbers(path, row, rows[0]) for row in rows])
+
+
+def _is_header(row: Row) -> bool:
+    """Whether words above the matrix stand in separate cells, unlike those of a sentence."""
+    return " ".join(row.cells) != " ".join(row.text.split())
 
 
 def _filled(cells: list[str]) -> list[str]:
@@ -84,7 +96,7 @@ def _filled(cells: list[str]) -> list[str]:
 
 
 def _without_margins(rows: list[Row]) -> list[Row]:
-    """Drop a first line that states the table's size or numbers its columns, and a first column of names."""
+    """Drop a first line that states the table's size or numbers its columns, and a first or last column of text."""
     first, *others = rows
     heading = [whole_number(cell) for cell in " ".join(first.cells).split()]
     if others and len(heading) != len(others[0].cells):
@@ -93,9 +105,16 @@ def _without_margins(rows: list[Row]) -> list[Row]:
             rows = others
         elif heading in (list(range(width - 1)), list(range(1, width))):  # with an empty corner above the rows' numbers
             rows = [row._replace(cells=row.cells[1:]) for row in others]
-    if all(len(row.cells) > 1 and row.cells[0][:1].isalpha() for row in rows):
-        return [row._replace(cells=row.cells[1:]) for row in rows]
+    if _is_text_column(rows, 0):
+        rows = [row._replace(cells=row.cells[1:]) for row in rows]
+    if _is_text_column(rows, -1):
+        rows = [row._replace(cells=row.cells[:-1]) for row in rows]
     return rows
+
+
+def _is_text_column(rows: list[Row], index: int) -> bool:
+    cells = [row.cells[index] if len(row.cells) > 1 else "" for row in rows]
+    return len(rows) > 1 and all(cell[:1].isalpha() and not is_number(cell) for cell in cells)
 
 
 def _numbers(path: Path, row: Row, first: Row) -> Array:
