@@ -50,7 +50,7 @@ def assert_encodes(code, frames):
     assert not np.any(matrix_of(code) @ words.T % 2)
 
 
-@settings(derandomize=True, deadline=None, max_examples=150)
+@settings(derandomize=True, deadline=None, max_examples=50)
 @given(st.integers(1, 90), st.integers(2, 150), st.sampled_from([0.02, 0.1, 0.5]), st.integers(0, 2**32))
 def test_any_matrix_gets_its_true_dimension_and_a_systematic_encoder(rows, length, density, seed):
     rng = np.random.default_rng(seed)

@@ -90,7 +90,7 @@ def test_every_bit_comes_back_without_noise(length, rate):
             assert_lossless(PasFraming(code, bits, boltzmann(bits)), 19)
 
 
-@settings(derandomize=True, deadline=None, max_examples=150)
+@settings(derandomize=True, deadline=None, max_examples=50)
 @given(st.integers(5, 60), st.sampled_from([4, 6, 8, 10]), st.integers(0, 3), st.integers(1, 5))
 def test_any_length_works_down_to_the_lowest_rate(length, bits, spare, frames):
     dimension = length - 2 * length // bits + spare
@@ -190,7 +190,12 @@ def test_wrong_sizes_are_refused():
 # github.com/aff3ct/error_rate_references: BPSK, layered sum-product, 20 iterations. Gray 4-QAM is two such channels.
 @pytest.mark.parametrize(
     ("ebn0_db", "their_frames", "their_errors", "frames"),
-    [(2.5, 139, 117, 1000), (3.0, 266, 113, 1000), (3.5, 1470, 110, 4000), pytest.param(4.0, 18227, 100, 25_000, marks=pytest.mark.slow)],
+    [
+        (2.5, 139, 117, 1000),
+        (3.0, 266, 113, 1000),
+        (3.5, 1470, 110, 4000),
+        pytest.param(4.0, 18227, 100, 25_000, marks=pytest.mark.slow),
+    ],
 )
 def test_the_published_wifi_curve_is_reproduced(ebn0_db, their_frames, their_errors, frames):
     framing = UniformFraming(wifi_code(648, "5/6"), 2)

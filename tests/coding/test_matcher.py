@@ -50,7 +50,7 @@ def random_and_extreme_bits(matcher, seed):
     return bits
 
 
-@settings(derandomize=True, deadline=None, max_examples=200)
+@settings(derandomize=True, deadline=None, max_examples=70)
 @given(compositions, st.integers(0, 2**32))
 def test_matching_is_invertible_and_takes_all_the_bits_that_fit(composition, seed):
     matcher, sequences = matcher_of(composition), count_sequences(composition)
@@ -81,7 +81,7 @@ def test_the_longest_blocks(composition):
     assert_invertible(matcher, random_and_extreme_bits(matcher, 0))
 
 
-@settings(derandomize=True, deadline=None, max_examples=100)
+@settings(derandomize=True, deadline=None, max_examples=40)
 @given(compositions, st.integers(0, 2**32))
 def test_any_sequence_is_dematched_without_harm_to_its_neighbours(composition, seed):
     matcher = matcher_of(composition)

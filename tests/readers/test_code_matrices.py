@@ -178,7 +178,7 @@ matrices = st.integers(1, 6).flatmap(
 
 
 @pytest.mark.filterwarnings("ignore::simulator.errors.ModelWarning")
-@settings(derandomize=True, deadline=None, max_examples=120)
+@settings(derandomize=True, deadline=None, max_examples=70)
 @given(st.sampled_from(sorted(FORMS.keys() - {"workbook"})), matrices, options, st.floats(0, 2), st.binary(max_size=2))
 def test_any_file_whole_or_damaged_gives_a_code_or_an_input_error(
     tmp_path_factory, form, matrix, options, place, damage

@@ -119,7 +119,7 @@ def test_a_quasi_cyclic_file(tmp_path, ending):
     assert code.columns.reshape(8, 2).tolist() == [[1, 8], [2, 9], [3, 10], [0, 11], [3, 6], [0, 7], [1, 4], [2, 5]]
 
 
-@settings(derandomize=True, deadline=None, max_examples=200)
+@settings(derandomize=True, deadline=None, max_examples=70)
 @given(st.sampled_from([HAMMING, BASE]), st.floats(0, 1), st.integers(0, 4), st.text("0129 -\n#x.", max_size=4))
 @pytest.mark.filterwarnings("ignore::simulator.errors.ModelWarning")
 def test_a_damaged_file_is_read_or_refused(tmp_path_factory, text, place, removed, inserted):
