@@ -13,13 +13,15 @@ from typing import Any
 
 from simulator.errors import InputError
 
+_PACKAGE = str(Path(__file__).parent)
+
 
 @functools.cache
 def is_library_file(path: str) -> bool:
     """Whether the file or folder is part of Python, of an installed package or of the simulator."""
     if path.startswith("<"):  # no file: a frozen module of Python's, or the user's input to an interpreter
         return path.startswith("<frozen")
-    folders = [sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages(), Path(__file__).parent]
+    folders = [sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages(), _PACKAGE]
     return any(Path(os.path.realpath(path)).is_relative_to(os.path.realpath(folder)) for folder in folders)
 
 

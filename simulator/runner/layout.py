@@ -92,7 +92,7 @@ def _column(name: str, groups: list[_Group], own_axes: Arrays, points: int) -> A
     column = np.full(shape, "", object) if is_text else np.full(shape, math.nan)
     for group in having:
         places = [own_axes[axis].searchsorted(group.coordinates[axis]) for axis in axes]
-        column[np.ix_(group.rows, *places)] = np.array(group.columns.pop(name), column.dtype)
+        column[np.ix_(np.array(group.rows), *places)] = np.array(group.columns.pop(name), column.dtype)
     return column
 
 

@@ -3,7 +3,9 @@
 import functools
 import math
 
-from simulator.blame import blaming
+from simulator.blame import blaming, place_of
+from simulator.errors import InputError
+from simulator.model.families import canonical_name
 from simulator.model.scheme import Scheme
 from simulator.schemes import built_in
 from simulator.settings.code_keys import SCHEME_KEY
@@ -20,6 +22,10 @@ _LARGEST_BIAS_MA = 1e6  # as the key led.bias_ma allows
 @functools.lru_cache(maxsize=64)
 def _own_scheme(code: UserClass) -> Scheme:
     scheme: Scheme = instantiate(SCHEME_KEY, code.load(), {})
+    try:
+        canonical_name(str(scheme.default_constellation))
+    except InputError as error:
+        raise InputError(f"{SCHEME_KEY}: {scheme}.default_constellation ({place_of(type(scheme))}): {error}") from None
     return scheme
 
 

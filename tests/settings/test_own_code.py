@@ -140,6 +140,25 @@ def test_a_scheme_is_named_in_the_same_ways(folder):
         simulator.make_link({"waveform.scheme": "ideas.py:Gain"})
 
 
+@pytest.mark.parametrize(
+    ("body", "message"),
+    [
+        ("def demodulte(self, samples, waveform): pass", "did you mean demodulate"),
+        ("unipolr = True", "did you mean unipolar"),
+        ("def modulate(self, symbols): pass", "must read `def modulate(self, symbols, waveform)`"),
+        ("def bins(self, size): return range(1, size)", "only on the bins 1 to 63"),
+        ("def bins(self, size): return [3, 2]", "ascending"),
+        ("parts = 0", "Own.parts = 0"),
+        ("default_constellation = '17-qam'", "Own.default_constellation"),
+    ],
+)
+def test_a_mistake_in_a_scheme_is_named_with_its_place(folder, body, message):
+    (folder / "bad.py").write_text(f"import simulator\nclass Own(simulator.Scheme):\n    {body}\n")
+    with pytest.raises(simulator.InputError, match=r"bad\.py, line [23]") as caught:
+        simulator.make_link({"waveform.scheme": "bad.py:Own"})
+    assert message in str(caught.value)
+
+
 def plug_in(body):
     return "import simulator\nclass Idea(simulator.Plugin):\n" + textwrap.indent(body, "    ") + "\n"
 

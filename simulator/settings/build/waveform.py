@@ -23,6 +23,11 @@ def _check_own_scheme(scheme: Scheme, subcarriers: int) -> None:
             f"{SCHEME_KEY}: {scheme}.bins ({place_of(scheme.bins)}) must give whole numbers from 0 in ascending order, "
             f"not {np.array2string(bins, threshold=8)}"
         )
+    if type(scheme).modulate is Scheme.modulate and not 0 < bins[0] <= bins[-1] < subcarriers // 2:
+        raise InputError(
+            f"{SCHEME_KEY}: {scheme}.bins ({place_of(scheme.bins)}) gives {bins[0]} to {bins[-1]}, but a real waveform "
+            f"has room for data only on the bins 1 to {subcarriers // 2 - 1}"
+        )
     if not isinstance(scheme.parts, int) or not 1 <= scheme.parts <= _MOST_PARTS:
         raise InputError(
             f"{SCHEME_KEY}: {scheme}.parts = {scheme.parts!r} ({place_of(type(scheme))}): expected a whole number from "
