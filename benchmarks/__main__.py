@@ -3,8 +3,8 @@
 import subprocess
 import sys
 
-USUAL = ("chain", "shaping", "decoder", "sweeps")
-LONG = ("accuracy", "curves")
+USUAL = ("chain", "shaping", "variants", "receivers", "decoder", "sweeps")
+LONG = ("accuracy", "curves", "nr", "release")
 
 if __name__ == "__main__":
     names = sys.argv[1:] or USUAL
@@ -14,5 +14,6 @@ if __name__ == "__main__":
     for name in names:
         print(f"\n=== {name} ===\n", flush=True)
         # Each has a process of its own, so that no peer's threads or memory touch another's timing.
-        failed += [name] * bool(subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], check=False).returncode)
+        if subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], check=False).returncode:
+            failed.append(name)
     sys.exit(f"Failed: {', '.join(failed)}" if failed else 0)

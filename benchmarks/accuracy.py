@@ -3,16 +3,19 @@
 Every comparison is made in standard errors, and one beyond MOST_SIGMAS fails the run. The seeds are fixed.
 """
 
+import functools
 import math
+import operator
 
 import numpy as np
 from scipy import optimize, special, stats
 
+import simulator
+from benchmarks.normals import normals_beyond
 from benchmarks.workloads import LINK, THRESHOLDS_DB
 from simulator.chain.papr.peaks import PeakSimulation
-from simulator.chain.papr.tails import TailSimulation, ccdf_estimate
-from tests.links import UNCLIPPED, driven, paper_link
-from tests.reference_chain import measure, normals_beyond, qam_ber, summed
+from simulator.chain.papr.tails import TailSimulation
+from simulator.reference.closed_forms import qam_ber
 
 MOST_SIGMAS = 4.0
 NORMALS = 2**35
@@ -38,16 +41,16 @@ def normal_tails() -> list[float]:
 
 
 def bit_error_rates() -> list[float]:
-    link, deviations = paper_link(**UNCLIPPED), []
+    unclipped = {"study": "link", "led.i_min_ma": -math.inf, "led.i_max_ma": math.inf}
+    deviations = []
     print("\nBER of the whole unclipped chain, N = 128")
     print(f"{'':<8}{'Eb/N0':>9}{'bits':>10}{'errors':>9}{'simulated':>11}{'exact':>10}{'deviation':>11}")
     for points in (4, 16):
         for exact in 10.0 ** -np.arange(2, 8):
             ebn0_db = optimize.brentq(lambda db, m, ber: qam_ber(m, db) - ber, 0, 20, (points, exact))
-            blocks = math.ceil(LEAST_ERRORS / exact / (2**22 * link.waveform.occupancy / 2 * math.log2(points)))
-            result = measure(
-                link, driven(link, f"{points}-qam", ebn0_db), blocks=blocks, samples=2**22, key=b"%a" % float(ebn0_db)
-            )
+            symbols = max(math.ceil(LEAST_ERRORS / exact / (63 * math.log2(points))), 2**15)
+            keys = {"constellation.name": f"{points}-qam", "drive.ebn0_db": ebn0_db, "stop.symbols": symbols}
+            result = simulator.run(unclipped | keys)
             deviations.append((result["ber"] - exact) / math.sqrt(exact * (1 - exact) / result["bits"]))
             print(
                 f"{points:>4}-QAM{ebn0_db:>6.2f} dB{result['bits']:>10.1e}{result['bit_errors']:>9,.0f}"
@@ -61,9 +64,9 @@ def importance_sampling() -> tuple[list[float], float]:
     """The deviations from plain Monte Carlo wherever that has 100 hits, and the relative error at the deep CCDF."""
     waveform, signal, block = LINK.link.waveform, LINK.signal, 50_000
     tilted = TailSimulation(waveform, signal, THRESHOLDS_DB, b"weighted")
-    plain = PeakSimulation(waveform, signal, LINK.alphabet.pmf[None], THRESHOLDS_DB, b"plain")
+    plain = PeakSimulation(LINK.link, signal, LINK.alphabet.pmf[None], THRESHOLDS_DB, b"plain")
     (deep, deep_error), (shallow, shallow_error) = (
-        ccdf_estimate(summed(simulation.block(index, index * block, block) for index in range(symbols // block)))
+        functools.reduce(operator.add, (simulation.block(i, i * block, block) for i in range(symbols // block))).ccdf()
         for simulation, symbols in ((tilted, WEIGHTED), (plain, PLAIN))
     )
     both, beyond = np.flatnonzero(shallow * PLAIN >= 100), np.flatnonzero(deep <= DEEP)[0]

@@ -18,14 +18,6 @@ from benchmarks.timing import best_seconds
 from benchmarks.workloads import JOINT, LINK, PAPR, PRODUCT, Batch, Workload, ours
 
 BATCH_SAMPLES = [2**power for power in range(11, 20)]
-LARGE = {"NumPy": (10, 30), "NumPy by axis": (10, 30)}
-TARGETS = {  # the ratio that must be reached, and the one aimed at
-    PAPR: {"NumPy": (8, 15)},
-    LINK: {"NumPy": (6, 15), "NumPy by axis": (6, 15), "Sionna": (14, 35)},
-    PRODUCT: LARGE,
-    JOINT: LARGE,
-}
-THREAD_TARGET = 1.8, 1.95
 
 
 class Entry:
@@ -62,13 +54,6 @@ def contenders(workload: Workload) -> dict[str, Entry]:
     return entries
 
 
-def verdict(ratio: float, target: tuple[float, float] | None) -> str:
-    if target is None:
-        return ""
-    outcome = "below the minimum" if ratio < target[0] else "minimum reached" if ratio < target[1] else "aim reached"
-    return f"  {target[0]}× / {target[1]}×: {outcome}"
-
-
 def compare(workload: Workload) -> None:
     others, product = contenders(workload), Entry(ours(workload), workload.block)
     entries = {"pcs-ofdm": product} | others
@@ -77,12 +62,12 @@ def compare(workload: Workload) -> None:
             entry.tune(workload.link.waveform.samples)
         product()
         times = best_seconds(list(entries.values()), 80, 0.01)
-    print(f"\n{workload.title}\n{'':<15}{'symbols/s':>11}{'batch':>7}{'answer':>18}{'ratio':>9}  minimum / aim")
+    print(f"\n{workload.title}\n{'':<15}{'symbols/s':>11}{'batch':>7}{'answer':>18}{'ratio':>9}")
     for (name, entry), taken in zip(entries.items(), times, strict=True):
         rate, stderr = entry.size / taken, workload.scatter / math.sqrt(entry.symbols)
         ratio = product.size / times[0] / rate
         columns = f"{name:<15}{rate:>11,.0f}{entry.size:>7}{entry.answer:>9.4f} ± {stderr:.4f}{ratio:>8.1f}×"
-        print(columns + verdict(ratio, TARGETS[workload].get(name)), flush=True)
+        print(columns, flush=True)
         if not abs(entry.answer - product.answer) <= 4.5 * stderr * math.sqrt(1 + entry.symbols / product.symbols):
             raise SystemExit(f"{name} disagrees with pcs-ofdm on the answer")
     for name in sorted({"Sionna", "OptiCommPy"} - others.keys()):
@@ -92,11 +77,11 @@ def compare(workload: Workload) -> None:
 def main() -> None:
     print('OFDM symbols a second on one thread. "NumPy" sums over all points; "by axis" uses the QAM grid, as we do.')
     print("On a link the others compute MI alone; we add GMI, SER, BER, the distortion and each subcarrier's SNDR.")
-    for workload in TARGETS:
+    for workload in (PAPR, LINK, PRODUCT, JOINT):
         compare(workload)
     print(f"\n{'Two against one':<52}{'processes':>10}{'threads':>9}")
     for workload, (threads, processes) in zip(WORKLOADS, scaling(), strict=True):
-        print(f"{workload.title:<52}{processes:>9.2f}×{threads:>8.2f}×{verdict(threads, THREAD_TARGET)}", flush=True)
+        print(f"{workload.title:<52}{processes:>9.2f}×{threads:>8.2f}×", flush=True)
     print_profile({"PAPR": PAPR, "16-QAM": LINK, "product 256": PRODUCT, "non-product 256": JOINT})
     check_vectorisation([PAPR, LINK])
 

@@ -8,17 +8,15 @@ from functools import cached_property
 
 import numpy as np
 
-from simulator.arrays import Array, Arrays
+import simulator
+from simulator.arrays import Array
 from simulator.chain.batch import LANES
 from simulator.chain.counters import EQUIVOCATION
-from simulator.chain.estimators import mean_of
 from simulator.chain.papr.peaks import PeakSimulation
-from simulator.chain.simulation import Simulation, block_symbols
+from simulator.chain.simulation import Calibration, Simulation, block_symbols
 from simulator.model.constellation import Constellation
-from simulator.model.families import constellation
 from simulator.model.link import Link
 from simulator.model.signal import Signal
-from tests.links import driven, paper_link
 
 THRESHOLDS_DB = np.linspace(5, 20, 151)
 COMPARED = 50  # the threshold, 10 dB, at which the contenders' CCDFs are compared
@@ -44,7 +42,7 @@ class Workload:
         return block_symbols(self.link.waveform, 2**22 if self.peaks_only else 2**20)
 
     @cached_property
-    def calibration(self) -> Arrays:
+    def calibration(self) -> Calibration:
         return Simulation(self.link, self.signal, b"benchmark").calibrate()
 
     @cached_property
@@ -53,8 +51,8 @@ class Workload:
 
         They are measured once, outside the timing, and given to all contenders.
         """
-        gain = float(abs(self.calibration["receiver_gain"][0]))
-        variance = self.calibration["receiver_variance"][0] * self.alphabet.uniform_power
+        gain = float(abs(self.calibration.gain[0]))
+        variance = self.calibration.variance[0] * self.alphabet.uniform_power
         return gain * self.link.gain, float(variance) / gain**2
 
     @property
@@ -75,23 +73,22 @@ class Workload:
             return math.sqrt(share * (1 - share))
         simulation = Simulation(self.link, self.signal, b"scatter")
         tallies = [simulation.block(self.calibration, index, LANES) for index in range(64)]
-        tally = {name: sum(each[name] for each in tallies) for name in tallies[0]}
-        return mean_of(tally, EQUIVOCATION, self.link.waveform.bins.size)[1] * math.sqrt(tally["symbols"])
+        total = sum(tallies[1:], tallies[0])
+        return total.counters.mean(EQUIVOCATION, self.link.waveform.bins.size)[1] * math.sqrt(total.symbols)
 
 
 def ours(workload: Workload) -> Batch:
     """Beside MI, a block of the link always measures GMI, SER, BER, the distortion and each subcarrier's SNDR."""
     link, alphabet, index = workload.link, workload.alphabet, itertools.count()
     if workload.peaks_only:
-        peaks = PeakSimulation(link.waveform, workload.signal, alphabet.pmf[None], THRESHOLDS_DB, b"benchmark")
-        return lambda symbols: peaks.block(next(index), 0, symbols)["exceeding"][COMPARED] / symbols
+        peaks = PeakSimulation(link, workload.signal, alphabet.pmf[None], THRESHOLDS_DB, b"benchmark")
+        return lambda symbols: peaks.block(next(index), 0, symbols).exceeding[COMPARED] / symbols
     simulation, calibration = Simulation(link, workload.signal, b"benchmark"), workload.calibration
     entropy, subcarriers = alphabet.entropy, link.waveform.bins.size
 
     def batch(symbols: int) -> float:
-        return (
-            entropy - simulation.block(calibration, next(index), symbols)["sums"][EQUIVOCATION] / symbols / subcarriers
-        )
+        equivocation = simulation.block(calibration, next(index), symbols).counters.means[EQUIVOCATION]
+        return entropy - equivocation / subcarriers
 
     return batch
 
@@ -99,9 +96,9 @@ def ours(workload: Workload) -> Batch:
 def _shaped(
     title: str, size: int, name: str, ebn0_db: float, weight: Callable[[Array], Array], **kind: bool
 ) -> Workload:
-    link, alphabet = paper_link(subcarriers=size), constellation(name)
+    link, alphabet = simulator.make_link({"waveform.subcarriers": size}), simulator.constellation(name)
     weights = weight(alphabet.energies)
-    return Workload(title, link, driven(link, alphabet.with_pmf(weights / weights.sum()), ebn0_db), **kind)
+    return Workload(title, link, simulator.set_drive(link, alphabet.with_pmf(weights / weights.sum()), ebn0_db=ebn0_db), **kind)
 
 
 def _optimum(energies: Array) -> Array:

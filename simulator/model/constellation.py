@@ -93,12 +93,12 @@ class Constellation:
         """The plain mean of |x|²: the paper's P."""
         return float(self.energies.sum()) / self.size
 
-    @property
+    @cached_property
     def power(self) -> float:
         """E|X|² = aᵀp."""
         return float(self.pmf @ self.energies)
 
-    @property
+    @cached_property
     def entropy(self) -> float:
         return entropy(self.pmf)
 

@@ -12,7 +12,10 @@ from simulator.model.constellation import Constellation
 
 @dataclass(frozen=True, eq=False)
 class Signal:
-    """Data subcarrier k sends `alphabets[choice[k]]` multiplied by `amplitude[k]`, in mA. Amplitude 0 is idle."""
+    """Data subcarrier k sends `alphabets[choice[k]]` multiplied by `amplitude[k]`, in mA. Amplitude 0 is idle.
+
+    What is derived from it is computed once, so callers must not change the arrays that it gives them.
+    """
 
     alphabets: tuple[Constellation, ...]
     choice: Array
@@ -23,7 +26,7 @@ class Signal:
         """One constellation, in mA, on every data subcarrier."""
         return cls((constellation,), np.zeros(subcarriers, np.int64), np.ones(subcarriers))
 
-    @property
+    @cached_property
     def is_flat(self) -> bool:
         return len(self.alphabets) == 1 and bool((self.amplitude == 1).all())
 
@@ -79,33 +82,33 @@ class Signal:
             table[alphabet.labels] = np.arange(alphabet.size)
         return self._look_up(tables, labels)
 
-    @property
+    @cached_property
     def powers(self) -> Array:
         """E|X|² of each subcarrier, in mA²."""
         return self.each(lambda alphabet: alphabet.power, 2)
 
-    @property
+    @cached_property
     def effective_subcarriers(self) -> float:
         """(ΣP)²/ΣP²: how many subcarriers share the power."""
         powers = self.powers / self.powers.max()
         return float(powers.sum() ** 2 / (powers @ powers))
 
-    @property
+    @cached_property
     def mean_share(self) -> float:
         """Σ|E X|²/ΣP: the part of the power that is not random."""
         return float((abs(self.each(lambda alphabet: alphabet.mean, 1)) ** 2).sum() / self.powers.sum())
 
-    @property
+    @cached_property
     def pseudo_share(self) -> float:
         """Σ|E X²|/ΣP: 0 for a circular constellation, and 1 for points on a line."""
         return float(abs(self.each(lambda alphabet: alphabet.pseudo_power, 2)).sum() / self.powers.sum())
 
-    @property
+    @cached_property
     def net_pseudo_share(self) -> float:
         """|ΣE X²|/ΣP: the same, but subcarriers that are turned against each other cancel."""
         return float(abs(self.each(lambda alphabet: alphabet.pseudo_power, 2).sum()) / self.powers.sum())
 
-    @property
+    @cached_property
     def entropies(self) -> Array:
         return self.each(lambda alphabet: alphabet.entropy)
 

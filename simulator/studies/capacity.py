@@ -33,7 +33,7 @@ class Capacity(Study):
     def __init__(self, point: Point) -> None:
         super().__init__(point)
         self.goal = goal_of(self.settings)
-        check_shaping(self)
+        check_shaping(self, self.goal)
 
     def notes(self) -> list[str]:
         doubts = plausibility_notes(self.point, self.link)

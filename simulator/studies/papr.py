@@ -34,7 +34,8 @@ class Papr(Study):
     def __init__(self, point: Point) -> None:
         super().__init__(point)
         keys, shaping = self.settings.papr, self.settings.shaping
-        check_shaping(self)
+        self.goal = goal_of(self.settings)
+        check_shaping(self, self.goal)
         if keys.min_db > keys.max_db:
             raise InputError(f"papr.min_db = {keys.min_db:g} is above papr.max_db = {keys.max_db:g}")
         count = math.floor((keys.max_db - keys.min_db) / keys.step_db + 1e-9) + 1
@@ -62,7 +63,7 @@ class Papr(Study):
             )
 
     def notes(self) -> list[str]:
-        return size_notes(self.link) + search_notes(self, goal_of(self.settings))
+        return size_notes(self.link) + search_notes(self, self.goal)
 
     def numbers(self) -> int:
         return super().numbers() + 9 * self.thresholds.size
@@ -75,8 +76,7 @@ class Papr(Study):
         return PeakSimulation(link, signal, pmfs, self.thresholds, self.point.key, self.plugins, power_ratio)
 
     def prepare(self) -> tuple[Values, Arrays]:
-        goal = goal_of(self.settings)
-        chosen = settle(self, functools.partial(shape_for, self, goal), goal.sets_drive)
+        chosen = settle(self, functools.partial(shape_for, self, self.goal), self.goal.sets_drive)
         link, signal = chosen.link, chosen.signal
         values = describe(self, chosen) if self.members == 1 else {}
         plain = link.waveform.scheme.papr_prediction(link.waveform, signal, self._pmfs(signal), self.thresholds)

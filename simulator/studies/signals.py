@@ -49,11 +49,12 @@ def check_scheme_can_shape(link: Link, goal: Goal) -> None:
             )
 
 
-def check_shaping(study: Study) -> None:
+def check_shaping(study: Study, goal: Goal) -> None:
     """Refuse keys that contradict each other, or that ask the scheme or the receiver for what it cannot do."""
     settings, link = study.settings, study.link
-    goal, led, scheme = goal_of(settings), link.led, link.waveform.scheme
-    goal = dataclasses.replace(goal, entropy=goal.entropy or settings.coding.net_rate)
+    led, scheme = link.led, link.waveform.scheme
+    if settings.coding.net_rate:  # it stands for an entropy
+        goal = dataclasses.replace(goal, entropy=settings.coding.net_rate)
     if settings.drive.normalise and goal.sets_drive:
         raise InputError(
             "drive.normalise fixes the power, so it needs fixed probabilities (given, random, or maxwell-boltzmann "

@@ -11,6 +11,7 @@ FigureKind = Literal[
     "curves",
     "map",
     "net-rate",
+    "remedies",
     "subcarriers",
     "timing",
 ]
