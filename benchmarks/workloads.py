@@ -98,7 +98,8 @@ def _shaped(
 ) -> Workload:
     link, alphabet = simulator.make_link({"waveform.subcarriers": size}), simulator.constellation(name)
     weights = weight(alphabet.energies)
-    return Workload(title, link, simulator.set_drive(link, alphabet.with_pmf(weights / weights.sum()), ebn0_db=ebn0_db), **kind)
+    shaped = alphabet.with_pmf(weights / weights.sum())
+    return Workload(title, link, simulator.set_drive(link, shaped, ebn0_db=ebn0_db), **kind)
 
 
 def _optimum(energies: Array) -> Array:

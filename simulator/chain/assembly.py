@@ -20,6 +20,9 @@ from simulator.tally import Moments
 
 
 class Chain(ABC):
+    changes_symbols = False
+    """Whether plug-ins act between the symbols and the modem, which leaves a `final_gain` of their own."""
+
     def __init__(self, link: Link, signal: Signal, transmitter: Transmitter, modem: Modem) -> None:
         self.link, self.signal = link, signal
         self.transmitter, self.modem = transmitter, modem

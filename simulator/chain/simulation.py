@@ -93,9 +93,8 @@ class Simulation:
         self.detector = detector
         self.chain = assemble(link, signal, plugins, detector, staged)
         self._trainer = assemble(link, _pilots(link, signal), plugins) if link.receiver.training_symbols else None
-        self._has_plugins = bool(plugins)
         # Users' code may treat each subcarrier differently, in ways that the receiver does not know beforehand.
-        self._has_user_code = self._has_plugins or not isinstance(self.chain.modem, CompiledModem)
+        self._has_user_code = bool(plugins) or not isinstance(self.chain.modem, CompiledModem)
 
     def _conditions(self, calibration: Calibration, gain: Array) -> Conditions:
         link = self.link
@@ -194,7 +193,7 @@ class Simulation:
         calibration = self._with_gain(calibration, 0, symbols)
         if modem.adapts:
             calibration = self._with_gain(calibration, 1, symbols)
-        if self._has_plugins:
+        if self.chain.changes_symbols:
             calibration = replace(calibration, final_gain=self._correlated(calibration, FINAL_GAIN, 2, symbols))
         return replace(calibration, variance=self._variance(calibration, symbols if pooled else by_subcarrier, pooled))
 

@@ -12,7 +12,7 @@ import numpy as np
 from simulator.arrays import Array
 from simulator.chain import counters as c
 from simulator.chain.assembly import Chain
-from simulator.chain.batch import LANES
+from simulator.chain.batch import LANES, get_complex, put_complex, times
 from simulator.chain.channel import ChannelStream
 from simulator.chain.chunk import Chunk
 from simulator.chain.layout import Stacks, batches_for
@@ -134,6 +134,7 @@ class StagedChain(Chain):
         super().__init__(link, signal, transmitter, modem)
         self.front = StagedTransmitter(link, signal, transmitter, modem, plugins)
         self.plugins, self.buffers = self.front.plugins, self.front.buffers
+        self.changes_symbols = bool(self.plugins.stages & {"symbols", "equalised"})
         self.detector = detector
         self.channel = ChannelStream(link)
         self.chunk = Chunk(link, signal)  # the last one that was sent
@@ -206,8 +207,9 @@ class StagedChain(Chain):
         if mode == DEMAP and self.detector is not None:
             weights = self.detector.detect(received, equalised, weights)
         equalised = self.plugins.apply("equalised", chunk)
-        if (self.final_gain != 1).any():
-            _divide(equalised, self.final_gain)
+        if self.changes_symbols:
+            factor = np.broadcast_to(inverse(self.final_gain), self.bits.shape)
+            _scale_stack(equalised, factor.real.astype(np.float32), factor.imag.astype(np.float32))
 
         own_demapper = mode == DEMAP and "llr" in self.plugins.stages
         if own_demapper and not llr.size:
@@ -220,11 +222,13 @@ class StagedChain(Chain):
             _count_bits(llr, labels, self.bits, counters)
 
 
-def _divide(equalised: Array, gain: Array) -> None:
-    """Divide a stack of symbols by the complex gain of each subcarrier, in place."""
-    factor = inverse(gain).astype(np.complex64)[:, None]
-    real, imag = equalised[:, :, 0], equalised[:, :, 1]
-    real[:], imag[:] = real * factor.real - imag * factor.imag, real * factor.imag + imag * factor.real
+@stage
+def _scale_stack(equalised: Array, real: Array, imag: Array) -> None:
+    """Multiply a stack of symbols by a complex factor for each subcarrier, in place."""
+    for batch in range(equalised.shape[0]):
+        for k in range(real.size):
+            row = batch * real.size + k
+            put_complex(equalised, row, times(get_complex(equalised, row), real[k], imag[k]))
 
 
 def _count_bits(llr: Array, labels: Array, bits: Array, counters: Array) -> None:

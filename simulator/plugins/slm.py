@@ -50,7 +50,9 @@ class SelectedMapping(simulator.Plugin):
         weights /= weights.sum()
         size, ccdf = 2 * link.waveform.bins.size, plain["ccdf"].clip(1e-100, 1 - 1e-12)
         at_mean_energy = ccdf**2 / (weights @ _at_energy(ccdf, energies, size))  # the plain CCDF is an average too
-        return {"ccdf": weights @ _at_energy(at_mean_energy, energies, size) ** self.candidates}
+        by_energy = _at_energy(at_mean_energy, energies, size)
+        with_shared_energy = weights @ (by_energy / (weights @ by_energy) * ccdf) ** self.candidates
+        return {"ccdf": np.minimum(with_shared_energy, plain["ccdf"])}
 
 
 def _at_energy(ccdf: np.ndarray, energy: np.ndarray, size: int) -> np.ndarray:

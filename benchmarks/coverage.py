@@ -1,0 +1,122 @@
+"""How often the 95 % intervals hold the truth: python -m benchmarks.coverage [SEEDS]
+
+Each case is run with many seeds. The truth is the mean over all of them, which is far more precise than any one. An
+interval is `_low` to `_high` where a result has those, and else the estimate ± 1.96 standard errors.
+"""
+
+import math
+import sys
+import warnings
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import simulator
+
+LEAST, MOST = 0.90, 0.99
+SEEDS = 400
+_FEW_EVENTS = 10  # expected errors, below which an exact interval must cover more often than it says
+
+_RATES = ("mi_simulated", "gmi_simulated", "evm_simulated", "ber", "ser")
+_LED = ("attenuation_simulated", "clip_variance_simulated", "clip_probability_simulated", "optical_power_simulated")
+_FRAMES = ("fer", "ber", "ber_raw", "mi_simulated")
+_COUNTS = {"ber": "bit_errors", "ser": "symbol_errors", "ber_raw": "raw_bit_errors", "fer": "frame_errors"}
+
+
+class Case(NamedTuple):
+    keys: dict[str, Any]
+    quantities: tuple[str, ...]
+
+
+def _link(keys: dict[str, Any], quantities: tuple[str, ...] = _RATES + _LED) -> Case:
+    return Case({"study": "link", "stop.symbols": 2000} | keys, quantities)
+
+
+def _coded(keys: dict[str, Any]) -> Case:
+    code = {"coding.length": 648, "coding.rate": "1/2", "drive.ebn0_db": 1.2, "stop.symbols": 2048}
+    return Case({"study": "coded"} | code | keys, _FRAMES)
+
+
+def _papr(keys: dict[str, Any], threshold_db: float) -> Case:
+    thresholds = {"papr.min_db": threshold_db - 0.1, "papr.max_db": threshold_db + 0.1}
+    return Case({"study": "papr", "stop.symbols": 4000} | thresholds | keys, ("ccdf_simulated",))
+
+
+_RARE = {"constellation.name": "256-qam", "receiver.noise_psd_ma2_per_hz": 4e-19}
+_TRAINED = {"receiver.training_symbols": 1, "drive.ebn0_db": 4.6}
+
+CASES = {
+    "link": _link({}),
+    "link, ACO": _link({"waveform.scheme": "aco", "drive.ebn0_db": 12}),
+    "link, layered ACO": _link({"waveform.scheme": "laco", "drive.ebn0_db": 10}),
+    "link, PAM, 10 MHz LED": _link({"waveform.scheme": "pam", "led.bandwidth_hz": 10e6, "drive.rms_ma": 280}, _RATES),
+    "link, 1 training symbol": _link(_TRAINED, _RATES),
+    "link, 16 training symbols": _link({"receiver.training_symbols": 16}, _RATES),
+    "link, few errors": _link({"led.i_min_ma": -math.inf, "led.i_max_ma": math.inf, "drive.ebn0_db": 12.5}, _RATES),
+    "link, rare clipping": _link(_RARE | {"drive.rms_ma": 110}),
+    "link, rare clipping, 100 times longer": _link(_RARE | {"drive.rms_ma": 110, "stop.symbols": 200_000}),
+    "link, rare clipping under noise": _link({"drive.rms_ma": 110}),
+    "link, stopped at 200 errors": _link({"stop.symbols": 10**6, "stop.bit_errors": 200, "drive.ebn0_db": 0}, _RATES),
+    "link, selected mapping": _link({"plugins.it.use": "slm"}),
+    "link, compander": _link({"plugins.it.use": "compander"}),
+    "link, ep": _link({"receiver.method": "ep", "drive.rms_ma": 340}, _RATES),
+    "papr": _papr({}, 10),
+    "papr, importance sampling": _papr({"papr.importance_sampling": True}, 15),
+    "papr, random distributions": _papr({"shaping.method": "random", "shaping.draws": 1000}, 10),
+    "papr, compander": _papr({"plugins.it.use": "compander"}, 8),
+    "coded": _coded({}),
+    "coded, no interleaving": _coded({"coding.interleaver_symbols": 1}),
+    "coded, heavy clipping": _coded({"drive.ebn0_db": 17}),
+    "coded, 1 training symbol": _coded(_TRAINED),
+    "coded, 1 training symbol, no interleaving": _coded(_TRAINED | {"coding.interleaver_symbols": 1}),
+    "coded, compander": _coded({"plugins.it.use": "compander", "drive.ebn0_db": 1.5}),
+}
+
+
+class Coverage(NamedTuple):
+    quantity: str
+    share: float  # of the intervals that hold the truth
+    excused: float  # the share of the results that say why theirs may not
+    events: float  # the errors that a run counts on average, or infinity for other quantities
+
+    def is_honest(self, seeds: int) -> bool:
+        """Within the range, allowing three standard errors of this very measurement, or else excused."""
+        low, high = (share + side * 3 * math.sqrt(share * (1 - share) / seeds) for share, side in ((LEAST, -1), (MOST, 1)))
+        too_wide = self.share > high and self.events >= _FEW_EVENTS
+        return not too_wide and (self.share >= low or self.excused >= 0.9)
+
+
+def coverages(case: Case, seeds: int) -> list[Coverage]:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", simulator.ModelWarning)
+        result = simulator.run(case.keys | {"sweep.seed": range(seeds)})
+    excused = float((result["interval_caveat"] != "").mean()) if "interval_caveat" in result else 0.0
+    found = []
+    for name in case.quantities:
+        value = result[name]
+        reach = 1.96 * result[f"{name}_stderr"]
+        low, high = result.get(f"{name}_low", value - reach), result.get(f"{name}_high", value + reach)
+        if value.ndim > 1:  # the middle one of three thresholds
+            value, low, high = value[:, 1], low[:, 1], high[:, 1]
+        truth = np.average(value, weights=result["symbols"])
+        events = result[_COUNTS[name]].mean() if name in _COUNTS else math.inf
+        found.append(Coverage(name, float(((low <= truth) & (truth <= high)).mean()), excused, events))
+    return found
+
+
+def main(seeds: int = SEEDS, *words: str) -> None:
+    print(f"Per cent of {seeds} intervals that hold the truth; ! marks a share that is out of range with no caveat.")
+    failed = []
+    for title, case in CASES.items():
+        if not all(word in title for word in words):
+            continue
+        found = coverages(case, seeds // 4 if "longer" in title else seeds)
+        cells = [f"{c.quantity.removesuffix('_simulated')} {c.share:.1%}{'' if c.is_honest(seeds) else '!'}" for c in found]
+        print(f"{title} (caveat in {found[0].excused:.0%}): {', '.join(cells)}", flush=True)
+        failed += [title for each in found if not each.is_honest(seeds)]
+    if failed:
+        raise SystemExit(f"intervals out of range: {', '.join(dict.fromkeys(failed))}")
+
+
+if __name__ == "__main__":
+    main(int(sys.argv[1]) if sys.argv[1:] else SEEDS, *sys.argv[2:])
