@@ -60,7 +60,7 @@ def challenge(link, points, free=(), draws=60):
     assert best.rate - 1e-4 < max(mi(model, rival) for rival in rivals) <= best.upper_bound
 
 
-@pytest.mark.parametrize("ebn0_db", [5, 15])
+@pytest.mark.parametrize("ebn0_db", [pytest.param(5, marks=pytest.mark.slow), 15])
 @pytest.mark.parametrize("link", LINKS)
 def test_bound_holds_on_each_kind_of_link(link, ebn0_db):
     link = paper_link(**LINKS[link])
@@ -79,7 +79,10 @@ def test_bound_holds_on_each_kind_of_constellation(name, free):
     challenge(paper_link(), driven(paper_link(), name, 12), free)
 
 
-@pytest.mark.parametrize(("name", "ebn0_db"), [("16-qam", -30), ("16-qam", 60), ("256-qam", 15), ("1024-qam", 15)])
+@pytest.mark.parametrize(
+    ("name", "ebn0_db"),
+    [("16-qam", -30), ("16-qam", 60), ("256-qam", 15), pytest.param("1024-qam", 15, marks=pytest.mark.slow)],
+)
 def test_bound_holds_at_the_extremes(name, ebn0_db):
     challenge(paper_link(), driven(paper_link(), name, ebn0_db), draws=10)
 

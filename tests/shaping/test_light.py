@@ -1,5 +1,6 @@
 """Limits on the mean light: a dimming target, the dimmest of equal optima, no upper level, and curves that fall."""
 
+import functools
 import math
 import re
 
@@ -17,6 +18,7 @@ CURRENTS = np.linspace(100, 1000, 1025)
 ROLLED_OVER = 100 + 500 * np.sin(np.pi / 2 * (CURRENTS - 100) / 650)  # brightest at 750 mA
 SCHEMES = {"dco": {}, "aco": {"scheme": "aco", "bias_ma": 100.0}, "flip": {"scheme": "flip", "bias_ma": 100.0}}
 BOTH = ("scale", "bias")
+slow = functools.partial(pytest.param, marks=pytest.mark.slow)
 
 
 def model(link):
@@ -53,10 +55,10 @@ def best_scanned(sndr):
 
 @pytest.mark.parametrize("free", [("scale",), ("bias",), BOTH], ids="+".join)
 @pytest.mark.parametrize("method", ["uniform", "maxwell-boltzmann", "pgd", "optimal"])
-@pytest.mark.parametrize(("scheme", "target"), [("dco", 222.0), ("aco", 120.0), ("flip", 120.0)])
+@pytest.mark.parametrize(("scheme", "target"), [("dco", 222.0), ("aco", 120.0), slow("flip", 120.0)])
 def test_the_target_is_met(scheme, target, method, free):
     link = paper_link(**SCHEMES[scheme])
-    best = solve(link, method=method, free=free, optical_target_mw=target)
+    best = solve(link, 15 if "scale" in free else 10, method=method, free=free, optical_target_mw=target)
     assert emitted(best) == pytest.approx(target, rel=1e-6)
     assert best.link is link or "bias" in free
 
@@ -117,7 +119,7 @@ def test_a_cap_and_a_target_exclude_each_other():
         Goal(optical_cap_mw=200.0, optical_target_mw=100.0)
 
 
-@pytest.mark.parametrize("cap", [None, 340.0, 365.0, 400.0, 430.0])
+@pytest.mark.parametrize("cap", [None, slow(340.0), 365.0, 400.0, slow(430.0)])
 @pytest.mark.parametrize(("free", "ebn0_db"), [(BOTH, 25), (("bias",), 15), (("bias",), 10)])
 def test_aco_stays_on_the_dim_side_of_its_mirror_image(free, ebn0_db, cap):
     link = paper_link(**SCHEMES["aco"])
@@ -145,7 +147,7 @@ def test_the_light_alone_limits_an_led_without_an_upper_level(scheme, key):
         assert best.constellation.power / 2 == pytest.approx(2 * math.pi * (60 / 0.44) ** 2, rel=1e-3)
 
 
-@pytest.mark.parametrize("cap", [None, 150.0, 230.0])
+@pytest.mark.parametrize("cap", [slow(None), 150.0, slow(230.0)])
 def test_a_curve_that_rolls_over_is_searched_as_well_as_a_scan_does(cap):
     link = paper_link(curve=ROLLED_OVER)
     best = solve(link, method="uniform", free=BOTH, optical_cap_mw=cap)
