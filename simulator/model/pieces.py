@@ -15,6 +15,7 @@ from simulator.model.led import Led
 
 MOST_PIECES = 34  # a DAC of 5 bits still fits; a receiver's time grows with the pieces
 FARTHEST = 200.0  # standard deviations of the waveform: it stands in for infinity, as no sample gets there
+LOWER_EDGE, UPPER_EDGE, OFFSET, SLOPE, EVEN_OFFSET, EVEN_SLOPE = range(6)  # the columns of `piece_table`
 _FITTED_REACH = 6.0  # standard deviations
 _FITTED_POINTS = 2048
 _MISFIT_SHARE = 0.003  # of the noise's variance, which costs a receiver under 0.005 bit
@@ -139,3 +140,15 @@ def led_pieces(led: Led, rms_ma: float, noise: float, level_error: float = 0.0) 
     reached = np.diff(edges) > 0
     edges = np.append(edges[:-1][reached], edges[-1])
     return Pieces(edges, pieces.offsets[reached] * stretch, pieces.slopes[reached], pieces.misfit)
+
+
+def piece_table(curve: Pieces, paired: bool) -> Array:
+    """A row for each piece: its two edges, its offset and slope, and those of the even part.
+
+    With `paired`, the first offset and slope are those of the odd part. Without it, the even part is 0.
+    """
+    if paired:
+        main, even = curve.odd_and_even()
+    else:
+        main, even = curve, Pieces(curve.edges, 0 * curve.offsets, 0 * curve.slopes)
+    return np.column_stack([main.edges[:-1], main.edges[1:], main.offsets, main.slopes, even.offsets, even.slopes])

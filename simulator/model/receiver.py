@@ -20,3 +20,4 @@ class Receiver:
     rounds: int = 20
     damping: float = 0.8
     level_error: float = 0.0
+    decoder_iterations: int = 3

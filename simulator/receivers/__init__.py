@@ -6,6 +6,8 @@ from simulator.receivers.base import ReceiverMethod
 
 METHODS = {
     "linear": "base:ReceiverMethod",
+    "ep": "ep:Ep",
+    "turbo": "turbo:Turbo",
 }
 
 

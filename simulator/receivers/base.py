@@ -14,6 +14,7 @@ from simulator.model.link import Link
 from simulator.model.plugin import PluginUse
 from simulator.model.signal import Signal
 from simulator.shaping.goal import Optimum
+from simulator.theory.peak_capacity import peak_capacity_values
 
 if TYPE_CHECKING:  # an uncoded run need not load the decoder
     from simulator.coding.decoding import Decoding
@@ -40,9 +41,13 @@ class ReceiverMethod:
     def check(self, link: Link, study: str, goal: Goal, plugins: Sequence[PluginUse]) -> None:
         """Raise InputError, with the reason, for what this receiver cannot do."""
 
+    def notes(self, goal: Goal) -> list[str]:
+        """What the user should know about this receiver with that goal."""
+        return []
+
     def predictions(self, link: Link, signal: Signal, linear: Values) -> Values:
         """By their names in a result, given those for the `linear` receiver."""
-        return linear
+        return linear | peak_capacity_values(link)
 
     def optimise(self, link: Link, constellation: Constellation, goal: Goal) -> Optimum | None:
         """The best operating point for this receiver, or None to leave it to the usual optimisers."""

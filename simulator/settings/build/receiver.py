@@ -17,4 +17,5 @@ def build_receiver(point: Point) -> Receiver:
         rounds=keys.rounds,
         damping=keys.damping,
         level_error=keys.level_error,
+        decoder_iterations=keys.decoder_iterations,
     )

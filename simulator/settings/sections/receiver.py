@@ -23,7 +23,9 @@ class ReceiverKeys(Section):
     level_error: float = key(
         0.0, "How much too far from the bias the receiver takes the clipping levels to be, as a share", ge=-0.5, le=0.5
     )
+    decoder_iterations: Whole = key(3, 'The decoder\'s iterations in each round of "turbo"', ge=1, le=1000)
 
     NEEDS = (
+        (("receiver.decoder_iterations",), one_of("receiver.method", "turbo")),
         (("receiver.rounds", "receiver.damping", "receiver.level_error"), one_of("receiver.method", "ep", "turbo")),
     )

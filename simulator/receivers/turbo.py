@@ -1,0 +1,75 @@
+"""The receiver `turbo`: expectation propagation with the LDPC decoder in its loop.
+
+It starts where `ep` ends. In each further round the decoder runs a few iterations and keeps its messages. What it adds
+about each bit sharpens the symbols' posteriors, which undoes more of the clipping, which improves the decoder's input.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from simulator.arrays import Array, Arrays
+from simulator.chain.simulation import Simulation
+from simulator.errors import InputError
+from simulator.model.goal import Goal
+from simulator.model.link import Link
+from simulator.model.plugin import PluginUse
+from simulator.model.signal import Signal
+from simulator.receivers.base import CodedBlock
+from simulator.receivers.detection import EpDetector, EpSimulation
+from simulator.receivers.ep import Ep
+from simulator.receivers.propagation.rounds import Detected
+from simulator.receivers.propagation.state import Equaliser, State, make_states
+
+
+class TurboDetector(EpDetector):
+    """It keeps the messages of every OFDM symbol until the block has been decoded."""
+
+    def __init__(self, link: Link, signal: Signal) -> None:
+        super().__init__(link, signal)
+        self.chunks: list[tuple[Equaliser, State]] = []
+
+    def propagate(self, equaliser: Equaliser, received: Array, out: Detected) -> None:
+        states = make_states(self.propagator.plan, len(received))
+        self.propagator.detect(equaliser, received, out, states)
+        self.chunks.append((equaliser, states))
+
+    def refine(self, priors: Array, llr: Array) -> None:
+        """One round on the last chunks, as many as hold the batches of priors[batch, bit, subcarrier, lane]."""
+        end = len(priors)
+        for equaliser, states in reversed(self.chunks):
+            if end > 0:
+                batches = slice(end - len(states.lanes), end)
+                self.propagator.refine(equaliser, states, priors[batches], llr[batches])
+                end = batches.start
+
+
+class Turbo(Ep):
+    own_stages = (*Ep.own_stages, "llr")
+
+    def check(self, link: Link, study: str, goal: Goal, plugins: Sequence[PluginUse]) -> None:
+        if study != "coded":
+            raise InputError(
+                'receiver.method = "turbo" puts the decoder into the receiver\'s loop, so it needs study = "coded"; '
+                'without a code, use "ep"'
+            )
+        super().check(link, study, goal, plugins)
+
+    def simulation(self, link: Link, signal: Signal, key: bytes, plugins: Sequence[PluginUse]) -> EpSimulation:
+        return EpSimulation(link, signal, key, plugins, TurboDetector(link, signal))
+
+    def decode(self, simulation: Simulation, block: CodedBlock) -> Arrays:
+        """After the last round, the decoder finishes with up to `coding.iterations` more."""
+        detector, receiver, placement = simulation.detector, simulation.link.receiver, block.placement
+        assert isinstance(detector, TurboDetector)
+        session = block.framing.session(block.sent, block.decoding)
+        priors, llr = np.zeros_like(block.llr), block.llr.copy()
+        for _ in range(receiver.rounds if detector.is_on else 0):
+            extrinsic = session.iterate(placement.stream_llr(llr), receiver.decoder_iterations)
+            if session.converged.all():
+                break
+            priors.ravel()[placement.llr_at] = extrinsic
+            detector.refine(priors, llr)
+        session.iterate(placement.stream_llr(llr), block.decoding.iterations)
+        detector.chunks.clear()
+        return session.counts()

@@ -1,0 +1,146 @@
+"""Expectation propagation in plain float64 NumPy, one row an OFDM symbol. It runs all rounds, and never stops early.
+
+The waveform z and the light u are in mA, both less their values at the bias. A variance has the shape [symbol, 1].
+Under ACO, z stands for the first half of a symbol, and the light is split into its odd and its even part.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import log_ndtr, logsumexp
+
+from simulator.arrays import Array
+from simulator.model import guards
+from simulator.model.constellation import Constellation
+from simulator.model.link import Link
+from simulator.model.pieces import Pieces
+
+
+class Gaussian(NamedTuple):
+    mean: Array
+    variance: Array
+
+
+def _log_mass(low: Array, high: Array) -> Array:
+    """ln(Φ(high) − Φ(low)), taken in the lower tail, where it keeps its digits."""
+    upper_tail = low + high > 0
+    low, high = np.where(upper_tail, -high, low), np.where(upper_tail, -low, high)
+    return log_ndtr(high) + np.log(-np.expm1(log_ndtr(low) - log_ndtr(high)))
+
+
+def sample_posterior(prior: Gaussian, seen: list[tuple[Pieces, Gaussian]], tilt: Array | float = 0.0) -> Gaussian:
+    """The posterior of (z, f₁(z), f₂(z), …), given that each curve fᵢ is seen in noise; the first one less tilt·z.
+
+    The mean is [variable, symbol, sample]. The covariance is averaged over the samples: [symbol, variable, variable].
+    """
+    edges = seen[0][0].edges
+    offsets = np.array([0 * edges[1:], *(curve.offsets for curve, _ in seen)])[..., None, None]
+    slopes = np.array([1 + 0 * edges[1:], *(curve.slopes for curve, _ in seen)])[..., None, None]
+    # On each piece, every factor has the form exp(−(target − gain·z)²/(2·variance)).
+    factors = [(slopes[0], prior.mean, prior.variance)]
+    for index, (_, (mean, variance)) in enumerate(seen, start=1):
+        factors.append((slopes[index] - (tilt if index == 1 else 0), mean - offsets[index], variance))
+    precision = sum(gain**2 / variance for gain, _, variance in factors)
+    centre = sum(gain * target / variance for gain, target, variance in factors) / precision
+    energy = sum((target - gain * centre) ** 2 / variance for gain, target, variance in factors)
+
+    rms = precision**-0.5
+    low, high = (edges[:-1, None, None] - centre) / rms, (edges[1:, None, None] - centre) / rms
+    log_mass = _log_mass(low, high)
+    at_low, at_high = (np.exp(-(edge**2) / 2 - log_mass) / math.sqrt(2 * math.pi) for edge in (low, high))
+    piece_means = offsets + slopes * (centre + rms * (at_low - at_high))
+    piece_variance = rms**2 * (1 + low * at_low - high * at_high - (at_low - at_high) ** 2)
+
+    log_weights = log_mass + np.log(rms) - energy / 2
+    weights = np.exp(log_weights - logsumexp(log_weights, axis=0))
+    means = (weights * piece_means).sum(axis=1)
+    apart = piece_means - means[:, None]
+    products = apart[:, None] * apart + slopes[:, None] * slopes * piece_variance
+    return Gaussian(means, np.moveaxis((weights * products).sum(axis=2).mean(axis=-1), -1, 0))
+
+
+def symbol_posterior(alphabet: Constellation, observed: Gaussian, bit_priors: Array | None = None) -> Array:
+    """[symbol, subcarrier, point]: the probability of each point, given a symbol in circular Gaussian noise.
+
+    `bit_priors` is a decoder's ln P(0)/P(1), as [symbol, subcarrier, bit] with the most significant bit first.
+    """
+    metric = -(abs(observed.mean[..., None] - alphabet.points) ** 2) / observed.variance[..., None]
+    if bit_priors is not None:
+        metric -= bit_priors @ (alphabet.labels >> np.arange(alphabet.bits)[::-1, None] & 1)
+    weights = alphabet.pmf * np.exp(metric - metric[..., alphabet.pmf > 0].max(axis=-1, keepdims=True))
+    return weights / weights.sum(axis=-1, keepdims=True)
+
+
+def extrinsic(posterior: Gaussian, incoming: Gaussian) -> Gaussian:
+    """What an estimator adds to what came in."""
+    variance = 1 / (1 / posterior.variance - 1 / incoming.variance)
+    return Gaussian(variance * (posterior.mean / posterior.variance - incoming.mean / incoming.variance), variance)
+
+
+class Receiver:
+    """For one constellation in mA on all data subcarriers. Spectra are [symbol, bin], with E|X|² as in time."""
+
+    def __init__(self, link: Link, alphabet: Constellation, curve: Pieces) -> None:
+        self.link, self.alphabet = link, alphabet
+        waveform = link.waveform
+        self.paired = waveform.scheme.antisymmetric
+        self.curves = curve.odd_and_even() if self.paired else (curve,)
+        self.count = waveform.samples // len(self.curves)
+        self.power = alphabet.power * waveform.occupancy
+        self.carriers = waveform.rotation * math.sqrt(self.count / waveform.subcarriers)
+        bins = np.arange(waveform.samples // 2 + 1)
+        shares = np.where(2 * bins % waveform.samples == 0, 1, 2) / self.count
+        self.shares = shares * (bins % 2) if self.paired else shares  # of z's dimensions
+        self.even_shares = shares - self.shares
+
+    def spectrum(self, samples: Array, sign: int = -1) -> Array:
+        """Under ACO the second half of a symbol is `sign` times the first."""
+        whole = np.hstack([samples, sign * samples]) if self.paired else samples
+        return np.fft.rfft(whole) * math.sqrt(self.count) / whole.shape[1]
+
+    def samples(self, spectrum: Array) -> Array:
+        return np.fft.irfft(spectrum, norm="forward")[:, : self.count] / math.sqrt(self.count)
+
+    def symbols(self, bins: Gaussian) -> Gaussian:
+        data = self.link.waveform.bins
+        variance = np.broadcast_to(bins.variance, bins.mean.shape)
+        return Gaussian(bins.mean[:, data] / self.carriers, variance[:, data] / abs(self.carriers) ** 2)
+
+    def bin_posterior(self, bins: Gaussian) -> tuple[Gaussian, Array]:
+        """Of every bin of z, with the factor by which the noise's variance had to be raised."""
+        observed, points, data = self.symbols(bins), self.alphabet.points, self.link.waveform.bins
+        nearest = (abs(observed.mean[..., None] - points[self.alphabet.pmf > 0]) ** 2).min(axis=-1)
+        inflation = np.maximum(guards.NEAREST_MARGIN * (nearest / observed.variance).mean(axis=1, keepdims=True), 1)
+        chances = symbol_posterior(self.alphabet, Gaussian(observed.mean, observed.variance * inflation))
+        means, variances = np.zeros_like(bins.mean), np.zeros(bins.mean.shape)
+        means[:, data] = chances @ points * self.carriers
+        variances[:, data] = chances @ abs(points) ** 2 * abs(self.carriers) ** 2 - abs(means[:, data]) ** 2
+        return Gaussian(means, variances), inflation
+
+    def floor(self, noise: Array) -> Array:
+        return guards.LEAST_VARIANCE_SHARE * np.minimum(noise, self.power)
+
+    def damped(self, new: Array, old: Array, is_first: bool) -> Array:
+        return new if is_first else old + self.link.receiver.damping * (new - old)
+
+    def flat(self, light: Array, noise: float) -> Gaussian:
+        """The symbols in noise, from light[symbol, sample] with that noise variance, on a flat channel."""
+        ones = np.ones((len(light), 1))
+        first, second = light[:, : self.count], light[:, -self.count :]
+        parts = [(first - second) / 2, (first + second) / 2] if self.paired else [light]
+        seen = [
+            (curve, Gaussian(part, ones * noise / len(parts))) for curve, part in zip(self.curves, parts, strict=True)
+        ]
+        prior = Gaussian(0 * first, self.power * ones)
+        for number in range(self.link.receiver.rounds):
+            means, covariance = sample_posterior(prior, seen)
+            to_frequency = extrinsic(Gaussian(means[0], covariance[:, 0, :1]), prior)
+
+            observed = Gaussian(self.spectrum(to_frequency.mean), to_frequency.variance)
+            posterior, inflation = self.bin_posterior(observed)
+            incoming = Gaussian(to_frequency.mean, to_frequency.variance * inflation)
+            variance = np.maximum(posterior.variance @ self.shares[:, None], self.floor(observed.variance) * inflation)
+            to_time = extrinsic(Gaussian(self.samples(posterior.mean), variance), incoming)
+            prior = Gaussian(*(self.damped(new, old, number == 0) for new, old in zip(to_time, prior, strict=True)))
+        return self.symbols(observed)
