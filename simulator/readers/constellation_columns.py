@@ -70,10 +70,20 @@ def unnamed_labels(table: Table, count: int, used: set[int]) -> list[list[Column
 
     Each entry is one column, or the columns of one matrix.
     """
-    spare = [column for column in table.columns if column.number not in used]
-    spare = [column for column in spare if role_of(column) in ("index", "unknown")]
+    spare = [column for column in table.columns if column.number not in used and _may_hide_labels(table, column)]
     groups = [list(group) for _, group in itertools.groupby(spare, lambda column: column.full_name)]
-    return [group for group in groups if look_like_labels(group, count)]
+    return [group for group in groups if look_like_labels(group, count) and not _counts_rows(group)]
+
+
+def _may_hide_labels(table: Table, column: Column) -> bool:
+    """An index that is out of order does not: it is what sorting a table leaves behind."""
+    if role_of(column) == "index":
+        return not table.named or words(column.name) == ["symbol"]
+    return role_of(column) == "unknown"
+
+
+def _counts_rows(columns: list[Column]) -> bool:
+    return len(columns) == 1 and bool((np.diff(columns[0].values) == 1).all())
 
 
 def _holds_labels(column: Column) -> bool:

@@ -89,7 +89,7 @@ def _own_labels(table: Table, found: PointColumns) -> Array | None:
             _note_direction(named[0], labels)
         return labels
 
-    candidates = [columns for columns in unnamed_labels(table, count, used) if not _counts_rows(columns)]
+    candidates = unnamed_labels(table, count, used)
     if len(candidates) > 1:
         raise InputError(
             f"{table.path}: {candidates[0][0]} and {candidates[1][0]} both look like labels; name the right one label, "
@@ -102,10 +102,6 @@ def _own_labels(table: Table, found: PointColumns) -> Array | None:
         "constellation.labels_file gives other labels"
     )
     return to_labels(candidates[0], count)
-
-
-def _counts_rows(columns: list[Column]) -> bool:
-    return len(columns) == 1 and bool((np.diff(columns[0].values) == 1).all())
 
 
 def _note_direction(mapping: Column, labels: Array) -> None:

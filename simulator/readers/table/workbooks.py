@@ -114,7 +114,7 @@ def _chosen_sheet(path: Path, sheets: list[Any], choice: SheetChoice) -> Any:
 def _rows(path: Path, sheet: Any, limits: Limits, cells_before: int) -> list[list[str]]:
     """The text of each cell, without the empty ones that end a row. Empty rows stay, so that numbers of lines hold."""
     sheet.reset_dimensions()  # some programs state a wrong size
-    rows = []
+    rows: list[list[str]] = []
     width = 1
     characters = 0
     for values in sheet.iter_rows(values_only=True):
