@@ -103,7 +103,7 @@ class WrongGain(SndrModel):
     ("wrong", "caught_by"),
     [
         (PrintedPhiModel(paper_link()), {"mi", "clip_variance"}),
-        (SndrModel(paper_link(noise_psd=1.259e-16)), {"mi", "gmi", "ber", "ser", "evm"}),
+        (SndrModel(paper_link(noise_psd=1.259e-16)), {"mi", "gmi", "evm"}),
         (WrongGain(paper_link()), {"attenuation"}),
         (SndrModel(paper_link(bias_ma=510.0)), {"optical_power"}),
     ],
@@ -115,15 +115,22 @@ def test_a_wrong_model_falls_outside_the_allowances(wrong, caught_by, ebn0_db):
     assert caught_by <= set(mismatches(predict(wrong, signal), simulated(link, signal)))
 
 
+@pytest.mark.parametrize("ebn0_db", [0, 5])
+def test_noise_that_is_wrong_by_half_a_decibel_falls_outside_the_band_of_the_error_rates(ebn0_db):
+    link = paper_link()
+    signal = flat(link, "16-qam", ebn0_db)
+    assert {"ber", "ser"} <= set(mismatches(predicted(link.with_noise_psd(1.122e-16), signal), simulated(link, signal)))
+
+
 def test_a_curve_that_rolls_over():
     rolling = CURRENTS - (CURRENTS - 100) ** 2 / 1300  # it peaks at 750 mA
     assert worst_gap(paper_link(curve=rolling), "16-qam", [0, 7.5, 15], blocks=2) < 0.02
 
 
 def test_rare_clipping_makes_the_gaussian_ber_too_hopeful_and_the_caveat_says_by_how_much():
-    link = paper_link(noise_psd=2e-18)
-    signal = Signal.flat(driven(link, "64-qam", 0).with_uniform_power(145**2), 63)
-    prediction, simulation = predicted(link, signal), simulated(link, signal, 4)
+    link = paper_link(noise_psd=4e-19)
+    signal = Signal.flat(driven(link, "64-qam", 0).with_uniform_power(135**2), 63)
+    prediction, simulation = predicted(link, signal), simulated(link, signal, 16)
     assert simulation["ber"] > 5 * prediction["ber_analytic"]
     assert mismatches(prediction, simulation) == []
     assert 10 ** float(prediction["error_rate_caveat"].split("10^")[1]) == pytest.approx(simulation["ber"], rel=0.5)

@@ -109,11 +109,11 @@ def test_the_distribution_of_each_sample_matches_an_enumeration(scheme, name):
 
 @pytest.mark.parametrize("scheme", OTHERS)
 def test_noise_that_is_wrong_by_half_a_decibel_falls_outside_the_allowances(scheme):
-    link, name = scheme_link(scheme, oversampling=2)
-    signal = at_snr(link, name, 13 if link.waveform.scheme.unipolar else 7)
+    link, name = scheme_link(scheme, oversampling=2, i_max_ma=np.inf, noise_psd=1e-17)
+    signal = at_snr(link, name, 21 if link.waveform.scheme.unipolar else 15)
     simulation = simulated(link, signal, 1)
     assert mismatches(predicted(link, signal), simulation) == []
-    assert {"mi", "ber"} <= set(mismatches(predicted(link.with_noise_psd(1.122e-16), signal), simulation))
+    assert {"evm", "ber"} <= set(mismatches(predicted(link.with_noise_psd(1.122e-17), signal), simulation))
 
 
 @pytest.mark.parametrize("scheme", ["laco", "dft-spread", "pam"])

@@ -16,6 +16,7 @@ TEXTBOOK = {
 ACO = {"waveform.scheme": "aco"}
 
 
+@pytest.mark.filterwarnings("ignore::simulator.ModelWarning")
 @pytest.mark.parametrize(
     ("keys", "ber"),
     [

@@ -12,7 +12,7 @@ from simulator.theory.error_rates.curve import LEAST_SNDR, error_terms, interpol
 from simulator.theory.error_rates.terms import BITS, SYMBOLS
 
 _NEARBY = 0.1  # in ln SNDR
-_TOO_HOPEFUL = 1.5  # bursts that raise the BER by this factor draw the caveat
+_TOO_HOPEFUL = 1.2  # bursts that raise the BER by this factor draw the caveat
 _UNMEASURABLE = 1e-15  # a BER that no caveat need mention
 _UNDERFLOW = 1e-290
 
