@@ -95,7 +95,7 @@ class _CommonValues:
             if table not in SECTIONS:
                 if other != first:
                     self.values.pop(table, None)
-            else:
+            elif vars(other) != vars(first):
                 for name, value in vars(other).items():
                     if value != getattr(first, name):
                         self.values.pop(f"{table}.{name}", None)

@@ -1,6 +1,7 @@
 """The user's data and code that a scenario refers to: read once, and embedded in the result."""
 
 import hashlib
+import warnings
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -8,9 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from simulator.arrays import Arrays
-from simulator.errors import InputError
+from simulator.errors import InputError, ModelWarning
 from simulator.settings.code_keys import SCHEME_KEY, is_own_code
-from simulator.settings.fields import Flat
+from simulator.settings.fields import FileKeys, Flat
 from simulator.settings.keys import FILES, Settings
 from simulator.settings.usercode.classes import UserClass
 from simulator.settings.usercode.library import Library
@@ -34,6 +35,7 @@ class Inputs:
         self.folder = folder
         self._known = {source: Data(arrays) for source, arrays in (embedded or {}).items()}
         self.used: dict[str, Arrays] = {}
+        self._remarked: set[str] = set()
         self._library = Library(folder, self.used)
 
     def code_for(self, settings: Settings, flat: Flat) -> dict[str, UserClass]:
@@ -46,19 +48,31 @@ class Inputs:
         return found
 
     def data_for(self, settings: Settings) -> dict[str, Data]:
+        """By the kind of file."""
         found = {}
         for file in FILES:
-            main_key = file.paths[0]
-            if value_of(settings, main_key) is None:
+            if value_of(settings, file.paths[0]) is None:
                 continue
             values = {name: value_of(settings, name) for name in file.keys}
             source = to_toml({name: value for name, value in values.items() if value is not None})
             if source not in self._known:
-                table = getattr(settings, main_key.partition(".")[0])
-                try:
-                    self._known[source] = Data(table.read(file.kind, self.folder))
-                except (ValueError, RuntimeError) as error:
-                    raise InputError(f"{main_key}: {error}") from None
+                self._known[source] = self._read(file, settings)
             found[file.kind] = self._known[source]
             self.used[source] = found[file.kind].arrays
         return found
+
+    def _read(self, file: FileKeys, settings: Settings) -> Data:
+        """A sweep may read one file in several ways, but each remark on it is made only once."""
+        main_key = file.paths[0]
+        table = getattr(settings, main_key.partition(".")[0])
+        remarks: list[warnings.WarningMessage] = []
+        try:
+            with warnings.catch_warnings(record=True, action="always", category=ModelWarning) as remarks:
+                return Data(table.read(file.kind, self.folder))
+        except (ValueError, RuntimeError) as error:
+            raise InputError(f"{main_key}: {error}") from None
+        finally:
+            for remark in remarks:
+                if str(remark.message) not in self._remarked:
+                    self._remarked.add(str(remark.message))
+                    warnings.warn(remark.message, stacklevel=1)

@@ -9,6 +9,7 @@ import simulator
 from simulator.runner.sources import open_scenario
 from simulator.runner.survey import survey
 from simulator.settings.bundled import bundled
+from simulator.settings.sections.channel import ChannelKeys
 from simulator.settings.study_keys import optimises
 from simulator.studies.signals import goal_of
 from tests.command import run
@@ -110,6 +111,16 @@ def test_a_noise_key_cancels_a_sweep_of_the_gain_too():
     keys = {"study": "capacity", "drive.rms_ma": 100, "noise.ebn0_db": 10}
     assert "remove noise.ebn0_db" in notes(keys | BUDGETS[0])
     assert "noise_psd_ma2_per_hz has no effect" in notes(keys | {"receiver.noise_psd_ma2_per_hz": 1e-15})
+
+
+def test_a_remark_on_a_file_is_made_once_however_often_it_is_read(monkeypatch):
+    def read(*_):
+        warnings.warn("a remark", simulator.ModelWarning, stacklevel=1)
+        return {"time_s": np.zeros(1), "gain": np.full(1, 3e-6)}
+
+    monkeypatch.setattr(ChannelKeys, "read", read)
+    keys = {"study": "capacity", "channel.impulse_response": "room.csv", "sweep.channel.time_unit": ["ns", "ps"]}
+    assert notes(keys) == "a remark"
 
 
 def test_a_sweep_that_leaves_the_budget_alone_draws_no_warning():
