@@ -4,6 +4,7 @@ All of it depends on the shape of the signal alone, not on the drive or the LED,
 """
 
 import functools
+import statistics
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from simulator.model.signal import Signal
 from simulator.model.waveform import Waveform
 from simulator.theory.finite import Amplitudes
 from simulator.theory.samples import Samples, sample_statistics
+from simulator.theory.shapes import shape_of
 
 # Amplitudes, in rms values. The density is smooth, so it is found on a coarse grid; the LED's corners need a fine one.
 _COARSE = np.linspace(-8, 8, 129)
@@ -54,13 +56,14 @@ class Departure(NamedTuple):
 
 def _classes(samples: Samples) -> tuple[Samples, Array]:
     """Merge samples that are alike. Returns the mean statistics of each class as [class, 1], and its share."""
-    statistics = np.array(samples)[:, 0]
-    cell = np.rint(statistics / _ALIKE)
-    order = np.lexsort(cell)
-    changes = np.diff(cell[:, order], prepend=np.inf).any(axis=0)
-    starts = np.flatnonzero(changes)
-    sizes = np.append(starts[1:], order.size) - starts
-    means = np.add.reduceat(statistics[:, order], starts, axis=1) / sizes
+    table = np.concatenate(samples)  # [statistic, sample]
+    cells = np.rint(table / _ALIKE)
+    order = np.lexsort(cells)
+    cells = cells[:, order]
+    is_last_of_class = (cells[:, 1:] != cells[:, :-1]).any(axis=0)
+    bounds = np.concatenate([[0], is_last_of_class.nonzero()[0] + 1, [order.size]])
+    sizes = bounds[1:] - bounds[:-1]
+    means = np.add.reduceat(table[:, order], bounds[:-1], axis=1) / sizes
     return Samples(*means[:, :, None]), sizes / order.size
 
 
@@ -89,7 +92,7 @@ def _measure(waveform: Waveform, signal: Signal) -> Departure:
     return Departure(
         amplitudes=Amplitudes(values, weights),
         subcarriers=signal.effective_subcarriers,
-        kurtosis=float(np.median(samples.kurtosis)),
+        kurtosis=statistics.median(samples.kurtosis[0].tolist()),
         mean_share=signal.mean_share,
         pseudo_share=signal.pseudo_share,
         net_pseudo_share=signal.net_pseudo_share,
@@ -97,15 +100,10 @@ def _measure(waveform: Waveform, signal: Signal) -> Departure:
 
 
 @functools.lru_cache(maxsize=32)
-def _measure_flat(waveform: Waveform, points: bytes, pmf: bytes) -> Departure:
-    alphabet = Constellation(np.frombuffer(points, complex), pmf=np.frombuffer(pmf))
-    return _measure(waveform, Signal.flat(alphabet, waveform.bins.size))
+def _measure_flat(waveform: Waveform, shape: Constellation) -> Departure:
+    return _measure(waveform, Signal.flat(shape, waveform.bins.size))
 
 
 def departure_of(waveform: Waveform, signal: Signal) -> Departure:
-    """For any signal. One constellation on all subcarriers is remembered by its points at unit power."""
-    if not signal.is_flat:
-        return _measure(waveform, signal)
-    alphabet = signal.alphabets[0]
-    unit_points = (alphabet.points / alphabet.uniform_power**0.5).round(10)
-    return _measure_flat(waveform, unit_points.tobytes(), alphabet.pmf.tobytes())
+    """For any signal. One constellation on all subcarriers is remembered by its shape."""
+    return _measure_flat(waveform, shape_of(signal.alphabets[0])) if signal.is_flat else _measure(waveform, signal)

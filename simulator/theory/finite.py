@@ -34,37 +34,46 @@ class Outcome(NamedTuple):
 def light_at(led: Led, current: Array) -> Array:
     """The light in equivalent mA, for ascending currents in mA before clipping."""
     lower_edge, offset, slope = led.transfer.T
-    starts = np.searchsorted(current, lower_edge, side="right")
-    counts = np.append(starts[1:], current.size) - starts
+    starts = current.searchsorted(lower_edge, side="right")
+    counts = np.concatenate([starts[1:], [current.size]]) - starts
     return offset.repeat(counts) + slope.repeat(counts) * current
 
 
-def led_outcome(led: Led, amplitudes: Amplitudes, unit_ma: float, odd: bool = False) -> Outcome:
-    """Regress the light on the waveform. With `odd`, only the curve's odd part counts, and the grid is symmetric."""
-    weights = amplitudes.weights
-    x = unit_ma * amplitudes.values
-    current = led.bias_ma + x
+def led_outcomes(led: Led, values: Array, all_weights: list[Array], odd: bool = False) -> list[Outcome]:
+    """Regress the light on a waveform that takes these values in mA, for each set of their probabilities.
+
+    With `odd`, only the curve's odd part counts, and the values are symmetric.
+    """
+    current = led.bias_ma + values
     light = light_at(led, current)
     useful = (light - light[::-1]) / 2 if odd else light
-
-    mean_light = float(weights @ light)
-    x -= weights @ x
-    weighted_x = weights * x
-    useful = useful - weights @ useful
-    gain = float(weighted_x @ useful / (weighted_x @ x + 1e-300))
-    linear = gain * x
-    squares = (useful - linear) ** 2
-    variance = float(weights @ squares)
-    fourth_moment = float(weights @ squares**2)
-    whole_variance = float(weights @ (light - mean_light - linear) ** 2) if odd else variance
-
     first_inside = current.searchsorted(led.i_min_ma, side="left")
     first_above = current.searchsorted(led.i_max_ma, side="right")
-    return Outcome(
-        attenuation=gain,
-        clip_variance=2 * variance if odd else variance,
-        clip_probability=float(weights[:first_inside].sum() + weights[first_above:].sum()),
-        light=mean_light,
-        whole_distortion=math.sqrt(whole_variance),
-        kurtosis=max(fourth_moment / (variance**2 + 1e-100) - 3, 0),
-    )
+
+    outcomes = []
+    for weights in all_weights:
+        x = values - weights.dot(values)
+        weighted_x = weights * x
+        centred = useful - weights.dot(useful)
+        gain = float(weighted_x.dot(centred) / (weighted_x.dot(x) + 1e-300))
+        linear = gain * x
+        squares = np.square(centred - linear)
+        variance = float(weights.dot(squares))
+        fourth_moment = float(weights.dot(squares * squares))
+        mean_light = float(weights.dot(light))
+        whole_variance = float(weights.dot(np.square(light - mean_light - linear))) if odd else variance
+        outcome = Outcome(
+            attenuation=gain,
+            clip_variance=2 * variance if odd else variance,
+            clip_probability=float(weights[:first_inside].sum() + weights[first_above:].sum()),
+            light=mean_light,
+            whole_distortion=math.sqrt(whole_variance),
+            kurtosis=max(fourth_moment / (variance**2 + 1e-100) - 3, 0),
+        )
+        outcomes.append(outcome)
+    return outcomes
+
+
+def led_outcome(led: Led, amplitudes: Amplitudes, unit_ma: float = 1.0) -> Outcome:
+    """For one distribution, whose values are in that unit."""
+    return led_outcomes(led, unit_ma * amplitudes.values, [amplitudes.weights])[0]

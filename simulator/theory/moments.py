@@ -9,7 +9,7 @@ On a straight piece of f, each expectation is a sum of the partial moments ∫ t
 closed forms. For ACO and Flip-OFDM only the odd part g(x) = (f(bias + x) − f(bias − x))/2 reaches the data.
 
 A curve is an array [piece, (lower edge, offset, slope)], as in `Led.transfer`. The kernel's plain twin is
-`finite.led_outcome`, which sums the same expectations over a grid.
+`finite.led_outcomes`, which sums the same expectations over a grid.
 """
 
 import math
@@ -108,7 +108,7 @@ def _fill_odd_part(curve: Array, bias: float, odd: Array) -> None:
         offset = (curve[up, _OFFSET] - curve[down, _OFFSET] + (curve[up, _SLOPE] - curve[down, _SLOPE]) * bias) / 2
         to_edge_above = curve[up + 1, _EDGE] - bias if up + 1 < pieces else np.inf
         to_edge_below = bias - curve[down, _EDGE]
-        end = min(to_edge_above, to_edge_below)
+        end = to_edge_above if to_edge_above < to_edge_below else to_edge_below
 
         right = pieces + step
         odd[right, _EDGE], odd[right, _OFFSET], odd[right, _SLOPE] = start, offset, slope

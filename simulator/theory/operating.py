@@ -10,7 +10,7 @@ from simulator.model.link import Link
 from simulator.model.signal import Signal
 from simulator.theory.bussgang import SndrModel, clip_probability
 from simulator.theory.departure import GAUSSIAN, Departure, departure_of
-from simulator.theory.finite import Outcome, led_outcome
+from simulator.theory.finite import Outcome, led_outcomes
 
 
 class OperatingPoint(NamedTuple):
@@ -49,7 +49,8 @@ def operating_point(model: SndrModel, signal: Signal) -> OperatingPoint:
     distortion = bussgang.distortion[0] * on_each
     noise = model.noise(bussgang.light).ravel()
     departure = departure_of(link.waveform, signal)
-    odd = link.waveform.scheme.antisymmetric
+    both_weights = [GAUSSIAN.weights, departure.amplitudes.weights]
+    gaussian, finite = led_outcomes(link.led, sigma * GAUSSIAN.values, both_weights, link.waveform.scheme.antisymmetric)
     return OperatingPoint(
         link=link,
         signal=signal,
@@ -65,6 +66,6 @@ def operating_point(model: SndrModel, signal: Signal) -> OperatingPoint:
         sndr_at_mean_power=bussgang.sndr[0] * on_each,
         sndr=bussgang.sndr[0] * powers / power,
         departure=departure,
-        gaussian_outcome=led_outcome(link.led, GAUSSIAN, sigma, odd),
-        finite_outcome=led_outcome(link.led, departure.amplitudes, sigma, odd),
+        gaussian_outcome=gaussian,
+        finite_outcome=finite,
     )

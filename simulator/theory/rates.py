@@ -8,7 +8,7 @@ from simulator.arrays import Array, Values
 from simulator.model.link import Link
 from simulator.model.signal import Signal
 from simulator.theory.allowances import SndrDoubt, burst_loss, evm_allowance, rate_allowance
-from simulator.theory.information import subcarrier_rates
+from simulator.theory.rate_curves import rates_and_slopes
 
 
 def circular_sndr(link: Link, sndr: Array) -> Array:
@@ -25,8 +25,7 @@ def predict_rates(
     """
     subcarriers = sndr.size
     circular = circular_sndr(link, sndr)
-    mi, mi_slope = subcarrier_rates(signal, circular, "mi")
-    gmi, gmi_slope = subcarrier_rates(signal, circular, "gmi")
+    mi, mi_slope, gmi, gmi_slope = rates_and_slopes(signal, circular)
     bursts = min(burst_loss(signal, circular, mi, doubt.kurtosis), most_burst_loss)
 
     powers = signal.powers

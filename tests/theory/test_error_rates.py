@@ -11,6 +11,7 @@ from simulator.theory.error_rates.bursts import variance_factors
 from simulator.theory.error_rates.curve import error_terms, mean_costs
 from simulator.theory.error_rates.grids import independent_axes
 from simulator.theory.error_rates.polygons import polygon_terms
+from simulator.theory.shapes import shape_of
 from tests.agreement import predicted
 from tests.links import UNCLIPPED, driven, paper_link
 
@@ -71,7 +72,7 @@ def test_psk_matches_craigs_integral(order, sndr_db):
 @pytest.mark.parametrize("sndr_db", [-20, 3, 15, 28])
 def test_priors_move_the_thresholds_and_the_polygons_alike(name, sndr_db):
     alphabet, sndr = shaped(name, 2.0), 10 ** (sndr_db / 10)
-    assert independent_axes(alphabet) is not None
+    assert independent_axes(shape_of(alphabet)) is not None
     by_polygons = polygon_terms(alphabet, (alphabet.power / (2 * sndr)) ** 0.5)
     assert error_terms(alphabet, sndr).costs() == pytest.approx(by_polygons.costs(), rel=1e-5, abs=0)
 

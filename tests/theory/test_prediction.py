@@ -9,9 +9,11 @@ from simulator.model.signal import Signal
 from simulator.shaping.optimise import optimise
 from simulator.theory.assumptions import interference
 from simulator.theory.bussgang import SndrModel
+from simulator.theory.information import subcarrier_rates
 from simulator.theory.operating import operating_point
 from simulator.theory.prediction import predict
 from simulator.theory.printed import PrintedPhiModel
+from simulator.theory.rate_curves import rates_and_slopes
 from tests.agreement import predicted
 from tests.links import UNCLIPPED, driven, paper_link
 from tests.random_links import CURRENTS
@@ -84,6 +86,16 @@ def test_the_allowance_on_the_papers_link_is_tight_and_shrinks_with_n():
     for subcarriers, most in ((128, 0.018), (1024, 0.0035)):
         link = paper_link(subcarriers=subcarriers)
         assert max(predicted(link, flat(link, "16-qam", db))["mi_model_error"] for db in range(21)) < most
+
+
+@pytest.mark.parametrize("name", ["2-pam", "8-psk", "32-qam", "64-qam"])
+def test_the_remembered_rate_curves_are_those_of_the_quadrature(name):
+    sndr = np.geomspace(0.05, 2000, 23)
+    signal = Signal.flat(driven(paper_link(), name, 3), sndr.size)
+    direct = np.concatenate([subcarrier_rates(signal, sndr, objective) for objective in ("mi", "gmi")])
+    remembered = rates_and_slopes(signal, sndr)
+    assert remembered[::2] == pytest.approx(direct[::2], abs=1e-6)
+    assert remembered[1::2] == pytest.approx(direct[1::2], abs=1e-4)
 
 
 def test_interference_matches_the_channel_matrix():

@@ -8,6 +8,8 @@ As in `allowances.py`, the coefficients are round numbers, fitted so that the si
 inside.
 """
 
+import functools
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -27,7 +29,11 @@ _TRAINING_SPREAD = 0.5  # fitted, over the number of training symbols
 _TRAINING_KURTOSIS = 3.0  # fitted, over (T + 1)²: the error of a channel estimate grows with the point's amplitude
 _RELATIVE_FLOOR = 0.01  # of the rate: the receiver's own calibration
 _DEEPEST = 8.0  # standard deviations, beyond which the tail term stops growing
+
+# A band needs no great accuracy, which saves time:
 _FEW_TERMS = 32
+_MERGING = 2e-3  # the tolerance to which more terms than that are merged
+_STEPS_AN_OCTAVE = 8  # to which the kurtosis is rounded, so that its mixtures can be remembered
 
 
 class NoiseDoubt(NamedTuple):
@@ -58,21 +64,17 @@ def noise_doubt(point: OperatingPoint, doubt: SndrDoubt) -> NoiseDoubt:
     return NoiseDoubt(less, more, tail, bursty_share, kurtosis)
 
 
-def _merged(terms: ErrorTerms) -> ErrorTerms:
-    """Fewer terms for nearly the same costs: those whose distances h agree to 1e-3·(1 + h) become one."""
-    if terms.distances.size < _FEW_TERMS:
-        return terms
-    _, group, sizes = np.unique(np.rint(1e3 * np.log1p(terms.distances)), return_inverse=True, return_counts=True)
-    distances = np.bincount(group, terms.distances) / sizes
-    weights = np.array([np.bincount(group, row) for row in terms.weights])
-    return ErrorTerms(terms.floor, weights, distances)
+@functools.lru_cache(maxsize=1024)
+def _mixtures(log2_kurtosis: float) -> tuple[Array, Array]:
+    """The factors of the bursty variance, and their chances as [factor, mixture].
 
-
-def _tails_with_bursts(distances: Array, share: float, kurtosis: float) -> Array:
-    """Q(distance), averaged over the changes in a share of the variance that give the whole noise this kurtosis."""
-    factors, chances = variance_factors(kurtosis / (share**2 + 1e-100))
-    deviations = np.sqrt(share * factors + (1 - share + 1e-12))
-    return ndtr(distances[..., None] / -deviations) @ chances
+    The three mixtures are steady noise, bursts of this kurtosis, and bursts with the margin on it.
+    """
+    kurtosis = 2**log2_kurtosis
+    mixtures = [(np.ones(1), np.ones(1)), variance_factors(kurtosis), variance_factors(_KURTOSIS_MARGIN * kurtosis)]
+    mixture_of = np.repeat(np.arange(len(mixtures)), [factors.size for factors, _ in mixtures])
+    factors, chances = (np.concatenate(each) for each in zip(*mixtures, strict=True))
+    return factors, chances[:, None] * np.eye(len(mixtures))[mixture_of]
 
 
 def banded_costs(terms: ErrorTerms, doubt: NoiseDoubt) -> Array:
@@ -80,17 +82,19 @@ def banded_costs(terms: ErrorTerms, doubt: NoiseDoubt) -> Array:
 
     The predicted costs are those in Gaussian noise. The likeliest are those with the bursts, and without any margin.
     """
-    floor, weights, distances = _merged(terms)
-    far_out = doubt.tail * np.minimum(distances, _DEEPEST) ** 2
-    mild_and_harsh = np.array(
-        [distances * np.sqrt(1 + doubt.less + far_out), distances / np.sqrt(1 + doubt.more + far_out)]
-    )
-    # Bursts raise a low error rate, but lower a high one, so each edge of the band is tried with and without them.
-    tails = [
-        *ndtr(-mild_and_harsh),
-        *_tails_with_bursts(mild_and_harsh, doubt.bursty_share, _KURTOSIS_MARGIN * doubt.kurtosis),
-        _tails_with_bursts(distances, doubt.bursty_share, doubt.kurtosis),
-    ]
-    costs = np.maximum(floor + np.array(tails) @ weights.T, 0)
+    floor, weights, distances = terms.merged(_MERGING) if terms.distances.size > _FEW_TERMS else terms
+    share = doubt.bursty_share
+    own_kurtosis = doubt.kurtosis / (share**2 + 1e-100) + 1e-9  # of the bursty share by itself
+    factors, chances = _mixtures(round(_STEPS_AN_OCTAVE * math.log2(own_kurtosis)) / _STEPS_AN_OCTAVE)
+    deviations = np.sqrt(share * factors + (1 - share + 1e-12))
+
+    far_out = 1 + doubt.tail * np.minimum(distances, _DEEPEST) ** 2
+    mild = distances * np.sqrt(far_out + doubt.less)
+    harsh = distances / np.sqrt(far_out + doubt.more)
+    tails = ndtr(np.array([distances, mild, harsh])[:, :, None] / -deviations) @ chances  # [noise, term, mixture]
+    costs = np.maximum(floor[:, None] + weights @ tails, 0)  # [noise, cost, mixture]
+
+    # Bursts raise a low error rate, but lower a high one, so each edge of the band is the extreme of all the trials.
     margin = 1 + _RELATIVE_FLOOR + doubt.tail
-    return np.array([terms.costs(), costs.min(axis=0) / margin, costs[-1], costs.max(axis=0) * margin])
+    likeliest = costs[0, :, 1]
+    return np.array([terms.costs(), costs.min(axis=(0, 2)) / margin, likeliest, costs.max(axis=(0, 2)) * margin])

@@ -69,12 +69,12 @@ def _share_of_half_plane(distance: Array, along: Array, nearest_squared: Array) 
     return np.divide(behind.clip(0, limit), whole_line, out=without_noise, where=whole_line > 1e-290)
 
 
-def polygon_terms(alphabet: Constellation, deviation: float) -> ErrorTerms:
-    """For noise whose deviation in each dimension is given in units of the points' uniform rms value."""
-    used = alphabet.pmf > 0
-    unit_points = (alphabet.points[used] / alphabet.uniform_power**0.5).round(12)
-    labels = alphabet.labels[used]
-    pmf = alphabet.pmf[used]
+def polygon_terms(shape: Constellation, deviation: float) -> ErrorTerms:
+    """For noise with that deviation in each dimension, in the unit of the points."""
+    used = shape.pmf > 0
+    unit_points = shape.points[used]
+    labels = shape.labels[used]
+    pmf = shape.pmf[used]
     points = unit_points / min(deviation, _MOST_DEVIATION)
     penalties = -2 * np.log(pmf)
 

@@ -26,6 +26,8 @@ def _doubt_near(node: float, sndr: Array, doubts: Array) -> NoiseDoubt:
 def _summed_costs(alphabet: Constellation, sndr: Array, doubts: Array) -> Array:
     """As `banded_costs` gives them, summed over subcarriers. `doubts` is [field of NoiseDoubt, subcarrier]."""
     nodes = nodes_for(sndr)
+    if nodes.size == 1:
+        return sndr.size * banded_costs(error_terms(alphabet, nodes[0]), NoiseDoubt(*doubts.max(axis=1).tolist()))
     at_nodes = [banded_costs(error_terms(alphabet, node), _doubt_near(node, sndr, doubts)) for node in nodes.tolist()]
     return interpolate(nodes, np.array(at_nodes), sndr).sum(axis=0)
 
@@ -51,14 +53,13 @@ def predict_error_rates(signal: Signal, sndr: Array, doubt: NoiseDoubt, trained:
     """`ser_analytic` and `ber_analytic` over the subcarriers that carry data, their bands, and `error_rate_caveat`."""
     doubts = np.array(doubt)
     sndr = np.maximum(sndr, LEAST_SNDR)
-    costs = []
+    total = np.zeros(())
     symbols = 0
     bits = 0
     for index, alphabet in enumerate(signal.alphabets):
-        carrying = np.flatnonzero((signal.choice == index) & (signal.amplitude > 0))
-        if carrying.size:
-            costs.append(_summed_costs(alphabet, sndr[carrying], doubts[:, carrying]))
-            symbols += carrying.size
-            bits += carrying.size * alphabet.bits
-    total = np.add.reduce(costs)
+        carrying = slice(None) if signal.is_flat else (signal.choice == index) & signal.active
+        if count := sndr[carrying].size:
+            total = total + _summed_costs(alphabet, sndr[carrying], doubts[:, carrying])
+            symbols += count
+            bits += count * alphabet.bits
     return named_error_rates(total[:, SYMBOLS] / symbols, total[:, BITS] / bits, trained)

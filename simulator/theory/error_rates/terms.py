@@ -32,6 +32,13 @@ class ErrorTerms(NamedTuple):
         """[cost]: the symbol error rate, the wrong bits of a symbol, and the mean squared error."""
         return np.maximum(self.floor + self.weights @ ndtr(-self.distances), 0)
 
+    def merged(self, tolerance: float) -> "ErrorTerms":
+        """Fewer terms: those whose distances h agree to about tolerance·(1 + h) become one."""
+        cell = np.rint(np.log1p(self.distances) / tolerance)
+        _, group, sizes = np.unique(cell, return_inverse=True, return_counts=True)
+        weights = np.array([np.bincount(group, row) for row in self.weights])
+        return ErrorTerms(self.floor, weights, np.bincount(group, self.distances) / sizes)
+
 
 def decision_costs(points: Array, labels: Array, sent: Array, decided: Array) -> Array:
     """[cost, …] for indices of points."""

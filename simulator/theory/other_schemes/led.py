@@ -53,14 +53,14 @@ def emission(
     the distribution. A `rival` is a coarser estimate of it, and the gap to that is allowed too.
     """
     led = link.led
-    outcome = led_outcome(led, amplitudes, 1.0)
+    outcome = led_outcome(led, amplitudes)
     centred = amplitudes.values - amplitudes.weights @ amplitudes.values
     sigma = math.sqrt(amplitudes.weights @ centred**2)
 
     drives = [led_outcome(led, amplitudes, 1 + sign * (drive_error + AMPLITUDE_ROUNDING)) for sign in (-1, 1)]
     gaps = abs(np.array(drives) - outcome).max(axis=0)
     if rival is not None:
-        gaps += abs(np.subtract(led_outcome(led, rival, 1.0), outcome))
+        gaps += abs(np.subtract(led_outcome(led, rival), outcome))
     gap = Outcome(*gaps.tolist())
     rounding_ma = AMPLITUDE_ROUNDING * (abs(outcome.light) + abs(led.bias_ma) + sigma)
     grain_ma = drive_error * outcome.whole_distortion  # a DAC gives the same gain at any drive, but not on any grid
