@@ -15,7 +15,7 @@ def current_moments(link: Link, power: float) -> tuple[float, float]:
     `power` is the mean power of a data subcarrier, in mA². The LED's curve turns the current into light afterwards,
     and so plays no part.
     """
-    driver = dataclasses.replace(link.led, curve=None)
+    driver = link.led if link.led.curve is None else dataclasses.replace(link.led, curve=None)
     sigma = max(math.sqrt(power * link.waveform.occupancy), 1e-150)
     mean, gain, distortion = gaussian_moments(driver.transfer, np.array([sigma]), np.array([float(driver.bias_ma)]))[0]
     return float(mean), float(mean**2 + (gain * sigma) ** 2 + distortion)

@@ -46,27 +46,33 @@ def led_outcomes(led: Led, values: Array, all_weights: list[Array], odd: bool = 
     """
     current = led.bias_ma + values
     light = light_at(led, current)
+    # Counted from the light in the middle of the grid, so that little cancels in the covariance.
+    middle_light = light[light.size // 2]
+    light -= middle_light
     useful = (light - light[::-1]) / 2 if odd else light
     first_inside = current.searchsorted(led.i_min_ma, side="left")
     first_above = current.searchsorted(led.i_max_ma, side="right")
 
     outcomes = []
     for weights in all_weights:
-        x = values - weights.dot(values)
-        weighted_x = weights * x
-        centred = useful - weights.dot(useful)
-        gain = float(weighted_x.dot(centred) / (weighted_x.dot(x) + 1e-300))
-        linear = gain * x
-        squares = np.square(centred - linear)
+        weighted_values = weights * values
+        mean_value = weights.dot(values)
+        mean_useful = weights.dot(useful)
+        covariance = weighted_values.dot(useful) - mean_value * mean_useful
+        gain = float(covariance / (abs(weighted_values.dot(values) - mean_value**2) + 1e-300))
+        line = gain * values
+        line += mean_useful - gain * mean_value
+        squares = np.square(useful - line)
         variance = float(weights.dot(squares))
-        fourth_moment = float(weights.dot(squares * squares))
-        mean_light = float(weights.dot(light))
-        whole_variance = float(weights.dot(np.square(light - mean_light - linear))) if odd else variance
+        squares *= squares
+        fourth_moment = float(weights.dot(squares))
+        mean_light = weights.dot(light) if odd else mean_useful
+        whole_variance = weights.dot(np.square(light - line - (mean_light - mean_useful))) if odd else variance
         outcome = Outcome(
             attenuation=gain,
             clip_variance=2 * variance if odd else variance,
             clip_probability=float(weights[:first_inside].sum() + weights[first_above:].sum()),
-            light=mean_light,
+            light=float(middle_light + mean_light),
             whole_distortion=math.sqrt(whole_variance),
             kurtosis=max(fourth_moment / (variance**2 + 1e-100) - 3, 0),
         )
