@@ -21,7 +21,7 @@ _ROUNDING_DB = 1e-4  # of float32, which decides whether a level that lies on a 
 _SLACK_DB = 0.1
 _SLACK_DB_TIMES_SYMBOLS = 5.0  # more for a block of few data symbols, whose samples depend on each other more
 _RUNS_MARGIN = 1.3
-_NEARLY_SURE = 0.8  # a block of nearly constant energy must have some large sample, so the CCDF may be 1 from here
+_NEARLY_SURE = 0.6  # a block of nearly constant energy must have some large sample, so the CCDF may be 1 from here
 _FEWEST_SYMBOLS = 12
 _RESOLVED = 1e-11  # the least CCDF that the FFT's rounding leaves intact
 
