@@ -8,7 +8,9 @@ matter how a module was imported, where it lies, or whether its file has changed
 Functions and modules of the libraries are known by their names alone; the cache adds the libraries' versions.
 """
 
+import dis
 import enum
+import functools
 import hashlib
 import sys
 from collections.abc import Iterator
@@ -23,7 +25,7 @@ from simulator.native.internals import parts_of_type, python_source
 _LIBRARIES = {"llvmlite", "numba", "numpy", "scipy"}
 _STANDARD_LIBRARY = enum.__file__.removesuffix("enum.py")
 
-_first_digests = WeakKeyDictionary[FunctionType, str]()
+_first_definitions = WeakKeyDictionary[FunctionType, object]()
 
 
 class Fingerprint:
@@ -33,23 +35,36 @@ class Fingerprint:
     """
 
     def __init__(self, *values: Any) -> None:
-        self._functions: dict[FunctionType, str] = {}
         self._open_modules: list[ModuleType] = []
-        self.digest = _hashed(self._describe(values, ()))
+        self._mentioned: list[FunctionType] = []  # by the text that is being written
+        texts = [self._describe(values, ())]
+        reached = list(dict.fromkeys(self._mentioned))
+        mentions = [self._mentioned]
+        self._definitions: dict[FunctionType, object] = {}
+        for function in reached:  # the list grows as the functions mention others
+            self._mentioned = []
+            texts.append(self._describe_function(function))
+            mentions.append(self._mentioned)
+            self._definitions[function] = texts[-1], [id(callee) for callee in self._mentioned]
+            reached += [callee for callee in dict.fromkeys(self._mentioned) if callee not in reached]
+        numbers = {function: number for number, function in enumerate(reached)}
+        who_is_meant = [[numbers[function] for function in mentioned] for mentioned in mentions]
+        self.digest = hashlib.sha256(f"{texts}{who_is_meant}".encode()).hexdigest()[:24]
 
     def is_redefined(self) -> bool:
         """Whether a constant or a callee of one of the functions has been replaced since this was first asked.
 
         That happens when a module is reloaded. Numba then mixes code of before and after, which no digest describes.
         """
-        changed = [_first_digests.setdefault(each, digest) != digest for each, digest in self._functions.items()]
+        changed = [_first_definitions.setdefault(each, now) != now for each, now in self._definitions.items()]
         return any(changed)
 
     def _describe(self, value: Any, names: tuple[str, ...]) -> str:
         """A value as text. `names` are those that the code which uses it mentions, and so may look up in a module."""
         value = python_source(value)
         if isinstance(value, FunctionType) and not _in_library(value.__globals__):
-            return self._describe_function(value)
+            self._mentioned.append(value)
+            return "function"
         if isinstance(value, ModuleType):
             return self._describe_module(value, names)
         if isinstance(value, CodeType):
@@ -70,16 +85,13 @@ class Fingerprint:
         return _describe_constant(value)
 
     def _describe_function(self, function: FunctionType) -> str:
-        if function not in self._functions:
-            self._functions[function] = function.__qualname__  # which stands for it in a recursive call
-            names = tuple(dict.fromkeys(_names_in(function.__code__)))
-            used_globals = {name: function.__globals__[name] for name in names if name in function.__globals__}
-            inputs = used_globals, _enclosed(function), function.__defaults__, function.__kwdefaults__
-            code = _describe_code(function.__code__, function.__doc__)
-            outer_modules, self._open_modules = self._open_modules, []
-            self._functions[function] = _hashed(f"{function.__module__}.{code}{self._describe(inputs, names)}")
-            self._open_modules = outer_modules
-        return self._functions[function]
+        codes = list(_with_nested(function.__code__))
+        names = tuple(dict.fromkeys(name for code in codes for name in code.co_names))
+        namespace = function.__globals__
+        used_globals = {name: namespace[name] for code in codes for name in _global_names(code) if name in namespace}
+        inputs = used_globals, _enclosed(function), function.__defaults__, function.__kwdefaults__
+        code = _describe_code(function.__code__, function.__doc__)
+        return f"{function.__module__}.{code}{self._describe(inputs, names)}"
 
     def _describe_module(self, module: ModuleType, names: tuple[str, ...]) -> str:
         if _in_library(vars(module)) or module in self._open_modules:
@@ -88,10 +100,6 @@ class Fingerprint:
         attributes = self._describe({name: vars(module)[name] for name in names if name in vars(module)}, names)
         self._open_modules.pop()
         return attributes
-
-
-def _hashed(text: str) -> str:
-    return hashlib.sha256(text.encode(errors="backslashreplace")).hexdigest()[:24]
 
 
 def _in_library(namespace: dict[str, Any]) -> bool:
@@ -103,11 +111,17 @@ def _in_library(namespace: dict[str, Any]) -> bool:
     return package in _LIBRARIES
 
 
-def _names_in(code: CodeType) -> Iterator[str]:
-    yield from code.co_names
+def _with_nested(code: CodeType) -> Iterator[CodeType]:
+    yield code
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
-            yield from _names_in(constant)
+            yield from _with_nested(constant)
+
+
+@functools.cache
+def _global_names(code: CodeType) -> list[str]:
+    """Those of the code's names that it looks up in its module. The others are attributes."""
+    return [each.argval for each in dis.get_instructions(code) if each.opname == "LOAD_GLOBAL"]
 
 
 def _enclosed(function: FunctionType) -> list[Any]:

@@ -80,3 +80,10 @@ def test_the_order_of_an_arguments_fields_counts():
     kinds = [numba.typeof((np.zeros(1), module(text)["Plan"](1.0, 2))) for text in (MODULE, swapped)]
     assert str(kinds[0]) == str(kinds[1])
     assert Fingerprint(kinds[0]).digest != Fingerprint(kinds[1]).digest
+
+
+def test_functions_that_call_each_other_may_be_met_in_any_order():
+    namespace = module("def even(n): return odd(n - 1)\ndef odd(n): return even(n - 1)")
+    assert not any(Fingerprint(namespace[name]).is_redefined() for name in ("even", "odd"))
+    exec("def odd(n): return even(n - 1)", namespace)
+    assert Fingerprint(namespace["even"]).is_redefined()
