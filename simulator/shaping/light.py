@@ -14,7 +14,7 @@ from simulator.model.goal import Goal
 from simulator.shaping.line_search import last_true, maximise_each
 from simulator.shaping.rounding import round_up
 from simulator.theory.bussgang import SndrModel
-from simulator.theory.moments import LIGHT
+from simulator.theory.moments import LIGHT, gaussian_moments
 
 ROUNDING = 1e-12
 """The share by which the light may exceed a cap."""
@@ -37,7 +37,9 @@ class Light:
         self.limit_mw = goal.optical_target_mw or goal.optical_cap_mw or math.inf
 
     def at(self, power: Array, bias: Array) -> Array:
-        return self.model.moments(power, bias)[:, LIGHT] * self.led.efficiency
+        """The model's mean light, without its analysis of the distortion, which costs far more on a measured curve."""
+        moments = gaussian_moments(self.led.transfer, self.model.sigma(power), bias, False, 0)
+        return moments[:, LIGHT] * self.led.efficiency
 
     @property
     def highest_bias(self) -> float:

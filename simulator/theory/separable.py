@@ -68,7 +68,7 @@ def _grid(rounded_points: bytes, label_bytes: bytes, bitwise: bool) -> _Grid | N
     cells = np.unique(x.level_of * y.example.size + y.level_of).size
     if not cells == labels.size == x.example.size * y.example.size or (bitwise and unplaced.any()):
         return None
-    return _Grid((x, y), np.array_equal(*levels) and np.array_equal(x.factors, y.factors))
+    return _Grid((x, y), np.array_equal(levels[0], levels[1]) and np.array_equal(x.factors, y.factors))
 
 
 class SeparableQuadrature:
