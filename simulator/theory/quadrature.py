@@ -45,14 +45,11 @@ class Rate(NamedTuple):
 
 
 @inline
-def _add_term(lattice: Lattice, pmf: Array, labels: Array, mask: int, wanted: int, factor: float, sums: Array) -> None:
-    """Add factor·E[Λ] and its derivatives, for the field of the points whose label, under the mask, is as wanted."""
-    masses = np.empty(pmf.size)
-    for point in range(pmf.size):
-        masses[point] = pmf[point] if labels[point] & mask == wanted else 0.0
+def _add_term(lattice: Lattice, members: Array, masses: Array, factor: float, sums: Array) -> None:
+    """For each member, add factor·E[Λ] and its derivatives. Λ is that of the field of the members' masses."""
     log_field = logarithm(mixture(lattice, masses))
-    for point in range(pmf.size):
-        if labels[point] & mask == wanted:
+    for point in range(masses.size):
+        if members[point]:
             moments = window_moments(lattice, log_field, point)
             sums[_DENSITY, point] += factor * moments.plain
             sums[_BY_X, point] += factor * moments.times_dx
@@ -69,15 +66,19 @@ def _rates(
     by_pmf = np.zeros(pmf.size)
     by_log_snr = np.zeros(snrs.size)
     by_points = np.zeros(pmf.size, np.complex128)
+    members = np.empty(pmf.size, np.bool_)
+    masses = np.empty(pmf.size)
     for band in range(snrs.size):
         lattice = make_lattice(geometry, snrs[band], width)
         sums = np.zeros((4, pmf.size))
         # Term −1 is that of all points, which GMI subtracts once for each bit. Each bit then has one for 0 and for 1.
         for term in range(-1, 2 * bits):
-            mask = 0 if term < 0 else 1 << (term // 2)
-            wanted = mask * (term % 2)
+            bit, value = term // 2, term % 2
+            for point in range(pmf.size):
+                members[point] = term < 0 or (labels[point] >> bit) & 1 == value
+                masses[point] = pmf[point] if members[point] else 0.0
             factor = -max(bits, 1.0) if term < 0 else 1.0
-            _add_term(lattice, pmf, labels, mask, wanted, factor, sums)
+            _add_term(lattice, members, masses, factor, sums)
         deviations_per_unit = math.sqrt(2 * snrs[band])
         for point in range(pmf.size):
             density = sums[_DENSITY, point]
