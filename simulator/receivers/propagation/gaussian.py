@@ -18,10 +18,15 @@ _LEAST_EXPONENT = -60.0
 
 
 @inline
+def rational_mills_ratio(x: Vector) -> Vector:
+    """The fit itself, which also takes NumPy arrays."""
+    return (_P0 + x * (_P1 + x * (_P2 + x * _P3))) / (1.0 + x * (_Q1 + x * (_Q2 + x * (_Q3 + x * _P3))))
+
+
+@inline
 def mills_ratio(x: Vector) -> Vector:
     """Q(x)/φ(x), the mass beyond x ≥ 0 over the density at x, to a relative error of 2e-6."""
-    x = minimum(x, _LARGEST_ARGUMENT)
-    return (_P0 + x * (_P1 + x * (_P2 + x * _P3))) / (1.0 + x * (_Q1 + x * (_Q2 + x * (_Q3 + x * _P3))))
+    return rational_mills_ratio(minimum(x, _LARGEST_ARGUMENT))
 
 
 @inline

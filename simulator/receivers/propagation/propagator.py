@@ -6,6 +6,7 @@ import numpy as np
 
 from simulator.arrays import Array
 from simulator.chain.batch import LANES
+from simulator.chain.layout import batches_for
 from simulator.model import guards
 from simulator.model.link import Link
 from simulator.model.pieces import Pieces, led_pieces, piece_table
@@ -27,10 +28,20 @@ def _light_rms(curve: Pieces, rms_ma: float) -> float:
     return math.sqrt(np.average(curve(z * rms_ma) ** 2, weights=np.exp(-z * z / 2)))
 
 
+def empty_output(symbols: int, signal: Signal) -> Detected:
+    """Room for what `Propagator.detect` finds in so many OFDM symbols."""
+    batches, subcarriers = batches_for(symbols), int(signal.active.sum())
+    return Detected(
+        symbols=aligned((batches, subcarriers, 2, LANES)),
+        weights=aligned((batches, subcarriers, LANES)),
+        rounds=aligned((batches, LANES)),
+    )
+
+
 class Propagator:
     """One thread's receiver. Light is in equivalent mA, less its value at the bias."""
 
-    def __init__(self, link: Link, signal: Signal) -> None:
+    def __init__(self, link: Link, signal: Signal, tolerance: float = guards.TOLERANCE) -> None:
         waveform, receiver = link.waveform, link.receiver
         rms_ma = math.sqrt(signal.powers.mean() * waveform.occupancy)
         noise = link.thermal_noise * waveform.oversampling
@@ -57,7 +68,7 @@ class Propagator:
             high=float(high / rms_ma),
             rounds=receiver.rounds,
             damping=float(receiver.damping),
-            tolerance=guards.TOLERANCE,
+            tolerance=tolerance,
         )
         self._kernels = kernels(self.path)
         self._scratch = make_scratch(self.plan)

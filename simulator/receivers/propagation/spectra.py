@@ -16,6 +16,7 @@ from simulator.model.signal import Signal
 from simulator.model.waveform import Waveform
 from simulator.native.jit import inline, stage
 from simulator.native.scheduling import join, keep_rolled, split
+from simulator.native.vector import Vector
 
 
 class Bins(NamedTuple):
@@ -89,6 +90,6 @@ def read_bin(bins: Bins, transformed: Array, place: int) -> Pair:
 
 
 @inline
-def scaled(value: Pair, factor: object) -> Pair:
+def scaled(value: Pair, factor: Vector) -> Pair:
     """A complex value times a real vector or scalar."""
     return value[0] * factor, value[1] * factor

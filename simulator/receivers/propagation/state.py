@@ -27,6 +27,8 @@ DAMPING, ROUNDS = range(15, 17)  # the weight of the next message, which is 0 on
 _LANE_ROWS = 17
 
 PIECE_SCRATCH_ROWS = 4
+TILE_SAMPLES = 16
+_TILE_PAIRS = 5
 
 
 class Plan(NamedTuple):
@@ -55,7 +57,7 @@ class Equaliser(NamedTuple):
 class State(NamedTuple):
     """What lasts from one round to the next. Spectra are [place, 2, lane]."""
 
-    light: Array  # as received: its samples on a flat channel, and else its spectrum
+    light: Array  # [row, lane], as received: its samples on a flat channel, and else its spectrum
     prior: Array  # the spectrum of m
     light_prior: Array  # the spectrum of w
     potential: Array  # what the estimator in time adds about z: its precision times its mean
@@ -75,7 +77,8 @@ class Scratch(NamedTuple):
     nearest: Array  # [subcarrier, 2, lane]: squared distances to the constellation
     means: Array  # [subcarrier + 1, 2, lane]: the posterior means of the symbols
     variances: Array  # [subcarrier + 1, lane]: their variances, summed over both dimensions
-    pieces: Array
+    tile: Array  # for the clipper
+    pieces: Array  # for any other curve
     weights: Array  # [label, lane]
     fft: Array
 
@@ -85,7 +88,7 @@ def make_states(plan: Plan, batches: int) -> State:
     spectrum = (batches, plan.bins.index.size, 2, LANES)
     rows = plan.alphabets.of_subcarrier.size + 1
     return State(
-        light=aligned(spectrum),
+        light=aligned((batches, 2 * plan.bins.index.size, LANES)),
         prior=aligned(spectrum),
         light_prior=aligned(spectrum),
         potential=aligned(spectrum),
@@ -107,6 +110,7 @@ def make_scratch(plan: Plan) -> Scratch:
         nearest=aligned((rows, 2, LANES)),
         means=aligned((rows, 2, LANES)),
         variances=aligned((rows, LANES)),
+        tile=aligned((_TILE_PAIRS, TILE_SAMPLES, 2, LANES)),
         pieces=aligned((len(plan.pieces), PIECE_SCRATCH_ROWS, LANES)),
         weights=aligned((len(plan.alphabets.entries), LANES)),
         fft=fft_scratch(plan.bins.fft),

@@ -1,9 +1,10 @@
 """An estimate of what `ep` reaches at the link's own N.
 
-State evolution gives every OFDM symbol the mean noise. Over the n real dimensions of one symbol, the noise's energy
-scatters by the share √(2/n), and a symbol keeps its luck through all rounds. Near the drive at which the recursion
-stalls, the unlucky symbols lose much more than the lucky ones gain. The estimate runs the recursion, with the
-receiver's damping, for five degrees of luck, and averages the rates. It is a heuristic with one fitted coefficient.
+State evolution gives every OFDM symbol the mean noise and the mean drive. Over the n real dimensions of one symbol, the
+noise's energy has the relative variance 2/n, and the signal's 2·e/n, where e is that of a point's energy. A symbol
+keeps this luck through all rounds, and near the drive at which the recursion stalls, the unlucky symbols lose much more
+than the lucky ones gain. The estimate runs the recursion, with the receiver's damping, for five degrees of luck, and
+averages the rates. It is a heuristic with two fitted coefficients.
 """
 
 import math
@@ -16,8 +17,10 @@ from simulator.model.signal import Signal
 from simulator.theory.evolution.recursion import Evolution
 from simulator.theory.information import subcarrier_rates
 
-_FEEDBACK_LOSS = 8.0  # over n, in ln SNR: a symbol's own errors come back to it. Fitted to 72 simulated links
+# A symbol's own errors come back to it. That costs (5 + 8·e)/n in ln SNR, as fitted to 90 simulated links.
+_FEEDBACK_LOSS, _FEEDBACK_LOSS_BY_ENERGY = 5.0, 8.0
 _MOST_FEEDBACK_LOSS = 0.3
+_MOST_SCATTER = 1.0
 _POINTS = 2048
 
 LUCK, _WEIGHTS = np.polynomial.hermite_e.hermegauss(5)  # Gauss–Hermite quadrature for a standard normal variable
@@ -28,7 +31,11 @@ def finite_sndrs(link: Link, signal: Signal) -> Array:
     """[degree of luck, data subcarrier]. The degrees have the probabilities `CHANCES`."""
     evolution = Evolution(link, signal, _POINTS, in_the_limit=False)
     dimensions = 2 * signal.effective_subcarriers
-    inflations = np.exp(LUCK * math.sqrt(2 / dimensions) + min(_FEEDBACK_LOSS / dimensions, _MOST_FEEDBACK_LOSS))
+    fourth_moments = signal.each(lambda alphabet: alphabet.pmf @ alphabet.energies**2, 4)
+    energy_variance = max(float(fourth_moments.sum() / (signal.powers**2).sum()) - 1, 0.0)
+    scatter = min(math.sqrt(2 * (1 + energy_variance) / dimensions), _MOST_SCATTER)
+    loss = min((_FEEDBACK_LOSS + _FEEDBACK_LOSS_BY_ENERGY * energy_variance) / dimensions, _MOST_FEEDBACK_LOSS)
+    inflations = np.exp(LUCK * scatter + loss)
     return np.array([evolution.sndr(link.receiver.damping, inflation) for inflation in inflations])
 
 
