@@ -1,8 +1,8 @@
 """The speed and the memory of the receiver `ep`, on one thread: python -m benchmarks.receivers
 
-The link is the paper's, with uniform 16-QAM at 340 mA. Both receivers run all their rounds, so neither gains by stopping
-early, and NumPy gets its fastest batch size. A round is also set against the whole linear link: source, FFTs, LED,
-noise, demapper and estimators.
+The link is the paper's, with uniform 16-QAM at 340 mA. Both receivers run all their rounds, so neither gains by
+stopping early, and NumPy gets its fastest batch size. A round is also set against the whole linear link: source, FFTs,
+LED, noise, demapper and estimators.
 """
 
 import functools

@@ -25,6 +25,7 @@ class Alphabets(NamedTuple):
     of_subcarrier: Array  # for each active subcarrier
     lists: Array  # [alphabet, FIRST … IMAGINARY_BITS]
     entries: Array  # float32[entry, X … LOG_PROBABILITY], in base 2; points have a uniform power of 1
+    four_by_four: bool  # whether every alphabet is two lists of four, as 16-QAM is
 
 
 def _entries(points: Array, pmf: Array) -> Array:
@@ -54,4 +55,5 @@ def plan_alphabets(signal: Signal) -> Alphabets:
         tables.append(entries)
         first += len(entries)
     of_subcarrier = signal.choice[signal.amplitude > 0].astype(np.uint32)
-    return Alphabets(of_subcarrier, np.array(lists, np.int64), np.concatenate(tables, dtype=np.float32))
+    four_by_four = all(each[BITS] == each[IMAGINARY_BITS] == 2 for each in lists)
+    return Alphabets(of_subcarrier, np.array(lists, np.int64), np.concatenate(tables, dtype=np.float32), four_by_four)

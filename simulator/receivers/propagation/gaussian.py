@@ -2,9 +2,11 @@
 
 import math
 
+import numpy as np
+
 from simulator.native.functions import exp2
 from simulator.native.jit import inline
-from simulator.native.simd import maximum, minimum
+from simulator.native.simd import maximum, minimum, view
 from simulator.native.vector import Vector
 
 ROOT_TWO_PI = math.sqrt(2 * math.pi)
@@ -15,6 +17,19 @@ _P0, _P1, _P2, _P3 = ROOT_TWO_PI / 2, 0.989118895, 0.348701384, 0.0549110101
 _Q1, _Q2, _Q3 = 1.58703271, 1.04494416, 0.348682863
 _LARGEST_ARGUMENT = 1e8  # its fourth power still fits a float32
 _LEAST_EXPONENT = -60.0
+
+# The minimax cubic for 2**f on [−1/2, 1/2], in relative error.
+_E0, _E1, _E2, _E3 = 0.99992807, 0.69326099, 0.24261112, 0.05517167
+_ROUNDER = 1.5 * 2.0**23  # adding it leaves the nearest integer in the low bits of a float32
+
+
+@inline
+def rough_exp2(x: Vector) -> Vector:
+    """2**x for x in [−125, 127], to a relative error of 8e-5, which is ample for the weights of a mean."""
+    shifted = x + _ROUNDER
+    f = x - (shifted - _ROUNDER)
+    power = _E0 + f * (_E1 + f * (_E2 + f * _E3))
+    return view(view(power, np.int32) + (view(shifted, np.int32) << 23), np.float32)
 
 
 @inline

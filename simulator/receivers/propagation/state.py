@@ -10,7 +10,7 @@ from simulator.chain.fft import fft_scratch
 from simulator.native.jit import inline
 from simulator.native.simd import aligned, load, splat, store
 from simulator.native.vector import Vector
-from simulator.receivers.propagation.alphabets import Alphabets
+from simulator.receivers.propagation.alphabets import BITS, Alphabets
 from simulator.receivers.propagation.spectra import Bins
 
 # The rows of `State.lanes`, which hold one number for each OFDM symbol. With u the light, the message to time says
@@ -27,7 +27,7 @@ DAMPING, ROUNDS = range(15, 17)  # the weight of the next message, which is 0 on
 _LANE_ROWS = 17
 
 PIECE_SCRATCH_ROWS = 4
-TILE_SAMPLES = 16
+TILE_SAMPLES, TILE_SUBCARRIERS = 16, 8  # that pass through each short loop together
 _TILE_PAIRS = 5
 
 
@@ -79,7 +79,7 @@ class Scratch(NamedTuple):
     variances: Array  # [subcarrier + 1, lane]: their variances, summed over both dimensions
     tile: Array  # for the clipper
     pieces: Array  # for any other curve
-    weights: Array  # [label, lane]
+    weights: Array  # [point, lane], for the lists of a tile
     fft: Array
 
 
@@ -102,6 +102,7 @@ def make_states(plan: Plan, batches: int) -> State:
 def make_scratch(plan: Plan) -> Scratch:
     samples = (plan.bins.fft.row_of.size, LANES)
     rows = plan.alphabets.of_subcarrier.size + 1
+    longest_list = 1 << int(plan.alphabets.lists[:, BITS].max())
     return Scratch(
         prior=aligned(samples),
         light_prior=aligned(samples),
@@ -112,7 +113,7 @@ def make_scratch(plan: Plan) -> Scratch:
         variances=aligned((rows, LANES)),
         tile=aligned((_TILE_PAIRS, TILE_SAMPLES, 2, LANES)),
         pieces=aligned((len(plan.pieces), PIECE_SCRATCH_ROWS, LANES)),
-        weights=aligned((len(plan.alphabets.entries), LANES)),
+        weights=aligned((TILE_SUBCARRIERS * 2 * longest_list, LANES)),
         fft=fft_scratch(plan.bins.fft),
     )
 

@@ -5,64 +5,121 @@ the real one. The noise cannot be less than the distance to the nearest points, 
 """
 
 import math
+from typing import NamedTuple
+
+import numpy as np
 
 from simulator.arrays import Array
-from simulator.chain.batch import Pair, get_complex, put_complex
+from simulator.chain.batch import get_complex, put_complex
 from simulator.model.guards import NEAREST_MARGIN, SIGNIFICANCE
-from simulator.native.functions import exp2
 from simulator.native.jit import inline, stage
 from simulator.native.scheduling import keep_rolled
 from simulator.native.simd import maximum, minimum, where
 from simulator.native.vector import Vector
 from simulator.receivers.propagation import alphabets as a
-from simulator.receivers.propagation.gaussian import HALF_LOG2_E
-from simulator.receivers.propagation.state import INFLATION, MISFIT, Scratch, State, constant, row, set_row
+from simulator.receivers.propagation.gaussian import HALF_LOG2_E, rough_exp2
+from simulator.receivers.propagation.state import (
+    INFLATION,
+    MISFIT,
+    TILE_SUBCARRIERS,
+    Scratch,
+    State,
+    constant,
+    row,
+    set_row,
+)
 
 LEAST_EXPONENT = -100.0
 
 
+class PointList(NamedTuple):
+    """Some rows of `Alphabets.entries`, and the received value that they are compared with."""
+
+    entries: Array
+    first: int
+    size: int
+    planar: bool  # if not, the points and the value lie on a line
+    x: Vector
+    y: Vector
+
+
 @inline
-def _nearest(entries: Array, first: int, bits: int, symbol: Pair, planar: bool) -> Vector:
-    """The least squared distance to a list's points. Unless `planar`, they and symbol[0] lie on a line."""
-    least = constant(1e38)
-    for entry in entries[first : first + (1 << bits)]:
+def lists_of(alphabets: a.Alphabets, state: State, k: int, side: int) -> tuple[PointList, PointList]:
+    """A subcarrier's lists for its real and its imaginary part. The second is empty if the first lies in the plane.
+
+    A `side` other than 0 is the size of both. The compiler then knows it, and the loops over a list fall away.
+    """
+    lists = alphabets.lists[alphabets.of_subcarrier[k]]
+    real, imag = get_complex(state.symbols, k)
+    planar = side == 0 and lists[a.IMAGINARY_BITS] == 0
+    size = side if side else 1 << lists[a.BITS]
+    imaginary_size = side if side or planar else 1 << lists[a.IMAGINARY_BITS]
+    return (
+        PointList(alphabets.entries, lists[a.FIRST], size, planar, real, imag),
+        PointList(alphabets.entries, lists[a.FIRST_IMAGINARY], imaginary_size, False, imag, imag),
+    )
+
+
+@inline
+def distance(points: PointList, j: int) -> tuple[Vector, Vector, Vector]:
+    """From a point to the received value: both parts, and the square."""
+    at = np.uint64(points.first + j)
+    x = points.x - points.entries[at, a.X]
+    if not points.planar:
+        return x, constant(0), x * x
+    y = points.y - points.entries[at, a.Y]
+    return x, y, x * x + y * y
+
+
+@inline
+def _nearest(points: PointList) -> Vector:
+    least = constant(1e38 if points.size else 0)
+    for j in range(points.size):
         keep_rolled()
-        x, y = symbol[0] - entry[a.X], symbol[1] - entry[a.Y]
-        least = minimum(x * x + y * y if planar else x * x, least)
+        least = minimum(distance(points, j)[2], least)
     return least
 
 
-@stage
-def measure_inflation(alphabets: a.Alphabets, state: State, scratch: Scratch) -> None:
-    """Fill `scratch.nearest` and the lanes' INFLATION."""
-    entries, count = alphabets.entries, alphabets.of_subcarrier.size
+@inline
+def _measure_inflation(alphabets: a.Alphabets, state: State, scratch: Scratch, side: int) -> None:
+    count = alphabets.of_subcarrier.size
     total = constant(0)
     for k in range(count):
-        lists = alphabets.lists[alphabets.of_subcarrier[k]]
-        real, imag = get_complex(state.symbols, k)
-        if lists[a.IMAGINARY_BITS]:
-            across = _nearest(entries, lists[a.FIRST], lists[a.BITS], (real, real), False)
-            up = _nearest(entries, lists[a.FIRST_IMAGINARY], lists[a.IMAGINARY_BITS], (imag, imag), False)
-        else:
-            across = _nearest(entries, lists[a.FIRST], lists[a.BITS], (real, imag), True)
-            up = constant(0)
+        points, levels = lists_of(alphabets, state, k, side)
+        across, up = _nearest(points), _nearest(levels)
         put_complex(scratch.nearest, k, (across, up))
         total += (across + up) * row(state.precision, k)
     set_row(state.lanes, INFLATION, maximum(total * (NEAREST_MARGIN / (2 * count)), 1.0))
 
 
+@stage
+def measure_inflation(alphabets: a.Alphabets, state: State, scratch: Scratch) -> None:
+    """Fill `scratch.nearest` and the lanes' INFLATION."""
+    if alphabets.four_by_four:
+        _measure_inflation(alphabets, state, scratch, 4)
+    else:
+        _measure_inflation(alphabets, state, scratch, 0)
+
+
 @inline
-def _errors(
-    entries: Array, first: int, bits: int, symbol: Pair, planar: bool, nearest: Vector, sharpness: Vector
-) -> tuple[Vector, Vector, Vector]:
-    """The posterior means of the symbol's distance from a list's point: its two parts, and its square."""
-    mass = sum_x = sum_y = sum_square = constant(0)
-    for entry in entries[first : first + (1 << bits)]:
+def _fill_exponents(points: PointList, nearest: Vector, sharpness: Vector, weights: Array, first: int) -> int:
+    """log2 of each point's probability times its likelihood over the nearest point's. Returns the next free row."""
+    for j in range(points.size):
         keep_rolled()
-        x, y = symbol[0] - entry[a.X], symbol[1] - entry[a.Y]
-        square = x * x + y * y if planar else x * x
-        exponent = minimum(nearest - square, 0.0) * sharpness + entry[a.LOG_PROBABILITY]
-        weight = exp2(maximum(exponent, LEAST_EXPONENT))
+        exponent = minimum(nearest - distance(points, j)[2], 0.0) * sharpness
+        exponent += points.entries[np.uint64(points.first + j), a.LOG_PROBABILITY]
+        set_row(weights, first + j, maximum(exponent, LEAST_EXPONENT))
+    return first + points.size
+
+
+@inline
+def mean_distance(points: PointList, weights: Array, first: int) -> tuple[Vector, Vector, Vector]:
+    """The means of both parts of the distance, and of its square, under the weights from row `first` on."""
+    mass = sum_x = sum_y = sum_square = constant(-0.0)  # the compiler may drop an addition of −0, but not one of +0
+    for j in range(points.size):
+        keep_rolled()
+        x, y, square = distance(points, j)
+        weight = row(weights, first + j)
         mass += weight
         sum_x += weight * x
         sum_y += weight * y
@@ -80,26 +137,43 @@ def store_posterior(state: State, scratch: Scratch, k: int, x: Vector, y: Vector
     return square * row(state.precision, k)
 
 
+@inline
+def _estimate_symbols(alphabets: a.Alphabets, state: State, scratch: Scratch, side: int) -> None:
+    """A tile of subcarriers passes through three short loops: exponents, exponentials and sums."""
+    count, weights = alphabets.of_subcarrier.size, scratch.weights
+    per_precision = HALF_LOG2_E / row(state.lanes, INFLATION)
+    total = constant(0)
+    for first in range(0, count, TILE_SUBCARRIERS):
+        end = first + TILE_SUBCARRIERS if first + TILE_SUBCARRIERS < count else count
+        used = 0
+        for k in range(first, end):
+            points, levels = lists_of(alphabets, state, k, side)
+            across, up = get_complex(scratch.nearest, k)
+            sharpness = row(state.precision, k) * per_precision
+            used = _fill_exponents(points, across, sharpness, weights, used)
+            used = _fill_exponents(levels, up, sharpness, weights, used)
+        for j in range(used):
+            keep_rolled()
+            set_row(weights, j, rough_exp2(row(weights, j)))
+        used = 0
+        for k in range(first, end):
+            points, levels = lists_of(alphabets, state, k, side)
+            x, y, square = mean_distance(points, weights, used)
+            if not points.planar:
+                y, _, imaginary_square = mean_distance(levels, weights, used + points.size)
+                square += imaginary_square
+            total += store_posterior(state, scratch, k, x, y, square)
+            used += points.size + levels.size
+    set_row(state.lanes, MISFIT, total * (1 / (2 * count)))
+
+
 @stage
 def estimate_symbols(alphabets: a.Alphabets, state: State, scratch: Scratch) -> None:
     """After `measure_inflation`, fill `scratch.means`, `scratch.variances` and the lanes' MISFIT."""
-    entries, count = alphabets.entries, alphabets.of_subcarrier.size
-    per_precision = HALF_LOG2_E / row(state.lanes, INFLATION)
-    total = constant(0)
-    for k in range(count):
-        lists = alphabets.lists[alphabets.of_subcarrier[k]]
-        real, imag = get_complex(state.symbols, k)
-        across, up = get_complex(scratch.nearest, k)
-        sharpness = row(state.precision, k) * per_precision
-        if lists[a.IMAGINARY_BITS]:
-            x, _, x_square = _errors(entries, lists[a.FIRST], lists[a.BITS], (real, real), False, across, sharpness)
-            first, bits = lists[a.FIRST_IMAGINARY], lists[a.IMAGINARY_BITS]
-            y, _, y_square = _errors(entries, first, bits, (imag, imag), False, up, sharpness)
-            square = x_square + y_square
-        else:
-            x, y, square = _errors(entries, lists[a.FIRST], lists[a.BITS], (real, imag), True, across, sharpness)
-        total += store_posterior(state, scratch, k, x, y, square)
-    set_row(state.lanes, MISFIT, total * (1 / (2 * count)))
+    if alphabets.four_by_four:
+        _estimate_symbols(alphabets, state, scratch, 4)
+    else:
+        _estimate_symbols(alphabets, state, scratch, 0)
 
 
 @inline
