@@ -1,4 +1,4 @@
-"""How often the 95 % intervals hold the truth: python -m benchmarks.coverage [SEEDS]
+"""How often the 95 % intervals hold the truth: python -m benchmarks.coverage [SEEDS [WORD]...]
 
 Each case is run with many seeds. The truth is the mean over all of them, which is far more precise than any one. An
 interval is `_low` to `_high` where a result has those, and else the estimate ± 1.96 standard errors.
@@ -15,12 +15,15 @@ import simulator
 
 LEAST, MOST = 0.90, 0.99
 SEEDS = 400
+_MOSTLY = 0.9
+_LONG_RUN = 200_000  # symbols; such a case gets a quarter of the seeds
 _FEW_EVENTS = 10  # expected errors, below which an exact interval must cover more often than it says
 
 _RATES = ("mi_simulated", "gmi_simulated", "evm_simulated", "ber", "ser")
 _LED = ("attenuation_simulated", "clip_variance_simulated", "clip_probability_simulated", "optical_power_simulated")
 _FRAMES = ("fer", "ber", "ber_raw", "mi_simulated")
 _COUNTS = {"ber": "bit_errors", "ser": "symbol_errors", "ber_raw": "raw_bit_errors", "fer": "frame_errors"}
+_MINOR_WORDS = dict.fromkeys(_LED[:3], "clippings") | dict.fromkeys(_RATES[:2], "errors") | {"evm_simulated": "EVM"}
 
 
 class Case(NamedTuple):
@@ -54,7 +57,7 @@ CASES = {
     "link, 16 training symbols": _link({"receiver.training_symbols": 16}, _RATES),
     "link, few errors": _link({"led.i_min_ma": -math.inf, "led.i_max_ma": math.inf, "drive.ebn0_db": 12.5}, _RATES),
     "link, rare clipping": _link(_RARE | {"drive.rms_ma": 110}),
-    "link, rare clipping, 100 times longer": _link(_RARE | {"drive.rms_ma": 110, "stop.symbols": 200_000}),
+    "link, rare clipping, 100 times longer": _link(_RARE | {"drive.rms_ma": 110, "stop.symbols": _LONG_RUN}),
     "link, rare clipping under noise": _link({"drive.rms_ma": 110}),
     "link, stopped at 200 errors": _link({"stop.symbols": 10**6, "stop.bit_errors": 200, "drive.ebn0_db": 0}, _RATES),
     "link, selected mapping": _link({"plugins.it.use": "slm"}),
@@ -80,17 +83,25 @@ class Coverage(NamedTuple):
     events: float  # the errors that a run counts on average, or infinity for other quantities
 
     def is_honest(self, seeds: int) -> bool:
-        """Within the range, allowing three standard errors of this very measurement, or else excused."""
-        low, high = (share + side * 3 * math.sqrt(share * (1 - share) / seeds) for share, side in ((LEAST, -1), (MOST, 1)))
+        """Within the range, allowing two standard errors of this very measurement, or else excused."""
+        low = LEAST - 2 * math.sqrt(LEAST * (1 - LEAST) / seeds)
+        high = MOST + 2 * math.sqrt(MOST * (1 - MOST) / seeds)
         too_wide = self.share > high and self.events >= _FEW_EVENTS
-        return not too_wide and (self.share >= low or self.excused >= 0.9)
+        return not too_wide and (self.share >= low or self.excused >= _MOSTLY)
+
+
+def _excused(result: simulator.Result, name: str) -> float:
+    if "interval_caveat" not in result:
+        return 0.0
+    word = _MINOR_WORDS.get(name)
+    minor = [word is not None and word in text for text in result["minor_interval_caveat"]]
+    return float(((result["interval_caveat"] != "") | minor).mean())
 
 
 def coverages(case: Case, seeds: int) -> list[Coverage]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", simulator.ModelWarning)
         result = simulator.run(case.keys | {"sweep.seed": range(seeds)})
-    excused = float((result["interval_caveat"] != "").mean()) if "interval_caveat" in result else 0.0
     found = []
     for name in case.quantities:
         value = result[name]
@@ -100,22 +111,29 @@ def coverages(case: Case, seeds: int) -> list[Coverage]:
             value, low, high = value[:, 1], low[:, 1], high[:, 1]
         truth = np.average(value, weights=result["symbols"])
         events = result[_COUNTS[name]].mean() if name in _COUNTS else math.inf
-        found.append(Coverage(name, float(((low <= truth) & (truth <= high)).mean()), excused, events))
+        covered = (low <= truth) & (truth <= high)
+        found.append(Coverage(name, float(covered.mean()), _excused(result, name), events))
     return found
 
 
+def _cell(coverage: Coverage, seeds: int) -> str:
+    mark = "!" if not coverage.is_honest(seeds) else "*" if coverage.excused >= _MOSTLY else ""
+    return f"{coverage.quantity.removesuffix('_simulated')} {100 * coverage.share:.1f}{mark}"
+
+
 def main(seeds: int = SEEDS, *words: str) -> None:
-    print(f"Per cent of {seeds} intervals that hold the truth; ! marks a share that is out of range with no caveat.")
+    print(f"Per cent of {seeds} intervals that hold the truth. *: the results say why theirs may not. !: out of range.")
     failed = []
     for title, case in CASES.items():
         if not all(word in title for word in words):
             continue
-        found = coverages(case, seeds // 4 if "longer" in title else seeds)
-        cells = [f"{c.quantity.removesuffix('_simulated')} {c.share:.1%}{'' if c.is_honest(seeds) else '!'}" for c in found]
-        print(f"{title} (caveat in {found[0].excused:.0%}): {', '.join(cells)}", flush=True)
-        failed += [title for each in found if not each.is_honest(seeds)]
+        count = seeds // 4 if case.keys["stop.symbols"] == _LONG_RUN else seeds
+        found = coverages(case, count)
+        print(f"{title}: {', '.join(_cell(each, count) for each in found)}", flush=True)
+        if not all(each.is_honest(count) for each in found):
+            failed.append(title)
     if failed:
-        raise SystemExit(f"intervals out of range: {', '.join(dict.fromkeys(failed))}")
+        raise SystemExit(f"intervals out of range: {', '.join(failed)}")
 
 
 if __name__ == "__main__":

@@ -70,7 +70,9 @@ def first_run_seconds(source: Path, cache: Path) -> float:
     """The default link in a new process, with nothing compiled yet."""
     before = resource.getrusage(resource.RUSAGE_CHILDREN)
     options = _options(source, cache)
-    subprocess.run([sys.executable, "-c", _WORKER], input='{"study": "link"}', check=True, capture_output=True, **options)
+    subprocess.run(
+        [sys.executable, "-c", _WORKER], input='{"study": "link"}', check=True, capture_output=True, **options
+    )
     after = resource.getrusage(resource.RUSAGE_CHILDREN)
     return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
 

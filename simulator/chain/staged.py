@@ -207,9 +207,11 @@ class StagedChain(Chain):
         if mode == DEMAP and self.detector is not None:
             weights = self.detector.detect(received, equalised, weights)
         equalised = self.plugins.apply("equalised", chunk)
-        if self.changes_symbols:
-            factor = np.broadcast_to(inverse(self.final_gain), self.bits.shape)
-            _scale_stack(equalised, factor.real.astype(np.float32), factor.imag.astype(np.float32))
+        if (self.final_gain != 1).any():
+            factor = inverse(self.final_gain).reshape(len(self.final_gain), -1)
+            factors = np.empty(equalised.shape[1:], np.float32)
+            factors[:, 0], factors[:, 1] = factor.real, factor.imag
+            _scale_stack(equalised, factors)
 
         own_demapper = mode == DEMAP and "llr" in self.plugins.stages
         if own_demapper and not llr.size:
@@ -223,12 +225,13 @@ class StagedChain(Chain):
 
 
 @stage
-def _scale_stack(equalised: Array, real: Array, imag: Array) -> None:
-    """Multiply a stack of symbols by a complex factor for each subcarrier, in place."""
+def _scale_stack(equalised: Array, factors: Array) -> None:
+    """Multiply a stack of symbols by complex factors[subcarrier, 2, lane], in place."""
     for batch in range(equalised.shape[0]):
-        for k in range(real.size):
-            row = batch * real.size + k
-            put_complex(equalised, row, times(get_complex(equalised, row), real[k], imag[k]))
+        for k in range(factors.shape[0]):
+            row = batch * factors.shape[0] + k
+            real, imag = get_complex(factors, k)
+            put_complex(equalised, row, times(get_complex(equalised, row), real, imag))
 
 
 def _count_bits(llr: Array, labels: Array, bits: Array, counters: Array) -> None:

@@ -37,7 +37,9 @@ class Capacity(Study):
 
     def notes(self) -> list[str]:
         doubts = plausibility_notes(self.point, self.link)
-        return link_notes(self.point, self.link) + doubts + search_notes(self, self.goal)
+        return (
+            link_notes(self.point, self.link) + doubts + search_notes(self, self.goal) + self.receiver.notes(self.goal)
+        )
 
     def numbers(self) -> int:
         for_each_subcarrier = 8 if self.goal.loading == "none" else 8 + 3 * self.constellation.size

@@ -4,17 +4,23 @@ import numpy as np
 
 from simulator.arrays import Arrays, Values
 from simulator.chain import counters
+from simulator.chain.batch import LANES
 from simulator.chain.estimators import link_estimates, subcarrier_sndr
+from simulator.chain.layout import batches_for
 from simulator.chain.simulation import Calibration, LinkTally, Simulation, block_symbols
 from simulator.model.link import Link
 from simulator.model.signal import Signal
 from simulator.settings.point import Point
 from simulator.studies.capacity import RATES, Capacity, label_bits, ngmi
-from simulator.studies.caveats import interval_caveat
+from simulator.studies.caveats import interval_caveats
 from simulator.studies.chosen import Chosen
 from simulator.studies.notes import rounding_notes
 from simulator.studies.plugins import recorded_values
 from simulator.studies.study import Sampler
+
+# A block has one independent unit a lane. The first is simulated in parts, so that even a short run has enough units
+# for the estimate ± 1.96 standard errors to be a 95 % interval.
+_FIRST_BLOCK_PARTS = 4
 
 
 class SimulatedLink(Capacity):
@@ -50,7 +56,16 @@ class SimulatedLink(Capacity):
     def sampler(self, state: Arrays) -> Sampler:
         link, signal, calibration = self.restore(state)
         simulation = self.simulation(link, signal)
-        return lambda index, symbols: simulation.block(calibration, index, symbols).to_arrays()
+
+        def block(index: int, symbols: int) -> Arrays:
+            if index:
+                return simulation.block(calibration, index, symbols).to_arrays()
+            size = LANES * batches_for(-(-symbols // _FIRST_BLOCK_PARTS))
+            starts = enumerate(range(0, symbols, size), 1)
+            parts = [simulation.block(calibration, -part, min(size, symbols - start)) for part, start in starts]
+            return sum(parts[1:], parts[0]).to_arrays()
+
+        return block
 
     def estimates(self, state: Arrays, tally: Arrays) -> Values:
         link, signal, calibration = self.restore(state)
@@ -64,9 +79,8 @@ class SimulatedLink(Capacity):
             "ngmi_simulated_stderr": values["gmi_simulated_stderr"] / label_bits(signal),
             "samples": float(total.symbols) * link.waveform.body_samples,
             "subcarrier_sndr_simulated": subcarrier_sndr(signal, calibration, total),
-            "interval_caveat": interval_caveat(link, signal, total.counters),
         }
-        return values | recorded_values(total.records)
+        return values | interval_caveats(link, signal, total.counters) | recorded_values(total.records)
 
     def progress(self, rule: str, state: Arrays, tally: Arrays) -> float:
         moments = LinkTally.from_arrays(tally).counters

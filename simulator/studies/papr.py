@@ -123,10 +123,13 @@ class Papr(Study):
             low = np.maximum(ccdf - _REACH * stderr, 0)
             high = np.where(total.exceeding > 0, ccdf + _REACH * stderr, np.nan)
         else:
-            added = self._power_error(ccdf, float(state["power_error_db"]))
-            stderr = np.hypot(stderr, added)
-            pairs = zip(total.exceeding, np.where(added > 0, stderr, 0), strict=True)
-            rates = [error_rate(count, total.symbols, error) for count, error in pairs]
+            binomial, groups = stderr, np.count_nonzero(total.group_symbols)
+            if groups > 1:
+                stderr = np.maximum(stderr, total.ensemble_stderr())
+            stderr = np.hypot(stderr, self._power_error(ccdf, float(state["power_error_db"])))
+            pairs = zip(total.exceeding, np.where(stderr > binomial, stderr, 0), strict=True)
+            units = groups if groups > 1 else math.inf
+            rates = [error_rate(count, total.symbols, error, units) for count, error in pairs]
             low, high = np.array([(rate.low, rate.high) for rate in rates]).T
             values = recorded_values(total.records)
         return values | {

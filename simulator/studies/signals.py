@@ -128,7 +128,8 @@ def shape_for(study: Study, goal: Goal, link: Link) -> Chosen:
         best = best_signal(study.settings, link, alphabet, goal, study.plugins)
         link, alphabet = best.link, best.constellation
         if goal.method == "optimal":
-            values = {"mi_upper_bound": math.nan if study.plugins else best.upper_bound}
+            is_covered = link.receiver.method == "linear" and not study.plugins
+            values = {"mi_upper_bound": best.upper_bound if is_covered else math.nan}
         elif best.history.size:
             values = {"history": best.history, "iterations": best.history.size - 1}
     if not alphabet.power > 1e-9 * alphabet.uniform_power:

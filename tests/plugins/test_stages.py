@@ -102,7 +102,10 @@ class ExactDemapper(simulator.Plugin):
 
     def llr(self, llr, batch):
         points = batch.constellation
-        metric = np.log(points.pmf) - abs(batch["equalised"][..., None] - points.points) ** 2 / batch.noise_variance[..., None]
+        metric = (
+            np.log(points.pmf)
+            - abs(batch["equalised"][..., None] - points.points) ** 2 / batch.noise_variance[..., None]
+        )
         masks = [points.labels >> bit & 1 for bit in reversed(range(points.bits))]
         own = [special.logsumexp(metric, -1, b=1 - mask) - special.logsumexp(metric, -1, b=mask) for mask in masks]
         batch.record("largest_gap", abs(np.stack(own, -1) - llr)[abs(llr) < 25].max())
@@ -113,8 +116,12 @@ def test_an_own_demapper_sets_the_gmi_and_the_errors():
     keys = {"stop.symbols": 1000, "shaping.entropy": 3.7, "sweep.plugins.mine.sign": [1, -1]}
     result, plain = with_plugin(ExactDemapper, keys), run({"shaping.entropy": 3.7})
     assert (result["largest_gap"] < 1e-3).all()
-    assert result["gmi_simulated"][0] == pytest.approx(plain["gmi_simulated"], abs=4 * result["gmi_simulated_stderr"][0])
-    assert result["ber"].tolist() == pytest.approx([plain["ber"].item(), 1 - plain["ber"].item()], abs=4 * result["ber_stderr"][0])
+    assert result["gmi_simulated"][0] == pytest.approx(
+        plain["gmi_simulated"], abs=4 * result["gmi_simulated_stderr"][0]
+    )
+    assert result["ber"].tolist() == pytest.approx(
+        [plain["ber"].item(), 1 - plain["ber"].item()], abs=4 * result["ber_stderr"][0]
+    )
 
 
 class Recorder(simulator.Plugin):

@@ -27,16 +27,30 @@ from simulator.native.tables import gather
 from simulator.tally import Moments, Tally
 
 _POWER_SAMPLES = 2**22
+_GROUPS = 32
 
 
 @dataclass(frozen=True, eq=False)
 class PeakTally(Tally):
+    """The members of an ensemble are counted in groups. One distribution is one group."""
+
     symbols: int
-    exceeding: Array  # the symbols whose PAPR reaches each threshold
+    group_symbols: Array
+    group_exceeding: Array  # [group, threshold]: the symbols whose PAPR reaches it
     records: dict[str, Moments]  # from the plug-ins
 
+    @property
+    def exceeding(self) -> Array:
+        return self.group_exceeding.sum(axis=0)
+
+    def ensemble_stderr(self) -> Array:
+        """The standard error from the scatter between the groups, which counts the luck of the members' draw too."""
+        groups = np.count_nonzero(self.group_symbols)
+        deviations = self.group_exceeding - np.outer(self.group_symbols, self.exceeding / self.symbols)
+        return np.sqrt((deviations**2).sum(axis=0) * groups / max(groups - 1, 1)) / self.symbols
+
     def ccdf(self) -> tuple[Array, Array]:
-        """Pr(PAPR ≥ threshold), and its standard error."""
+        """Pr(PAPR ≥ threshold), and its standard error for these very distributions."""
         ccdf = self.exceeding / self.symbols
         return ccdf, np.sqrt(ccdf * (1 - ccdf) / self.symbols)
 
@@ -56,6 +70,7 @@ def _choose_members(ensemble: Ensemble, ranking: Ranking, first_symbol: int) -> 
         member = (first_symbol + lane) % ensemble.powers.size
         ensemble.offsets[lane] = member * ensemble.tables.shape[1]
         ranking.power[lane] = ensemble.powers[member]
+        ranking.group[lane] = member % _GROUPS
 
 
 @inline
@@ -174,11 +189,11 @@ class PeakSimulation:
         """`first` is the number of the block's first symbol within the point."""
         self._seed("block", index)
         end = first + symbols
-        counts = np.zeros(self.ranking.thresholds + 1, np.int64)
+        counts = np.zeros((min(self.ensemble.powers.size, _GROUPS), self.ranking.thresholds + 1), np.int64)
         if isinstance(self.modem, CompiledModem) and not self.has_plugins:
             loop = _peak_loop(self.modem.kernels)
             loop(self.transmitter, self.modem.state, self.ensemble, self.ranking, first, end, counts)
         else:
             for start, _, samples in self._chunks(first, symbols):
                 _count_stack(self.ensemble, self.ranking, samples, start, end, counts)
-        return PeakTally(symbols, exceeding(counts), self.front.plugins.recorded())
+        return PeakTally(symbols, counts.sum(axis=1), exceeding(counts), self.front.plugins.recorded())

@@ -21,13 +21,15 @@ class Ranking(NamedTuple):
     thresholds: int
     power: Array  # float32[lane]: the ensemble power of each lane's waveform, in mA²
     reached: Array  # int32[lane]
+    group: Array  # int32[lane]: the row of the histogram that counts it
 
 
 def plan_ranking(thresholds_db: Array, power: float) -> Ranking:
     """The thresholds are evenly spaced."""
     count = thresholds_db.size
     step_db = float(thresholds_db[-1] - thresholds_db[0]) / (count - 1) if count > 1 else 1.0
-    return Ranking(float(thresholds_db[0]), step_db, count, np.full(LANES, power, np.float32), aligned(LANES, np.int32))
+    powers = np.full(LANES, power, np.float32)
+    return Ranking(float(thresholds_db[0]), step_db, count, powers, aligned(LANES, np.int32), aligned(LANES, np.int32))
 
 
 @merged_stage
@@ -49,9 +51,9 @@ def add_to_histogram(ranking: Ranking, histogram: Array, lanes: int) -> None:
     """Count the first lanes by how many thresholds they reach."""
     for lane in range(min(LANES, lanes)):
         keep_rolled()
-        histogram[np.uint32(ranking.reached[lane])] += 1
+        histogram[np.uint32(ranking.group[lane]), np.uint32(ranking.reached[lane])] += 1
 
 
 def exceeding(histogram: Array) -> Array:
-    """For each threshold, the sum of a histogram's entries that reach it."""
-    return np.cumsum(histogram[::-1])[-2::-1]
+    """[group, threshold]: the sum of a histogram's entries that reach each threshold."""
+    return np.cumsum(histogram[:, ::-1], axis=1)[:, -2::-1]
