@@ -7,6 +7,7 @@ from pydantic.fields import FieldInfo
 
 from simulator.settings.code_keys import PLUGINS, PluginTable
 from simulator.settings.fields import ANY_CASE, Section, Whole, key
+from simulator.settings.sections.bench import BenchKeys
 from simulator.settings.sections.channel import ChannelKeys
 from simulator.settings.sections.coding import CodingKeys
 from simulator.settings.sections.constellation import ConstellationKeys
@@ -38,6 +39,7 @@ class Settings(Section):
     papr: PaprKeys
     coding: CodingKeys
     convergence: ConvergenceKeys
+    bench: BenchKeys
     stop: StopKeys
     plot: PlotKeys
     plugins: SkipValidation[tuple[PluginTable, ...]] = ()  # their keys are the user's, so `code_keys` checks them

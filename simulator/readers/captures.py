@@ -1,0 +1,116 @@
+"""An oscilloscope's record: evenly spaced samples of one or more channels, and their rate."""
+
+import math
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from simulator.arrays import Array, Arrays
+from simulator.errors import InputError
+from simulator.readers.notes import note
+from simulator.readers.table import read_table
+from simulator.readers.table.columns import Column, Table
+from simulator.readers.table.quantities import Quantity
+from simulator.readers.table.sizes import Limits
+from simulator.readers.table.units import TIME_EXPONENTS, unit_of
+
+MOST_SAMPLES = 2**25
+LIMITS = Limits(file_bytes=2**30, cells=3 * MOST_SAMPLES)
+
+_TIME = Quantity("time", frozenset({"time", "t", "second", "seconds"}), TIME_EXPONENTS)
+_RATE_NAMES = ("fs", "rate", "samplerate", "sampleratehz", "samplingrate")
+_INTERVAL_NAMES = ("dt", "tinterval", "xinc", "xincrement", "sampleinterval")
+_MOST_CHANNELS = 8
+_OVERFLOW = 9e37  # instruments write 9.9e37 for a sample beyond their range
+_TIME_ROUNDING = 1e-4  # of the largest time: a file may give it to as few as five digits
+_SAME_RATE = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Capture:
+    source: str  # what a message calls it
+    rate_hz: float
+    channels: Arrays  # float64[sample] in any unit, by what a message calls each
+
+    def __post_init__(self) -> None:
+        if not 0 < self.rate_hz < math.inf:
+            raise InputError(f"{self.source}: a sample rate of {self.rate_hz:g} Hz is not a positive number")
+        if (samples := max(each.size for each in self.channels.values())) > MOST_SAMPLES:
+            raise InputError(f"{self.source}: {samples:,} samples are above the limit of {MOST_SAMPLES:,} for a capture")
+
+    @property
+    def duration_s(self) -> float:
+        return max(each.size for each in self.channels.values()) / self.rate_hz
+
+
+def _rises_steadily(column: Column) -> bool:
+    """As times and sample numbers do, and no signal does."""
+    values = column.values
+    return not column.is_complex and len(column) > 1 and values[-1] > values[0] and bool((np.diff(values) >= 0).all())
+
+
+def _rate_of(column: Column) -> float | None:
+    """From a column of times, in seconds unless its header has a unit; None if it only counts the samples."""
+    has_unit = bool(unit_of(column.name))
+    times = _TIME.convert(column, None) if has_unit else column.real()
+    if not times[-1] > times[0]:
+        raise column.error(len(column) - 1, "is no later than the first time; save the samples in the order of time")
+    interval = (times[-1] - times[0]) / (times.size - 1)
+    if not has_unit and interval == 1:
+        return None
+    error = abs(times - times[0] - interval * np.arange(times.size))
+    if error.max() > max(interval, _TIME_ROUNDING * abs(times).max()):
+        jump = int(abs(np.diff(times) - interval).argmax()) + 1
+        raise column.error(jump, "breaks the even steps of time; save one unbroken record, with all its samples")
+    return float(1 / interval)
+
+
+def _stated_rate(table: Table) -> float | None:
+    """From a scalar beside the samples in a MATLAB or NumPy file, such as fs or Tinterval."""
+    for column in table.columns:
+        name = re.sub(r"[\W_]", "", column.name.lower())
+        if len(column) == 1 and name in _RATE_NAMES + _INTERVAL_NAMES and (value := float(column.real()[0])) > 0:
+            return value if name in _RATE_NAMES else 1 / value
+    return None
+
+
+def _samples(column: Column) -> Array:
+    """A sample that is marked as beyond the range is put at the end of the range, where it counts as saturated."""
+    values = column.values
+    beyond = abs(values) >= _OVERFLOW
+    if column.is_complex or not beyond.any() or beyond.all():
+        return column.real()
+    column.refuse(np.isnan(values), "is not a number; save the record again")
+    return values.clip(values[~beyond].min(), values[~beyond].max())
+
+
+def _channels(table: Table, others: list[Column], column: str | int | None) -> list[Column]:
+    if column is not None:
+        return table.select([column], "--column")
+    channels = [each for each in others if each.is_numeric]
+    if not channels:
+        raise table.error("no column holds samples")
+    if len(channels) > _MOST_CHANNELS:
+        raise table.error("cannot tell which column holds the samples; name it with --column")
+    return channels
+
+
+def read_capture(path: Path, column: str | int | None = None, rate_hz: float | None = None) -> Capture:
+    """`column` chooses one channel. `rate_hz` is for a file without times, and goes before those of a file with them."""
+    table = read_table(path, limits=LIMITS)
+    columns = table.data_columns
+    named = [each for each in columns if _TIME.rank(each) > 0 and len(each) > 1]
+    axes = sorted(named, key=lambda each: -_TIME.rank(each))
+    if len(columns) > 1:
+        axes += [each for each in columns if each not in named and _rises_steadily(each)]
+    channels = _channels(table, [each for each in columns if each not in axes], column)
+
+    if rate_hz is None:
+        rate_hz = _stated_rate(table) or next(filter(None, map(_rate_of, axes)), None)
+    elif named and (own := _rate_of(axes[0])) and not math.isclose(own, rate_hz, rel_tol=_SAME_RATE):
+        note(f"{path}: its times give a sample rate of {own:g} Hz, but {rate_hz:g} Hz was given, and is used")
+    if rate_hz is None:
+        raise InputError(f"{path}: it has no column of time; give its sample rate in Hz with --rate")
+    return Capture(str(path), rate_hz, {str(each): _samples(each) for each in channels})
