@@ -80,7 +80,8 @@ def _helpful_inputs(sums: _Sums) -> Array:
 
 def _inputs(spectra: Array, active: Array) -> Array:
     """[symbol, part, bin, input] from [band, symbol, part, bin]. The capture's offset means nothing, and is removed."""
-    spectra[..., 0] -= spectra[:, active, :, 0].mean(axis=(1, 2), keepdims=True, dtype=complex)
+    for band in spectra:
+        band[..., 0] -= band[active, :, 0].mean(dtype=complex)
     direct_current = np.repeat(spectra[0, ..., :1], spectra.shape[-1], axis=-1)
     direct_current[..., 0] = 0
     return np.stack([*spectra, direct_current], axis=-1)

@@ -10,6 +10,8 @@ from simulator.chain.chunk import Chunk
 from simulator.chain.counters import COUNTERS, SYMBOLS
 from simulator.chain.layout import batches_for, fill_real, real_rows, to_rows
 from simulator.chain.led import clip, emit
+from simulator.chain.modem import inverse
+from simulator.chain.plugins import Plugins
 from simulator.chain.scoring import NO_LLR
 from simulator.chain.staged import StagedChain
 from simulator.chain.transmitter import plan_transmitter
@@ -21,6 +23,19 @@ from simulator.native.simd import aligned
 _NO_RESPONSE = 1e-12
 
 
+class _PluginsWithGain(Plugins):
+    """They divide out the gain that they leave in the symbols. Unlike a simulation's, it may differ by lane."""
+
+    gain: Array | None = None  # complex[active subcarrier or 1, lane or 1]
+
+    def apply(self, stage: str, chunk: Chunk) -> Array:
+        stack = super().apply(stage, chunk)
+        if stage == "equalised" and self.gain is not None:
+            symbols = (stack[:, :, 0] + 1j * stack[:, :, 1]) * inverse(self.gain)
+            stack[:, :, 0], stack[:, :, 1] = symbols.real, symbols.imag
+        return stack
+
+
 class FrameChain(StagedChain):
     """Sends the same data symbols again and again, as one chunk. `labels` are as for `Chain.send`.
 
@@ -28,10 +43,13 @@ class FrameChain(StagedChain):
     put there when the frame was written.
     """
 
+    plugins: _PluginsWithGain
+
     def __init__(
         self, link: Link, signal: Signal, plugins: Sequence[PluginUse], key: bytes, symbols: int, labels: Array
     ) -> None:
         super().__init__(link, signal, *plan_transmitter(link.waveform, signal), plugins)
+        self.plugins = self.front.plugins = _PluginsWithGain(plugins)
         self.symbols = symbols
         self._key, self._labels = key, labels
 

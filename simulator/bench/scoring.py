@@ -91,8 +91,8 @@ class Reception:
         for _ in range(2 if chain.modem.adapts else 1):
             conditions = conditions._replace(gain=conditions.gain * self._gain(GAIN))
             chain.modem.tune(conditions)
-        if chain.plugins.stages:
-            chain.final_gain = self._gain(FINAL_GAIN)
+        if chain.changes_symbols:
+            chain.plugins.gain = self._gain(FINAL_GAIN)
 
     def _symbols(self) -> tuple[Array, Array]:
         """Those that were drawn and those that arrived in the last repetition, as [symbol, active subcarrier]."""

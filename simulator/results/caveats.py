@@ -84,4 +84,5 @@ def caveats(result: "Result") -> list[str]:
         *missing_predictions(result),
         *_summarised(result, "the predicted error rates may be too hopeful", texts(result, "error_rate_caveat")),
         *interval_caveats(result),
+        *_summarised(result, "about the capture", texts(result, "capture_caveat")),
     ]

@@ -27,6 +27,10 @@ MAIN_COLUMNS = {
     "link": (*_RATES, *_SIGNAL, "ber", *_RUN),
     "papr": _RUN,
     "coded": ("net_rate", "ngmi_simulated", "ber_raw", "ber", "fer", "frame_errors", "frames", "stop_reason"),
+    "bench": (
+        *("sndr_measured_db", "evm_measured", "mi_measured", "gmi_measured", "gmi_bit_rate_measured"),
+        *("ber_raw", "ber", "fer", "clock_offset_ppm", "captured_frames"),
+    ),
     "convergence": ("iterations", "mi_analytic", "optimal_rate"),
     "projection": ("seconds_exact", "seconds_bisection", "seconds_general", "general_solver"),
 }

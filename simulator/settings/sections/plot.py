@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from simulator.settings.fields import ONE_OR_MORE, Section, key
 
 FigureKind = Literal[
+    "bench",
     "ccdf",
     "constellation",
     "convergence",

@@ -1,0 +1,84 @@
+"""A capture from the bench: the received constellation, and the SNDR across the band."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from simulator.report import marks
+from simulator.report.kinds.kind import Kind
+from simulator.report.legend import GREY, Legend, sample
+from simulator.report.lookup import has
+from simulator.report.series import Series
+
+_WIDTHS = (1, 1.25)  # of the two plots
+_SHOWN_SHARE = 0.995  # of the received symbols, so that a few far ones do not shrink the rest
+_MOST_CROSSES = 256
+_LEAST_SPAN_DB = 6.0  # of the SNDR axis, so that a flat band looks flat
+_BAND_OPACITY = 0.25
+
+
+def _draw_symbols(plot: Axes, legend: Legend, series: list[Series]) -> None:
+    reach = 0.0
+    for each in series:
+        x, y = each.result["equalised_real"], each.result["equalised_imag"]
+        plot.plot(x, y, ".", color=each.look.colour, markersize=1.6, markeredgewidth=0, alpha=0.6, rasterized=True)
+        reach = max(reach, 1.1 * np.quantile(np.maximum(abs(x), abs(y)), _SHOWN_SHARE))
+    sent = np.unique(series[-1].result["sent_real"] + 1j * series[-1].result["sent_imag"])
+    if len(series) == 1 and sent.size <= _MOST_CROSSES:
+        plot.plot(sent.real, sent.imag, "+", color="black", markersize=3, markeredgewidth=0.6)
+        legend.explain("points sent", sample(marker="+", linestyle="none", color="black"))
+    limits = (-reach, reach)
+    plot.set(xlim=limits, ylim=limits, aspect="equal", xlabel="In-phase", ylabel="Quadrature")
+    plot.grid(visible=False)
+
+
+def _draw_sndr(plot: Axes, legend: Legend, series: Series) -> None:
+    """A single carrier has one SNDR, so its band shows the noise that its equaliser faces."""
+    result, colour = series.result, series.look.colour
+    if not has(result, "subcarrier_frequency"):
+        megahertz = result["frequency_hz"] / 1e6
+        snr_db = 10 * np.log10(result["rms_ma"] ** 2 / result["noise_measured"])
+        plot.plot(megahertz, snr_db, color=colour, linewidth=0.7)
+        plot.plot(megahertz[[0, -1]], [result["sndr_measured_db"]] * 2, color=colour, linestyle="--")
+        legend.explain("SNR at each frequency, without clipping", sample(linewidth=0.7))
+        legend.explain("SNDR of the single carrier", sample(linestyle="--"))
+        return
+    megahertz, sndr = result["subcarrier_frequency"] / 1e6, result["subcarrier_sndr_measured"]
+    sndr = np.where(sndr > 0, sndr, np.nan)
+    sndr_db = 10 * np.log10(sndr)
+    reach = marks.Z95 * 10 / np.log(10) * result["subcarrier_sndr_measured_stderr"] / sndr
+    plot.plot(megahertz, sndr_db, color=colour, marker=".", markersize=2, linewidth=0.9)
+    plot.fill_between(megahertz, sndr_db - reach, sndr_db + reach, color=colour, alpha=_BAND_OPACITY, linewidth=0)
+    band = sample(color=GREY, linewidth=6, alpha=_BAND_OPACITY)
+    legend.explain("measured, with 95 % interval", (band, sample(linewidth=0.9)))
+
+
+class Bench(Kind):
+    name = "bench"
+    studies = ("bench",)
+    needs = "subcarrier_sndr_measured"
+    shared = False
+
+    def draw(self, axes: Sequence[Axes], series: list[Series], legend: Legend) -> None:
+        (band,) = axes
+        place = band.get_subplotspec()
+        assert place is not None
+        left, right = place.subgridspec(1, 2, width_ratios=_WIDTHS)
+        band.set_subplotspec(right)
+        symbols = band.figure.add_subplot(left)
+
+        _draw_symbols(symbols, legend, series)
+        for each in series:
+            _draw_sndr(band, legend, each)
+            legend.name(each, line=True)
+        low, high = band.get_ylim()
+        spare = max(_LEAST_SPAN_DB - (high - low), 0) / 2
+        band.set(xlim=(0, None), ylim=(low - spare, high + spare), xlabel="Frequency (MHz)", ylabel="SNDR (dB)")
+
+        rates = [f"{each.result['gmi_bit_rate_measured'] / 1e6:.1f}" for each in series]
+        band.set_title(f"GMI {', '.join(rates)} Mbit/s")
+        if len(series) == 1:
+            result = series[0].result
+            is_loaded = has(result, "subcarrier_pmf")
+            symbols.set_title("The commonest constellation" if is_loaded else f"EVM {result['evm_measured']:.1%}")
