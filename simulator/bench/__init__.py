@@ -6,6 +6,6 @@
 | `faults` | What can be wrong with a capture |
 | `search`, `clock`, `resampling`, `timing` | From a capture to the frame's own samples |
 | `equaliser` | From those to an estimate of the LED's light |
-| `replay`, `scoring`, `codewords` | The simulator's own demodulator, plug-ins, demapper and decoder, on that estimate |
-| `measurement`, `result` | All of these steps in order, and their result file |
+| `replay`, `detector`, `scoring`, `codewords` | The simulator's own receiver, on that estimate |
+| `measurement`, `estimates`, `result` | All of these steps in order, their quantities, and their file |
 """

@@ -6,9 +6,10 @@ from simulator.arrays import Array, Values
 from simulator.bench.setup import Setup
 from simulator.chain.placement import Placement
 from simulator.chain.random import stream
-from simulator.chain.simulation import LinkTally
+from simulator.chain.simulation import LinkTally, Simulation
 from simulator.coding.framing import Framing
 from simulator.coding.interleaver import interleave
+from simulator.receivers.base import CodedBlock
 from simulator.studies import coded_blocks as c
 from simulator.studies.codes import decoding_of
 from simulator.tally import Moments
@@ -37,10 +38,11 @@ class Codewords:
         starts, ends = np.floor(edges[:-1]).astype(int), np.ceil(edges[1:] - 1e-9).astype(int)
         return np.asarray(missing_so_far[ends] == missing_so_far[starts])
 
-    def decode(self, llr: Array, captured: Array) -> Array:
+    def decode(self, receiver: Simulation, llr: Array, captured: Array) -> Array:
         """[counter of `coded_blocks`, codeword] for one repetition, with zeros for codewords that it cuts short."""
-        decoding = decoding_of(self._setup.study.point)
-        counts = self._framing.receive(self._sent, self.placement.stream_llr(llr), decoding)
+        study = self._setup.study
+        block = CodedBlock(self._framing, decoding_of(study.point), self._sent, self.placement, self.labels, llr)
+        counts = study.receiver.decode(receiver, block)
         counters = np.ones((c.ITERATIONS + 1, self.count))
         counters[c.FRAME_ERRORS] = (counts["decoded_errors"] > 0) | (counts["data_errors"] > 0)
         counters[c.RAW_ERRORS] = counts["raw_errors"]

@@ -34,6 +34,7 @@ class Equalised:
     noise_at_rest: Array  # [bin]: the same without a signal; NaN if the capture lacks those symbols
     white_response: Array  # [bin]: a channel that gives the same SNR on every bin with white noise
     white_noise: float  # that noise
+    is_lost: Array  # bool[bin]: whether nothing arrives on it, so that its estimate is just its mean
 
 
 class _Sums:
@@ -114,8 +115,10 @@ def equalise(stretch: Stretch) -> Equalised:
     light[..., 0] += mean_light
 
     is_calm = (places < REST_SYMBOLS - 1) | (places > frame.data.stop)  # not next to a symbol with a signal
-    at_rest = (abs(light[is_calm]) ** 2).mean(axis=(0, 1), dtype=float) if is_calm.any() else np.full(noise.size, np.nan)
+    at_rest = (
+        (abs(light[is_calm]) ** 2).mean(axis=(0, 1), dtype=float) if is_calm.any() else np.full(noise.size, np.nan)
+    )
     response = sums.all[:, -1, 0] / (power * sums.count)
     least_noise = float(noise[frame.trained_bins].min())
     white_response = np.where(is_lost, _FAINT, np.sqrt(least_noise / noise).clip(max=1))
-    return Equalised(light, response, noise, at_rest, white_response, least_noise)
+    return Equalised(light, response, noise, at_rest, white_response, least_noise, is_lost)

@@ -77,7 +77,9 @@ def _is_own_clipping(stretch: Stretch, where: Array) -> bool:
             return False
     nearest = np.rint(on_strongest_path.index_at(where.astype(float))).astype(int)
     around = frame.current.take(nearest[:, None] + [-1, 0, 1], mode="wrap")
-    return any((around == end).any(axis=1).mean() >= _OWN_CLIPPING for end in (frame.current.min(), frame.current.max()))
+    return any(
+        (around == end).any(axis=1).mean() >= _OWN_CLIPPING for end in (frame.current.min(), frame.current.max())
+    )
 
 
 def saturated_share(stretch: Stretch) -> float:

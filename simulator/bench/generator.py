@@ -12,10 +12,10 @@ from simulator.arrays import Array, Arrays
 from simulator.bench.faults import least_rate_hz
 from simulator.bench.frame import MOST_FRAME_SAMPLES, Frame
 from simulator.bench.setup import check_not_an_input
-from simulator.settings.scenario import Scenario
 from simulator.errors import InputError, ModelWarning
 from simulator.results.atomic import write_whole
 from simulator.results.export.mat_format import mat_file
+from simulator.settings.scenario import Scenario
 
 _FORMATS = (".csv", ".mat", ".npy")
 _NOTICEABLE_DB = 40.0  # distortion further below the signal is not worth a warning

@@ -8,6 +8,7 @@ import numpy as np
 
 from simulator.arrays import Array, Values
 from simulator.bench import estimates, faults
+from simulator.bench.detector import tuned_receiver
 from simulator.bench.equaliser import Equalised, equalise
 from simulator.bench.frame import Frame
 from simulator.bench.scoring import Reception
@@ -90,7 +91,7 @@ def measure_capture(setup: Setup, frame: Frame, capture: Capture) -> Values:
     caveats = faults.saturation_caveats(capture, saturated) + _use_caveats(capture, stretch)
 
     equalised = equalise(stretch)
-    scores = Reception(stretch, equalised).score()
+    scores = Reception(stretch, equalised, tuned_receiver(setup, equalised)).score()
     if frame.codewords is not None and not scores.codeword_counters[FRAMES].any():
         raise InputError(f"{capture.source}: too short. Its ends cut through every codeword; record 1.1 frames or more")
 

@@ -63,7 +63,9 @@ class FrameChain(StagedChain):
             emit(self.led, current, light)
         else:
             light = current
-        return current.ravel()[: samples.size].reshape(samples.shape), light.ravel()[: samples.size].reshape(samples.shape)
+        return current.ravel()[: samples.size].reshape(samples.shape), light.ravel()[: samples.size].reshape(
+            samples.shape
+        )
 
     def play(self) -> tuple[Chunk, Array]:
         """The chunk up to its stage `optical_power`, and the symbols as they were drawn."""

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from simulator.arrays import Values
+from simulator.bench.setup import check_not_an_input
 from simulator.errors import InputError
 from simulator.results.hdf5 import read_result, write_result
 from simulator.results.result import Result
@@ -10,7 +11,6 @@ from simulator.runner.journal import journal_path
 from simulator.runner.layout import Layout, assemble
 from simulator.runner.locks import locked
 from simulator.runner.records import Record, encode
-from simulator.bench.setup import check_not_an_input
 from simulator.settings.scenario import Scenario
 
 STUDY = "bench"

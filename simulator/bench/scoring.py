@@ -19,6 +19,7 @@ from simulator.chain.gains import gain_by_subcarrier, pooled_gain
 from simulator.chain.layout import complex_rows, real_rows, to_complex
 from simulator.chain.modem import CompiledModem, Conditions
 from simulator.chain.scoring import DEMAP, FINAL_GAIN, GAIN, NO_LLR, RESIDUALS, weights_for
+from simulator.chain.simulation import Simulation
 from simulator.tally import Moments
 
 _GAIN_REPETITIONS = 4  # more would add the same distortion again
@@ -38,8 +39,10 @@ class Scores:
 
 
 class Reception:
-    def __init__(self, stretch: Stretch, equalised: Equalised) -> None:
+    def __init__(self, stretch: Stretch, equalised: Equalised, receiver: Simulation) -> None:
         frame = stretch.frame
+        frame.chain.detector = receiver.detector
+        self._receiver = receiver
         self._frame, self._equalised, self._chain = frame, equalised, frame.chain
         self._response = equalised.white_response
         is_data = (stretch.places >= frame.data.start) & (stretch.places < frame.data.stop)
@@ -125,7 +128,7 @@ class Reception:
         for number, (light, captured) in enumerate(self._repetitions()):
             counters += chain.replay(light, self._response, DEMAP, llr) * captured
             if codewords is not None:
-                codeword_counters = codeword_counters + codewords.decode(llr, captured)
+                codeword_counters = codeword_counters + codewords.decode(self._receiver, llr, captured)
             if number == 0:
                 records = chain.recorded()
                 sent, equalised = (symbols[captured] for symbols in self._symbols())

@@ -49,7 +49,9 @@ class Stretch:
         """complex[band, symbol, part, bin]."""
         waveform = self.frame.link.waveform
         first, count = self.numbers[0] * waveform.period, self.numbers.size * waveform.period
-        return np.array([spectra_of(band, waveform) for band in resample(self.samples, self.clock, first, count, bands)])
+        return np.array(
+            [spectra_of(band, waveform) for band in resample(self.samples, self.clock, first, count, bands)]
+        )
 
     @property
     def bands(self) -> int:

@@ -38,7 +38,9 @@ class Capture:
         if not 0 < self.rate_hz < math.inf:
             raise InputError(f"{self.source}: a sample rate of {self.rate_hz:g} Hz is not a positive number")
         if (samples := max(each.size for each in self.channels.values())) > MOST_SAMPLES:
-            raise InputError(f"{self.source}: {samples:,} samples are above the limit of {MOST_SAMPLES:,} for a capture")
+            raise InputError(
+                f"{self.source}: {samples:,} samples are above the limit of {MOST_SAMPLES:,} for a capture"
+            )
 
     @property
     def duration_s(self) -> float:
@@ -98,7 +100,7 @@ def _channels(table: Table, others: list[Column], column: str | int | None) -> l
 
 
 def read_capture(path: Path, column: str | int | None = None, rate_hz: float | None = None) -> Capture:
-    """`column` chooses one channel. `rate_hz` is for a file without times, and goes before those of a file with them."""
+    """`column` chooses one channel. `rate_hz` is for a file without times; it overrides any that a file has."""
     table = read_table(path, limits=LIMITS)
     columns = table.data_columns
     named = [each for each in columns if _TIME.rank(each) > 0 and len(each) > 1]
