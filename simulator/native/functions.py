@@ -10,10 +10,21 @@ from simulator.native.processor import SCALES
 from simulator.native.simd import convert, rint, view
 from simulator.native.vector import Vector
 
-_ROUNDER = 1.5 * 2.0**23  # adding it leaves the nearest integer in the low bits of a float32
+# The layouts of a float32 and of a float64, and the bits of √½ in each.
+_MANTISSA_BITS = 23
+_ROOT_HALF = 0x3F3504F3
+_DOUBLE_MANTISSA_BITS = 52
+_DOUBLE_ROOT_HALF = 0x3FE6A09E667F3BCD
+
+_ROUNDER = 1.5 * 2.0**_MANTISSA_BITS  # adding it leaves the nearest integer in the low bits of a float32
+
+# The Taylor coefficients of 2**f. On [−½, ½], f**6 is close to (48/128)·f**4 − (18/512)·f**2, by the sixth Chebyshev
+# polynomial, so the sixth term is folded into the fourth and the second (Chebyshev economisation).
 _E1, _E2, _E3, _E4, _E5, _E6 = (math.log(2) ** n / math.factorial(n) for n in range(1, 7))
-# Chebyshev economisation on [−1/2, 1/2] folds the sixth Taylor term into the second and the fourth.
-_E2, _E4 = _E2 - _E6 * 18 / 512, _E4 + _E6 * 48 / 128
+_E4 += _E6 * 48 / 128
+_E2 -= _E6 * 18 / 512
+
+# log2(m) = (2/ln 2)·atanh(s) = _L·(s + s³/3 + s⁵/5 + …), where s = (m − 1)/(m + 1).
 _L = 2 / math.log(2)
 
 
@@ -24,20 +35,24 @@ def _exp2_near_zero(f: Vector) -> Vector:
 
 @inline
 def exp2(x: Vector) -> Vector:
-    """2**x for float32 x in [−125, 127], to a relative error of 4e-7. The caller keeps x in that range."""
+    """2**x for float32 x in [−125, 127], to a relative error of 4e-7. The caller keeps x in that range.
+
+    With n the nearest integer, 2**(x − n) is a polynomial, and n is added to its exponent.
+    """
     if SCALES:  # the same bits, in two instructions fewer
         return ldexp(_exp2_near_zero(x - rint(x)), rint(x))
     shifted = x + _ROUNDER
-    power = _exp2_near_zero(x - (shifted - _ROUNDER))
-    return view(view(power, np.int32) + (view(shifted, np.int32) << 23), np.float32)
+    nearest = shifted - _ROUNDER
+    power = _exp2_near_zero(x - nearest)
+    return view(view(power, np.int32) + (view(shifted, np.int32) << _MANTISSA_BITS), np.float32)
 
 
 @inline
 def log2(x: Vector) -> Vector:
-    """log2(x) for positive normal float32 x, from the series of atanh on a mantissa in [√½, √2)."""
+    """log2(x) for positive normal float32 x, as the exponent plus the series for a mantissa in [√½, √2)."""
     bits = view(x, np.int32)
-    exponent = (bits - 0x3F3504F3) >> 23
-    mantissa = view(bits - (exponent << 23), np.float32)
+    exponent = (bits - _ROOT_HALF) >> _MANTISSA_BITS
+    mantissa = view(bits - (exponent << _MANTISSA_BITS), np.float32)
     s = (mantissa - 1.0) / (mantissa + 1.0)
     q = s * s
     return convert(exponent, np.float32) + s * (_L + q * (_L / 3 + q * (_L / 5 + q * (_L / 7))))
@@ -45,10 +60,10 @@ def log2(x: Vector) -> Vector:
 
 @inline
 def log2_double(x: Vector) -> Vector:
-    """log2(x) for positive normal float64 x, to 1e-13."""
+    """log2(x) for positive normal float64 x, in the same way, to 1e-13."""
     bits = view(x, np.int64)
-    exponent = (bits - 0x3FE6A09E667F3BCD) >> 52
-    mantissa = view(bits - (exponent << 52), np.float64)
+    exponent = (bits - _DOUBLE_ROOT_HALF) >> _DOUBLE_MANTISSA_BITS
+    mantissa = view(bits - (exponent << _DOUBLE_MANTISSA_BITS), np.float64)
     s = (mantissa - 1.0) / (mantissa + 1.0)
     q = s * s
     tail = _L / 9 + q * (_L / 11 + q * (_L / 13 + q * (_L / 15)))

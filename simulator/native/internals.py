@@ -171,6 +171,23 @@ def compile_lazily(function: Callable[..., Any], allocates: bool, merged: bool, 
     return entry
 
 
+def address_of(stage: Any, signature: Any) -> int:
+    """Compile a stage, and find its machine code."""
+    stage.compile(signature.args)
+    compiled = stage.overloads[signature.args]
+    if types.unliteral(compiled.signature.return_type) != signature.return_type:
+        raise TypeError(f"{stage.__name__} must return {signature.return_type}")
+    with global_compiler_lock:
+        return compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
+
+
+def emit_call(context: Any, builder: Any, address: Any, signature: Any, arguments: list[Any]) -> Any:
+    """Emit a call of the machine code at an address. It must raise no exception."""
+    kind = context.call_conv.get_function_type(signature.return_type, signature.args)
+    function = builder.inttoptr(address, kind.as_pointer())
+    return context.call_conv.call_function(builder, function, signature.return_type, signature.args, arguments)[1]
+
+
 def processor_features() -> list[str]:
     """What the processor that Numba compiles for has and lacks, such as "+avx2" and "-avx512f"."""
     chosen = numba.config.CPU_FEATURES

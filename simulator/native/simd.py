@@ -27,13 +27,14 @@ from simulator.native.vector import (
 )
 
 _INT = ir.IntType(32)
+_CACHE_LINE = 64  # bytes
 
 
 def aligned(shape: int | tuple[int, ...], dtype: Any = np.float32) -> Array:
     """Zeros that start on a cache line, so that no vector straddles two. Called from Python."""
     size = (shape if isinstance(shape, int) else math.prod(shape)) * np.dtype(dtype).itemsize
-    raw = np.zeros(size + 64, np.uint8)
-    start = -raw.ctypes.data % 64
+    raw = np.zeros(size + _CACHE_LINE, np.uint8)
+    start = -raw.ctypes.data % _CACHE_LINE
     return raw[start : start + size].view(dtype).reshape(shape)
 
 
@@ -86,6 +87,50 @@ def store(_: Any, array: Any, offset: Any, vector: Any) -> Any:
 
     fits = contiguous(array) and isinstance(vector, VectorType) and vector.dtype == array.dtype
     return (types.void(array, types.intp, vector), emit) if fits else None
+
+
+@intrinsic
+def element(_: Any, array: Any, offset: Any) -> Any:
+    """element(array, offset): the one element at a flat offset. Indexing would first test for a negative one."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_address(context, builder, array.dtype, array, *values))
+
+    return (array.dtype(array, types.intp), emit) if contiguous(array) else None
+
+
+@intrinsic
+def flat(_: Any, array: Any) -> Any:
+    """flat(array): an array of any shape as one of a single dimension, for `load`, `store`, `element` and `.size`."""
+    kind = types.Array(array.dtype, 1, "C")
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        given = context.make_array(array)(context, builder, values[0])
+        result = context.make_array(kind)(context, builder)
+        result.data = given.data
+        result.nitems = given.nitems
+        return result._getvalue()
+
+    return (kind(array), emit) if contiguous(array) else None
+
+
+@intrinsic
+def local_array(_: Any, size: Any) -> Any:
+    """local_array(size): room for a constant number of float32 on the stack, for `load` and `store` alone.
+
+    Where all its offsets are constants, the compiler keeps its vectors in registers. It must not be returned.
+    """
+    kind = types.Array(types.float32, 1, "C")
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        with builder.goto_entry_block():
+            room = builder.alloca(ir.ArrayType(ir.FloatType(), size.literal_value))
+            room.align = _CACHE_LINE
+        array = context.make_array(kind)(context, builder)
+        array.data = builder.bitcast(room, array.data.type)
+        return array._getvalue()
+
+    return (kind(size), emit) if isinstance(size, types.IntegerLiteral) else None
 
 
 def _splat(scalar: Any, lanes: int) -> Any:

@@ -7,118 +7,168 @@ import pytest
 
 from simulator.chain import counters as c
 from simulator.chain.batch import LANES
-from simulator.chain.simulation import Simulation, to_complex
+from simulator.chain.demapper.demap import demap
+from simulator.chain.demapper.metrics import demap_scratch, lay_out, plan_demapper
 from simulator.model.constellation import Constellation
 from simulator.model.families import constellation
-from simulator.model.signal import Signal
-from tests import reference_chain as reference
-from tests.links import UNCLIPPED, driven, paper_link
+from simulator.reference import demapper as reference
+
+LARGEST_LLR = 60 * math.log(2)
+SUBCARRIERS = 16  # more than one tile
 
 
-def weighted(name, weight):
-    alphabet = constellation(name)
-    weights = weight(alphabet)
+def weighted(alphabet, weight):
+    alphabet = constellation(alphabet) if isinstance(alphabet, str) else alphabet
+    weights = weight(alphabet.energies)
     return alphabet.with_pmf(weights / weights.sum())
 
 
-def boltzmann(name):
-    return weighted(name, lambda alphabet: np.exp(-alphabet.energies))
+def boltzmann(energies):
+    return np.exp(-2 * energies)
 
 
-def irregular(name):
-    return weighted(name, lambda alphabet: np.random.default_rng(1).exponential(size=alphabet.size))
+def quartic(energies):
+    return np.exp(-(energies**2))
 
 
-def disc(name):
-    return weighted(name, lambda alphabet: 1.0 * (alphabet.energies < 1.1))
+def irregular(energies):
+    return np.random.default_rng(1).exponential(size=energies.size)
+
+
+def disc(energies):
+    return 1.0 * (energies < 1.1)
+
+
+def warped(name):
+    points = constellation(name).points
+    return Constellation(np.sinh(points.real) + 1j * np.sinh(points.imag), constellation(name).labels)
 
 
 SQUARE = constellation("16-qam")
+# Each has its form, and the most that holds for its first axis.
 ALPHABETS = {
-    **{name: constellation(name) for name in ("bpsk", "qpsk", "8-qam", "8-pam", "8-psk", "32-qam", "512-qam")},
-    **{f"product {size}": boltzmann(f"{size}-qam") for size in (16, 64, 256, 1024)},
-    **{f"irregular {size}": irregular(f"{size}-qam") for size in (4, 8, 16, 64, 128, 256, 1024)},
-    "empty corners": disc("64-qam"),
-    "shuffled labels": Constellation(SQUARE.points, np.random.default_rng(2).permutation(16)),
-    "turned": Constellation(SQUARE.points * np.exp(0.3j), SQUARE.labels),
-    "five points": Constellation([0, 1, 1j, -1, -1j], [7, 0, 1, 2, 4], [0.4, 0.3, 0.1, 0.1, 0.1]),
+    "bpsk": (constellation("bpsk"), "separable gaussian"),
+    "8-qam": (constellation("8-qam"), "separable gaussian"),
+    "16-qam": (SQUARE, "separable gaussian"),
+    "boltzmann 256": (weighted("256-qam", boltzmann), "separable gaussian"),
+    "quartic 8-pam": (weighted("8-pam", quartic), "separable mirrored"),
+    "hollow 8-pam": (weighted("8-pam", np.exp), "separable mirrored"),
+    "short 8-pam": (weighted("8-pam", disc), "separable mirrored"),
+    "irregular 8-pam": (weighted("8-pam", irregular), "separable gray"),
+    "warped 16": (weighted(warped("16-qam"), boltzmann), "separable plain"),
+    "quartic 16": (weighted(SQUARE, quartic), "coupled mirrored"),
+    "quartic 256": (weighted("256-qam", quartic), "coupled mirrored"),
+    "empty corners": (weighted("64-qam", disc), "coupled mirrored"),
+    "irregular 8": (weighted("8-qam", irregular), "coupled gray"),
+    "warped irregular 16": (weighted(warped("16-qam"), irregular), "coupled plain"),
+    "8-psk": (constellation("8-psk"), "points plain"),
+    "five points": (Constellation([0, 1, 1j, -1, -1j], [7, 0, 1, 2, 4], [0.4, 0.3, 0.1, 0.1, 0.1]), "points plain"),
+    "shuffled labels": (Constellation(SQUARE.points, np.random.default_rng(2).permutation(16)), "points plain"),
+    "turned": (Constellation(SQUARE.points * np.exp(0.3j), SQUARE.labels), "points plain"),
+    "irregular 128": (weighted("128-qam", irregular), "points plain"),
 }
+EVERY_SIZE = [
+    *(f"{1 << bits}-qam" for bits in range(2, 11)),
+    *(f"{1 << bits}-{family}" for bits in (1, 2, 4, 7, 10) for family in ("pam", "psk")),
+]
 
 
-def check_one_batch(link, signal, overconfidence=1.0):
-    """Compare the counters of each lane and the LLRs, on the values that the chain itself equalised."""
-    simulation = Simulation(link, signal, b"demap")
-    calibration, work = simulation.calibrate(), simulation.work
-    calibration["receiver_variance"] /= overconfidence
-    llr = np.full((1, max(each.bits for each in signal.alphabets), *work.labels.shape), np.nan, np.float32)
-    simulation.block(calibration, 0, LANES, np.empty((0, 0, 0), np.uint32), llr)
-    variance = calibration["receiver_variance"] / abs(calibration["receiver_gain"]) ** 2
+def received_values(alphabet, variance, rng):
+    sent = rng.choice(alphabet.size, LANES, p=alphabet.pmf)
+    noise = np.sqrt(variance / 2) * (rng.standard_normal(LANES) + 1j * rng.standard_normal(LANES))
+    return alphabet.labels[sent], (alphabet.points[sent] + noise).astype(np.complex64)
+
+
+def run(alphabets, choice, z, variance, labels):
+    """The counters and the LLRs of z[subcarrier, lane]."""
+    demapper = plan_demapper(tuple(alphabets), np.asarray(choice))
+    counters = np.full((c.COUNTERS, LANES), np.nan, np.float32)
+    llr = np.full((max(each.bits for each in alphabets), *z.shape), np.nan, np.float32)
+    weights = np.sqrt(math.log2(math.e) / variance).astype(np.float32)
+    rows = np.stack([z.real, z.imag], axis=1).astype(np.float32)
+    demap(demapper, rows, weights, labels.astype(np.uint32), demap_scratch(demapper), counters, llr)
+    return counters, llr
+
+
+def check(alphabets, choice, snr_db, overconfidence=1.0):
+    """The variance differs by subcarrier and lane. The receiver believes in one `overconfidence` times smaller."""
+    rng = np.random.default_rng(7)
+    alphabets = [each.with_uniform_power(1) for each in alphabets]
+    variance = 10 ** (-snr_db / 10) * rng.uniform(0.5, 2, (len(choice), LANES))
+    labels, z = np.array(
+        [received_values(alphabets[k], v, rng) for k, v in zip(choice, variance, strict=True)]
+    ).swapaxes(0, 1)
+    labels, variance = labels.real.astype(int), variance / overconfidence
+    counters, llr = run(alphabets, choice, z, variance, labels)
+
     expected = np.zeros((c.COUNTERS, LANES))
-    for k, choice in enumerate(signal.choice[signal.amplitude > 0]):
-        alphabet, labels = signal.alphabets[choice].with_uniform_power(1), work.labels[k].astype(int)
-        decisions, by_symbol, by_bit, exact = reference.demap(
-            alphabet, to_complex(work.equalised)[k], variance[k], labels
-        )
-        expected[c.EQUIVOCATION] += by_symbol
-        expected[c.BIT_EQUIVOCATION] += by_bit
-        expected[c.SYMBOL_ERRORS] += decisions != labels
-        expected[c.BIT_ERRORS] += np.bitwise_count(decisions ^ labels)
-        ours = llr[0, : alphabet.bits, k]
-        assert np.isfinite(ours).all()
-        np.testing.assert_allclose(ours.clip(-20, 20), exact.clip(-20, 20), rtol=0, atol=2e-4 * overconfidence)
+    for k, alphabet in enumerate(alphabets[index] for index in choice):
+        exact = reference.demap(alphabet, z[k], variance[k], labels[k])
+        expected[c.EQUIVOCATION] += exact.equivocation
+        expected[c.BIT_EQUIVOCATION] += exact.bit_equivocation
+        expected[c.SYMBOL_ERRORS] += exact.decision != labels[k]
+        expected[c.BIT_ERRORS] += np.bitwise_count(exact.decision ^ labels[k])
+        # Rounding z and the points to float32 moves an LLR by about 1e-7 times its slope, which grows as 1/σ.
+        tolerance = 2e-4 * max(overconfidence, (1e-3 / variance.min()) ** 0.5)
+        np.testing.assert_allclose(llr[: alphabet.bits, k], exact.llr.clip(-LARGEST_LLR, LARGEST_LLR), 0, tolerance)
     errors, information = [c.SYMBOL_ERRORS, c.BIT_ERRORS], [c.EQUIVOCATION, c.BIT_EQUIVOCATION]
-    np.testing.assert_array_equal(work.totals[errors], expected[errors])
-    if overconfidence == 1:
-        np.testing.assert_allclose(work.totals[information], expected[information], atol=1e-5 * len(work.labels))
-    return work.totals
+    np.testing.assert_array_equal(counters[errors], expected[errors])
+    assert (counters[information] >= 0).all()
+    assert np.isfinite(counters[information]).all()
+    if overconfidence == 1:  # otherwise the floor on the posteriors shows
+        np.testing.assert_allclose(counters[information], expected[information], 0, 1e-5 * len(choice))
 
 
-@pytest.mark.parametrize("ebn0_db", [-2, 13])
 @pytest.mark.parametrize("name", ALPHABETS)
-def test_demapper_matches_the_reference(name, ebn0_db):
-    link = paper_link(subcarriers=16, **UNCLIPPED)
-    check_one_batch(link, reference.flat(link, driven(link, ALPHABETS[name], ebn0_db)))
+def test_each_alphabet_gets_the_cheapest_form(name):
+    alphabet, expected = ALPHABETS[name]
+    form, (axis, *_), _ = lay_out(alphabet)
+    kinds = {"gaussian": axis.is_gaussian, "mirrored": axis.is_mirrored, "gray": axis.is_gray, "plain": True}
+    assert f"{form.__name__} {next(kind for kind, holds in kinds.items() if holds)}" == f"demap_{expected}"
 
 
-@pytest.mark.parametrize("name", ["product 64", "irregular 16", "empty corners", "32-qam"])
-def test_noise_far_above_the_measured_variance_is_still_decided_exactly(name):
-    """As in a rare burst of clipping, where every likelihood underflows."""
-    link = paper_link(subcarriers=32, **UNCLIPPED)
-    totals = check_one_batch(link, reference.flat(link, driven(link, ALPHABETS[name], 0)), overconfidence=300)
-    assert np.isfinite(totals).all()
+@pytest.mark.parametrize("name", ALPHABETS)
+def test_demapper_matches_the_reference_from_minus_30_to_100_db(name):
+    for snr_db in (-30, 0, 12, 22, 40, 100):
+        check([ALPHABETS[name][0]], [0] * SUBCARRIERS, snr_db)
 
 
-def test_each_subcarrier_has_its_own_alphabet_and_variance():
-    link = paper_link(subcarriers=32, led_bandwidth_hz=10e6)
-    names = "irregular 16", "product 64", "8-psk", "bpsk", "irregular 64"
-    alphabets = tuple(driven(link, ALPHABETS[name], 5) for name in names)
-    amplitude = np.linspace(0.5, 1.5, 15) * (np.arange(15) % 7 != 3)
-    check_one_batch(link, Signal(alphabets, np.arange(15) // 2 % 5, amplitude))
+@pytest.mark.slow
+@pytest.mark.parametrize("weight", [boltzmann, quartic, irregular])
+@pytest.mark.parametrize("name", EVERY_SIZE)
+def test_every_size(name, weight):
+    for snr_db in (-10, 10, 30, 100):
+        check([weighted(name, weight)], [0] * SUBCARRIERS, snr_db)
 
 
-def test_llrs_of_given_labels_land_in_their_batch():
-    link = paper_link(subcarriers=16, **UNCLIPPED)
-    simulation = Simulation(link, reference.flat(link, driven(link, "64-qam", 30)), b"given")
-    given = np.random.default_rng(3).integers(64, size=(3, 7, LANES), dtype=np.uint32)
-    llr = np.zeros((3, 6, 7, LANES), np.float32)
-    simulation.block(simulation.calibrate(), 0, 3 * LANES, given, llr)
-    np.testing.assert_array_equal(np.tensordot(1 << np.arange(6)[::-1], llr < 0, (0, 1)), given)
-    assert abs(llr).max() < 64 * math.log(2)
+@pytest.mark.parametrize("name", ["boltzmann 256", "short 8-pam", "quartic 16", "empty corners", "five points"])
+@pytest.mark.parametrize("overconfidence", [30, 300, 3000])
+def test_outliers_are_still_decided_exactly(name, overconfidence):
+    """As in a rare burst of clipping. Near a point that is never sent, a grid's masses all underflow."""
+    check([ALPHABETS[name][0]], [0] * SUBCARRIERS, 5, overconfidence)
 
 
-@pytest.mark.parametrize(
-    ("given", "llr"),
-    [((1, 7, LANES), (2, 4, 7, LANES)), ((2, 6, LANES), (2, 4, 7, LANES)), ((2, 7, LANES), (2, 3, 7, LANES))],
-)
-def test_buffers_of_the_wrong_shape_are_refused(given, llr):
-    link = paper_link(subcarriers=16)
-    simulation = Simulation(link, reference.flat(link, driven(link, "16-qam", 5)), b"shapes")
-    with pytest.raises(ValueError, match="shape"):
-        simulation.block(simulation.calibrate(), 0, 2 * LANES, np.zeros(given, np.uint32), np.zeros(llr, np.float32))
+def test_each_subcarrier_has_its_own_alphabet():
+    names = "quartic 16", "boltzmann 256", "8-psk", "bpsk", "irregular 128"
+    check([ALPHABETS[name][0] for name in names], np.repeat([0, 1, 2, 3, 4, 0], [2, 1, 15, 3, 1, 13]), 12)
 
 
-def test_labels_beyond_the_alphabet_are_refused():
-    link = paper_link(subcarriers=16)
-    simulation = Simulation(link, reference.flat(link, driven(link, "16-qam", 5)), b"labels")
-    with pytest.raises(ValueError, match="label"):
-        simulation.block(simulation.calibrate(), 0, LANES, np.full((1, 7, LANES), 16, np.uint32))
+@pytest.mark.parametrize("name", ["16-qam", "boltzmann 256", "quartic 16", "five points"])
+def test_where_nothing_arrives_the_posteriors_are_the_priors(name):
+    alphabet = ALPHABETS[name][0]
+    counters, _ = run([alphabet], [0], np.ones((1, LANES)), np.full((1, LANES), np.inf), np.zeros((1, LANES)))
+    np.testing.assert_allclose(counters[c.EQUIVOCATION], -np.log2(alphabet.pmf[alphabet.labels == 0][0]), 1e-6)
+
+
+@pytest.mark.parametrize("name", ["16-qam", "short 8-pam", "empty corners", "five points"])
+def test_absurd_values_give_finite_results(name):
+    z = np.resize([1e6, -1e15j, 3e38 + 3e38j, 0], (1, LANES))
+    variance = np.repeat([1e-14, 1e-3, 1, 1e30], 4)[None]
+    counters, llr = run([ALPHABETS[name][0]], [0], z, variance, np.zeros((1, LANES)))
+    assert np.isfinite(counters[[c.EQUIVOCATION, c.BIT_EQUIVOCATION]]).all()
+    assert np.isfinite(llr).all()
+
+
+def test_the_thread_keeps_its_subnormal_numbers():
+    check([SQUARE], [0], 10)
+    assert np.float32(2.0**-100) * np.float32(2.0**-40) > 0

@@ -20,13 +20,14 @@ def relative_error(length, seed=0):
 
 
 @pytest.mark.parametrize(
-    "length", [8, 16, 32, 64, 96, 128, 256, 1000, 1024, 4096, 8192, 2 * 47, 2 * 53, 2 * 127, 2 * 4093, 3 * 8192]
+    "length", [1, 2, 3, 8, 16, 32, 63, 64, 96, 127, 128, 511, 1000, 1024, 8192, 2 * 61, 2 * 67, 2 * 4093, 3 * 8192]
 )
 def test_transform_is_exact_to_float32(length):
     assert relative_error(length) < 2e-6
 
 
-@settings(derandomize=True, max_examples=60, deadline=None, database=None)
-@given(st.integers(4, 700), st.integers(0, 2**32))
-def test_any_even_length(half, seed):
-    assert relative_error(2 * half, seed) < 2e-6
+@pytest.mark.slow  # each prime factor is compiled on its own
+@settings(derandomize=True, max_examples=300, deadline=None, database=None)
+@given(st.integers(1, 1400), st.integers(0, 2**32))
+def test_any_length(length, seed):
+    assert relative_error(length, seed) < 2e-6

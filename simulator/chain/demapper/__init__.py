@@ -1,1 +1,21 @@
-"""The soft demapper."""
+"""The soft demapper: from a received value z to a decision, and to the posteriors of the sent point and of its bits.
+
+Each point x has the *mass* p(x)·exp(−|z − x|²/σ²), its probability times its likelihood. The decision is the point of
+largest mass (maximum a posteriori). The posterior of a point is its share of all the mass, and that of a bit is the
+share of the points whose label has that bit. `simulator.reference.demapper.demap` says the same in a few lines of
+float64 NumPy, and the tests hold this package to it.
+
+The rest is about finding those sums with few operations. In the order of reading:
+
+    metrics.py      chooses the cheapest form that fits an alphabet, and makes its table
+    demap.py        runs over a batch, one tile of subcarriers at a time
+    tile.py         the working memory of a tile, through which the steps pass their results
+    forms.py        demaps a tile, in each of the forms, from these steps:
+    likelihoods.py    the likelihood of each level of an axis, or the mass of each of any points
+    priors.py         the probabilities of a grid's points
+    lists.py          the largest entry of a list, the sent one, and the sums by bit
+    posteriors.py   turns a tile's sums into counts, equivocations and log-likelihood ratios (LLRs)
+
+No posterior of a bit, or of an axis's level, is taken as less than 2**−60, so LLRs end at ±41.6. A metric with such a
+floor is still a decoding metric, and so the rates that come from it stay lower bounds.
+"""

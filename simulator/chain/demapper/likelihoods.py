@@ -1,99 +1,144 @@
-"""The likelihoods of a list of points, or of a grid's two axes, at one place of a tile.
+"""Filling a list with likelihoods exp(−|z − x|²/σ²), relative to the best of the list.
 
-They are relative to the best of their list, and never below 2**−60 of it.
+Powers of 2 are cheaper than powers of e, so the variance comes as a weight w = √(log2(e)/σ²), and the likelihood is
+2**(−w²·|z − x|²).
+
+In general each level needs an exponential. A Gray axis needs one for each bit, because a Gray code is built by
+reflection. The highest bit says on which side of the centre a level lies, and mirror images share their other bits.
+Fold the axis there, and what is left is a Gray axis of half the size, which the next bit folds again:
+
+    level, in steps    −3.5   −2.5   −1.5   −0.5    0.5    1.5    2.5    3.5
+    label               000    001    011    010    110    111    101    100
+    fold of bit 2                                 │
+    fold of bit 1                   │                           │
+    fold of bit 0            │             │             │             │
+
+Let z lie t steps from a fold, and a level m + ½ steps from it on the same side. The likelihood of that level's mirror
+image is the level's own times
+
+    2**(−s·(t + m + ½)²) / 2**(−s·(t − m − ½)²) = u**(2m + 1),  where u = 2**(−2·s·t) and s = (w·step)².
+
+So z is folded down to the one nearest level, whose likelihood is 1, and each unfolding then doubles the list by
+multiplications alone. No factor exceeds 1, so nothing overflows at any signal-to-noise ratio.
+
+Uniform and Maxwell–Boltzmann probabilities, p(x) ∝ 2**(−λ·x²), come for nothing. Completing the square gives
+
+    p(x)·2**(−w²·(z − x)²) ∝ 2**(−(w² + λ)·(z·w²/(w² + λ) − x)²),
+
+so on such a *Gaussian* axis the list holds the masses themselves, and the nearest level is the decision.
 """
 
 import numpy as np
 
 from simulator.arrays import Array
-from simulator.chain.batch import Pair
-from simulator.chain.demapper.tile import ROW, Quad, get_quad, larger, likeliest, put_quad
+from simulator.chain.batch import LANES, Pair
+from simulator.chain.demapper.axis import Axis
+from simulator.chain.demapper.lists import get, put
+from simulator.chain.demapper.tile import (
+    Tile,
+    get_of_bit,
+    get_received,
+    get_weight,
+    put_of_bit,
+    received_offset,
+    weight_offset,
+)
 from simulator.native.functions import exp2
 from simulator.native.jit import inline
-from simulator.native.scheduling import join, keep_rolled, split
-from simulator.native.simd import load_part, maximum, splat_part, store, where
-from simulator.native.tables import lookup
+from simulator.native.scheduling import join, keep_rolled
+from simulator.native.simd import absolute, element, load, maximum, splat_part, view, where
 from simulator.native.vector import Vector
 
-_FLOOR = -60.0
+_LEAST_EXPONENT = -125.0  # that `exp2` takes
+_TINY = 1e-30  # for a subcarrier on which nothing arrives, whose weight is 0
 
 
 @inline
-def _four(values: Array, at: int) -> tuple[float, float, float, float]:
-    return values[np.uint64(at)], values[np.uint64(at + 1)], values[np.uint64(at + 2)], values[np.uint64(at + 3)]
+def fill_masses(masses: Array, axis: Axis, table: Array, z: Pair, weight: Vector) -> None:
+    """masses[label] = p(x)·2**(−w²·|z − x|²) over the largest of them, for any points x."""
+    weighted_real = z[0] * weight
+    weighted_imaginary = z[1] * weight
+    best = splat_part(np.float32(-np.inf))
+    for label in range(1 << axis.bits):
+        level = axis.levels + 3 * label
+        across = weighted_real - weight * element(table, level + 1)
+        up = weighted_imaginary - weight * element(table, level + 2)
+        log2_mass = element(table, level) - across * across - up * up
+        put(masses, label, log2_mass)
+        best = maximum(log2_mass, best)
+    for label in range(0, 1 << axis.bits, 2):  # two entries as one wide vector, which hides the exponential's latency
+        both = join(get(masses, label) - best, get(masses, label + 1) - best)
+        put(masses, label, exp2(maximum(both, _LEAST_EXPONENT)))
 
 
 @inline
-def _metrics(table: Array, first: int, z: Pair, weight: Vector, planar: bool) -> Quad:
-    prior, x, y, u, v = _four(table, first), _four(table, first + 4), _four(table, first + 8), z[0], z[1]
-    a, b, c, d = u - weight * x[0], u - weight * x[1], u - weight * x[2], u - weight * x[3]
-    a, b, c, d = prior[0] - a * a, prior[1] - b * b, prior[2] - c * c, prior[3] - d * d
-    if planar:
-        e, f, g, h = v - weight * y[0], v - weight * y[1], v - weight * y[2], v - weight * y[3]
-        return a - e * e, b - f * f, c - g * g, d - h * h
-    return a, b, c, d
+def fold(axis: Axis, table: Array, tile: Tile) -> None:
+    """On a Gray axis, note for each bit the position of z and the factor u, for the whole tile.
 
-
-@inline
-def weigh(
-    tile: Array, start: int, quads: int, table: Array, first: int, z: Pair, planar: bool, weight: Vector, label: Vector
-) -> Vector:
-    """Write a list's likelihoods, and return the label's. Unless `planar`, the points and z[0] lie on a line."""
-    best = sent = weight
-    for quad in range(quads):
-        keep_rolled()
-        a, b, c, d = _metrics(table, first + 12 * quad, z, weight, planar)
-        put_quad(tile, start + 4 * quad * ROW, a, b, c, d)
-        top = maximum(maximum(a, b), maximum(c, d))
-        best = maximum(top, best) if quad else top
-    odd, upper, index = label << 31 < 0, label << 30 < 0, label >> 2
-    for quad in range(quads):
-        keep_rolled()
-        a, b, c, d = get_quad(tile, start + 4 * quad * ROW)
-        both = split(exp2(maximum(join(join(a - best, b - best), join(c - best, d - best)), _FLOOR)))
-        (a, b), (c, d) = split(both[0]), split(both[1])
-        put_quad(tile, start + 4 * quad * ROW, a, b, c, d)
-        chosen = where(upper, where(odd, d, c), where(odd, b, a))
-        sent = where(index == 0, chosen, sent) if quads > 1 else chosen
-        index -= 1
-    return sent
-
-
-@inline
-def couple(tile: Array, start: int, rows: int, columns: int, coupling: Array, first: int) -> Vector:
-    """Behind the lists of a grid's rows and columns, write its sums by row, by column, and each row's largest term.
-
-    Returns the sum over the grid.
+    The position is ±t: it is positive on that side of the fold where the bit is 1.
     """
-    by_row, by_column = start + (rows + columns) * ROW, start + (2 * rows + columns) * ROW
-    tops = by_column + columns * ROW
-    mass = zero = splat_part(np.float32(-0.0))
-    for block in range(columns >> 2):
-        y0, y1, y2, y3 = get_quad(tile, start + (rows + 4 * block) * ROW)
-        c0 = c1 = c2 = c3 = zero
-        for row in range(rows):
-            keep_rolled()
-            at = row * ROW
-            p, x = _four(coupling, first + 4 * (block * rows + row)), load_part(tile, start + at)
-            c0, c1, c2, c3 = c0 + x * p[0], c1 + x * p[1], c2 + x * p[2], c3 + x * p[3]
-            t0, t1, t2, t3 = y0 * p[0], y1 * p[1], y2 * p[2], y3 * p[3]
-            added, top = x * ((t0 + t1) + (t2 + t3)), x * larger(larger(t0, t1), larger(t2, t3))
-            if block:
-                added, top = added + load_part(tile, by_row + at), larger(top, load_part(tile, tops + at))
-            store(tile, by_row + at, added)
-            store(tile, tops + at, top)
-        c0, c1, c2, c3 = c0 * y0, c1 * y1, c2 * y2, c3 * y3
-        put_quad(tile, by_column + 4 * block * ROW, c0, c1, c2, c3)
-        mass += (c0 + c1) + (c2 + c3)
-    return mass
+    if not axis.is_gray:
+        return
+    step = element(table, axis.step)
+    shaping = element(table, axis.step + 1)  # λ
+    for at in range(0, tile.size, LANES):
+        keep_rolled()
+        weight = load(tile.weights, weight_offset(tile, at))
+        sharpness = weight * weight
+        position = load(tile.received, received_offset(tile, at, axis.part)) * (1 / step)
+        if axis.is_gaussian:
+            position *= sharpness / maximum(sharpness + shaping, _TINY)
+            sharpness += shaping
+        slope = sharpness * (-2 * step * step)  # −2·s
+        for bit in range(axis.bits - 1, -1, -1):
+            distance = absolute(position)
+            put_of_bit(tile.rows, at, axis.shift + bit, position, exp2(maximum(slope * distance, _LEAST_EXPONENT)))
+            position = (1 << bit) / 2 - distance
 
 
 @inline
-def likeliest_point(tile: Array, start: int, rows: int, columns: int, coupling: Array, first: int) -> Pair:
-    """The row and the column, after `couple`. It reads the couplings as [column, row], and spoils the columns' list."""
-    row, up = likeliest(tile, start + 2 * (rows + columns) * ROW, rows >> 2), start + rows * ROW
-    for column in range(columns):
-        keep_rolled()
-        at = up + column * ROW
-        store(tile, at, load_part(tile, at) * lookup(coupling, first + column * rows, rows, row))
-    return row, likeliest(tile, up, columns >> 2)
+def nearest_level(axis: Axis, tile: Tile, at: int) -> Vector:
+    """The label of the level that `fold` ended at."""
+    label = splat_part(np.int32(0))
+    for bit in range(axis.bits):
+        position, _ = get_of_bit(tile.rows, at, axis.shift + bit)
+        label |= where(_is_negative(position), 0, splat_part(np.int32(1 << bit)))
+    return label
+
+
+@inline
+def _is_negative(position: Vector) -> Vector:
+    """By the sign bit, which costs no comparison."""
+    return view(position, np.int32) < 0
+
+
+@inline
+def fill_likelihoods(likelihoods: Array, axis: Axis, table: Array, tile: Tile, at: int) -> Vector:
+    """Fill in the likelihood of each level of a grid's axis, after `fold`. Returns the *inverted* bits.
+
+    On a mirrored axis the half that is nearer to z comes first in the list, whichever half that is. So a level's place
+    in the list is its label ^ inverted, where `inverted` is the sign bit in lanes with z > 0. Otherwise it is 0.
+    """
+    inverted = splat_part(np.int32(0))
+    if not axis.is_gray:
+        z = get_received(tile, at, axis.part), splat_part(np.float32(0))
+        fill_masses(likelihoods, axis, table, z, get_weight(tile, at))
+        return inverted
+    put(likelihoods, 0, splat_part(np.float32(1)))
+    for bit in range(axis.bits):
+        count = 1 << bit
+        position, u = get_of_bit(tile.rows, at, axis.shift + bit)
+        zeros_are_near = _is_negative(position)
+        if axis.is_mirrored and bit == axis.bits - 1:
+            inverted = where(zeros_are_near, inverted, count)
+            zeros_are_near = splat_part(np.int32(-1)) < 0  # in every lane
+        factor = u
+        for m in range(count):
+            index = count - 1 - m  # of the level, counted from the end of the folded axis
+            label = index ^ (index >> 1)  # its Gray code
+            near = get(likelihoods, label)
+            far = near * factor
+            put(likelihoods, label, where(zeros_are_near, near, far))
+            put(likelihoods, count + label, where(zeros_are_near, far, near))
+            factor *= u * u
+    return inverted

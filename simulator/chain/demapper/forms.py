@@ -1,0 +1,119 @@
+"""Demapping a tile, in each of the forms that `metrics.py` describes.
+
+Each leaves in the tile the decisions, the posteriors of the sent points, and the masses of the bits. It returns whether
+they are sound. A grid's likelihoods are relative to the nearest point, and not to the likeliest. So if z lies far from
+every probable point, and close to one that is never sent, all masses may underflow. The form POINTS is always sound.
+"""
+
+import numpy as np
+
+from simulator.arrays import Array
+from simulator.chain.demapper.axis import IMAGINARY, REAL, Axis
+from simulator.chain.demapper.likelihoods import fill_likelihoods, fill_masses, fold, nearest_level
+from simulator.chain.demapper.lists import Lists, entry_at, index_of_largest, sum_by_bit
+from simulator.chain.demapper.posteriors import posterior
+from simulator.chain.demapper.priors import (
+    apply_priors,
+    fill_coupled_priors,
+    fill_own_priors,
+    likeliest_point,
+    probability_at,
+    tabulated,
+)
+from simulator.chain.demapper.tile import (
+    Tile,
+    get_decision,
+    get_label,
+    get_posterior,
+    get_received,
+    get_weight,
+    put_decision,
+    put_posterior,
+)
+from simulator.native.jit import inline, merged_stage
+from simulator.native.processor import PART
+from simulator.native.scheduling import keep_rolled
+from simulator.native.simd import any_lane, minimum, splat_part
+
+_LEAST_SOUND_MASS = 2.0**-40
+"""Masses are right down to 2**−125. From this total on, even the least posterior that counts is far above that."""
+
+
+@merged_stage
+def demap_points(axes: tuple[Axis, ...], table: Array, tile: Tile, lists: Lists) -> bool:
+    points = axes[0]
+    masses = lists.first
+    for at in range(0, tile.size, PART):
+        keep_rolled()
+        z = get_received(tile, at, REAL), get_received(tile, at, IMAGINARY)
+        fill_masses(masses, points, table, z, get_weight(tile, at))
+        put_decision(tile.rows, at, index_of_largest(masses, 1 << points.bits))
+        sent = entry_at(masses, points.bits, get_label(tile, at), lists.spare)
+        total = sum_by_bit(masses, points, splat_part(np.int32(0)), tile.rows, at)
+        put_posterior(tile.rows, at, posterior(sent, total))
+    return True
+
+
+@merged_stage
+def demap_separable(axes: tuple[Axis, ...], table: Array, tile: Tile, lists: Lists) -> bool:
+    if not _demap_axis(axes[REAL], table, tile, lists):
+        return False
+    return axes[IMAGINARY].bits == 0 or _demap_axis(axes[IMAGINARY], table, tile, lists)
+
+
+@inline
+def _demap_axis(axis: Axis, table: Array, tile: Tile, lists: Lists) -> bool:
+    masses = lists.first
+    least_total = splat_part(np.float32(1))
+    fold(axis, table, tile)
+    for at in range(0, tile.size, PART):
+        keep_rolled()
+        inverted = fill_likelihoods(masses, axis, table, tile, at)
+        if axis.is_gaussian:
+            level = nearest_level(axis, tile, at)
+        else:
+            fill_own_priors(lists.first_priors, axis, table)
+            apply_priors(masses, axis, lists.first_priors)
+            level = index_of_largest(masses, tabulated(axis)) ^ inverted
+        # The real axis comes first. The imaginary one adds its bits to the decision, and its factor to the posterior.
+        is_first = axis.part == REAL
+        put_decision(tile.rows, at, level << axis.shift if is_first else level | get_decision(tile.rows, at))
+
+        sent = entry_at(masses, axis.bits, (get_label(tile, at) >> axis.shift) ^ inverted, lists.spare)
+        total = sum_by_bit(masses, axis, inverted, tile.rows, at)
+        share = posterior(sent, total)
+        put_posterior(tile.rows, at, share if is_first else share * get_posterior(tile.rows, at))
+        least_total = minimum(total, least_total)
+    return not any_lane(least_total < _LEAST_SOUND_MASS)
+
+
+@merged_stage
+def demap_coupled(axes: tuple[Axis, ...], table: Array, tile: Tile, lists: Lists) -> bool:
+    real, imaginary = axes[REAL], axes[IMAGINARY]
+    least_total = splat_part(np.float32(1))
+    fold(real, table, tile)
+    fold(imaginary, table, tile)
+    for at in range(0, tile.size, PART):
+        keep_rolled()
+        real_inverted = fill_likelihoods(lists.first, real, table, tile, at)
+        imaginary_inverted = fill_likelihoods(lists.second, imaginary, table, tile, at)
+
+        sent_a = (get_label(tile, at) >> real.shift) ^ real_inverted
+        sent_b = get_label(tile, at) ^ imaginary_inverted
+        sent = probability_at(real, imaginary, table, sent_a, sent_b)
+        sent *= entry_at(lists.second, imaginary.bits, sent_b, lists.spare)
+        sent *= entry_at(lists.first, real.bits, sent_a, lists.spare)
+
+        a, b = likeliest_point(real, imaginary, table, lists)
+        put_decision(tile.rows, at, (a ^ real_inverted) << real.shift | (b ^ imaginary_inverted))
+
+        fill_coupled_priors(lists.first_priors, real, imaginary, lists.second, table)
+        fill_coupled_priors(lists.second_priors, imaginary, real, lists.first, table)
+        apply_priors(lists.first, real, lists.first_priors)
+        total = sum_by_bit(lists.first, real, real_inverted, tile.rows, at)
+        apply_priors(lists.second, imaginary, lists.second_priors)
+        sum_by_bit(lists.second, imaginary, imaginary_inverted, tile.rows, at)
+
+        least_total = minimum(total, least_total)
+        put_posterior(tile.rows, at, posterior(sent, total))
+    return not any_lane(least_total < _LEAST_SOUND_MASS)
