@@ -24,7 +24,7 @@ _MOST_BITS_ON_STACK = 6
 _FLOATS = np.zeros(1, np.float32)
 _ROUTINE = Interface(_FLOATS, Tile(_FLOATS, _FLOATS, _FLOATS.view(np.uint32), 0, 0, _FLOATS), _FLOATS[None])
 call_routine = _ROUTINE.call
-"""In a kernel: call_routine(address, (table, tile, scratch)) demaps a tile and adds it to the sums, or returns False."""
+"""In a kernel: call_routine(address, (table, tile, scratch)) demaps and counts a tile, or returns False."""
 
 
 @inline

@@ -1,8 +1,8 @@
 """A tile: a few neighbouring subcarriers of one alphabet, and the working memory for demapping them.
 
 A tile's received values are numbered by `at` = subcarrier·LANES + lane, from its first subcarrier on. Each step of the
-demapper is a short loop over them, a vector at a time, that leaves its results in rows for the next step. The turns of a
-short loop overlap in the processor, whereas one long loop would wait on its own chain of results.
+demapper is a short loop over them, a vector at a time, that leaves its results in rows for the next step. The turns of
+a short loop overlap in the processor, whereas one long loop would wait on its own chain of results.
 
     row                        column `at` holds
     0                          (not by column) the batch's running sums, [sum, lane]: see `posteriors.py`
