@@ -32,7 +32,7 @@ def plan_channel(link: Link) -> ChannelStage:
 
 
 @inline
-def _copy_rows(source: Array, first: int, target: Array, place: int, rows: int) -> None:
+def copy_rows(source: Array, first: int, target: Array, place: int, rows: int) -> None:
     for row in range(rows):
         keep_rolled()
         store(target, (place + row) * LANES, load(source, (first + row) * LANES))
@@ -70,10 +70,10 @@ def propagate(channel: ChannelStage, light: Array) -> None:
     prefix, body, line = channel.prefix, channel.body, channel.line
     history = channel.taps.size
     for first in range(0, light.shape[0], body):
-        _copy_rows(light, first + body - prefix, line, history, prefix)
-        _copy_rows(light, first, line, history + prefix, body)
+        copy_rows(light, first + body - prefix, line, history, prefix)
+        copy_rows(light, first, line, history + prefix, body)
         convolve(channel.taps, line, light[first : first + body])
-        _copy_rows(line, prefix + body, line, 0, history)
+        copy_rows(line, prefix + body, line, 0, history)
 
 
 class ChannelStream:

@@ -105,6 +105,12 @@ class _Running:
         self.records: dict[str, _Record] = {}
 
 
+def stages_of(uses: Sequence[PluginUse]) -> set[str]:
+    """The stages at which any of these plug-ins acts."""
+    instances = [use.make() for use in uses]
+    return {name for name in STAGE_METHODS if any(hasattr(each, name) for each in instances)}
+
+
 class Plugins:
     """The plug-ins of one thread's chain. Each block gets new instances, so no state passes from block to block."""
 
@@ -113,8 +119,7 @@ class Plugins:
         self._running: list[_Running] = []
         self._batches: list[Batch] = []
         self._buffers = Stacks()
-        instances = [use.make() for use in uses]
-        self.stages = {name for name in STAGE_METHODS if any(hasattr(each, name) for each in instances)}
+        self.stages = stages_of(uses)
 
     def seed(self, key: bytes, purpose: str, index: int) -> None:
         streams = (stream(key, f"{purpose}, plug-in {place}", index) for place in range(len(self._uses)))

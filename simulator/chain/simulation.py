@@ -16,6 +16,7 @@ from simulator.chain.fused import FusedChain
 from simulator.chain.gains import gain_by_subcarrier, pooled_gain
 from simulator.chain.layout import batches_for, to_complex
 from simulator.chain.modem import CompiledModem, Conditions
+from simulator.chain.resuming import ResumingChain, can_resume
 from simulator.chain.scoring import DEMAP, FINAL_GAIN, GAIN, NO_LABELS, NO_LLR, RESIDUALS, weights_for
 from simulator.chain.staged import Detector, StagedChain
 from simulator.chain.transmitter import plan_transmitter
@@ -65,8 +66,11 @@ def assemble(
 ) -> Chain:
     """The fused loop wherever nothing has to act between the stages."""
     transmitter, modem = plan_transmitter(link.waveform, signal)
-    if isinstance(modem, CompiledModem) and not (plugins or detector or staged):
-        return FusedChain(link, signal, transmitter, modem)
+    if isinstance(modem, CompiledModem) and not (detector or staged):
+        if not plugins:
+            return FusedChain(link, signal, transmitter, modem)
+        if can_resume(link, plugins):
+            return ResumingChain(link, signal, transmitter, modem, plugins)
     return StagedChain(link, signal, transmitter, modem, plugins, detector)
 
 

@@ -160,10 +160,15 @@ class StagedChain(Chain):
         for first in range(0, batches, self.front.chunk_batches):
             part = slice(first, min(first + self.front.chunk_batches, batches))
             self.chunk, drawn = self.front.transmit(part.stop - first, labels[part])
-            self.travel(self.chunk)
-            counters = self._count_distortion(self.chunk)
-            self._receive(self.chunk, drawn, mode, counters, llr[part] if llr.size else NO_LLR)
-            _total_stack(counters, self.totals, symbols - first * LANES)
+            count = min(symbols - first * LANES, len(drawn) * LANES)
+            self._finish(self.chunk, drawn, count, mode, llr[part] if llr.size else NO_LLR)
+
+    def _finish(self, chunk: Chunk, drawn: Array, symbols: int, mode: int, llr: Array) -> None:
+        """From the stage `waveform` to the sums, which count the chunk's first `symbols`."""
+        self.travel(chunk)
+        counters = self._count_distortion(chunk)
+        self._receive(chunk, drawn, mode, counters, llr)
+        _total_stack(counters, self.totals, symbols)
 
     def travel(self, chunk: Chunk) -> None:
         """From the stage `waveform` to the stage `received`: LED, channel and photodiode."""
