@@ -40,7 +40,7 @@ class TurboDetector(EpDetector):
         for equaliser, states in reversed(self.chunks):
             if end > 0:
                 batches = slice(end - len(states.lanes), end)
-                self.propagator.refine(equaliser, states, priors[batches], llr[batches])
+                self.propagator.refine(equaliser, states, priors[batches], llr[batches], self.variance_ratio)
                 end = batches.start
 
 

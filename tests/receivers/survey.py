@@ -15,6 +15,7 @@ from simulator.model.families import constellation
 from simulator.model.signal import Signal
 from simulator.receivers import receiver_method
 from simulator.report.agreement import SIGMAS, mismatches
+from simulator.studies.plugins import recorded_values
 from tests.random_links import random_case, random_link
 
 SAMPLES = 2**18
@@ -25,12 +26,11 @@ def received_by(method, link):
 
 
 def simulated(link, signal, samples=SAMPLES):
-    """With the link's own receiver. Every receiver sees the same symbols and the same noise."""
+    """With the link's own receiver."""
     simulation = receiver_method(link.receiver.method).simulation(link, signal, b"receivers", ())
     calibration, tally = simulation.run(1, samples)
     counts = {"symbols": tally.symbols, "samples": tally.symbols * link.waveform.samples}
-    rounds = {"rounds": record.mean(1)[0] for record in tally.records.values()}
-    return link_estimates(link, signal, calibration, tally) | counts | rounds
+    return link_estimates(link, signal, calibration, tally) | counts | recorded_values(tally.records)
 
 
 def predicted(link, signal):

@@ -99,6 +99,6 @@ class Propagator:
         own = self._shared_state if states is None else states
         self._kernels.detect(self.plan, equaliser, received, own, self._scratch, out)
 
-    def refine(self, equaliser: Equaliser, states: State, priors: Array, llr: Array) -> None:
+    def refine(self, equaliser: Equaliser, states: State, priors: Array, llr: Array, caution: float = 1.0) -> None:
         """One round of `turbo`. The decoder's priors and the new LLRs are [batch, bit, subcarrier, lane]."""
-        self._kernels.refine(self.plan, equaliser, states, self._scratch, priors, llr)
+        self._kernels.refine(self.plan, equaliser, states, self._scratch, priors, llr, float(caution))

@@ -8,7 +8,7 @@ from simulator.arrays import Array
 from simulator.chain.batch import get_complex, put_complex
 from simulator.native.jit import inline, stage
 from simulator.native.scheduling import keep_rolled
-from simulator.native.simd import any_lane, sqrt, where
+from simulator.native.simd import any_lane, maximum, sqrt, where
 from simulator.receivers.propagation import dispersive, flat
 from simulator.receivers.propagation import state as s
 from simulator.receivers.propagation.clipper import estimate_clipped
@@ -85,9 +85,18 @@ def kernels(path: Path) -> Kernels:
 
     @stage
     def refine(
-        plan: s.Plan, equaliser: s.Equaliser, states: s.State, scratch: s.Scratch, priors: Array, llr: Array
+        plan: s.Plan,
+        equaliser: s.Equaliser,
+        states: s.State,
+        scratch: s.Scratch,
+        priors: Array,
+        llr: Array,
+        caution: float,
     ) -> None:
-        """One round of `turbo`, after `detect`: from the decoder's priors[batch, bit, subcarrier, lane] to new LLRs."""
+        """One round of `turbo`, after `detect`: from the decoder's priors[batch, bit, subcarrier, lane] to new LLRs.
+
+        The priors help to measure the noise. The LLRs take it to be at least `caution` times what the messages claim.
+        """
         alphabets, no_llr = plan.alphabets, llr[0, :0]
         for batch in range(len(priors)):
             state = s.state_of(states, batch)
@@ -97,7 +106,8 @@ def kernels(path: Path) -> Kernels:
             observe(plan, equaliser, state, scratch)
             measure_inflation(alphabets, state, scratch)
             estimate_with_priors(alphabets, state, scratch, priors[batch], no_llr)
-            set_row(state.lanes, s.INFLATION, proven_inflation(state.lanes, alphabets.of_subcarrier.size))
+            inflation = proven_inflation(state.lanes, alphabets.of_subcarrier.size)
+            set_row(state.lanes, s.INFLATION, maximum(inflation, caution))
             estimate_with_priors(alphabets, state, scratch, priors[batch], llr[batch])
 
     return Kernels(detect, refine)

@@ -16,6 +16,7 @@ from simulator.model.link import Link
 from simulator.model.pieces import led_pieces, piece_table
 from simulator.model.signal import Signal
 from simulator.model.waveform import Waveform
+from simulator.theory.assumptions import leakage
 from simulator.theory.evolution.samples import Message, mean_moments, normal_points
 from simulator.theory.evolution.symbols import SymbolErrors
 
@@ -73,6 +74,7 @@ class Evolution:
         noise = (link.thermal_noise + link.adc_noise + shot_noise) * waveform.oversampling
         noise = max(noise, guards.LEAST_NOISE * (weights @ light**2), 1e-30 * variance)
         noises = noise / np.maximum(abs(link.spectrum[: dimensions.size]) ** 2, 1e-30) + curve.misfit
+        noises += np.maximum(leakage(link), 0) * (weights @ (light - weights @ light) ** 2)
         self._noises = noises / (variance * halves)  # σₖ²
         if link.receiver.training_symbols:
             self._noises = self._with_training(link.receiver.training_symbols)
