@@ -67,7 +67,7 @@ class SpreadState(NamedTuple):
 
 
 @stage
-def _dft(plan: FftPlan, given: Array, result: Array, forward: bool, rows: Array, scratch: Array) -> None:
+def _dft(plan: FftPlan, given: Array, result: Array, forward: np.bool_, rows: Array, scratch: Array) -> None:
     """The unscaled DFT, or its inverse, along the subcarriers of [subcarrier, 2, lane], half of the lanes at a time."""
     size = plan.row_of.size
     for lane in range(0, LANES, HALF):

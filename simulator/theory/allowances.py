@@ -44,6 +44,8 @@ _TRAINING = 0.2  # over T + 1: the fitted relative error of the penalty 1 + 1/T 
 
 _EVM_FLOOR = 1e-6  # the rounding of float32
 _EVM_GAIN_SCATTER = 0.012  # times the EVM: 4.5 standard errors of a gain that is measured on 2¹⁷ data symbols
+_EVM_DIVISION = 4.0  # fitted, times the relative variance s of a channel estimate ĥ: E 1/|ĥ|² is 1 + s + 2s² + …
+_MOST_ESTIMATE_VARIANCE = 0.1  # up to this, fewer than 1 estimate in 20 000 errs by its own size
 
 
 class SndrDoubt(NamedTuple):
@@ -151,12 +153,17 @@ def rate_allowance(link: Link, sndr: Array, slope: Array, doubt: SndrDoubt, burs
     return allowance
 
 
-def evm_allowance(link: Link, error_powers: Array, doubt: SndrDoubt, evm: float) -> float:
+def evm_allowance(link: Link, sndr: Array, error_powers: Array, doubt: SndrDoubt, evm: float) -> float | None:
     """The EVM is the root of the sum of the subcarriers' `error_powers`, so it has half of their relative error.
 
-    Bursts do not change its mean, but a run may miss those of very rare clipping altogether.
+    Bursts do not change its mean, but a run may miss those of very rare clipping altogether. A trained equaliser
+    divides by a noisy estimate, which raises the EVM. If that can come near zero, the EVM has no mean: this is None.
     """
-    relative = float(error_powers @ (abs(doubt.shift) + doubt.spread + doubt.unseen) / error_powers.sum())
+    relative = abs(doubt.shift) + doubt.spread + doubt.unseen
     if training := link.receiver.training_symbols:
-        relative += _TRAINING / (training + 1)
-    return _EVM_FLOOR + evm * (relative / 2 + _EVM_GAIN_SCATTER * evm)
+        estimate_variance = 1 / ((training + 1) * np.where(sndr > 0, sndr, np.inf))
+        if estimate_variance.max() > _MOST_ESTIMATE_VARIANCE:
+            return None
+        relative += _TRAINING / (training + 1) + _EVM_DIVISION * estimate_variance
+    mean_relative = float(error_powers @ relative / error_powers.sum())
+    return _EVM_FLOOR + evm * (mean_relative / 2 + _EVM_GAIN_SCATTER * evm)

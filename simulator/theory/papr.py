@@ -24,6 +24,7 @@ _SLACK_FLOOR = 0.003
 _SLACK_OVER_K = 0.5
 _SLACK_BY_KURTOSIS = 0.3
 
+_SCRAMBLED_DEPENDENCE = 2.0  # fitted, times the squared pseudo share
 _FEWEST_SUBCARRIERS = 4.5
 _PRONOUNCED = 1.15  # a sample whose deviation is this far above the median dominates the tail of the CCDF
 _TAIL_DEVIATIONS = 3.7  # where such a sample's Gaussian tail is 1e-4
@@ -85,6 +86,10 @@ def _member_curves(waveform: Waveform, signal: Signal, statistics: Samples, thre
     kurtosis = np.median(samples.kurtosis, axis=1)
     finite_k = _SLACK_OVER_K / signal.effective_subcarriers
     slack = _SLACK_FLOOR + finite_k + _SLACK_BY_KURTOSIS * abs(kurtosis)
+    # Scrambling an improper signal leaves its samples weakly correlated, which acts as a varying energy does.
+    dependence = (
+        finite_k * (1 + _SCRAMBLED_DEPENDENCE * signal.pseudo_share**2) if waveform.phase_scrambling else finite_k
+    )
     curves = {}
     for name, side in _SIDES.items():
         levels = np.tile(thresholds, (kurtosis.size, 1))
@@ -92,7 +97,7 @@ def _member_curves(waveform: Waveform, signal: Signal, statistics: Samples, thre
             levels -= abs(samples.mean).max(axis=1, keepdims=True)
         starts = _run_starts(waveform, signal, levels)
         ccdf = exceeding(samples, thresholds, starts, slack, side, not mirrored, TAIL_TABLE)
-        curves[name] = _shared_energy(ccdf, thresholds, np.maximum(-side * kurtosis, 0) + finite_k, side)
+        curves[name] = _shared_energy(ccdf, thresholds, np.maximum(-side * kurtosis, 0) + dependence, side)
     return curves
 
 
@@ -127,6 +132,12 @@ def _few_samples_dominate(signal: Signal, samples: Samples) -> str:
     )
 
 
+def _failed_assumption(waveform: Waveform, signal: Signal) -> str:
+    if (carriers := signal.effective_subcarriers) < _FEWEST_SUBCARRIERS:
+        return f"only {carriers:.0f} subcarriers carry power, too few for the waveform's peaks to be Gaussian"
+    return "" if waveform.phase_scrambling else _few_samples_dominate(signal, sample_statistics(waveform, signal))
+
+
 def predict_papr(waveform: Waveform, signal: Signal, pmfs: Array, thresholds_db: Array) -> Values:
     """`ccdf_analytic`, the band from `ccdf_model_low` to `ccdf_model_high`, and `failed_assumption`.
 
@@ -142,8 +153,7 @@ def predict_papr(waveform: Waveform, signal: Signal, pmfs: Array, thresholds_db:
         for name, ccdfs in _member_curves(waveform, signal, statistics, thresholds).items():
             curves[name] += ccdfs.sum(axis=0) / members
 
-    if (carriers := signal.effective_subcarriers) < _FEWEST_SUBCARRIERS:
-        reason = f"only {carriers:.0f} subcarriers carry power, too few for the waveform's peaks to be Gaussian"
-    else:
-        reason = _few_samples_dominate(signal, statistics) if members == 1 and not waveform.phase_scrambling else ""
-    return {**curves, "failed_assumption": reason}
+    if members > 1:  # an ensemble is judged by its points alone
+        alphabet = signal.alphabets[0]
+        signal = Signal.flat(alphabet.with_pmf(np.full(alphabet.size, 1 / alphabet.size)), signal.choice.size)
+    return {**curves, "failed_assumption": _failed_assumption(waveform, signal)}

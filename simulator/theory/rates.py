@@ -31,15 +31,16 @@ def predict_rates(
     powers = signal.powers
     error_powers = powers / np.where(sndr > 0, sndr, np.inf)
     evm = math.sqrt(error_powers.sum() / powers.sum())
-    return {
+    values = {
         "mi_analytic": mi.sum() / subcarriers,
         "mi_model_error": rate_allowance(link, sndr, mi_slope, doubt, bursts),
         # One code spans all subcarriers, those of negative rate too.
         "gmi_analytic": max(gmi.sum() / subcarriers, 0.0),
         "gmi_model_error": rate_allowance(link, sndr, gmi_slope, doubt, bursts),
         "mi_gaussian": link.waveform.scheme.dimensions / 2 * np.log2(1 + sndr).sum() / subcarriers,
-        "evm_analytic": evm,
-        "evm_model_error": evm_allowance(link, error_powers, doubt, evm),
         "subcarrier_sndr_analytic": sndr,
         "subcarrier_mi_analytic": mi,
     }
+    if (allowance := evm_allowance(link, sndr, error_powers, doubt, evm)) is not None:
+        values |= {"evm_analytic": evm, "evm_model_error": allowance}
+    return values

@@ -22,6 +22,10 @@ ACO = {"scheme": "aco", "bias_ma": 100.0}
 FLIP = {"scheme": "flip", "bias_ma": 100.0}
 
 
+def slow(*values):
+    return pytest.param(*values, marks=pytest.mark.slow)
+
+
 def flat(link, name, ebn0_db, shaped=False):
     points = driven(link, name, ebn0_db)
     points = optimise(SndrModel(link), points, Goal(bound=False)).constellation if shaped else points
@@ -41,7 +45,11 @@ def worst_gap(link, name, drives=(0, 2.5, 5, 7.5, 10, 12.5, 15, 20), shaped=Fals
 
 @pytest.mark.parametrize(
     ("name", "shaped"),
-    [("4-qam", False), ("8-pam", False), *product(["8-qam", "16-qam", "32-qam", "64-qam"], [False, True])],
+    [
+        *product(["8-qam", "16-qam"], [False, True]),
+        *(slow(name, False) for name in ("4-qam", "8-pam")),
+        *(slow(*case) for case in product(["32-qam", "64-qam"], [False, True])),
+    ],
 )
 def test_the_papers_link_from_0_to_20_db(name, shaped):
     link = paper_link(phase_scrambling=name in ("8-qam", "8-pam"))
@@ -55,7 +63,7 @@ def test_heavily_clipped_shaped_pam_departs_in_proportion_to_1_over_n():
     assert (small, large) == pytest.approx((0.022, 0.022 / 4), abs=0.003)
 
 
-@pytest.mark.parametrize("name", ["16-qam", "64-qam"])
+@pytest.mark.parametrize("name", ["16-qam", slow("64-qam")])
 @pytest.mark.parametrize(
     ("changes", "most"), [(ACO, 0.03), ({"curve": rapp(CURRENTS, 2)}, 0.02), ({"oversampling": 4}, 0.02)]
 )
@@ -64,7 +72,7 @@ def test_aco_a_curved_led_and_oversampling(changes, most, name):
 
 
 @needs_shared_data
-@pytest.mark.parametrize("file", ["conference_optical_D1.mat", "conference_effective_D1.mat"])
+@pytest.mark.parametrize("file", ["conference_optical_D1.mat", slow("conference_effective_D1.mat")])
 def test_the_802_11bb_conference_room(file):
     times, gains = read_impulse_response(SHARED / "cir" / file)
     assert worst_gap(paper_link(times_s=times, gains=gains), "16-qam") < 0.02
@@ -122,6 +130,14 @@ def test_noise_that_is_wrong_by_half_a_decibel_falls_outside_the_band_of_the_err
     assert {"ber", "ser"} <= set(mismatches(predicted(link.with_noise_psd(1.122e-16), signal), simulated(link, signal)))
 
 
+def test_the_evm_of_a_trained_receiver_is_predicted_only_where_it_has_a_mean():
+    link = paper_link(training_symbols=2)
+    assert "evm_analytic" not in predicted(link, flat(link, "4-qam", 0))
+    prediction = predicted(link, signal := flat(link, "4-qam", 6))
+    assert prediction["evm_model_error"] < 0.2 * prediction["evm_analytic"]
+    assert mismatches(prediction, simulated(link, signal)) == []
+
+
 def test_a_curve_that_rolls_over():
     rolling = CURRENTS - (CURRENTS - 100) ** 2 / 1300  # it peaks at 750 mA
     assert worst_gap(paper_link(curve=rolling), "16-qam", [0, 7.5, 15], blocks=2) < 0.02
@@ -136,9 +152,7 @@ def test_rare_clipping_makes_the_gaussian_ber_too_hopeful_and_the_caveat_says_by
     assert 10 ** float(prediction["error_rate_caveat"].split("10^")[1]) == pytest.approx(simulation["ber"], rel=0.5)
 
 
-@pytest.mark.parametrize(
-    "seeds", [range(16), pytest.param(range(16, 100), marks=pytest.mark.slow)], ids=["few", "many"]
-)
+@pytest.mark.parametrize("seeds", [range(16), slow(range(16, 100))], ids=["few", "many"])
 @pytest.mark.parametrize("case_of", [random_case, hard_case, textbook_case, scheme_case])
 def test_random_links_stay_within_their_allowances(case_of, seeds):
     verdicts = {seed: link_verdict(*case_of(seed, SIZES[1:-1]), 1) for seed in seeds}

@@ -29,7 +29,7 @@ def gaps_db(prediction, ccdf, levels):
     return np.subtract(*(np.interp(-np.log(levels), -np.log(curve + 1e-300), THRESHOLDS_DB) for curve in curves))
 
 
-@pytest.mark.parametrize("name", ["4-qam", "16-qam"])
+@pytest.mark.parametrize("name", [pytest.param("4-qam", marks=pytest.mark.slow), "16-qam"])
 @pytest.mark.parametrize(("subcarriers", "most_db"), [(64, 0.4), (128, 0.2)])
 def test_uniform_signalling_lies_just_below_the_prediction(name, subcarriers, most_db):
     """4-QAM comes within 0.01 dB of the limit, which takes many symbols to resolve."""

@@ -46,9 +46,9 @@ _ERRORS_IN_BAND = 0.63
 
 # The relative doubts of the noise that is added to a layer. The band of an error rate takes them twice.
 _DISTORTION_DOUBT = 0.6  # it is not quite white, and the layers do not all have the same gain
-_PROPAGATION_DOUBT = 0.15
-_PROPAGATION_DOUBT_OVERSAMPLED = 0.25
-_KURTOSIS_MARGIN = 2.0
+_PROPAGATION_DOUBT = 0.15  # the errors are not quite evenly spread, and depend on the data
+_PROPAGATION_DOUBT_OVERSAMPLED = 0.25  # their share in the band is only estimated
+_KURTOSIS_MARGIN = 2.0  # a factor on the kurtosis of the LED's distortion, either way
 _RELATIVE_FLOOR = 0.02  # of an error rate
 
 

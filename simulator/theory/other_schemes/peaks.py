@@ -12,15 +12,16 @@ from simulator.arrays import Array, Values
 from simulator.model.signal import Signal
 from simulator.model.waveform import Waveform
 from simulator.theory.assumptions import not_gaussian
-from simulator.theory.departure import departure_of
-from simulator.theory.other_schemes.amplitudes import SampleAmplitudes, pulse_amplitudes
+from simulator.theory.departure import GAUSSIAN, departure_of
+from simulator.theory.finite import Amplitudes
+from simulator.theory.other_schemes.amplitudes import SampleAmplitudes, pulse_amplitudes, rectified_sum
 from simulator.theory.other_schemes.layered import layered_amplitudes
 from simulator.theory.papr import share_that_starts_a_run
 
 _ROUNDING_DB = 1e-4  # of float32, which decides whether a level that lies on a threshold reaches it
-_SLACK_DB = 0.1
+_SLACK_DB = 0.1  # by which the edges of the band move the thresholds
 _SLACK_DB_TIMES_SYMBOLS = 5.0  # more for a block of few data symbols, whose samples depend on each other more
-_RUNS_MARGIN = 1.3
+_RUNS_MARGIN = 1.3  # by which they change the expected number of runs
 _NEARLY_SURE = 0.6  # a block of nearly constant energy must have some large sample, so the CCDF may be 1 from here
 _FEWEST_SYMBOLS = 12
 _RESOLVED = 1e-11  # the least CCDF that the FFT's rounding leaves intact
@@ -69,7 +70,10 @@ def _correlated_papr(
         chance = chances.mean(axis=0)
         gaussian_level = -ndtri(chance.clip(1e-50, 1) / 2)  # the level that a Gaussian sample passes as often
         starts = share_that_starts_a_run(gaussian_level, correlation) if correlation else 1.0
-        return np.maximum(_any_of(runs * waveform.samples, chance * starts), chances.max(axis=0).clip(max=1))
+        run_starts = chance * starts
+        if waveform.scheme.dimensions == 1:  # the rows follow each other in a cycle, in which a peak starts a run
+            run_starts = np.maximum(run_starts, np.ptp(chances, axis=0) / len(chances))
+        return np.maximum(_any_of(runs * waveform.samples, run_starts), chances.max(axis=0).clip(max=1))
 
     symbols = waveform.bins.size
     slack_db = _SLACK_DB + _SLACK_DB_TIMES_SYMBOLS / symbols
@@ -107,12 +111,25 @@ def pulse_papr(
     return _correlated_papr(waveform, amplitudes, _neighbour_correlation(waveform, frequencies), thresholds_db)
 
 
+def _with_tails(layer: Amplitudes) -> Amplitudes:
+    """An Edgeworth series cuts a light tail off too soon. Taking 1 − c as exp(−c) keeps it, and errs upwards."""
+    over_gaussian = layer.weights / GAUSSIAN.weights
+    weights = GAUSSIAN.weights * np.maximum(over_gaussian, np.exp(np.minimum(over_gaussian, 1) - 1))
+    return Amplitudes(layer.values, weights / weights.sum())
+
+
 def layered_papr(waveform: Waveform, signal: Signal, pmfs: Array, layer_of: Array, thresholds_db: Array) -> Values:
     """For layered ACO: the squared peak of the sum of the clipped layers, over that sum's mean square."""
     if len(pmfs) > 1:
         return _no_ensembles(waveform)
-    values, weights = layered_amplitudes(waveform, signal, layer_of).finite
     correlation = _neighbour_correlation(waveform, waveform.bins)
-    curves = _correlated_papr(waveform, SampleAmplitudes(values, weights[None]), correlation, thresholds_db)
+
+    def curves_of(total: Amplitudes) -> Values:
+        amplitudes = SampleAmplitudes(total.values, total.weights[None])
+        return _correlated_papr(waveform, amplitudes, correlation, thresholds_db)
+
+    amplitudes = layered_amplitudes(waveform, signal, layer_of)
+    curves = curves_of(rectified_sum([_with_tails(layer) for layer in amplitudes.layers]))
+    low = np.minimum(curves["ccdf_model_low"], curves_of(amplitudes.finite)["ccdf_model_low"])
     reason = not_gaussian(departure_of(waveform, signal), waveform.phase_scrambling)
-    return curves | {"failed_assumption": reason or curves["failed_assumption"]}
+    return curves | {"ccdf_model_low": low, "failed_assumption": reason or curves["failed_assumption"]}

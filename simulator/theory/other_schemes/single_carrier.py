@@ -48,9 +48,12 @@ _DRIVE_ERROR = 0.01  # what the grid of amplitudes, and taking only some samples
 _DISTORTION_SPREAD = 1.0  # the distortion depends on the symbol that it falls on
 _INWARD_SPREAD = 2.0  # further, for an error rate: clipping moves the outer points straight towards their neighbours
 _ISI_SPREAD = 0.5  # times the kurtosis that the ISI gives the noise, instead of a share
-_TAIL_BY_KURTOSIS = 1 / 6  # twice the Cornish–Fisher term of the squared distance, κ·h²/12
-_TAIL_BY_SPREAD = 0.05
 
+# For `NoiseDoubt.tail`.
+_TAIL_BY_KURTOSIS = 1 / 6  # twice the Cornish–Fisher term of the squared distance, κ·h²/12
+_TAIL_BY_SPREAD = 0.05  # shot noise and an ADC's error change the tail as well as the variance
+
+# The limits up to which the allowances hold on random links.
 _MOST_MEAN_SHARE = 1e-3
 _MOST_ISI_KURTOSIS = 0.6
 _MOST_UNDITHERED_SHARE = 0.2
@@ -84,7 +87,7 @@ def _impairments(link: Link, frequencies: Array, power: float, emitted: Emission
 
     isi_powers = abs(np.fft.ifft(gains)[1:]) ** 2
     isi_gain = float(isi_powers.sum())
-    leaked = float((leakage(link)[abs(frequencies)] * gains**2).mean()) * emitted.light_variance / waveform.occupancy
+    leaked = float((leakage(link)[np.abs(frequencies)] * gains**2).mean()) * emitted.light_variance / waveform.occupancy
     return Impairments(
         noise=noise * float(squared_taps.mean()) / emitted.squared_gain + power / MAX_SNDR,
         isi=power * isi_gain,
