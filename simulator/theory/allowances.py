@@ -23,7 +23,7 @@ from simulator.model.link import Link
 from simulator.model.signal import Signal
 from simulator.theory.assumptions import deep_fades, interference
 from simulator.theory.operating import OperatingPoint
-from simulator.theory.rate_curves import subcarrier_mi
+from simulator.theory.rate_curves import remembered_rates
 from simulator.theory.waveform_allowances import FIRST_ORDER_MARGIN, density_at_limits, unseen_share
 
 # Relative errors of the SNDR, all fitted. ε is `Departure.epsilon`, and d the distortion's share of all the noise.
@@ -132,7 +132,7 @@ def burst_loss(signal: Signal, sndr: Array, mi: Array, kurtosis: Array) -> float
     loss = _BURST_LOSS * np.log1p(np.minimum(kurtosis, _BURST_KURTOSIS_CAP))
     at_risk = signal.entropies - mi
     if (loss > at_risk).any():  # otherwise the limit cannot bind, and the integral is saved
-        at_risk = signal.entropies - subcarrier_mi(signal, sndr / (1 + _BURST_STRENGTH * kurtosis))
+        at_risk = signal.entropies - remembered_rates(signal, sndr / (1 + _BURST_STRENGTH * kurtosis), "mi")[0]
     return float(np.minimum(loss, at_risk).sum()) / loss.size
 
 

@@ -8,7 +8,8 @@ from simulator.arrays import Array, Values
 from simulator.model.link import Link
 from simulator.model.signal import Signal
 from simulator.theory.allowances import SndrDoubt, burst_loss, evm_allowance, rate_allowance
-from simulator.theory.rate_curves import rates_and_slopes
+from simulator.theory.information import subcarrier_rates
+from simulator.theory.rate_curves import remembered_rates
 
 
 def circular_sndr(link: Link, sndr: Array) -> Array:
@@ -25,7 +26,8 @@ def predict_rates(
     """
     subcarriers = sndr.size
     circular = circular_sndr(link, sndr)
-    mi, mi_slope, gmi, gmi_slope = rates_and_slopes(signal, circular)
+    mi, mi_slope = subcarrier_rates(signal, circular, "mi")  # to the last digit what the optimisers report
+    gmi, gmi_slope = remembered_rates(signal, circular, "gmi")
     bursts = min(burst_loss(signal, circular, mi, doubt.kurtosis), most_burst_loss)
 
     powers = signal.powers
@@ -34,8 +36,8 @@ def predict_rates(
     values = {
         "mi_analytic": mi.sum() / subcarriers,
         "mi_model_error": rate_allowance(link, sndr, mi_slope, doubt, bursts),
-        # One code spans all subcarriers, those of negative rate too.
-        "gmi_analytic": max(gmi.sum() / subcarriers, 0.0),
+        # One code spans all subcarriers, those of negative rate too. Only rounding could put the GMI above the MI.
+        "gmi_analytic": max(min(gmi.sum(), mi.sum()) / subcarriers, 0.0),
         "gmi_model_error": rate_allowance(link, sndr, gmi_slope, doubt, bursts),
         "mi_gaussian": link.waveform.scheme.dimensions / 2 * np.log2(1 + sndr).sum() / subcarriers,
         "subcarrier_sndr_analytic": sndr,

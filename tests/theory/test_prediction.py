@@ -13,7 +13,7 @@ from simulator.theory.information import subcarrier_rates
 from simulator.theory.operating import operating_point
 from simulator.theory.prediction import predict
 from simulator.theory.printed import PrintedPhiModel
-from simulator.theory.rate_curves import rates_and_slopes
+from simulator.theory.rate_curves import remembered_rates
 from tests.agreement import predicted
 from tests.links import UNCLIPPED, driven, paper_link
 from tests.random_links import CURRENTS
@@ -93,7 +93,7 @@ def test_the_remembered_rate_curves_are_those_of_the_quadrature(name):
     sndr = np.geomspace(0.05, 2000, 23)
     signal = Signal.flat(driven(paper_link(), name, 3), sndr.size)
     direct = np.concatenate([subcarrier_rates(signal, sndr, objective) for objective in ("mi", "gmi")])
-    remembered = rates_and_slopes(signal, sndr)
+    remembered = np.concatenate([remembered_rates(signal, sndr, objective) for objective in ("mi", "gmi")])
     assert remembered[::2] == pytest.approx(direct[::2], abs=1e-6)
     assert remembered[1::2] == pytest.approx(direct[1::2], abs=1e-4)
 
