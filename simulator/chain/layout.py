@@ -12,6 +12,8 @@ from simulator.native.jit import stage
 from simulator.native.simd import aligned
 from simulator.native.transposition import columns_to_lanes, lanes_to_columns
 
+_CACHE_LINE = 64  # bytes
+
 
 def batches_for(symbols: int) -> int:
     return -(-symbols // LANES)
@@ -62,14 +64,16 @@ def _restack(rows: Array, offset: float, scale: float, stack: Array) -> bool:
 
 def real_rows(stack: Array, offset: float = 0.0, scale: float = 1.0) -> Array:
     """float64[symbol, column] of (stack + offset)·scale."""
-    rows = np.empty((len(stack) * LANES, stack[0].size // LANES))
+    spare = np.empty(stack.size + _CACHE_LINE // 8)
+    first = -spare.__array_interface__["data"][0] % _CACHE_LINE // 8  # so that no vector straddles two lines
+    rows = spare[first : first + stack.size].reshape(len(stack) * LANES, -1)
     _unstack(stack.reshape(-1, LANES), float(offset), float(scale), rows.reshape(LANES, -1))
     return rows
 
 
 def fill_real(stack: Array, rows: Array, offset: float = 0.0, scale: float = 1.0) -> bool:
     """The inverse of `real_rows`, into a given stack. Returns whether every value is finite."""
-    by_lane = np.require(rows, float, "CW").reshape(LANES, -1)
+    by_lane = np.ascontiguousarray(rows, float).reshape(LANES, -1)
     return _restack(by_lane, float(offset), float(scale), stack.reshape(-1, LANES))
 
 
@@ -80,7 +84,7 @@ def complex_rows(stack: Array) -> Array:
 
 def fill_complex(stack: Array, rows: Array) -> bool:
     """The inverse of `complex_rows`, into a given stack. Returns whether every value is finite."""
-    return fill_real(stack, np.require(rows, complex, "CW").view(float))
+    return fill_real(stack, np.ascontiguousarray(rows, complex).view(float))
 
 
 def to_complex(batch: Array) -> Array:

@@ -155,7 +155,9 @@ class Plugins:
             # A division by 0 is no fault if the method mends it. What it returns is checked.
             with blaming(owner, method), np.errstate(all="ignore"):
                 returned = method(rows, batch)
-            rows = np.require(checked_return(owner, method, returned, shape, dtype), requirements="W")
+            rows = checked_return(owner, method, returned, shape, dtype)
+            if not rows.flags.writeable:  # the next plug-in may work in place
+                rows = rows.copy()
             if not chunk.replace(stage, rows, stack):
                 refuse_not_finite(owner, method)
             if stage == "symbols" and rows[:, ~chunk.signal.active].any():
