@@ -72,7 +72,7 @@ def check_curves(figure, result, y):
 
 def check_map(figure, result, y):
     plot, *_ = figure.axes
-    predicted = result[f"{y}_analytic"]
+    predicted = result[f"{y}_analytic"] / (1e6 if y.endswith("bit_rate") else 1)
     assert plot.collections[0].zmin >= predicted.min()
     assert any(f"highest {predicted.max():.3f}" in axes.get_title() for axes in figure.axes)
 

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from simulator.api.arguments import checked_link, driven_constellation, key_of, numbers, rows
 from simulator.arrays import Array, Arrays
+from simulator.chain.batch import LANES
 from simulator.chain.numpy_modem import zero_forced
 from simulator.chain.trace import trace, travel
 from simulator.errors import InputError
@@ -77,8 +78,14 @@ def propagate(link: Link, samples: ArrayLike, *, seed: int = 1) -> Arrays:
     [220.0, 330.0, 440.0]
     """
     given = numbers("samples", samples, float)
-    stages = travel(checked_link(link), given.ravel().clip(-1e30, 1e30), key_of(seed))
-    return {name: values.reshape(given.shape) for name, values in stages.items()}
+    stream = given.ravel().clip(-1e30, 1e30)
+    if checked_link(link).is_cyclic:
+        period = link.waveform.period
+        if stream.size % period:
+            raise InputError(f"samples: this link's channel acts on whole OFDM symbols, each of {period} samples")
+        stream = np.pad(stream, (0, -stream.size % (LANES * period)))  # so that no symbol straddles two lanes
+    stages = travel(link, stream, key_of(seed))
+    return {name: values[: given.size].reshape(given.shape) for name, values in stages.items()}
 
 
 def _spectrum(link: Link, channel: ArrayLike) -> Array:

@@ -66,7 +66,7 @@ def assemble(
 ) -> Chain:
     """The fused loop wherever nothing has to act between the stages."""
     transmitter, modem = plan_transmitter(link.waveform, signal)
-    if isinstance(modem, CompiledModem) and not (detector or staged):
+    if isinstance(modem, CompiledModem) and not (detector or staged or link.is_cyclic):
         if not plugins:
             return FusedChain(link, signal, transmitter, modem)
         if can_resume(link, plugins):
@@ -112,7 +112,7 @@ class Simulation:
         chain.seed(self.key, purpose, index)
         chain.modem.tune(conditions)
         overhang = self.link.taps.size - 1 - waveform.prefix_samples
-        if overhang > 0:
+        if overhang > 0 and not self.link.is_cyclic:
             chain.send(LANES * math.ceil(overhang / waveform.period), GAIN)
         chain.clear()
 

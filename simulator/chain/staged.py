@@ -15,6 +15,7 @@ from simulator.chain.assembly import Chain
 from simulator.chain.batch import LANES, get_complex, put_complex, times
 from simulator.chain.channel import ChannelStream
 from simulator.chain.chunk import Chunk
+from simulator.chain.cyclic import CyclicChannel
 from simulator.chain.layout import Stacks, batches_for
 from simulator.chain.led import LedStage, clip, emit
 from simulator.chain.modem import Conditions, Modem, inverse
@@ -136,7 +137,7 @@ class StagedChain(Chain):
         self.plugins, self.buffers = self.front.plugins, self.front.buffers
         self.changes_symbols = bool(self.plugins.stages & {"symbols", "equalised"})
         self.detector = detector
-        self.channel = ChannelStream(link)
+        self.channel = CyclicChannel(link) if link.is_cyclic else ChannelStream(link)
         self.chunk = Chunk(link, signal)  # the last one that was sent
 
     def seed(self, key: bytes, purpose: str, index: int) -> None:

@@ -1,15 +1,17 @@
 """The optical path, and the filter that it makes together with the LED's bandwidth."""
 
-import hashlib
 import math
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 
 from simulator.arrays import Array
 from simulator.errors import InputError
 from simulator.limits import MAX_CHANNEL_TAPS
+from simulator.model.channel_model import ChannelModel, Filter, Sampling
+
+PAPER_GAIN = 3e-6
 
 _NEGLIGIBLE = 1e-4  # share of a response that may be cut from each of its ends
 _NEGLIGIBLE_TAP = 1e-7  # relative to the largest
@@ -36,32 +38,18 @@ def lambertian_gain(
 
 
 @dataclass(frozen=True, eq=False)
-class Channel:
-    """Paths that arrive at `times_s` with optical `gains`. A flat channel has one.
-
-    Channels with the same paths are equal, so that the points of a sweep share the design of their filter.
-    """
+class Channel(ChannelModel):
+    """Paths that arrive at `times_s` with optical `gains`. A flat channel has one."""
 
     times_s: Array
     gains: Array
-
-    @cached_property
-    def _digest(self) -> bytes:
-        """Of every field."""
-        return hashlib.sha256(np.concatenate([self.times_s, self.gains], dtype=float).tobytes()).digest()
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Channel) and self._digest == other._digest
-
-    def __hash__(self) -> int:
-        return hash(self._digest)
 
     @property
     def gain(self) -> float:
         """The DC gain h."""
         return float(self.gains.sum())
 
-    def taps(self, sample_rate_hz: float, led_bandwidth_hz: float | None, prefix: int) -> Array:
+    def filter(self, sampling: Sampling, led_bandwidth_hz: float | None) -> Filter:
         """The channel and a first-order LED as a FIR filter whose taps sum to 1.
 
         The filter is the band-limited version of the true response. The receiver's timing puts the first arrival at
@@ -70,8 +58,8 @@ class Channel:
         the sample grid keeps its taps.
         """
         if self.gains.size == 1 and led_bandwidth_hz is None:
-            return np.ones(1)
-        return _designed_taps(self, sample_rate_hz, led_bandwidth_hz, prefix).copy()
+            return Filter(np.ones(1))
+        return Filter(_designed_taps(self, sampling.rate_hz, led_bandwidth_hz, sampling.prefix).copy())
 
 
 @lru_cache(maxsize=256)

@@ -7,13 +7,14 @@ from functools import cached_property
 import numpy as np
 
 from simulator.arrays import Array
-from simulator.model.channel import Channel
+from simulator.model.channel_model import ChannelModel, Filter, Sampling
 from simulator.model.led import Led
 from simulator.model.receiver import Receiver
 from simulator.model.waveform import Waveform
 
 _ELECTRON_MA_S = 1.602176634e-16  # q, in mA·s
 _ADC_NOISE_MARGIN = 4.0  # standard deviations
+_NOISE_IN_THE_DARK = 1.0  # mA² at least, or a receiver without noise would recover the dark channel's trace of light
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +23,7 @@ class Link:
 
     waveform: Waveform
     led: Led
-    channel: Channel
+    channel: ChannelModel
     receiver: Receiver
 
     def with_bias(self, bias_ma: float) -> "Link":
@@ -38,8 +39,13 @@ class Link:
 
     @property
     def thermal_noise(self) -> float:
-        """BN0/ρ²: the receiver's noise on one subcarrier, seen at the LED, in mA²."""
-        return self.receiver.bandwidth_hz * self.receiver.noise_psd / self.gain**2
+        """BN0/ρ²: the noise on one subcarrier that does not depend on the signal, seen at the LED, in mA².
+
+        Ambient light of the power P adds its shot noise, 2qγP, to N0.
+        """
+        ambient_psd = 2 * _ELECTRON_MA_S * self.receiver.responsivity * self.channel.ambient_mw
+        noise = self.receiver.bandwidth_hz * (self.receiver.noise_psd + ambient_psd) / self.gain**2
+        return max(noise, _NOISE_IN_THE_DARK) if self.channel.optical_gain == 0 else noise
 
     @property
     def shot_noise_per_ma(self) -> float:
@@ -62,17 +68,19 @@ class Link:
     def adc(self) -> tuple[float, float]:
         """The ADC's lowest level and its step, in mA of photocurrent; the step is 0 without an ADC.
 
-        Its levels span the LED's whole range of light, and on each side the most that the filter's ringing can
-        overshoot and four standard deviations of noise.
+        Its levels span all that the filter can make of the LED's range of light, its ringing included, and on each side
+        four standard deviations of noise. The filter acts on the light's departure from its value at the bias.
         """
         if self.receiver.adc_bits is None:
             return 0.0, 0.0
         low, high = self.led.light_range
         noise_variance = (self.thermal_noise + self.shot_noise_per_ma * high) * self.waveform.oversampling
-        overshoot = (high - low) * abs(float(self.taps[self.taps < 0].sum()))
-        margin = _ADC_NOISE_MARGIN * math.sqrt(noise_variance) + overshoot
-        steps = 2**self.receiver.adc_bits - 1
-        return self.gain * (low - margin), self.gain * (high - low + 2 * margin) / steps
+        margin = _ADC_NOISE_MARGIN * math.sqrt(noise_variance)
+        resting = self.led.resting_light
+        swings = np.outer(self.taps, [low - resting, high - resting])  # [tap, end of the range]
+        lowest = resting + float(swings.min(axis=1).sum()) - margin
+        highest = resting + float(swings.max(axis=1).sum()) + margin
+        return self.gain * lowest, self.gain * (highest - lowest) / (2**self.receiver.adc_bits - 1)
 
     @property
     def adc_noise(self) -> float:
@@ -80,14 +88,38 @@ class Link:
         _, step = self.adc
         return (step / self.gain) ** 2 / (12 * self.waveform.oversampling)
 
+    @property
+    def sampling(self) -> Sampling:
+        """A single carrier's band is the whole of it."""
+        waveform = self.waveform
+        if waveform.scheme.multicarrier:
+            band = range(waveform.bins[0], waveform.bins[-1] + 1)
+        else:
+            band = range(1, waveform.subcarriers // 2)
+        return Sampling(self.sample_rate_hz, waveform.samples, waveform.prefix_samples, band)
+
+    @cached_property
+    def _filter(self) -> Filter:
+        return self.channel.filter(self.sampling, self.led.bandwidth_hz)
+
     @cached_property
     def taps(self) -> Array:
-        """LED bandwidth and channel as one FIR filter at the sample rate, with unit DC gain."""
-        return self.channel.taps(self.sample_rate_hz, self.led.bandwidth_hz, self.waveform.prefix_samples)
+        """LED bandwidth and channel as one FIR filter at the sample rate, relative to ρ.
+
+        They sum to 1, unless the channel is a measured response or a list of SNRs.
+        """
+        return self._filter.taps
+
+    @property
+    def is_cyclic(self) -> bool:
+        """Whether the taps act on each symbol by itself, as a circular convolution, however short the prefix is."""
+        return self._filter.is_cyclic
 
     @cached_property
     def spill(self) -> Array:
         """For each tap, the share of the FFT window that it fills with earlier symbols."""
+        if self.is_cyclic:
+            return np.zeros(self.taps.size)
         beyond_prefix = np.arange(self.taps.size) - self.waveform.prefix_samples
         return np.clip(beyond_prefix / self.waveform.samples, 0, 1)
 

@@ -13,6 +13,7 @@ from simulator.readers.table.columns import Column, Selection, Table
 from simulator.readers.table.quantities import Quantity, best_columns, find_pair, with_header_factor
 from simulator.readers.table.units import TIME_EXPONENTS, factor_of, unit_of, words
 from simulator.readers.table.workbooks import SheetChoice
+from simulator.readers.touchstone import is_touchstone
 
 _KEY = "channel.columns"
 _IEEE_TIME, _IEEE_GAIN = "averun1", "averun2"  # the 802.11bb reference channels, whose time is in ns
@@ -36,7 +37,7 @@ def read_impulse_response(
     sheet: str | int | None = None,
 ) -> tuple[Array, Array]:
     """Time in s, strictly ascending, and the taps, whose sum is the positive DC gain; both float64[K], K ≥ 1."""
-    if path.suffix.lower() in (".s1p", ".s2p", ".s4p"):
+    if is_touchstone(path):
         raise InputError(f"{path}: a Touchstone file holds a frequency response; give it as channel.frequency_response")
     table = read_table(path, SheetChoice(sheet, "channel.sheet", _names_taps))
     if time_unit is None:

@@ -42,7 +42,11 @@ def light(led: Led, current_ma: Array) -> Array:
 
 
 def photocurrent(link: Link, light_ma: Array) -> Array:
-    """The rows follow each other in time, after darkness."""
+    """The rows follow each other in time, after darkness. A cyclic channel takes each symbol by itself."""
+    if link.is_cyclic:
+        bodies = link.waveform.without_prefix(light_ma)
+        spectra = np.fft.fft(bodies.reshape(-1, link.waveform.samples)) * np.fft.fft(link.taps)
+        return link.gain * link.waveform.with_prefix(np.fft.ifft(spectra).real.reshape(bodies.shape))
     return link.gain * np.convolve(light_ma.ravel(), link.taps)[: light_ma.size].reshape(light_ma.shape)
 
 

@@ -20,6 +20,8 @@ _AXIS_NAMES = {
     "led.bias_ma": "Bias",
     "led.bias_db": "Bias",
     "led.bandwidth_hz": "LED bandwidth",
+    "channel.x_m": "x",
+    "channel.y_m": "y",
     "waveform.subcarriers": "N",
     "waveform.scheme": "Scheme",
     "constellation.name": "Constellation",

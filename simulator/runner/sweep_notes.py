@@ -25,8 +25,7 @@ def _holder_of_snr(study: Study) -> tuple[str, float] | None:
 
 def _noise_at_led(study: Study) -> float:
     """BN0/ρ² in mA², with the N0 of the receiver's keys: all that the link's budget comes down to."""
-    keys = study.settings.receiver
-    return keys.bandwidth_hz * keys.noise_psd_ma2_per_hz / study.link.gain**2
+    return study.link.thermal_noise
 
 
 def _cancelled(axis: str, holder: str) -> str:

@@ -91,6 +91,13 @@ _NEEDS_IF_SWEPT = needs_by_key(
         (("stop.symbols",), Need("on a study that simulates nothing", is_simulated)),
         (("seed",), Need("on the study capacity, which draws nothing here", _draws_numbers)),
         (("drive.*",), Need("on the PAPR, which is a ratio", sees_the_link)),
+        (
+            ("drive.ebn0_db", "drive.esn0_db", "drive.rms_ma"),
+            Need(
+                "on the listed SNRs, which hold anew at each drive unless channel.snr_rms_ma ties them to one",
+                lambda settings: not settings.channel.lists_snrs or settings.channel.snr_rms_ma is not None,
+            ),
+        ),
     )
 )
 """Scenarios carry these from one study to another, so only a sweep of one shows that an effect is expected."""

@@ -6,6 +6,7 @@ from simulator.arrays import Arrays, Values
 from simulator.model.link import Link
 from simulator.model.signal import Signal
 from simulator.settings.point import Point
+from simulator.studies.channel_values import channel_values
 from simulator.studies.chosen import Chosen, describe
 from simulator.studies.conventions import conventions, settle
 from simulator.studies.notes import link_notes, search_notes
@@ -81,6 +82,7 @@ class Capacity(Study):
             "subcarrier_entropy": signal.entropies,
             "subcarrier_power": signal.powers,
         }
+        values |= channel_values(self.settings.channel, link)
         if waveform.scheme.multicarrier:
             values["subcarrier_frequency"] = waveform.bins * (link.sample_rate_hz / waveform.samples)
         if self.goal.loading == "bits":

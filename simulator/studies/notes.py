@@ -1,6 +1,5 @@
 """Warnings about settings that are valid, but whose effect is easy to overlook."""
 
-
 from simulator.model.goal import Goal
 from simulator.model.link import Link
 from simulator.settings.keys import KEYS
@@ -24,6 +23,8 @@ def size_notes(link: Link) -> list[str]:
 
 
 def _prefix_notes(point: Point, link: Link) -> list[str]:
+    if link.is_cyclic:
+        return []
     waveform, energy = link.waveform, link.taps**2
     late = energy[waveform.prefix_samples + 1 :].sum() / energy.sum()
     notes = []

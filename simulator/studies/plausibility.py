@@ -4,6 +4,7 @@ import numpy as np
 
 from simulator.model.link import Link
 from simulator.settings.point import Point
+from simulator.studies.channel_notes import channel_notes
 
 _MOST_W_PER_A = 2.76  # hc/(qλ) at 450 nm: every electron gives one blue photon, and all electrical power becomes light
 _EFFICIENCY_MISMATCH = 1.5  # a ratio that moves Eb/N0 by 3.5 dB
@@ -21,7 +22,7 @@ def plausibility_notes(point: Point, link: Link) -> list[str]:
         _too_much_gain(point, link),
         _missing_labels(point),
     )
-    return [note for note in notes if note]
+    return [note for note in notes if note] + channel_notes(point, link)
 
 
 def _too_much_light(point: Point, link: Link) -> str | None:
@@ -85,17 +86,22 @@ def _too_much_gain(point: Point, link: Link) -> str | None:
     gain = link.channel.gain
     impossible = "but no passive channel has a gain above 1"
     if keys.impulse_response is not None:
+        taps = point.data["channel"].arrays["gain"]
+        gain = float(taps.sum())
         advice = "if they are normalised or in other units, channel.tap_scale multiplies them"
         if gain > 1 + 1e-6:
             return f"the taps of channel.impulse_response sum to {gain:.4g}, {impossible}; {advice}"
-        if max(gain, link.channel.gains.max()) >= _NORMALISED_GAIN:
+        if max(gain, taps.max()) >= _NORMALISED_GAIN:
             return f"the taps of channel.impulse_response sum to {gain:.4g}, as if next to no light were lost; {advice}"
         return None
     if gain <= 1:
         return None
-    if keys.distance_m is not None:
+    if keys.frequency_response is not None:
+        return f"with channel.frequency_response the gain is {gain:.4g}, {impossible}; see channel.response_level"
+    if keys.is_lambertian:
+        source = f"distance_m = {keys.distance_m:g}" if keys.distance_m else f"height_m = {keys.height_m:g}"
         return (
-            f"channel.distance_m = {keys.distance_m:g} gives a gain of {gain:.4g}, {impossible}; "
+            f"channel.{source} gives a gain of {gain:.4g}, {impossible}; "
             "the Lambertian model needs a beam much wider than channel.area_m2"
         )
     return f"channel.gain = {gain:g}, {impossible}; it is a ratio of optical powers such as 3e-6, and is not in dB"

@@ -1,4 +1,4 @@
-"""A quantity as colours over two sweep axes."""
+"""A quantity as colours over two sweep axes. The floor of a room is drawn to scale, with its LEDs."""
 
 from collections.abc import Sequence
 
@@ -19,6 +19,9 @@ from simulator.results.result import Result
 
 _USUAL_FROM = 10  # values on the second axis, beyond which curves would be a thicket
 _COLOUR_STEPS = 24
+_SMALL = 0.01  # three decimals would say too little of smaller values, such as the gain of a channel
+_BESIDE = (1.04, 0.0, 0.05, 1.0)  # the place of a colour bar as high as its map: left, bottom, width and height
+_FLOOR = ["channel.x_m", "channel.y_m"]
 
 
 def _source(result: Result, base: str) -> tuple[str, str]:
@@ -33,6 +36,16 @@ def _source(result: Result, base: str) -> tuple[str, str]:
     return (f"{base}_analytic", "predicted") if f"{base}_analytic" in result else (base, "")
 
 
+def _mark_leds(plot: Axes, legend: Legend, result: Result, along: Sequence[str]) -> None:
+    """Each LED that the points of the map have."""
+    if "led_x_m" not in result:
+        return
+    places = np.column_stack([result[axis.replace("channel.", "led_")].ravel() for axis in along])
+    x, y = np.unique(places[~np.isnan(places).any(axis=1)], axis=0).T
+    (marks,) = plot.plot(x, y, "o", color="black", markerfacecolor="white", markersize=7)
+    legend.explain("an LED", marks)
+
+
 class Map(Kind):
     name = "map"
     alone = True
@@ -42,13 +55,17 @@ class Map(Kind):
     def suits(cls, result: Result, choices: Choices, overlaid: bool) -> Fit:
         axes = [axis for axis in numeric_axes(result) if axis not in choices.panels]
         crowded = len(axes) > 1 and result[axes[1]].size >= _USUAL_FROM
-        return Fit.THIS_SWEEP if crowded and not overlaid and not sweeps_noise(axes) else Fit.NONE
+        is_floor = set(_FLOOR) <= set(axes) and choices.x is None
+        return Fit.THIS_SWEEP if (crowded or is_floor) and not overlaid and not sweeps_noise(axes) else Fit.NONE
 
     def __init__(self, result: Result, choices: Choices) -> None:
         super().__init__(result, choices)
         usual = "mi" if "mi" in scalar_names(result) else "symbols"
         self.quantity = scalar_quantity(result, choices.y or usual, "plot.y")
-        self.along = sorted(numeric_axes(result), key=lambda axis: (axis != choices.x, axis in choices.panels))[:2]
+        axes = numeric_axes(result)
+        if set(_FLOOR) <= set(axes):
+            axes = list(dict.fromkeys(_FLOOR + axes))
+        self.along = sorted(axes, key=lambda axis: (axis != choices.x, axis in choices.panels))[:2]
         if len(self.along) < 2:
             raise InputError("a map needs two sweep axes of finite numbers")
         self.is_error_rate = self.quantity in ERROR_RATES
@@ -68,7 +85,8 @@ class Map(Kind):
 
     def _mark_best(self, plot: Axes, legend: Legend, result: Result, x: Array, y: Array) -> None:
         values = self._grid(result, self.source)
-        word, find, digits = ("lowest", np.nanargmin, ".2g") if self.is_error_rate else ("highest", np.nanargmax, ".3f")
+        word, find = ("lowest", np.nanargmin) if self.is_error_rate else ("highest", np.nanargmax)
+        digits = ".2g" if self.is_error_rate else ".3g" if np.nanmax(abs(values)) < _SMALL else ".3f"
         best = np.unravel_index(find(values), values.shape)
         (star,) = plot.plot(x[best[1]], y[best[0]], "*", color="#D55E00", markersize=10, clip_on=False)
         legend.explain(f"the {word} on the grid", star)
@@ -94,7 +112,13 @@ class Map(Kind):
         levels = MaxNLocator(_COLOUR_STEPS).tick_values(span.min(), span.max())
         remark = f"{self.origin}, as log10" if self.is_error_rate else self.origin
         label = f"{scale_and_label(self.quantity)[1]}\n{remark}".strip()
-        plot.figure.colorbar(plot.contourf(x, y, colours, levels=levels, cmap="viridis"), ax=plot, label=label)
+        contours = plot.contourf(x, y, colours, levels=levels, cmap="viridis")
+        if set(self.along) == set(_FLOOR):
+            plot.set(aspect="equal", xlim=(x[0], x[-1]), ylim=(y[0], y[-1]))
+            plot.figure.colorbar(contours, cax=plot.inset_axes(_BESIDE), label=label)
+            _mark_leds(plot, legend, result, self.along)
+        else:
+            plot.figure.colorbar(contours, ax=plot, label=label)
         if np.isnan(colours).any():
             legend.explain("white: no errors seen, or no value" if self.is_error_rate else "white: no value")
         self._mark_best(plot, legend, result, x, y)

@@ -1,33 +1,123 @@
-"""The table `channel`: the optical path from the LED to the photodiode."""
+"""The table `channel`: the optical path from the LED to the photodiode.
+
+Its paths come from one of `gain`, `impulse_response`, `distance_m` and `height_m`. A `frequency_response` multiplies
+them. A list of SNRs or a `measurement` stands for the whole link after the LED's curve.
+"""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated, Literal
+
+from pydantic import BeforeValidator, Field
 
 from simulator.arrays import Arrays
-from simulator.settings.fields import Columns, FileKeys, Flat, Section, key
-from simulator.settings.needs import is_set
+from simulator.limits import MAX_CHANNEL_GAIN, MAX_LEDS, MAX_SUBCARRIERS, MIN_CHANNEL_GAIN
+from simulator.model.channel import PAPER_GAIN
+from simulator.settings.fields import ANY_CASE, ONE_OR_MORE, Columns, FileKeys, Flat, Section, key
+from simulator.settings.needs import Need, is_set
 
 if TYPE_CHECKING:
     from simulator.settings.inputs import Data
     from simulator.settings.keys import Settings
 
+LEAST_RELATIVE_PEAK = 1e-3
+"""A response that stays below this is taken as the optical gain itself, which in a room is about 1e-6 to 1e-4."""
+
+_FARTHEST_M = 1e6
+
+
+def _places(value: object) -> object:
+    """One place may stand alone, as [x, y]."""
+    is_one = isinstance(value, tuple) and bool(value) and not isinstance(value[0], tuple)
+    places = (value,) if is_one else value
+    if not isinstance(places, tuple) or not all(isinstance(each, tuple) and len(each) in (2, 3) for each in places):
+        raise ValueError("expected a list of [x, y] or [x, y, height]")
+    return places
+
+
+def _is_result(name: str | None) -> bool:
+    return name is not None and name.lower().endswith((".h5", ".hdf5"))
+
+
+Places = Annotated[
+    tuple[tuple[Annotated[float, Field(ge=-_FARTHEST_M, le=_FARTHEST_M)], ...], ...], BeforeValidator(_places)
+]
+Decibels = Annotated[tuple[Annotated[float, Field(le=200)], ...], ONE_OR_MORE]
+Ratios = Annotated[tuple[Annotated[float, Field(ge=0, le=1e20)], ...], ONE_OR_MORE]
+Format = Annotated[Literal["magnitude", "power", "db", "real-imag"], ANY_CASE]
+Level = Annotated[Literal["relative", "absolute", "normalised"], ANY_CASE]
+
+_PATHS = ("channel.gain", "channel.impulse_response", "channel.distance_m", "channel.height_m")
+_PLACES = ("channel.x_m", "channel.y_m", "channel.leds_m", "channel.field_of_view_deg")
+_BEAM = ("channel.half_power_angle_deg", "channel.area_m2")
+_MEASURED = ("frequency_response", "snr_file", "snr_db", "snr_linear", "measurement")
+_INCLUDED = "with a list of SNRs or a measurement, which includes it already"
+
 
 class ChannelKeys(Section):
-    gain: float | None = key(None, "h, the gain of a flat channel. Default: 3e-6", 3e-6, ge=1e-15, le=1e6)
+    gain: float | None = key(
+        None, "h, the gain of a flat channel. Default: 3e-6", PAPER_GAIN, ge=MIN_CHANNEL_GAIN, le=MAX_CHANNEL_GAIN
+    )
+
     impulse_response: str | None = key(None, "A file of taps, in place of a gain", "room.csv")
     columns: Columns | None = key(None, "Its columns of time and gain, or just that of gain", (1, 2))
     time_unit: str | None = key(None, "s, ms, us, ns or ps, where its header has no unit", "ns")
     tap_spacing_ns: float | None = key(None, "The time from tap to tap, where it has no times", 10, ge=1e-6, le=1e9)
     tap_scale: float | None = key(None, "A factor on its taps, if they are normalised", 3e-6, ge=-1e15, le=1e15)
     sheet: str | int | None = key(None, "Its sheet by name or number, if it is a workbook with several", "Sheet1")
+
     distance_m: float | None = key(None, "A Lambertian line of sight, in place of a gain", 2.0, ge=1e-6, le=1e9)
     irradiance_deg: float = key(0.0, "Its angle to the LED's axis", ge=0, lt=90)
     incidence_deg: float = key(0.0, "Its angle to the photodiode's axis", ge=0, lt=90)
     half_power_angle_deg: float = key(60.0, "The LED's semi-angle at half power", ge=0.01, lt=90)
     area_m2: float = key(1e-4, "The photodiode's area", gt=0, le=1e3)
 
+    height_m: float | None = key(
+        None, "A room, in place of a gain: the LEDs' height above the photodiode", 2.0, ge=1e-6, le=_FARTHEST_M
+    )
+    leds_m: Places = key(
+        ((0.0, 0.0),), "Each LED's [x, y], or [x, y, height] if it has its own", min_length=1, max_length=MAX_LEDS
+    )
+    x_m: float = key(0.0, "The photodiode's place along x", ge=-_FARTHEST_M, le=_FARTHEST_M)
+    y_m: float = key(0.0, "The photodiode's place along y", ge=-_FARTHEST_M, le=_FARTHEST_M)
+    field_of_view_deg: float = key(90.0, "The largest angle from the vertical at which it sees an LED", gt=0, le=90)
+    ambient_mw: float = key(0.0, "Ambient light on the photodiode, whose shot noise adds to N0", ge=0, le=1e9)
+
+    frequency_response: str | None = key(None, "A measured response, as a table or in Touchstone", "link.s2p")
+    response_columns: Columns | None = key(None, 'Its frequency, values and phase, or a name such as "S21"', (1, 2))
+    response_sheet: str | int | None = key(None, "Its sheet, if it is a workbook with several", "Sheet1")
+    response_format: Format | None = key(None, "What its values are, where its header does not say", "db")
+    decibels: Annotated[Literal["20log", "10log"], ANY_CASE] | None = key(
+        None, "Whether its dB are electrical, as by default, or optical", "20log"
+    )
+    frequency_unit: str | None = key(None, "Hz, kHz, MHz or GHz, where its header has no unit", "MHz")
+    phase_unit: Annotated[Literal["deg", "rad"], ANY_CASE] | None = key(None, "Where its header has none", "deg")
+    response_level: Level | None = key(None, "Default: absolute if it stays below 1e-3, else relative", "normalised")
+    extrapolation: Annotated[Literal["slope", "hold"], ANY_CASE] | None = key(
+        None, "Default: slope, for up to half of the subcarriers beyond its ends", "hold"
+    )
+
+    snr_db: Decibels | None = key(
+        None,
+        "The SNR of each subcarrier, in place of a channel",
+        (20, 18, 15),
+        min_length=1,
+        max_length=MAX_SUBCARRIERS,
+    )
+    snr_linear: Ratios | None = key(None, "The same as ratios", (100, 63, 32), min_length=1, max_length=MAX_SUBCARRIERS)
+    snr_file: str | None = key(None, "The same from a file", "snr.csv")
+    snr_columns: Columns | None = key(None, "Its SNRs, after any subcarrier numbers or frequencies", (1, 2))
+    snr_sheet: str | int | None = key(None, "Its sheet, if it is a workbook with several", "Sheet1")
+    snr_unit: Annotated[Literal["db", "linear"], ANY_CASE] | None = key(None, "Where its header has none", "db")
+    snr_frequency_unit: str | None = key(None, "Hz, kHz, MHz or GHz, where its header has no unit", "MHz")
+    snr_rms_ma: float | None = key(
+        None, "The drive at which the SNRs hold. Default: the scenario's own", 100, ge=1e-6, le=1e9
+    )
+
+    measurement: str | None = key(None, "A result of `pcs-ofdm receive`, in place of a channel", "measured.h5")
+
     RIVALS = (
-        ("channel.gain", "channel.impulse_response", "channel.distance_m"),
+        _PATHS,
+        tuple(f"channel.{name}" for name in _MEASURED),
         ("channel.time_unit", "channel.tap_spacing_ns"),
     )
     FILES = (
@@ -36,23 +126,115 @@ class ChannelKeys(Section):
             ("channel.impulse_response",),
             ("channel.columns", "channel.time_unit", "channel.tap_spacing_ns", "channel.tap_scale", "channel.sheet"),
         ),
+        FileKeys(
+            "response",
+            ("channel.frequency_response",),
+            (
+                "channel.response_columns",
+                "channel.response_sheet",
+                "channel.response_format",
+                "channel.decibels",
+                "channel.frequency_unit",
+                "channel.phase_unit",
+            ),
+        ),
+        FileKeys(
+            "snr",
+            ("channel.snr_file",),
+            ("channel.snr_columns", "channel.snr_sheet", "channel.snr_unit", "channel.snr_frequency_unit"),
+        ),
+        FileKeys("measurement", ("channel.measurement",)),
     )
     NEEDS = (
+        (("channel.irradiance_deg", "channel.incidence_deg"), is_set("channel.distance_m")),
+        (_BEAM, Need("without channel.distance_m or channel.height_m", lambda keys: keys.channel.is_lambertian)),
+        (_PLACES, is_set("channel.height_m")),
+        (("channel.response_level", "channel.extrapolation"), is_set("channel.frequency_response")),
+        (("channel.snr_rms_ma",), Need("without a list of SNRs", lambda keys: keys.channel.lists_snrs)),
         (
-            ("channel.irradiance_deg", "channel.incidence_deg", "channel.half_power_angle_deg", "channel.area_m2"),
-            is_set("channel.distance_m"),
+            ("led.bandwidth_hz", "receiver.shot_noise", "receiver.adc_bits", "channel.ambient_mw", "noise.*"),
+            Need(_INCLUDED, lambda keys: not keys.channel.is_whole_link),
+        ),
+        (  # A drive in dB is still counted from these.
+            (*_PATHS, *_PLACES, *_BEAM, "receiver.noise_psd_ma2_per_hz", "receiver.responsivity_a_per_w"),
+            Need(_INCLUDED, lambda keys: not keys.channel.is_whole_link or keys.drive.rms_ma is None),
+        ),
+        (
+            ("channel.ambient_mw",),
+            Need(
+                "where a key of the table noise sets the noise",
+                lambda keys: not keys.noise.model_dump(exclude_none=True),
+            ),
         ),
     )
 
+    @property
+    def is_lambertian(self) -> bool:
+        return self.distance_m is not None or self.height_m is not None
+
+    @property
+    def has_paths(self) -> bool:
+        """Whether a key gives the optical gain."""
+        return self.gain is not None or self.impulse_response is not None or self.is_lambertian
+
+    @property
+    def lists_snrs(self) -> bool:
+        has_file = self.snr_file is not None and not _is_result(self.snr_file)
+        return has_file or self.snr_db is not None or self.snr_linear is not None
+
+    @property
+    def names_measurement(self) -> bool:
+        """A result may also be given as a response or as a list of SNRs."""
+        return self.measurement is not None or _is_result(self.frequency_response) or _is_result(self.snr_file)
+
+    @property
+    def is_whole_link(self) -> bool:
+        return self.lists_snrs or self.names_measurement
+
+    def level_of(self, response: Arrays) -> str:
+        """`response_level`, or its default for that table."""
+        is_tiny = response["magnitude"].max() < LEAST_RELATIVE_PEAK
+        return self.response_level or ("absolute" if is_tiny and not self.has_paths else "relative")
+
     def read(self, kind: str, folder: Path) -> Arrays:
+        (path_key,) = next(file.paths for file in self.FILES if file.kind == kind)
+        path = folder / Path(getattr(self, path_key.removeprefix("channel."))).expanduser()
+        if kind == "channel":
+            return self._read_taps(path)
+        if self.names_measurement:
+            from simulator.readers.measurements import read_measurement
+
+            return read_measurement(path)
+        return self._read_response(path) if kind == "response" else self._read_snrs(path)
+
+    def _read_taps(self, path: Path) -> Arrays:
         from simulator.readers.impulse_responses import read_impulse_response
 
-        path = folder / Path(str(self.impulse_response)).expanduser()
         time_s, gain = read_impulse_response(
             path, self.columns, self.time_unit, self.tap_spacing_ns, self.tap_scale, self.sheet
         )
         return {"time_s": time_s, "gain": gain}
 
+    def _read_response(self, path: Path) -> Arrays:
+        from simulator.readers.frequency_responses import ResponseOptions, read_frequency_response
+
+        options = ResponseOptions(
+            self.response_columns,
+            self.response_sheet,
+            self.response_format,
+            self.decibels,
+            self.frequency_unit,
+            self.phase_unit,
+        )
+        return read_frequency_response(path, options)
+
+    def _read_snrs(self, path: Path) -> Arrays:
+        from simulator.readers.snr_lists import read_snr_list
+
+        return read_snr_list(path, self.snr_columns, self.snr_sheet, self.snr_unit, self.snr_frequency_unit)
+
     def derived(self, settings: "Settings", data: dict[str, "Data"]) -> Flat:
-        is_flat = "channel" not in data and self.distance_m is None
-        return {"channel.gain": 3e-6 if is_flat else None}
+        has_table = "response" in data and not self.names_measurement
+        is_absolute = has_table and self.level_of(data["response"].arrays) == "absolute"
+        needs_gain = not (is_absolute or self.impulse_response is not None or self.is_lambertian)
+        return {"channel.gain": PAPER_GAIN if needs_gain else None}

@@ -1,0 +1,150 @@
+"""A channel's frequency response, from a table or a Touchstone file."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from simulator.arrays import Array, Arrays
+from simulator.errors import InputError
+from simulator.readers.frequencies import frequencies_hz
+from simulator.readers.notes import note
+from simulator.readers.response_columns import KEY, ResponseColumns, all_words, find_columns, names_a_response
+from simulator.readers.table import read_table
+from simulator.readers.table.columns import Column, Selection
+from simulator.readers.table.quantities import with_header_factor
+from simulator.readers.table.units import unit_of
+from simulator.readers.table.workbooks import SheetChoice
+from simulator.readers.touchstone import is_touchstone, read_touchstone
+
+_FORMAT_KEY = "channel.response_format"
+_MOST_DB = 600
+_MOST_DISAGREEMENT = 1.12  # 1 dB, between two rows of one frequency
+
+
+class ResponseOptions(NamedTuple):
+    """The values of the scenario keys that say how to read the file."""
+
+    columns: Selection | None = None
+    sheet: str | int | None = None
+    form: str | None = None  # "magnitude", "power", "db" or "real-imag"
+    decibels: str | None = None  # "20log" or "10log"
+    frequency_unit: str | None = None
+    phase_unit: str | None = None  # "deg" or "rad"
+
+
+def read_frequency_response(path: Path, options: ResponseOptions) -> Arrays:
+    """`frequency_hz`, rising strictly from 0 or above, `magnitude`, and `phase_rad` if the file has a phase."""
+    if is_touchstone(path):
+        if options._replace(columns=None) != ResponseOptions():
+            note(f"{path}: a Touchstone file states its own units and format, so only {KEY} has an effect on it")
+        frequency_hz, values = read_touchstone(path, options.columns, KEY)
+    else:
+        table = read_table(path, SheetChoice(options.sheet, "channel.response_sheet", names_a_response))
+        columns = find_columns(table, options.columns, options.form)
+        frequency_hz = frequencies_hz(columns.frequency, options.frequency_unit, "channel.frequency_unit")
+        values = _values(columns, options)
+    frequency_hz, values = _in_order(path, frequency_hz, values)
+    response = {"frequency_hz": frequency_hz, "magnitude": abs(values)}
+    if (values.imag != 0).any() or (values.real < 0).any():
+        return response | {"phase_rad": np.angle(values)}
+    note(f"{path} has no phase, so the minimum phase is used: that of the shortest response with these magnitudes")
+    return response
+
+
+def _values(columns: ResponseColumns, options: ResponseOptions) -> Array:
+    """H at each row, which is real and not negative if the table has no phase."""
+    _, values, second, is_cartesian = columns
+    if second is not None and is_cartesian:
+        return with_header_factor(values) + 1j * with_header_factor(second)
+    if values.is_complex and second is None:
+        if options.form is not None:
+            raise InputError(f"{values.path}: {values} is complex, and so needs no {_FORMAT_KEY}; remove the key")
+        return values.numbers()
+    magnitude = _magnitude(values, options)
+    return magnitude if second is None else magnitude * np.exp(1j * _radians(second, options.phase_unit))
+
+
+def _form(column: Column, given: str | None) -> str:
+    """Whether a real column holds |H|, |H|² or dB."""
+    named = all_words(column)
+    if any(word.startswith("db") or word.endswith("db") for word in named):
+        if given not in (None, "db"):
+            raise InputError(f'{column.path}: {column} contradicts {_FORMAT_KEY} = "{given}"; remove the key')
+        return "db"
+    if given is not None:
+        return given
+    if "power" in named or "^2" in column.name or "²" in column.name:
+        raise InputError(
+            f'{column.path}: {column} may hold |H| or its square. Set {_FORMAT_KEY} to "magnitude" for optical power, '
+            'to "power" for electrical power, or to "db"'
+        )
+    if (column.real() < 0).any() and not named & {"linear", "lin"} and not unit_of(column.name):
+        note(f"{column.path}: {column} has negative values and no unit, so it is taken as dB; see {_FORMAT_KEY}")
+        return "db"
+    return "magnitude"
+
+
+def _magnitude(column: Column, options: ResponseOptions) -> Array:
+    form = _form(column, options.form)
+    if form == "db":
+        return _from_decibels(column, options.decibels)
+    if options.decibels is not None:
+        raise InputError(
+            f'{column.path}: channel.decibels is set, but {column} is not in dB; set {_FORMAT_KEY} = "db" if it is'
+        )
+    values = with_header_factor(column) / (100 if unit_of(column.name) == "%" else 1)
+    column.refuse(values < 0, f'is negative, which no magnitude is; if these are dB, set {_FORMAT_KEY} = "db"')
+    return np.sqrt(values) if form == "power" else values
+
+
+def _from_decibels(column: Column, decibels: str | None) -> Array:
+    """A null may be written as -inf."""
+    column.refuse(~(column.values.real <= _MOST_DB), "is not a level in dB; correct it, or delete the row")
+    if column.is_complex:
+        column.refuse(column.values.imag != 0, "is complex, which no level in dB is")
+    if decibels is None:
+        note(
+            f"{column.path}: the dB in {column} are taken as 20·log10|H|, as a network analyser shows them; "
+            'channel.decibels = "10log" takes them as optical dB, 10·log10|H|'
+        )
+    levels = column.values.real / (10 if decibels == "10log" else 20)
+    if all_words(column) & {"loss", "attenuation"} and np.median(levels) > 0:
+        note(f"{column.path}: {column} is a loss, so its sign is reversed")
+        column.refuse(column.values.real < -_MOST_DB, "is not a loss in dB; correct it, or delete the row")
+        levels = -levels
+    return np.asarray(10.0**levels)
+
+
+def _radians(column: Column, unit: str | None) -> Array:
+    phase = column.real()
+    written = {word[:3] for word in all_words(column)} & {"deg", "rad"}
+    if unit is not None and written - {unit}:
+        raise InputError(f'{column.path}: {column} contradicts channel.phase_unit = "{unit}"; remove the key')
+    if unit is None and len(written) == 1:
+        (unit,) = written
+    if unit is None:
+        unit = "rad" if abs(phase).max() <= 2 * np.pi else "deg"
+        note(f'{column.path}: {column} has no unit, and is taken as "{unit}"; channel.phase_unit sets "deg" or "rad"')
+    return np.radians(phase) if unit == "deg" else phase
+
+
+def _in_order(path: Path, frequency_hz: Array, values: Array) -> tuple[Array, Array]:
+    """Sorted by frequency, with one row for each. The segments of a sweep often share their ends."""
+    if (frequency_hz < 0).any():
+        note(f"{path}: the rows with negative frequencies are left out, since a real link mirrors its positive ones")
+        values, frequency_hz = values[frequency_hz >= 0], frequency_hz[frequency_hz >= 0]
+    distinct_hz, first_row, group = np.unique(frequency_hz, return_index=True, return_inverse=True)
+    if distinct_hz.size < 2:
+        raise InputError(f"{path}: a response needs at least two frequencies; a flat channel is just channel.gain")
+    if not values.any():
+        raise InputError(f"{path}: the response is 0 at every frequency; {KEY} chooses other columns")
+    first = abs(values[first_row])[group]
+    disagrees = np.maximum(first, abs(values)) > _MOST_DISAGREEMENT * np.minimum(first, abs(values))
+    if disagrees.any():
+        raise InputError(
+            f"{path}: the rows for {frequency_hz[disagrees.argmax()]:g} Hz differ by more than 1 dB; keep one response"
+        )
+    if distinct_hz.size < frequency_hz.size:
+        note(f"{path}: where a frequency is repeated, its first row is used")
+    return distinct_hz, values[first_row]

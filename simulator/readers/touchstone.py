@@ -1,0 +1,70 @@
+"""The transmission in a network analyser's Touchstone file, version 1 or 2."""
+
+import io
+import re
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+from simulator.arrays import Array
+from simulator.errors import InputError
+from simulator.readers.notes import note
+from simulator.readers.table.columns import Selection
+from simulator.readers.text import read_text
+
+_SUFFIX = re.compile(r"\.(s\d{1,2}p|ts)", re.I)
+_TOO_MANY_PORTS = re.compile(r"\[number of ports\]\s*\+?\d[\d_]{2}", re.I)
+_OPTION_LINE = re.compile(r"^[ \t]*#", re.M)
+
+
+def is_touchstone(path: Path) -> bool:
+    return bool(_SUFFIX.fullmatch(path.suffix))
+
+
+def read_touchstone(path: Path, selection: Selection | None, key: str) -> tuple[Array, Array]:
+    """Frequencies in Hz and complex values: those of S21, or of the parameter that the scenario key `key` selects."""
+    frequency_hz, parameters = _parse(path)
+    ports = parameters.shape[1]
+    name = "S21" if ports > 1 else "S11"
+    if selection is not None:
+        name = " ".join(map(str, selection)).upper()
+    elif ports != 2:
+        note(f"{path} has {ports} port(s), and its {name} is taken as the link's response; {key} names another")
+    found = re.fullmatch(r"S([1-9])([1-9])", name)
+    if not found or max(int(found[1]), int(found[2])) > ports:
+        raise InputError(
+            f'{path} has {ports} port(s), so {key} must name one parameter, from "S11" to "S{ports}{ports}"'
+        )
+    to_port, from_port = int(found[1]) - 1, int(found[2]) - 1
+    values = parameters[:, to_port, from_port]
+    if selection is None and abs(parameters[:, from_port, to_port]).max() > 10 * abs(values).max():
+        note(f'{path}: S12 is far stronger than S21; if the LED was on port 2, set {key} = "S12"')
+    return frequency_hz, values
+
+
+def _parse(path: Path) -> tuple[Array, Array]:
+    """Frequencies in Hz, and complex[frequency, to port, from port].
+
+    Only scikit-rf's parser of text is used. Its class Network would first try to unpickle the file.
+    """
+    from skrf.io.touchstone import Touchstone
+
+    text = read_text(path)
+    if _TOO_MANY_PORTS.search(text):
+        raise InputError(f"{path}: more than 99 ports; save just the two of the link")
+    stream = io.StringIO(text)
+    stream.name = path.name  # whose suffix gives the number of ports
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            frequency_hz, parameters = Touchstone(stream).get_sparameter_arrays()
+    except Exception as error:  # the library raises many types for a damaged file
+        raise InputError(f"{path}: not a Touchstone file, or one that is damaged or cut short ({error})") from None
+    if not frequency_hz.size:
+        raise InputError(f"{path}: no data")
+    if not _OPTION_LINE.search(text):
+        note(f"{path} has no line that starts with #, so it is read as the standard says: GHz, magnitude and degrees")
+    is_sound = np.isfinite(frequency_hz) & (abs(parameters) < 1e100).all(axis=(1, 2))
+    if not is_sound.all():
+        raise InputError(f"{path}: frequency number {is_sound.argmin() + 1} has a value that is not a finite number")
+    return frequency_hz, parameters

@@ -1,0 +1,140 @@
+"""What the user should know of a measured response, a list of SNRs, or a measurement from the bench."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from simulator.arrays import Array
+from simulator.model.link import Link
+from simulator.model.response_filter import TabulatedChannel, transform
+from simulator.settings.build.response import (
+    band_in_words,
+    bins_beyond,
+    data_bins,
+    is_normalised,
+    passband_level,
+)
+from simulator.settings.build.snr_list import counts_data_subcarriers, listed_power, measurement_of, scheme_gain
+from simulator.settings.point import Point
+
+_NOTICEABLE_DB = 0.1
+_MOST_MISFIT_DB = 0.5
+_FADED = 0.03  # of the strongest subcarrier's gain; a misfit counts against at least this
+_MOST_LEFT_OUT = 1e-3
+_MOST_EXCESS_NOISE_DB = 1.5
+_LEAST_DC_GAIN = 0.5
+
+
+def channel_notes(point: Point, link: Link) -> list[str]:
+    keys = point.settings.channel
+    if keys.names_measurement:
+        return list(_measurement_notes(point, link))
+    if keys.lists_snrs:
+        return list(_snr_notes(point, link))
+    if isinstance(link.channel, TabulatedChannel):
+        channel = link.channel
+        return [*_level_notes(point), *_extrapolation_notes(link, channel), *_filter_notes(link, channel)]
+    return []
+
+
+def _level_notes(point: Point) -> Iterator[str]:
+    keys, table = point.settings.channel, point.data["response"].arrays
+    if keys.response_level is not None or is_normalised(table["magnitude"]):
+        return
+    level = passband_level(table["magnitude"])
+    found = f"channel.frequency_response is {level:.3g} in its passband"
+    others = 'channel.response_level = "normalised" keeps only its shape'
+    if keys.level_of(table) == "absolute":
+        yield f"{found}, so it is taken as the optical gain itself, in place of channel.gain; {others}"
+    else:
+        yield f'{found}, and multiplies the channel\'s gain by that; {others}, and "absolute" makes it the gain itself'
+
+
+def _extrapolation_notes(link: Link, channel: TabulatedChannel) -> Iterator[str]:
+    response = channel.response
+    covers = f"channel.frequency_response covers {band_in_words(response.frequency_hz)}"
+    below, above = bins_beyond(link, response.frequency_hz)
+
+    def going(slope: float) -> str:
+        return f"falls by {20 * abs(slope):.3g} dB a decade" if slope else "keeps its end value"
+
+    for bins, side, slope in ((below, "below", response.slope_below), (above, "above", response.slope_above)):
+        if bins.size:
+            remedy = "waveform.unused_low" if side == "below" else "waveform.unused_high"
+            yield (
+                f"{covers}, so it is extrapolated to the {bins.size} subcarrier(s) {side} that, where it "
+                f"{going(slope)}; see channel.extrapolation, or leave them empty with {remedy}"
+            )
+    if not above.size and link.waveform.oversampling > 1 and response.frequency_hz[-1] < link.sample_rate_hz / 2:
+        yield (
+            f"{covers}, and is extrapolated from there to half the sample rate, where it "
+            f"{going(response.slope_above)}; no data lies there"
+        )
+
+
+def _filter_notes(link: Link, channel: TabulatedChannel) -> Iterator[str]:
+    if link.receiver.shot_noise and link.taps.sum() < _LEAST_DC_GAIN:
+        yield (
+            "channel.frequency_response blocks DC, and receiver.shot_noise is added after it, for the light at the "
+            "bias; a real receiver's filter would shape that noise too"
+        )
+    if (left_out := channel.filter(link.sampling, link.led.bandwidth_hz).left_out) > _MOST_LEFT_OUT:
+        yield (
+            f"channel.frequency_response may outlast the prefix, with {10 * math.log10(left_out):.0f} dB of its "
+            "energy, but its rows are too few or its phase is not causal; no interference is simulated"
+        )
+    if not link.spill.any():
+        return
+    bins, samples = data_bins(link), link.waveform.samples
+    wanted = abs(channel.wanted(link.sampling, link.led.bandwidth_hz, samples))[bins]
+    error = abs(abs(transform(link.taps, samples))[bins] - wanted) / np.maximum(wanted, _FADED * wanted.max())
+    if (misfit_db := 20 * math.log10(1 + error.max())) > _MOST_MISFIT_DB:
+        yield (
+            f"the filter for channel.frequency_response misses it by up to {misfit_db:.2g} dB at a subcarrier, since "
+            "it outlasts the prefix and the table is too coarse or noisy for that; lengthen waveform.cyclic_prefix"
+        )
+
+
+def _held_notes(link: Link, table_hz: Array, key: str) -> Iterator[str]:
+    if held := sum(map(len, bins_beyond(link, table_hz))):
+        yield f"{key} covers {band_in_words(table_hz)}; the {held} subcarrier(s) just beyond that get its end values"
+
+
+def _snr_notes(point: Point, link: Link) -> Iterator[str]:
+    listed = point.data["snr"].arrays if "snr" in point.data else {}
+    if "frequency_hz" in listed:
+        yield from _held_notes(link, listed["frequency_hz"], "channel.snr_file")
+    if "subcarrier" in listed:
+        if counts_data_subcarriers(link, listed["subcarrier"]):
+            yield "the numbers in channel.snr_file are taken to count the data subcarriers, and not as their FFT bins"
+        elif listed["subcarrier"][-1] > link.waveform.subcarriers // 2:
+            yield "channel.snr_file lists subcarriers above N/2, which are left out; N is waveform.subcarriers"
+    if _distorts(point, link):
+        yield (
+            "the list of SNRs is taken as that of a link without distortion, and this LED's clipping comes on top; if "
+            "the list includes it already, set led.i_max_ma = inf and, for a scheme with a bias, led.i_min_ma = -inf"
+        )
+
+
+def _distorts(point: Point, link: Link) -> bool:
+    """Whether the LED takes some subcarrier noticeably below its listed SNR, at the drive for which that holds."""
+    model = link.waveform.scheme.sndr_model(link)
+    if model is None or point.settings.led.bias_db is not None:
+        return math.isfinite(link.led.i_max_ma) or point.settings.led.bias_db is not None
+    power = listed_power(point, link)
+    listed = scheme_gain(link) ** 2 * power * abs(link.response) ** 2 / link.thermal_noise
+    training = link.receiver.training_symbols
+    reached = model.at(np.array([power])).sndr[0] * (1 + 1 / training if training else 1)
+    return bool(abs(10 * np.log10((1 + listed) / (1 + reached))).max() > _NOTICEABLE_DB)
+
+
+def _measurement_notes(point: Point, link: Link) -> Iterator[str]:
+    measured = measurement_of(point)
+    yield from _held_notes(link, measured["frequency_hz"], "the measurement")
+    if (excess_db := measured["excess_noise_db"][0]) > _MOST_EXCESS_NOISE_DB:
+        rms_ma = measured["rms_ma"][0]
+        yield (
+            f"the measured noise is {excess_db:.2g} dB above that of the resting LED, so it holds distortion that the "
+            f"scenario's LED lacks; the prediction holds only near the measured drive of {rms_ma:.4g} mA rms"
+        )

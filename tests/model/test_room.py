@@ -1,0 +1,84 @@
+"""Rooms, against the Lambertian formula written out for each place."""
+
+import numpy as np
+import pytest
+
+import simulator
+from simulator.errors import InputError, ModelWarning
+
+pytestmark = pytest.mark.filterwarnings("ignore::simulator.ModelWarning")
+
+ROOM = {"study": "capacity", "channel.height_m": 2.0, "drive.rms_ma": 150}
+LEDS = [[-1, 0.5], [1.5, -1], [0, 2, 2.5]]
+FLOOR = {"sweep.channel.y_m": [-3, 0, 1], "sweep.channel.x_m": [-4, -1, 0.5, 2]}
+
+
+@pytest.fixture(scope="module")
+def coverage():
+    keys = {"channel.leds_m": LEDS, "channel.half_power_angle_deg": 45, "channel.field_of_view_deg": 50}
+    return simulator.run(ROOM | FLOOR | keys | {"channel.area_m2": 2e-4})
+
+
+def test_the_gain_at_each_place_is_the_sum_of_the_leds_in_view(coverage):
+    y, x = np.meshgrid(coverage["channel.y_m"], coverage["channel.x_m"], indexing="ij")
+    expected = np.zeros(x.shape)
+    for led_x, led_y, height in ([*led, 2.0][:3] for led in LEDS):
+        squared_distance = (x - led_x) ** 2 + (y - led_y) ** 2 + height**2
+        in_view = height / np.sqrt(squared_distance) >= np.cos(np.radians(50))
+        expected += in_view * 3 * 2e-4 * height**3 / (2 * np.pi * squared_distance**2.5)  # 45° is the order 2
+    assert coverage["channel_gain"] == pytest.approx(expected, rel=1e-12)
+    assert 0 < (expected == 0).sum() < expected.size
+    assert coverage["mi_analytic"][expected == 0] == pytest.approx(0, abs=1e-12)
+    assert (coverage["mi_analytic"][expected > 0] > 1).all()
+
+
+def test_the_map_is_to_scale_and_marks_the_leds(coverage):
+    plot = simulator.plot(coverage).axes[0]
+    assert (plot.get_xlabel(), plot.get_ylabel(), plot.get_aspect()) == ("x (m)", "y (m)", 1)
+    assert sorted(plot.lines[0].get_xydata().tolist()) == sorted(led[:2] for led in LEDS)
+    assert (plot.get_xlim(), plot.get_ylim()) == ((-4, 2), (-3, 1))
+
+
+def test_a_farther_led_arrives_later():
+    keys = {"channel.height_m": 3.0, "channel.leds_m": [[0, 0], [4, 0]], "receiver.bandwidth_hz": 100e6}
+    link = simulator.make_link(keys)
+    echo = (3 / 5) ** 4 * np.exp(-2j * np.pi * link.waveform.bins * 200e6 / 128 * (5 - 3) / 299_792_458)
+    assert abs(link.response) == pytest.approx(abs(1 + echo) / (1 + (3 / 5) ** 4), abs=0.005)
+
+
+def test_ambient_light_adds_its_shot_noise():
+    shot_psd = 2 * 1.602176634e-19 * (0.54 * 2e-3) * 1e6  # 2qI in A²/Hz for 2 mW, in mA²/Hz
+    ratio = simulator.make_link({"channel.ambient_mw": 2}).thermal_noise / simulator.make_link().thermal_noise
+    assert ratio == pytest.approx(1 + shot_psd / 1e-16)
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {},
+        {"drive.rms_ma": None, "receiver.training_symbols": 2},
+        {"noise.ebn0_db": 20},
+        {"receiver.noise_psd_ma2_per_hz": 0},
+        {"study": "capacity", "shaping.method": "optimal", "shaping.free": ["scale"]},
+    ],
+)
+def test_a_place_in_the_dark_has_the_rate_0(keys):
+    dark = {"study": "link", "channel.x_m": 3.0, "channel.field_of_view_deg": 30, "stop.symbols": 512}
+    result = simulator.run(ROOM | dark | keys)
+    assert not result["failure"].item()
+    assert result["mi_analytic"] == pytest.approx(0, abs=1e-12)
+    if "mi_simulated" in result:
+        assert result["mi_simulated"] == pytest.approx(0, abs=1e-3)
+        assert result["ber"] == pytest.approx(0.5, abs=0.01)
+
+
+@pytest.mark.parametrize("axis", [{"sweep.channel.x_m": [0, 1]}, {"sweep.channel.ambient_mw": [0, 1]}])
+def test_a_drive_in_db_would_cancel_the_room_and_the_run_says_so(axis):
+    with pytest.warns(ModelWarning, match=r"set drive\.rms_ma"):
+        simulator.run(ROOM | {"drive.rms_ma": None} | axis)
+
+
+@pytest.mark.parametrize("leds", [[], [[1]], [[0, 0, 0]], [[0, 0], 1], "here", [[0, "a"]]])
+def test_places_that_are_none_are_refused(leds):
+    with pytest.raises(InputError, match=r"channel\.leds_m"):
+        simulator.make_link({"channel.height_m": 2.0, "channel.leds_m": leds})
