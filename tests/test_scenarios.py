@@ -87,6 +87,15 @@ def check_subcarriers(figure, result, _):
     assert among(10 * np.log10(sndr[sndr > 0]), drawn_numbers(figure)).all()
 
 
+def check_limit(figure, result, _):
+    """A symbol of PAM takes one sample, so its rate is doubled, as the capacity is."""
+    drawn = drawn_numbers(figure)
+    uncoded = np.isnan(result["fer"]) if "fer" in result else np.full(result.shape, True)
+    rates = result["mi_simulated"] * np.where(result["entropy"] == 3, 2, 1)
+    assert among(rates[uncoded], drawn).all()
+    assert drawn.max() == pytest.approx(2 * result["peak_capacity"].max())
+
+
 def check_only(*names, scale=1):
     """For figures that draw a part of the result: a good share of what they draw is from these quantities."""
 
@@ -102,6 +111,7 @@ CHECKS = {
     "map": check_map,
     "constellation": check_constellation,
     "subcarriers": check_subcarriers,
+    "limit": check_limit,
     "net-rate": check_only("fer", "fer_high"),
     "papr": check_only("ccdf_analytic", "ccdf_simulated"),
     "convergence": check_only("history"),

@@ -4,6 +4,7 @@ It starts where `ep` ends. In each further round the decoder runs a few iteratio
 about each bit sharpens the symbols' posteriors, which undoes more of the clipping, which improves the decoder's input.
 """
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -20,6 +21,10 @@ from simulator.receivers.detection import EpDetector, EpSimulation
 from simulator.receivers.ep import Ep
 from simulator.receivers.propagation.rounds import Detected
 from simulator.receivers.propagation.state import Equaliser, State, make_states
+
+_DOUBTFUL_LLR = 2.0  # a bit below it is wrong more often than once in nine
+_LEAST_PROGRESS = 0.01  # the share by which the doubtful bits must become fewer than ever before,
+_PATIENCE = 5  # within so many rounds, or the block has stalled
 
 
 class TurboDetector(EpDetector):
@@ -59,14 +64,19 @@ class Turbo(Ep):
         return EpSimulation(link, signal, key, plugins, TurboDetector(link, signal))
 
     def decode(self, simulation: Simulation, block: CodedBlock) -> Arrays:
-        """After the last round, the decoder finishes with up to `coding.iterations` more."""
+        """The rounds end early if the block is decoded or has stalled. Up to `coding.iterations` more then follow."""
         detector, receiver, placement = simulation.detector, simulation.link.receiver, block.placement
         assert isinstance(detector, TurboDetector)
         session = block.framing.session(block.sent, block.decoding)
         priors, llr = np.zeros_like(block.llr), block.llr.copy()
-        for _ in range(receiver.rounds if detector.is_on else 0):
-            extrinsic = session.iterate(placement.stream_llr(llr), receiver.decoder_iterations)
-            if session.converged.all():
+        fewest_doubtful, last_progress = math.inf, 0
+        for number in range(receiver.rounds if detector.is_on else 0):
+            stream = placement.stream_llr(llr)
+            extrinsic = session.iterate(stream, receiver.decoder_iterations)
+            doubtful = np.count_nonzero(abs(stream + extrinsic) < _DOUBTFUL_LLR)
+            if doubtful < (1 - _LEAST_PROGRESS) * fewest_doubtful:
+                fewest_doubtful, last_progress = doubtful, number
+            if session.converged.all() or number - last_progress >= _PATIENCE:
                 break
             priors.ravel()[placement.llr_at] = extrinsic
             detector.refine(priors, llr)

@@ -10,6 +10,7 @@ FigureKind = Literal[
     "constellation",
     "convergence",
     "curves",
+    "limit",
     "map",
     "net-rate",
     "remedies",
