@@ -11,6 +11,7 @@ vectors, its real and its imaginary part. `roots` holds the cosine and the sine 
 
 import functools
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -27,12 +28,15 @@ _FLOATS = np.zeros(1, np.float32)
 _PASS = Interface(_FLOATS, _FLOATS, 0, 0)
 call_pass = _PASS.call
 """In a kernel: call_pass(address, (rows, roots, span, groups)), where groups·radix·span is the size."""
+_READING_PASS = Interface(_FLOATS, _FLOATS, np.zeros(1, np.int64), _FLOATS)
+call_reading_pass = _READING_PASS.call
+"""In a kernel: call_reading_pass(address, (source, rows, row_of, roots))."""
 
 
 @functools.cache
 def pass_address(radix: int, is_first: bool) -> int:
     """Compile a pass, if this is its first use. The first pass has a span of 1, and needs no twiddles."""
-    butterfly = {2: _butterfly2, 4: _butterfly4, 8: _butterfly8}.get(radix, _odd_butterfly)
+    butterfly = _butterfly_for(radix)
     room = radix * LANES
 
     @stage
@@ -50,6 +54,30 @@ def pass_address(radix: int, is_first: bool) -> int:
         return True
 
     return _PASS.address(fft_pass)
+
+
+@functools.cache
+def reading_pass_address(radix: int) -> int:
+    """A first pass that takes the inputs in their natural order from another array, which saves a copy."""
+    butterfly = _butterfly_for(radix)
+    room = radix * LANES
+
+    @stage
+    def reading_pass(source: Array, rows: Array, row_of: Array, roots: Array) -> bool:
+        inputs = local_array(room)
+        groups = row_of.size // radix
+        for n in range(groups):
+            keep_rolled()
+            for q in range(radix):
+                put(inputs, q, get(source, n + q * groups))
+            butterfly(inputs, radix, rows, element(row_of, n), 1, roots, groups)
+        return True
+
+    return _READING_PASS.address(reading_pass)
+
+
+def _butterfly_for(radix: int) -> Callable[..., None]:
+    return {2: _butterfly2, 4: _butterfly4, 8: _butterfly8}.get(radix, _odd_butterfly)
 
 
 @inline

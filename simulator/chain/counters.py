@@ -8,7 +8,8 @@ from simulator.chain.led import LedStage
 from simulator.native.jit import inline, stage
 from simulator.native.processor import PART
 from simulator.native.scheduling import keep_rolled
-from simulator.native.simd import convert, load, load_part, maximum, minimum, splat, splat_part, store, where
+from simulator.native.simd import convert, load, load_part, splat, splat_part, store, where
+from simulator.native.vector import Vector
 
 SYMBOLS = 0  # 1 for each OFDM symbol
 
@@ -35,6 +36,12 @@ COUNTERS = 14
 _LANE_NUMBERS = np.arange(LANES, dtype=np.float32)
 
 
+@inline
+def _is_clipped(led: LedStage, x: Vector) -> Vector:
+    """1 or 0."""
+    return convert((x < led.low) | (x > led.high), np.int32)
+
+
 @stage
 def count_distortion(led: LedStage, samples: Array, light: Array, line: Array, odd: bool, counters: Array) -> None:
     """Sum a symbol's samples[sample, lane] and its light. `line` holds the offset and the slope.
@@ -46,7 +53,7 @@ def count_distortion(led: LedStage, samples: Array, light: Array, line: Array, o
     offset, slope = line[0], line[1]
     for lane in range(0, LANES, PART):
         x_sum = x_squared = e_sum = e_squared = x_times_e = splat_part(np.float32(0))
-        unclipped = splat_part(np.int32(0))
+        clipped = splat_part(np.int32(0))
         for at in range(lane, half, LANES):
             keep_rolled()
             x1, x2 = load_part(samples, at), load_part(samples, at + half)
@@ -57,14 +64,13 @@ def count_distortion(led: LedStage, samples: Array, light: Array, line: Array, o
             e_sum += e1 + e2
             e_squared += (e1 - e2) * (e1 - e2) * 0.5 if odd else e1 * e1 + e2 * e2
             x_times_e += x1 * e1 + x2 * e2
-            unclipped = where(minimum(maximum(x1, led.low), led.high) == x1, unclipped + 1, unclipped)
-            unclipped = where(minimum(maximum(x2, led.low), led.high) == x2, unclipped + 1, unclipped)
+            clipped += _is_clipped(led, x1) + _is_clipped(led, x2)
         store(counters, X_SUM * LANES + lane, x_sum)
         store(counters, X_SQUARED * LANES + lane, x_squared)
         store(counters, E_SUM * LANES + lane, e_sum)
         store(counters, E_SQUARED * LANES + lane, e_squared)
         store(counters, X_TIMES_E * LANES + lane, x_times_e)
-        store(counters, CLIPPED * LANES + lane, convert(samples.shape[0] - unclipped, np.float32))
+        store(counters, CLIPPED * LANES + lane, convert(clipped, np.float32))
 
 
 @inline

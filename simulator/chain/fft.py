@@ -16,7 +16,7 @@ import numpy as np
 
 from simulator.arrays import Array
 from simulator.chain.batch import LANES, get, put
-from simulator.chain.butterflies import call_pass, pass_address, turned
+from simulator.chain.butterflies import call_pass, call_reading_pass, pass_address, reading_pass_address, turned
 from simulator.native.indirect import Interface
 from simulator.native.jit import inline, merged_stage, stage
 from simulator.native.scheduling import keep_rolled
@@ -33,6 +33,7 @@ class FftPlan(NamedTuple):
     row_of: Array
     passes: Array  # records of _PASS, for the length itself, or for Bluestein's longer one
     roots: Array  # float32[i, 2]: exp(2πj·i/size), for the size of those passes
+    reading_pass: int  # the address of a first pass for `transform_copy`, or 0 if there is none
     bluestein: int  # the address of `_convolve`; 0, and the arrays below are empty, if it is not needed
     padded_row_of: Array  # the input rows of the longer transform
     chirps: Array  # float32[i, 2]: the N values of c, and then the inverse FFT of c*, wrapped round the longer size
@@ -40,9 +41,11 @@ class FftPlan(NamedTuple):
 
 @functools.lru_cache(maxsize=16)
 def plan_fft(length: int) -> FftPlan:
-    if max(_radices(length), default=1) <= _LARGEST_RADIX:
+    radices = _radices(length)
+    if max(radices, default=1) <= _LARGEST_RADIX:
         row_of, passes, roots = _plan_passes(length)
-        return FftPlan(row_of, passes, roots, 0, row_of[:0], roots[:0])
+        reading_pass = reading_pass_address(radices[0]) if radices else 0
+        return FftPlan(row_of, passes, roots, reading_pass, 0, row_of[:0], roots[:0])
     size = 2 << (length - 1).bit_length()
     padded_row_of, passes, roots = _plan_passes(size)
     n = np.arange(length)
@@ -50,7 +53,7 @@ def plan_fft(length: int) -> FftPlan:
     wrapped = np.zeros(size, complex)
     wrapped[n] = wrapped[-n] = chirp.conj()
     chirps = _as_floats(np.concatenate([chirp, np.fft.ifft(wrapped)]))
-    return FftPlan(n, passes, roots, _BLUESTEIN.address(_convolve), padded_row_of, chirps)
+    return FftPlan(n, passes, roots, 0, _BLUESTEIN.address(_convolve), padded_row_of, chirps)
 
 
 def fft_scratch(plan: FftPlan) -> Array:
@@ -93,8 +96,9 @@ def _as_floats(values: Array) -> Array:
 
 
 @inline
-def _run_passes(plan: FftPlan, rows: Array) -> None:
-    for each in plan.passes:
+def _run_passes(plan: FftPlan, rows: Array, first: int) -> None:
+    for index in range(first, plan.passes.size):
+        each = plan.passes[index]
         call_pass(each.address, (rows, plan.roots, each.span, each.groups))
 
 
@@ -109,11 +113,11 @@ def _convolve(plan: FftPlan, rows: Array, first: Array, second: Array) -> bool:
     for n in range(length, size):
         keep_rolled()
         store(first, element(plan.padded_row_of, n) * LANES, splat(np.float32(0)))
-    _run_passes(plan, first)
+    _run_passes(plan, first, 0)
     for n in range(size):
         keep_rolled()
         put(second, element(plan.padded_row_of, n), turned(get(first, n), plan.chirps, length + n))
-    _run_passes(plan, second)
+    _run_passes(plan, second, 0)
     for k in range(length):
         keep_rolled()
         backwards = -k & (size - 1)  # which makes the second transform the inverse of the first
@@ -122,7 +126,9 @@ def _convolve(plan: FftPlan, rows: Array, first: Array, second: Array) -> bool:
 
 
 _FLOATS, _INDICES = np.zeros(1, np.float32), np.zeros(1, np.int64)
-_BLUESTEIN = Interface(FftPlan(_INDICES, np.zeros(1, _PASS), _FLOATS, 0, _INDICES, _FLOATS), _FLOATS, _FLOATS, _FLOATS)
+_BLUESTEIN = Interface(
+    FftPlan(_INDICES, np.zeros(1, _PASS), _FLOATS, 0, 0, _INDICES, _FLOATS), _FLOATS, _FLOATS, _FLOATS
+)
 _call_bluestein = _BLUESTEIN.call
 
 
@@ -132,4 +138,17 @@ def transform(plan: FftPlan, rows: Array, scratch: Array) -> None:
     if plan.bluestein:
         _call_bluestein(plan.bluestein, (plan, flat(rows), flat(scratch), flat(scratch[plan.padded_row_of.size :])))
     else:
-        _run_passes(plan, flat(rows))
+        _run_passes(plan, flat(rows), 0)
+
+
+@inline
+def transform_copy(plan: FftPlan, source: Array, rows: Array, scratch: Array) -> None:
+    """The same for x[n] in row n of another array, which is left alone."""
+    if plan.reading_pass:
+        call_reading_pass(plan.reading_pass, (flat(source), flat(rows), plan.row_of, plan.roots))
+        _run_passes(plan, flat(rows), 1)
+        return
+    for n in range(plan.row_of.size):  # without that pass, `row_of` is the natural order
+        keep_rolled()
+        put(rows, n, get(source, n))
+    transform(plan, rows, scratch)

@@ -10,12 +10,12 @@ import numpy as np
 
 from simulator.arrays import Array
 from simulator.chain.batch import LANES, get, put, times
-from simulator.chain.fft import FftPlan, fft_scratch, plan_fft, transform
+from simulator.chain.fft import FftPlan, fft_scratch, plan_fft, transform, transform_copy
 from simulator.chain.modem import CompiledModem, Conditions, Kernels, inverse
 from simulator.model.waveform import Waveform
 from simulator.native.jit import inline, merged_stage, stage
 from simulator.native.scheduling import keep_rolled
-from simulator.native.simd import aligned, load, splat, store
+from simulator.native.simd import aligned, splat, store
 
 
 class Ofdm(NamedTuple):
@@ -60,13 +60,8 @@ def analyse(ofdm: Ofdm, samples: Array, equaliser: Array, symbols: Array, spectr
 
     Before the tap, a bin holds twice its plain DFT sum.
     """
-    row_of = ofdm.fft.row_of
-    size = row_of.size
-    start = samples.size - size * LANES
-    for n in range(size):
-        keep_rolled()
-        store(spectrum, row_of[n] * LANES, load(samples, start + n * LANES))
-    transform(ofdm.fft, spectrum, scratch)
+    size = ofdm.fft.row_of.size
+    transform_copy(ofdm.fft, samples[len(samples) - size :], spectrum, scratch)
     for k in range(ofdm.bins.size):
         keep_rolled()
         plus = get(spectrum, size - ofdm.bins[k])  # A + jB, since the forward transform is read backwards

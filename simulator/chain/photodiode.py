@@ -12,7 +12,7 @@ from simulator.native.jit import stage
 from simulator.native.scheduling import keep_rolled
 from simulator.native.simd import aligned, load, maximum, minimum, sqrt, store
 
-_NORMAL_ROWS = 128  # drawn at a time: few enough to stay in the fastest cache
+_NORMAL_ROWS = 32  # drawn at a time: few enough to stay in the fastest cache
 
 
 class PhotodiodeStage(NamedTuple):

@@ -9,12 +9,16 @@ from simulator.chain import counters as c
 from simulator.chain.batch import LANES
 from simulator.chain.demapper.demap import demap
 from simulator.chain.demapper.metrics import demap_scratch, lay_out, plan_demapper
+from simulator.chain.demapper.tile import TILE_SUBCARRIERS
+from simulator.chain.simulation import Simulation
 from simulator.model.constellation import Constellation
 from simulator.model.families import constellation
 from simulator.reference import demapper as reference
+from tests.links import UNCLIPPED, driven, paper_link
+from tests.reference_chain import flat
 
 LARGEST_LLR = 60 * math.log(2)
-SUBCARRIERS = 16  # more than one tile
+SUBCARRIERS = TILE_SUBCARRIERS + 2  # more than one tile
 
 
 def weighted(alphabet, weight):
@@ -150,7 +154,11 @@ def test_outliers_are_still_decided_exactly(name, overconfidence):
 
 def test_each_subcarrier_has_its_own_alphabet():
     names = "quartic 16", "boltzmann 256", "8-psk", "bpsk", "irregular 128"
-    check([ALPHABETS[name][0] for name in names], np.repeat([0, 1, 2, 3, 4, 0], [2, 1, 15, 3, 1, 13]), 12)
+    check(
+        [ALPHABETS[name][0] for name in names],
+        np.repeat([0, 1, 2, 3, 4, 0], [2, 1, SUBCARRIERS, 3, 1, TILE_SUBCARRIERS]),
+        12,
+    )
 
 
 @pytest.mark.parametrize("name", ["16-qam", "boltzmann 256", "quartic 16", "five points"])
@@ -172,3 +180,32 @@ def test_absurd_values_give_finite_results(name):
 def test_the_thread_keeps_its_subnormal_numbers():
     check([SQUARE], [0], 10)
     assert np.float32(2.0**-100) * np.float32(2.0**-40) > 0
+
+
+def simulation_of(name, ebn0_db):
+    link = paper_link(subcarriers=16, **UNCLIPPED)
+    return Simulation(link, flat(link, driven(link, name, ebn0_db)), b"given")
+
+
+def test_llrs_of_given_labels_land_in_their_batch():
+    simulation = simulation_of("16-qam", 30)
+    given = np.random.default_rng(3).integers(16, size=(3, 7, LANES), dtype=np.uint32)
+    llr = np.zeros((3, 4, 7, LANES), np.float32)
+    simulation.block(simulation.calibrate(), 0, 3 * LANES, given, llr)
+    np.testing.assert_array_equal(np.tensordot(1 << np.arange(4)[::-1], llr < 0, (0, 1)), given)
+
+
+@pytest.mark.parametrize(
+    ("given", "llr"),
+    [((1, 7, LANES), (2, 4, 7, LANES)), ((2, 6, LANES), (2, 4, 7, LANES)), ((2, 7, LANES), (2, 3, 7, LANES))],
+)
+def test_buffers_of_the_wrong_shape_are_refused(given, llr):
+    simulation = simulation_of("16-qam", 5)
+    with pytest.raises(ValueError, match="shape"):
+        simulation.block(simulation.calibrate(), 0, 2 * LANES, np.zeros(given, np.uint32), np.zeros(llr, np.float32))
+
+
+def test_labels_beyond_the_alphabet_are_refused():
+    simulation = simulation_of("16-qam", 5)
+    with pytest.raises(ValueError, match="label"):
+        simulation.block(simulation.calibrate(), 0, LANES, np.full((1, 7, LANES), 16, np.uint32))

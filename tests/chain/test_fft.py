@@ -5,9 +5,15 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from simulator.chain.fft import fft_scratch, plan_fft, transform
+from simulator.chain.fft import fft_scratch, plan_fft, transform, transform_copy
+from simulator.native.jit import stage
 from simulator.native.simd import aligned
 from simulator.native.vector import HALF
+
+
+@stage
+def _copied(plan, source, rows, scratch):
+    transform_copy(plan, source, rows, scratch)
 
 
 def relative_error(length, seed=0):
@@ -15,6 +21,9 @@ def relative_error(length, seed=0):
     x = np.random.default_rng(seed).standard_normal(rows.shape, np.float32)
     rows[plan.row_of] = x
     transform(plan, rows, fft_scratch(plan))
+    copy = aligned(rows.shape)
+    _copied(plan, x, copy, fft_scratch(plan))
+    np.testing.assert_array_equal(copy, rows)
     exact = np.fft.ifft(x[:, :HALF] + 1j * x[:, HALF:].astype(float), axis=0, norm="forward")
     return abs(rows[:, :HALF] + 1j * rows[:, HALF:] - exact).max() / np.sqrt(2 * length)
 

@@ -9,6 +9,7 @@ The rest is about finding those sums with few operations. In the order of readin
 
     metrics.py      chooses the cheapest form that fits an alphabet, and makes its table
     demap.py        runs over a batch, one tile of subcarriers at a time
+    routines.py     compiles a form for one layout of the axes, which axis.py describes
     tile.py         the working memory of a tile, through which the steps pass their results
     forms.py        demaps a tile, in each of the forms, from these steps:
     likelihoods.py    the likelihood of each level of an axis, or the mass of each of any points
@@ -16,6 +17,6 @@ The rest is about finding those sums with few operations. In the order of readin
     lists.py          the largest entry of a list, the sent one, and the sums by bit
     posteriors.py   turns a tile's sums into counts, equivocations and log-likelihood ratios (LLRs)
 
-No posterior of a bit, or of an axis's level, is taken as less than 2**−60, so LLRs end at ±41.6. A metric with such a
-floor is still a decoding metric, and so the rates that come from it stay lower bounds.
+No posterior of a bit, of a point, or on a separable grid of an axis's level, is taken as less than 2**−60, so LLRs end
+at ±41.6. A metric with such a floor is still a decoding metric, so the rates from it stay lower bounds.
 """

@@ -34,7 +34,7 @@ def demap(
         is_sound = call_routine(plan.routine, (table, tile, scratch))
         if not is_sound:  # a rare outlier: see `forms.py`
             demap_points(all_points(plan.bits), table, tile, lists_in(scratch))
-            add_tile(tile, plan.bits)
+            add_tile(tile, plan.bits, 0)
         if llr.size:
             write_llrs(tile, plan.bits, llr)
     write_counters(rows, counters)

@@ -79,13 +79,24 @@ def sum_by_bit(masses: Array, axis: Axis, inverted: Vector, rows: Array, at: int
     The two halves of the list belong to the highest bit's 0 and 1 (the other way round in lanes where `inverted` has
     that bit). Their sum, entry by entry, is the list of the remaining bits, and replaces it.
     """
-    for bit in range(axis.bits - 1, -1, -1):
+    highest = axis.bits - 1
+    first_half = second_half = splat_part(np.float32(0))
+    for bit in range(highest, -1, -1):
         half = 1 << bit
         lower = upper = splat_part(np.float32(-0.0))  # adding to −0 is free; adding to +0 is not
         for label in range(half):
             lower += get(masses, label)
             upper += get(masses, half + label)
             put(masses, label, get(masses, label) + get(masses, half + label))
-        swap = has_bit(inverted, bit)
-        put_of_bit(rows, at, axis.shift + bit, where(swap, upper, lower), where(swap, lower, upper))
-    return get(masses, 0)
+        if bit == highest:
+            first_half, second_half = lower, upper
+        else:
+            put_of_bit(rows, at, axis.shift + bit, lower, upper)
+    total = get(masses, 0)
+    if axis.is_mirrored and axis.bits > 2:  # the nearer half is the larger, so this is as exact as its longer sum
+        first_half = total - second_half
+    swap = has_bit(inverted, highest)
+    zeros = where(swap, second_half, first_half)
+    ones = where(swap, first_half, second_half)
+    put_of_bit(rows, at, axis.shift + highest, zeros, ones)
+    return total

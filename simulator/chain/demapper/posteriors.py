@@ -21,16 +21,19 @@ from simulator.native.simd import convert, maximum, minimum, popcount, splat_par
 from simulator.native.vector import Vector
 
 LEAST_POSTERIOR = 2.0**-60
-"""A product of two such posteriors is still a normal float32."""
+"""Four such posteriors, times a product's scale, are still a normal float32."""
 
 _LN2 = math.log(2)
 # The layout of a float32.
 _MANTISSA_BITS = 23
 _MANTISSA = (1 << _MANTISSA_BITS) - 1
 _EXPONENT_BIAS = 127
+_WORD_BITS = 32
 
 Product = tuple[Vector, Vector]
-"""A product of posteriors as mantissa and exponent. It cannot underflow, so a whole OFDM symbol needs one logarithm."""
+"""A product of posteriors, scaled·2**(exponent − _SCALE). It never underflows, and needs one logarithm."""
+_SCALE = 120  # `scaled` starts at 2**120 or so, which leaves it room to fall
+_ONE = 2.0**_SCALE
 
 # The running sums of a batch, in the tile's memory. A product takes two places.
 _POINT_PRODUCT = 0
@@ -47,7 +50,7 @@ def posterior(mass: Vector, total: Vector) -> Vector:
 @inline
 def clear_sums(rows: Array) -> None:
     zero = splat_part(np.int32(0))
-    one = splat_part(np.float32(1)), zero
+    one = splat_part(np.float32(_ONE)), zero
     for lane in range(0, LANES, PART):
         _put_product(rows, _POINT_PRODUCT, lane, one)
         _put_product(rows, _BIT_PRODUCT, lane, one)
@@ -56,8 +59,8 @@ def clear_sums(rows: Array) -> None:
 
 
 @inline
-def add_tile(tile: Tile, bits: int) -> None:
-    """Add the subcarriers of a demapped tile to the running sums."""
+def add_tile(tile: Tile, bits: int, low_bits: int) -> None:
+    """Add the subcarriers of a demapped tile to the running sums. The label's `low_bits` are a second axis's."""
     rows = tile.rows
     for lane in range(0, LANES, PART):
         keep_rolled()
@@ -65,18 +68,21 @@ def add_tile(tile: Tile, bits: int) -> None:
         bit_product = _get_product(rows, _BIT_PRODUCT, lane)
         symbol_errors = get_sum(rows, _SYMBOL_ERRORS, lane)
         bit_errors = get_sum(rows, _BIT_ERRORS, lane)
+        packed = splat_part(np.int32(0))  # the wrong bits of several subcarriers, since counting them is slow
+        packed_bits = 0
         for at in range(lane, tile.size, LANES):
             keep_rolled()
             label = get_label(tile, at)
             wrong_bits = get_decision(rows, at) ^ label
             symbol_errors += minimum(wrong_bits, 1)
-            bit_errors += popcount(wrong_bits)
-            point_product = _multiply(point_product, get_posterior(rows, at))
-            for bit in range(0, bits, 2):  # two at a time, which halves the work on the exponent
-                factor = _bit_posterior(rows, at, bit, label)
-                if bit + 1 < bits:
-                    factor *= _bit_posterior(rows, at, bit + 1, label)
-                bit_product = _multiply(bit_product, factor)
+            if packed_bits + bits > _WORD_BITS:
+                bit_errors += popcount(packed)
+                packed, packed_bits = splat_part(np.int32(0)), 0
+            packed = packed << bits | wrong_bits
+            packed_bits += bits
+            point_product = _rescaled((point_product[0] * get_posterior(rows, at), point_product[1]))
+            bit_product = _times_bit_posteriors(bit_product, rows, at, label, bits, low_bits)
+        bit_errors += popcount(packed)
         _put_product(rows, _POINT_PRODUCT, lane, point_product)
         _put_product(rows, _BIT_PRODUCT, lane, bit_product)
         put_sum(rows, _SYMBOL_ERRORS, lane, symbol_errors)
@@ -106,24 +112,33 @@ def write_llrs(tile: Tile, bits: int, llr: Array) -> None:
 
 
 @inline
-def _bit_posterior(rows: Array, at: int, bit: int, label: Vector) -> Vector:
-    zeros, ones = get_of_bit(rows, at, bit)
-    return posterior(where(has_bit(label, bit), ones, zeros), zeros + ones)
+def _times_bit_posteriors(product: Product, rows: Array, at: int, label: Vector, bits: int, low_bits: int) -> Product:
+    scaled, exponent = product
+    total = scaled  # any vector: it is set at bit 0
+    for bit in range(bits):
+        zeros, ones = get_of_bit(rows, at, bit)
+        if bit == 0 or bit == low_bits:  # the bits of one axis share their total
+            total = zeros + ones
+        scaled *= posterior(where(has_bit(label, bit), ones, zeros), total)
+        if bit % 4 == 3 or bit == bits - 1:
+            scaled, exponent = _rescaled((scaled, exponent))
+    return scaled, exponent
 
 
 @inline
-def _multiply(product: Product, factor: Vector) -> Product:
-    """Multiply by a positive, normal float32, and move the result's exponent out of the mantissa."""
-    mantissa, exponent = product
-    word = view(mantissa * factor, np.int32)
-    mantissa = view((word & _MANTISSA) | (_EXPONENT_BIAS << _MANTISSA_BITS), np.float32)
-    return mantissa, exponent + ((word >> _MANTISSA_BITS) - _EXPONENT_BIAS)
+def _rescaled(product: Product) -> Product:
+    """The same product, with `scaled` back in [2**_SCALE, 2**(_SCALE + 1))."""
+    scaled, exponent = product
+    word = view(scaled, np.int32)
+    scaled = view((word & _MANTISSA) | ((_SCALE + _EXPONENT_BIAS) << _MANTISSA_BITS), np.float32)
+    return scaled, exponent + ((word >> _MANTISSA_BITS) - (_SCALE + _EXPONENT_BIAS))
 
 
 @inline
 def _minus_log2(product: Product) -> Vector:
-    mantissa, exponent = product
-    return convert(-exponent, np.float32) - log2(mantissa)
+    """Rounding may leave a product of certainties a trace above 1."""
+    scaled, exponent = product
+    return maximum(convert(-exponent, np.float32) - log2(scaled * (1 / _ONE)), 0)
 
 
 @inline
@@ -133,6 +148,6 @@ def _get_product(rows: Array, index: int, lane: int) -> Product:
 
 @inline
 def _put_product(rows: Array, index: int, lane: int, product: Product) -> None:
-    mantissa, exponent = product
-    put_sum(rows, index, lane, view(mantissa, np.int32))
+    scaled, exponent = product
+    put_sum(rows, index, lane, view(scaled, np.int32))
     put_sum(rows, index + 1, lane, exponent)

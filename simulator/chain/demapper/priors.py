@@ -9,7 +9,7 @@ import numpy as np
 
 from simulator.arrays import Array
 from simulator.chain.batch import Pair
-from simulator.chain.demapper.axis import Axis
+from simulator.chain.demapper.axis import REAL, Axis
 from simulator.chain.demapper.lists import Lists, get, index_of_largest, put
 from simulator.native.jit import inline
 from simulator.native.simd import element, maximum, splat_part, view
@@ -31,6 +31,14 @@ def fill_own_priors(priors: Array, axis: Axis, table: Array) -> None:
 
 
 @inline
+def _offset(axis: Axis, level: int, other: Axis, other_level: int) -> int:
+    """Of a point's probability in the real axis's matrix, p[a, b]. Lookups by lane read the other one, p[b, a]."""
+    if axis.part == REAL:
+        return axis.prior + level * tabulated(other) + other_level
+    return other.prior + other_level * tabulated(axis) + level
+
+
+@inline
 def fill_coupled_priors(priors: Array, axis: Axis, other: Axis, other_likelihoods: Array, table: Array) -> None:
     """priors[a] = Σ_b p(a, b)·likelihood(b), over the levels b of the other axis.
 
@@ -43,7 +51,7 @@ def fill_coupled_priors(priors: Array, axis: Axis, other: Axis, other_likelihood
             likelihood = get(other_likelihoods, b)
             if other.is_mirrored:
                 likelihood += get(other_likelihoods, count + b)
-            total += likelihood * element(table, axis.prior + a * count + b)
+            total += likelihood * element(table, _offset(axis, a, other, b))
         put(priors, a, total)
 
 
@@ -62,7 +70,7 @@ def probability_at(real: Axis, imaginary: Axis, table: Array, a: Vector, b: Vect
     """p(a, b) of each lane's own point, on a coupled grid. Bits of a and b beyond the table's are ignored."""
     rows = tabulated(real)
     columns = tabulated(imaginary)
-    return lookup(table, real.prior, rows * columns, (a & (rows - 1)) * columns + (b & (columns - 1)))
+    return lookup(table, imaginary.prior, rows * columns, (b & (columns - 1)) * rows + (a & (rows - 1)))
 
 
 @inline

@@ -35,6 +35,10 @@ def lists_in(scratch: Array) -> Lists:
 
 @functools.cache
 def routine_address(form: Callable[..., bool], axes: tuple[Axis, ...]) -> int:
+    return _ROUTINE.address(routine_for(form, axes))
+
+
+def routine_for(form: Callable[..., bool], axes: tuple[Axis, ...]) -> Callable[[Array, Tile, Array], bool]:
     bits = sum(axis.bits for axis in axes)
     list_bits = max(axis.bits for axis in axes)
     size = PART << min(list_bits, _MOST_BITS_ON_STACK)
@@ -47,7 +51,7 @@ def routine_address(form: Callable[..., bool], axes: tuple[Axis, ...]) -> int:
             lists = Lists(local_array(size), local_array(size), local_array(size), local_array(size), local_array(size))
         if not form(axes, table, tile, lists):
             return False
-        add_tile(tile, bits)
+        add_tile(tile, bits, axes[0].shift)
         return True
 
-    return _ROUTINE.address(routine)
+    return routine

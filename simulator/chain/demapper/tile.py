@@ -24,7 +24,7 @@ from simulator.native.jit import inline
 from simulator.native.simd import load_part, store, view
 from simulator.native.vector import Vector
 
-TILE_SUBCARRIERS = 13
+TILE_SUBCARRIERS = 21
 """Long enough to hide the start of a loop. It is odd, since rows a power of two apart would evict each other."""
 
 _ROW = TILE_SUBCARRIERS * LANES
