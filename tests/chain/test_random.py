@@ -60,6 +60,7 @@ def test_normals_are_normal_and_independent():
     assert abs(np.corrcoef(values.T) - np.eye(4 * WIDTH)).max() < 4.5 / len(values) ** 0.5
 
 
+@pytest.mark.slow
 def test_counted_tails_are_normal_to_six_sigma():
     count = 2**33
     values = normals_beyond(4.5, count, b"tails")

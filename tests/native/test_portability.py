@@ -22,13 +22,13 @@ AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma"}
 def answers():
     link = paper_link(subcarriers=96, led_bandwidth_hz=15e6, curve=np.geomspace(100, 1000, 1025), shot_noise=True)
     results = {}
-    for name, power in (("16-qam", 1), ("32-qam", 1), ("256-qam", 2)):
+    for name, power in (("64-qam", 1), ("32-qam", 1), ("256-qam", 2)):
         weights = np.exp(-(constellation(name).energies ** power))
         alphabet = driven(link, constellation(name).with_pmf(weights / weights.sum()), 8)
         measured = measure(link, alphabet, samples=2**17)
         results |= {f"{name} {key}": measured[key] for key in ("mi_simulated", "gmi_simulated", "ser", "ber")}
-        peaks = PeakSimulation(link.waveform, flat(link, alphabet), alphabet.pmf[None], np.array([8.0, 9.0]), b"port")
-        results[f"{name} peaks"] = int(peaks.block(0, 0, 4096)["exceeding"].sum())
+        peaks = PeakSimulation(link, flat(link, alphabet), alphabet.pmf[None], np.array([8.0, 9.0]), b"port")
+        results[f"{name} peaks"] = int(peaks.block(0, 0, 4096).exceeding.sum())
     return results
 
 

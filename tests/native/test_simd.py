@@ -1,14 +1,18 @@
 """Vector operations and elementary functions against NumPy."""
 
+import platform
+
 import numpy as np
 import pytest
 
 from simulator.native import simd
 from simulator.native.functions import exp2, log2, log2_double
-from simulator.native.jit import kernel
+from simulator.native.indirect import Interface
+from simulator.native.jit import kernel, stage
 from simulator.native.scheduling import join, split
 from simulator.native.simd import load, store, view
 from simulator.native.tables import lookup
+from simulator.native.underflow import flush_underflow, restore_underflow
 from simulator.native.vector import HALF, WIDTH
 
 
@@ -103,3 +107,44 @@ def test_halves_are_split_and_joined_in_order():
 
 def test_aligned_arrays_start_on_a_cache_line():
     assert {simd.aligned((size, 3), np.float64).ctypes.data % 64 for size in range(1, 40)} == {0}
+
+
+@kernel
+def _underflows(values, out):
+    setting = flush_underflow()
+    store(out, 0, load(values, 0) * 2.0**-40)
+    restore_underflow(setting)
+
+
+def test_underflow_is_flushed_inside_the_kernel_alone():
+    values, out = np.full(WIDTH, 2.0**-100, np.float32), np.empty(WIDTH, np.float32)
+    _underflows(values, out)
+    assert (out == 0).all() == (platform.machine() in ("x86_64", "AMD64"))
+    assert (values * np.float32(2.0**-40) > 0).all()
+
+
+_FILLER = Interface(np.zeros(1, np.float32), 0)
+_call_filler = _FILLER.call
+
+
+def filler(factor):
+    @stage
+    def fill(values, count):
+        room = simd.local_array(WIDTH)
+        store(room, 0, load(values, 0) * factor)
+        store(values, 0, load(room, 0) + simd.element(room, 3))
+        return values.size == count
+
+    return _FILLER.address(fill)
+
+
+@stage
+def _fill_through(address, values):
+    return _call_filler(address, (simd.flat(values), 2 * WIDTH))
+
+
+@pytest.mark.parametrize(("factor", "rows"), [(2, 2), (5, 3)])
+def test_a_stage_is_called_through_its_address(factor, rows):
+    values = np.tile(np.arange(WIDTH, dtype=np.float32), (rows, 1))
+    assert _fill_through(filler(factor), values) == (rows == 2)
+    np.testing.assert_array_equal(values[0], factor * (np.arange(WIDTH) + 3))

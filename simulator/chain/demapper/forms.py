@@ -56,6 +56,7 @@ def demap_points(axes: tuple[Axis, ...], table: Array, tile: Tile, lists: Lists)
 
 @merged_stage
 def demap_separable(axes: tuple[Axis, ...], table: Array, tile: Tile, lists: Lists) -> bool:
+    fold(axes[REAL], axes[IMAGINARY], table, tile)
     if not _demap_axis(axes[REAL], table, tile, lists):
         return False
     return axes[IMAGINARY].bits == 0 or _demap_axis(axes[IMAGINARY], table, tile, lists)
@@ -65,7 +66,6 @@ def demap_separable(axes: tuple[Axis, ...], table: Array, tile: Tile, lists: Lis
 def _demap_axis(axis: Axis, table: Array, tile: Tile, lists: Lists) -> bool:
     masses = lists.first
     least_total = splat_part(np.float32(1))
-    fold(axis, table, tile)
     for at in range(0, tile.size, PART):
         keep_rolled()
         inverted = fill_likelihoods(masses, axis, table, tile, at)
@@ -91,8 +91,7 @@ def _demap_axis(axis: Axis, table: Array, tile: Tile, lists: Lists) -> bool:
 def demap_coupled(axes: tuple[Axis, ...], table: Array, tile: Tile, lists: Lists) -> bool:
     real, imaginary = axes[REAL], axes[IMAGINARY]
     least_total = splat_part(np.float32(1))
-    fold(real, table, tile)
-    fold(imaginary, table, tile)
+    fold(real, imaginary, table, tile)
     for at in range(0, tile.size, PART):
         keep_rolled()
         real_inverted = fill_likelihoods(lists.first, real, table, tile, at)

@@ -72,28 +72,38 @@ def fill_masses(masses: Array, axis: Axis, table: Array, z: Pair, weight: Vector
 
 
 @inline
-def fold(axis: Axis, table: Array, tile: Tile) -> None:
-    """On a Gray axis, note for each bit the position of z and the factor u, for the whole tile.
+def fold(real: Axis, imaginary: Axis, table: Array, tile: Tile) -> None:
+    """For each bit of each Gray axis, note the position of z and the factor u, in the whole tile.
 
     The position is ±t: it is positive on that side of the fold where the bit is 1.
     """
-    if not axis.is_gray:
-        return
-    step = element(table, axis.step)
-    shaping = element(table, axis.step + 1)  # λ
+    real_spacing = element(table, real.step), element(table, real.step + 1)
+    imaginary_spacing = element(table, imaginary.step), element(table, imaginary.step + 1)
     for at in range(0, tile.size, LANES):
         keep_rolled()
         weight = load(tile.weights, weight_offset(tile, at))
-        sharpness = weight * weight
-        position = load(tile.received, received_offset(tile, at, axis.part)) * (1 / step)
-        if axis.is_gaussian:
-            position *= sharpness / maximum(sharpness + shaping, _TINY)
-            sharpness += shaping
-        slope = sharpness * (-2 * step * step)  # −2·s
-        for bit in range(axis.bits - 1, -1, -1):
-            distance = absolute(position)
-            put_of_bit(tile.rows, at, axis.shift + bit, position, exp2(maximum(slope * distance, _LEAST_EXPONENT)))
-            position = (1 << bit) / 2 - distance
+        if real.is_gray:
+            _fold_axis(real, real_spacing, weight, tile, at)
+        if imaginary.is_gray:
+            _fold_axis(imaginary, imaginary_spacing, weight, tile, at)
+
+
+@inline
+def _fold_axis(axis: Axis, spacing: tuple[float, float], weight: Vector, tile: Tile, at: int) -> None:
+    step, shaping = spacing  # the second is λ
+    sharpness = weight * weight
+    z = load(tile.received, received_offset(tile, at, axis.part))
+    if axis.is_gaussian:
+        position = z * (sharpness / ((sharpness + shaping) * step + _TINY))
+        sharpness += shaping
+    else:
+        position = z * (1 / step)
+    slope = sharpness * (-2 * step * step)  # −2·s
+    for bit in range(axis.bits - 1, -1, -1):
+        distance = absolute(position)
+        u = exp2(maximum(slope * distance, _LEAST_EXPONENT))
+        put_of_bit(tile.rows, at, axis.shift + bit, position, u)
+        position = (1 << bit) / 2 - distance
 
 
 @inline

@@ -119,7 +119,10 @@ def lay_out(alphabet: Constellation) -> Layout:
             offsets[name] = table.size
             table = np.append(table, values)
         axes.append(Axis(part, bits, shift, step > 0, is_mirrored, shaping is not None, **offsets))
-    return Layout(demap_separable if is_separable else demap_coupled, tuple(axes), table)
+    real, imaginary = axes
+    if _is_close(table[real.step : real.step + 2], table[imaginary.step : imaginary.step + 2]):
+        imaginary = imaginary._replace(step=real.step)  # so that the compiler shares the work on it
+    return Layout(demap_separable if is_separable else demap_coupled, (real, imaginary), table)
 
 
 def _imaginary_bits(points: Array, bits: int) -> int | None:
@@ -157,8 +160,8 @@ def _gaussian_shaping(levels: Array, pmf: Array) -> float | None:
     return shaping if _is_close(pmf[inner] * np.exp2(-shaping * excess), pmf) else None
 
 
-def _is_close(probabilities: Array, others: Array) -> bool:
-    return bool((abs(probabilities - others) <= _TOLERANCE * others).all())
+def _is_close(values: Array, others: Array) -> bool:
+    return bool((abs(values - others) <= _TOLERANCE * others).all())
 
 
 def _level_entries(points: Array, pmf: Array) -> Array:
