@@ -17,6 +17,7 @@ import numpy as np
 
 from simulator.errors import InputError
 from simulator.results.atomic import write_whole
+from simulator.results.export.column_order import oldest_first
 from simulator.results.result import Result
 
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
@@ -41,7 +42,8 @@ def _tables(result: Result) -> list[_Table]:
     if result.attrs["study"] == "papr" and ("papr_threshold_db",) in groups:
         main = ("papr_threshold_db",)
         groups[main] += groups.pop(())
-    return [_Table(main, groups.pop(main)), *itertools.starmap(_Table, groups.items())]
+    main_first = dict.fromkeys([main, *groups])
+    return [_Table(axes, oldest_first(groups[axes])) for axes in main_first]
 
 
 def _rows(result: Result, table: _Table) -> Iterator[list[Any]]:
