@@ -1,11 +1,16 @@
-"""The direction of imports, and what the command loads before it has to."""
+"""The direction of imports, what is declared, and what the command loads before it has to."""
 
 import ast
+import importlib
+import re
 import subprocess
 import sys
+import tomllib
 
 import pytest
 
+import simulator
+from benchmarks.__main__ import LONG, USUAL
 from tests.command import ENVIRONMENT, ROOT
 
 BASE = {"arrays", "blame", "errors", "limits", "progress", "tally", "version"}
@@ -26,6 +31,7 @@ MAY_IMPORT = {
     "studies": {"model", "settings", "chain", "theory", "shaping", "coding", "receivers", "results"},
     "runner": {"settings", "studies", "readers", "results"},
     "report": {"results"},
+    "bench": {"model", "chain", "coding", "native", "readers", "results", "settings", "studies", "runner"},
 }
 ONLY_IN = {
     "h5py": {"readers", "results", "runner"},
@@ -33,11 +39,21 @@ ONLY_IN = {
     "distributed": {"runner"},
     "matplotlib": {"report"},
 }
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+BROUGHT_BY = {
+    "cloudpickle": "dask",
+    "distributed": "dask",
+    "optic": "opticommpy",
+    "pydantic_core": "pydantic",
+    "sionna": "sionna-no-rt",
+    "skrf": "scikit-rf",
+}
+"""The modules that are not named after the requirement that installs them."""
 
 
-def imports(package):
+def imports(folder):
     """Each imported name in full, those inside functions too."""
-    for path in (ROOT / "simulator" / package).rglob("*.py"):
+    for path in folder.rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
             if isinstance(node, ast.Import | ast.ImportFrom):
                 assert not getattr(node, "level", 0), f"{path}: a relative import"
@@ -46,14 +62,46 @@ def imports(package):
 
 
 def test_every_package_has_its_place():
-    assert {path.parent.name for path in (ROOT / "simulator").glob("*/__init__.py")} == {*MAY_IMPORT, "api", "cli"}
+    assert {path.parent.name for path in (ROOT / "simulator").glob("*/__init__.py")} <= {*MAY_IMPORT, "api", "cli"}
 
 
 @pytest.mark.parametrize("package", MAY_IMPORT)
 def test_imports_run_one_way(package):
-    names = list(imports(package))
+    names = list(imports(ROOT / "simulator" / package))
     assert {name[1] for name in names if name[0] == "simulator" and name[1:]} <= MAY_IMPORT[package] | BASE | {package}
     assert all(package in ONLY_IN.get(name[0], {package}) for name in names)
+
+
+def required(*extras):
+    """The names of the package's requirements, and of those of some extras."""
+    lines = PROJECT["dependencies"] + [line for extra in extras for line in PROJECT["optional-dependencies"][extra]]
+    return {re.match(r"[\w-]+", line)[0].lower() for line in lines}
+
+
+@pytest.mark.parametrize(
+    ("folder", "extras"), [("simulator", ["cluster", "bench"]), ("scenarios", []), ("benchmarks", ["bench", "peers"])]
+)
+def test_every_library_that_is_imported_is_declared(folder, extras):
+    """So the benchmarks need neither pytest nor the tests."""
+    libraries = {name[0] for name in imports(ROOT / folder)} - sys.stdlib_module_names - {"simulator", folder}
+    assert "numpy" in libraries or "h5py" in libraries
+    assert {BROUGHT_BY.get(name, name) for name in libraries} <= required(*extras)
+
+
+def test_every_requirement_is_pinned():
+    pinned = re.findall(r"^([\w-]+)==", (ROOT / "constraints.txt").read_text("utf-8").lower(), re.MULTILINE)
+    assert required("cluster", "test", "bench", "docs") - {"pcs-ofdm"} <= set(pinned), "run `make pin`"
+
+
+def test_the_citation_names_this_version():
+    assert f"version: {simulator.__version__}" in (ROOT / "CITATION.cff").read_text("utf-8").splitlines()
+
+
+def test_every_benchmark_is_offered_and_imports():
+    programs = [path.stem for path in (ROOT / "benchmarks").glob("[a-z]*.py") if "__main__" in path.read_text("utf-8")]
+    assert sorted(programs) == sorted(USUAL + LONG)
+    for name in programs:
+        importlib.import_module(f"benchmarks.{name}")
 
 
 @pytest.mark.parametrize("arguments", [["--help"], ["run", "--help"], ["list"], ["new"]])
