@@ -1,4 +1,4 @@
-"""Predistortion of the LED's curve (Elgala, Mesleh and Haas, IJUWBCS 1, 2009)."""
+"""Predistortion of the LED's curve (Elgala, Mesleh and Haas, Hybrid Intelligent Systems, 2009)."""
 
 from typing import Any
 

@@ -148,13 +148,12 @@ def _independent_trials(values: PointValues, name: str) -> float:
 
 
 def _check_error_rate(values: PointValues, name: str, point: str, reason: str) -> Iterator[Check]:
-    """The 4.5σ limits of the counted rate must meet the prediction's band."""
+    """The 4.5σ limits of the counted rate must meet the prediction's band, which allows for bursts of clipping."""
     if not (_holds(values, f"{name}_analytic") and _number(values, _COUNTED_AMONG[name]) > 0):
         return
     rate, trials = np.array(_number(values, name)), _independent_trials(values, name)
     allowed = float(_allowed_by_band(values, name, rate, *_binomial_limits(rate * trials, trials)))
     allowed += _number(values, f"{name}_model_error", 0)
-    reason = reason or values.get("error_rate_caveat", "")
     yield Check(point, name, _number(values, f"{name}_analytic"), float(rate), allowed, reason)
 
 

@@ -140,19 +140,21 @@ def quadratic_model(orbits: Orbits, table: SnrTable, masses: Array, s: float) ->
         for orbit in range(count):
             member = orbits.member[orbit]
             moments = window_moments(lattice, log_field, member)
-            drift, weighted_drift = _fill_ratios(lattice, field, field_slope, member, ratios)
+            mean_field_slope, weighted_field_slope = _fill_ratios(lattice, field, field_slope, member, ratios)
             _add_overlaps(orbits, lattice, ratios, orbit, share * LOG2_E, concavity)
 
             # The formulas at the top of the file: Dⱼ, Sⱼ, ∂²MI/∂pⱼ∂t, and the bracket of ∂²MI/∂t².
-            density = -moments.plain
+            divergence = -moments.plain
             by_t = moments.times_q - moments.plain
-            by_mass_and_t = by_t - LOG2_E * drift
-            by_t_twice = 3 * moments.times_q - moments.plain - moments.times_q_squared + LOG2_E * (1 - weighted_drift)
+            by_mass_and_t = by_t - LOG2_E * mean_field_slope
+            by_t_twice = (
+                3 * moments.times_q - moments.plain - moments.times_q_squared + LOG2_E * (1 - weighted_field_slope)
+            )
 
             # From t to s by the chain rule.
             mass = share * masses[orbit]
-            mi += mass * density
-            gradient[orbit] += share * density
+            mi += mass * divergence
+            gradient[orbit] += share * divergence
             coupling[orbit] += share * t_by_s[band] * by_mass_and_t
             mi_by_s += mass * by_t * t_by_s[band]
             power_curvature += mass * (by_t_twice * t_by_s[band] * t_by_s[band] + by_t * t_by_s_twice[band])

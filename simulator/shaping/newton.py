@@ -33,6 +33,8 @@ _DAMPING_ON_POWER = 10  # a step in the power shrinks by the factor 1 + this·da
 _MOST_DESCENT = 0.6  # the share of the way down to the least energy that the power may go in one step
 
 # The first guess tries ν = 0, and then a geometric series of ν from 0.135 to 330.
+_NEVER_ZERO = 1e-200  # added to a weight that may underflow
+_JUST_ABOVE = 1.01  # a guess this close to the lowest power is no different from it
 _GUESSES, _NU_SCALE, _NU_RATIO = 28, 0.1, 1.35
 _SHARPNESS = 2.5  # of the soft minimum that stands in for MI; chosen by trial
 
@@ -52,11 +54,11 @@ def first_guess(orbits: Orbits, table: SnrTable) -> Array:
         masses = np.empty(energies.size)
         mass = 0.0
         for i in range(energies.size):
-            masses[i] = orbits.sizes[i] * (math.exp(-nu * energies[i]) + 1e-200)
+            masses[i] = orbits.sizes[i] * (math.exp(-nu * energies[i]) + _NEVER_ZERO)
             mass += masses[i]
         s = dot(masses, energies) / mass
         entropy = math.log(mass) + nu * s  # in nat
-        if guess > 0 and s <= table.low * 1.01:
+        if guess > 0 and s <= table.low * _JUST_ABOVE:
             continue  # at the lowest power, or below it
         s = min(max(s, table.low), table.high)
         snr, _, _ = snr_at(table, s)
@@ -89,7 +91,7 @@ def _allowed_power_changes(table: SnrTable, energies: Array, s: float, damping: 
         least, most = min(least, energy), max(most, energy)
     trust = 1 / (1 + _DAMPING_ON_POWER * damping)
     down = max(table.low - s, _MOST_DESCENT * trust * (least - s))
-    up = min(table.high - s, trust * min(s, most - s))
+    up = min(table.high - s, trust * min(s, most - s))  # at most twice the power
     return down, up
 
 
@@ -109,6 +111,8 @@ def maximise_mi(orbits: Orbits, table: SnrTable, start: Array, gain_tolerance: f
 
     The search ends when a lightly damped step promises less than `gain_tolerance` and the duality gap is below
     `gap_tolerance`, both in bit. The gap notices an orbit that should grow, but whose mass is yet too small to matter.
+    It also ends, with the best masses so far, once no step gains anything however heavily it is damped, or after
+    _MOST_ITERATIONS. Whether the result is optimal is therefore for `certificate.py` to show.
     """
     energies = orbits.energies
     masses = _normalised(start)

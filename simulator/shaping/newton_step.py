@@ -40,7 +40,7 @@ _IMMOVABLE = 1e-18  # if aᵀR(a) is below this, no move changes the power, as w
 class Step(NamedTuple):
     move: Array  # d [orbit]
     power_change: float  # δ
-    promised_gain: float  # ½·gᵀd in bit, which is the model's gain for an undamped step
+    promised_gain: float  # ½·gᵀd in bit, the model's gain if the step is undamped and δ is within its limits
     duality_gap: float  # in bit: no distribution of the present power has an MI that is higher by more
 
 

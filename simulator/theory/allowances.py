@@ -43,7 +43,7 @@ _RATE_FLOOR = 1e-3  # bit: the receiver's own calibration, and errors too rare t
 _TRAINING = 0.2  # over T + 1: the fitted relative error of the penalty 1 + 1/T for T training symbols
 
 _EVM_FLOOR = 1e-6  # the rounding of float32
-_EVM_GAIN_SCATTER = 0.012  # times the EVM: 4.5 standard errors of a gain that is measured on 2¹⁷ data symbols
+_EVM_GAIN_SCATTER = 0.012  # relative, for an EVM of 1: 4.5 standard errors of a gain measured on 2¹⁷ data symbols
 _EVM_DIVISION = 4.0  # fitted, times the relative variance s of a channel estimate ĥ: E 1/|ĥ|² is 1 + s + 2s² + …
 _MOST_ESTIMATE_VARIANCE = 0.1  # up to this, fewer than 1 estimate in 20 000 errs by its own size
 
@@ -96,17 +96,18 @@ def _adc_error(point: OperatingPoint) -> Array | float:
     link = point.link
     if not link.adc_noise:
         return 0.0
-    undithered = math.exp(-(math.pi**2) * link.thermal_noise / (6 * link.adc_noise))  # adc_noise is step²/12
+    undithered = math.exp(-(math.pi**2) * link.thermal_noise / (6 * link.adc_noise))  # both are per subcarrier
     step = link.adc[1] / link.gain
     noise_share = 1 - point.distortion_share
     of_noise = _ADC_AT_LIMITS * point.clip_probability * noise_share
+    # A misplaced level changes the gain by its error over the light's swing, which is at least one step.
     of_gain = _ADC_GAIN * density_at_limits(point) * step / (abs(point.attenuation) * point.sigma + step)
-    not_gaussian = _FIRST_ORDER_REST * point.departure.epsilon * noise_share
+    not_gaussian = _FIRST_ORDER_REST * point.departure.epsilon * noise_share  # as for any distortion of that share
     return undithered * (of_noise + of_gain + not_gaussian)
 
 
 def _subcarrier_kurtosis(point: OperatingPoint) -> Array:
-    """The FFT adds up 2K independent samples of the distortion, which divides their kurtosis by 2K.
+    """The FFT adds up N samples, about 2K of them independent, which divides their kurtosis by 2K.
 
     Gaussian noise dilutes it further, by the square of the distortion's share.
     """
@@ -127,7 +128,7 @@ def sndr_doubt(point: OperatingPoint) -> SndrDoubt:
 def burst_loss(signal: Signal, sndr: Array, mi: Array, kurtosis: Array) -> float:
     """In bit. A receiver that expects Gaussian noise loses more to rare bursts than their mean power suggests.
 
-    It cannot lose more than it would if the noise stayed at a burst's level all the time.
+    The loss is limited to the whole equivocation, H − MI, that noise at a burst's level would cause all the time.
     """
     loss = _BURST_LOSS * np.log1p(np.minimum(kurtosis, _BURST_KURTOSIS_CAP))
     at_risk = signal.entropies - mi
@@ -137,7 +138,7 @@ def burst_loss(signal: Signal, sndr: Array, mi: Array, kurtosis: Array) -> float
 
 
 def rate_allowance(link: Link, sndr: Array, slope: Array, doubt: SndrDoubt, bursts: float) -> float:
-    """In bit: floor + (shift or bursts) + spread + training. `bursts` is what `burst_loss` gives.
+    """In bit: floor + max(upward shift, downward shift + bursts) + spread + training; `burst_loss` gives `bursts`.
 
     `slope` is the rate's derivative by ln SNDR on each subcarrier. It turns a relative error of the SNDR into bits.
     """
@@ -161,6 +162,7 @@ def evm_allowance(link: Link, sndr: Array, error_powers: Array, doubt: SndrDoubt
     """
     relative = abs(doubt.shift) + doubt.spread + doubt.unseen
     if training := link.receiver.training_symbols:
+        # It is 1/(T·SNDR) of a known channel, and `sndr` is already lower than that by the factor 1 + 1/T.
         estimate_variance = 1 / ((training + 1) * np.where(sndr > 0, sndr, np.inf))
         if estimate_variance.max() > _MOST_ESTIMATE_VARIANCE:
             return None

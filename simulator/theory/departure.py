@@ -41,7 +41,7 @@ class Departure(NamedTuple):
         """ε = (1 + q²)/K + |κ| + μ⁴, the small quantity that the Gaussian model neglects.
 
         One subcarrier is 1/K of the waveform, or up to twice that along the axis of an improper constellation. A mean
-        that scrambling has spread out is a fixed waveform, which is not Gaussian at any N.
+        that scrambling has spread out is a fixed waveform, which is not Gaussian at any N; the fourth power is fitted.
         """
         return (1 + self.pseudo_share**2) / self.subcarriers + abs(self.kurtosis) + self.mean_share**4
 
@@ -49,7 +49,9 @@ class Departure(NamedTuple):
     def energy_variance(self) -> float:
         """The variance of a symbol's energy over its squared mean.
 
-        With f = E|X|⁴/P² that is (f − 1)/K, while the samples have κ = 1.5·(f − 2)/K.
+        With f = E|X|⁴/P² that is (f − 1)/K, while the samples have κ = 1.5·(f − 2)/K. For an improper
+        constellation this falls short by q²/K, so it is 0 for uniform PAM. The allowances were fitted with that, and
+        carry q²/K in ε instead.
         """
         return max(1 / self.subcarriers + self.kurtosis / 1.5, 0)
 
@@ -71,13 +73,15 @@ def edgeworth_amplitudes(samples: Samples) -> Amplitudes:
     """The mean density of the samples, each taken as an Edgeworth series (Abramowitz and Stegun, 26.2.47):
 
     φ(z)·[1 + skewness·He₃(z)/6 + kurtosis·He₄(z)/24],    z = (x − mean)/deviation
+
+    The term in skewness² is left out: only a signal with a mean has any skewness, and the μ⁴ in ε stands for it.
     """
     classes, shares = _classes(samples)
     deviation = np.maximum(classes.deviation, _COARSE[1] - _COARSE[0])  # the grid resolves no narrower density
     z = (_COARSE - classes.mean) / deviation
     z_squared = z * z
     correction = classes.skewness * (z_squared - 3) * z / 6 + classes.kurtosis * ((z_squared - 3) ** 2 - 6) / 24
-    # Far out, the series fails. A heavy tail gets the next term of an exponential, and no density is negative.
+    # Far out, the series fails. As a heuristic, a large correction grows faster, and no density is negative.
     series = np.maximum(1 + correction + np.maximum(correction - 1, 0) ** 2 / 2, 0)
     over_normal = shares @ (series * np.exp((_COARSE**2 - z_squared) / 2) / deviation)
     weights = _NORMAL * np.interp(_FINE, _COARSE, over_normal)

@@ -35,9 +35,9 @@ from simulator.native.simd import load, maximum, splat, store, total
 from simulator.native.vector import WIDTH, Vector
 
 COARSE = WIDTH
-"""The width of a window for searching. Rates then err by about 1e-4 bit."""
+"""The width of a window for searching: 16 nodes, about ±5σ. Rates then err by about 1e-4 bit."""
 FINE = 2 * WIDTH
-"""The width of a window for results. Rates then err by less than 1e-6 bit."""
+"""The width of a window for results: 32 nodes, about ±6σ. Rates then err by less than 1e-6 bit."""
 
 COARSE_SPACING = 0.66
 FINE_SPACING = 0.4
@@ -46,7 +46,7 @@ FINE_SPACING = 0.4
 X, Y = 0, 1
 LOG2_E = 1 / math.log(2)
 EMPTY = 1e-24
-"""The probability given to a node that no point reaches, so that it has a logarithm."""
+"""The probability added to every node, so that one which no point reaches has a logarithm."""
 
 
 class Geometry(NamedTuple):

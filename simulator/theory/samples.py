@@ -21,7 +21,7 @@ _TO_HARMONICS = np.where(_HARMONICS, 2, 1) * _PHASORS[:, None] ** -_HARMONICS / 
 
 
 class Samples(NamedTuple):
-    """Each is [member, sample]. Mean and deviation are in units of the waveform's rms value."""
+    """Each is [distribution, sample]. Mean and deviation are in units of the waveform's rms value."""
 
     mean: Array
     deviation: Array

@@ -22,12 +22,13 @@ _DAC_RESONANCE = 0.25  # fitted, times ε: the grid of such a sample can fall in
 UNSEEN_SHARE = 3e-5  # so few of the samples that a run of a million may miss them, or measure them badly
 AMPLITUDE_ROUNDING = 1e-6  # relative, of float32 after an FFT
 POWER_ROUNDING = 1e-5  # relative, of float32 after summing squares
+_FAR = 40.0  # standard deviations at which the density is 0 in float64; an infinite limit counts as this
 
 
 def density_at_limits(point: OperatingPoint) -> float:
     """exp(−α²/2) + exp(−β²/2), with the LED's limits α and β in units of σ: how crowded they are with samples."""
     led = point.link.led
-    distances = (min(abs(limit - led.bias_ma) / point.sigma, 40) for limit in (led.i_min_ma, led.i_max_ma))
+    distances = (min(abs(limit - led.bias_ma) / point.sigma, _FAR) for limit in (led.i_min_ma, led.i_max_ma))
     return sum(math.exp(-(distance**2) / 2) for distance in distances)
 
 
@@ -47,7 +48,7 @@ def waveform_allowances(point: OperatingPoint) -> dict[str, float]:
 
     attenuation = FIRST_ORDER_MARGIN * abs(finite.attenuation - gaussian.attenuation)
     attenuation += (grain + resonance) * math.sqrt(variance) / sigma
-    attenuation += rounding_ma / sigma + UNSEEN_SHARE
+    attenuation += rounding_ma / sigma + UNSEEN_SHARE  # the gain is the share of samples that are not clipped
 
     clip_variance = FIRST_ORDER_MARGIN * abs(finite.clip_variance - gaussian.clip_variance)
     clip_variance += _GRAIN_OF_VARIANCE * grain * variance
