@@ -19,30 +19,22 @@ _MOST_SPANS = 256
 class Clock:
     """Where each sample of the looped frame lies in the capture. Both are counted in their own samples."""
 
-    line: Polynomial
+    origin: float  # where the frame's sample 0 lies, but for the wander
+    step: float  # samples of the capture for each sample of the frame, on average
     wander: Callable[[Array], Array] = np.zeros_like
     delay: float = 0.0  # of the receiver's sampling, in samples of the frame
 
     def __call__(self, index: Array) -> Array:
         delayed = index + self.delay
-        return np.asarray(self.line(delayed) + self.wander(delayed))
-
-    @property
-    def step(self) -> float:
-        """Samples of the capture for each sample of the frame, on average."""
-        return float(self.line.deriv()(0))
+        return np.asarray(self.origin + self.step * delayed + self.wander(delayed))
 
     def index_at(self, place: Array) -> Array:
         """The inverse. The wander is slow, so one correction of the straight line is enough."""
-        index = (place - self.line(0)) / self.step - self.delay
+        index = (place - self.origin) / self.step - self.delay
         return np.asarray(index + (place - self(index)) / self.step)
 
     def later(self, delay: float) -> "Clock":
         return replace(self, delay=self.delay + delay)
-
-
-def steady_clock(step: float) -> Clock:
-    return Clock(Polynomial([0.0, step]))
 
 
 def fit_clock(index: Array, place: Array, weight: Array) -> Clock:
@@ -65,4 +57,4 @@ def fit_clock(index: Array, place: Array, weight: Array) -> Clock:
         candidates.append((make_lsq_spline(index, left, knots, _DEGREE, weight), spans + _DEGREE))
         spans *= 2
     wander, _ = min(candidates, key=lambda candidate: criterion(*candidate))
-    return Clock(line, wander)
+    return Clock(float(line(0)), float(line.deriv()(0)), wander)

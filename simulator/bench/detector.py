@@ -26,7 +26,7 @@ def tuned_receiver(setup: Setup, equalised: Equalised) -> Simulation:
 
         detector = simulation.detector
         assert isinstance(detector, EpDetector)
-        response = np.where(equalised.is_lost, 0, equalised.white_response)
+        response = np.where(equalised.is_lost, 0, equalised.white_response).astype(complex)
         sample_variance = np.full(response.size, equalised.white_noise * link.waveform.oversampling)
         detector.equaliser = detector.propagator.equaliser(response[:, None], sample_variance)
         detector.is_on = True

@@ -10,7 +10,7 @@ from simulator.bench.frame import Frame
 from simulator.bench.scoring import Scores
 from simulator.bench.setup import Setup
 from simulator.bench.timing import Stretch
-from simulator.chain.counters import SYMBOLS
+from simulator.chain.counters import EQUIVOCATION, SYMBOLS
 from simulator.chain.estimators import rates_and_errors
 from simulator.chain.intervals import error_rate
 from simulator.chain.measurement import moments_of_rows
@@ -23,6 +23,8 @@ from simulator.theory.bussgang import MAX_SNDR
 _SHOWN_SYMBOLS = 4096
 _DB = 10 / math.log(10)  # for each unit of the natural logarithm
 _FINE = 64  # steps in which a sample's delay is resolved
+_COCHRAN = 25
+_NEGLIGIBLE_BITS = 0.2  # of an OFDM symbol: a smaller scatter leaves the rates all but exact
 _TRIALS_OF = {"ser": "qam_symbols", "ber": "bits", "ber_raw": "raw_bits", "ber_data": "data_bits", "fer": "frames"}
 
 
@@ -41,6 +43,22 @@ def _with_distinct_data(values: Values, repetitions: float, is_coded: bool) -> V
     return values | limits
 
 
+def _interval_caveat(counters: Array) -> str:
+    """The mean of n values with the skewness γ is near enough to Gaussian if n > 25·γ².
+
+    That is Cochran's rule (Sampling Techniques, 3rd ed., section 2.15). Rare clipping breaks it: a few of the frame's
+    symbols then hold most of what is lost, and another frame would have other peaks.
+    """
+    counts, equivocation = counters[SYMBOLS], counters[EQUIVOCATION]
+    deviation = (equivocation - counts * equivocation.sum() / counts.sum())[counts > 0]
+    if deviation.std() < _NEGLIGIBLE_BITS * counts.mean():
+        return ""
+    skewness = np.mean(deviation**3) / deviation.std() ** 3
+    if deviation.size > _COCHRAN * skewness**2:
+        return ""
+    return "a few of the frame's symbols hold most of its errors, and repeating them adds nothing; raise bench.symbols"
+
+
 def rate_values(setup: Setup, frame: Frame, scores: Scores) -> Values:
     """MI, GMI, EVM and the error rates, each with its uncertainty."""
     signal, moments = setup.signal, moments_of_rows(scores.counters)
@@ -54,6 +72,7 @@ def rate_values(setup: Setup, frame: Frame, scores: Scores) -> Values:
     if frame.codewords is not None:
         tally = LinkTally(symbols, moments, scores.errors.sum(axis=0), symbols, scores.records)
         values |= frame.codewords.estimates(scores.codeword_counters, tally)
+    values["interval_caveat"] = _interval_caveat(scores.counters)
     repetitions = symbols / frame.chain.symbols
     values = _with_distinct_data(values, repetitions, frame.codewords is not None)
     return values | {"symbols": symbols, "captured_frames": repetitions} | recorded_values(scores.records)
@@ -62,14 +81,15 @@ def rate_values(setup: Setup, frame: Frame, scores: Scores) -> Values:
 def sndr_values(setup: Setup, scores: Scores) -> Values:
     """Each subcarrier's power over its mean squared error. The symbols of a single carrier all have the same."""
     signal, counts = setup.signal, scores.counters[SYMBOLS]
-    errors = scores.errors
+    sums = np.array([scores.errors, scores.errors_along])
     if not setup.link.waveform.scheme.multicarrier:
-        errors = np.broadcast_to(errors.mean(axis=1, keepdims=True), errors.shape)
+        sums[:] = sums.mean(axis=2, keepdims=True)
+    errors, errors_along = sums
     power = signal.each(lambda alphabet: alphabet.power / alphabet.uniform_power)[signal.active]
     variance = np.maximum(errors.sum(axis=0) / counts.sum(), power / MAX_SNDR)
     sndr = power / variance
-    # [place in the frame, subcarrier]: what each place adds to the relative error of the variance.
-    shares = (errors / variance - counts[:, None]) / counts.sum()
+    # [place in the frame, subcarrier]: what each place adds to the relative error, through the gain and the variance.
+    shares = (2 * errors_along / power - (errors / variance - counts[:, None])) / counts.sum()
     by_subcarrier = signal.spread(np.array([sndr, sndr * np.linalg.norm(shares, axis=0)]))
     return {
         "subcarrier_sndr_measured": by_subcarrier[0],

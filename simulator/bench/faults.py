@@ -13,6 +13,7 @@ _LEAST_DURATION = 0.99  # of a frame; the margin is for the clock and for roundi
 _LEAST_DATA = 0.95  # of a frame's data symbols, once the ends of the capture have been cut off
 _LEAST_PILE = 4  # samples
 _OWN_CLIPPING = 0.9  # of a pile's samples
+_NEAR_AN_END = 0.02  # of the frame's range: a step of a coarse converter
 
 # Shares of the samples. Clipping so many of a Gaussian waveform leaves distortion 27 and 38 dB below it.
 _SATURATED = 0.01
@@ -58,7 +59,7 @@ def check_coverage(capture: Capture, stretch: Stretch) -> None:
     if share < _LEAST_DATA:
         raise InputError(
             f"{capture.source}: too short. It holds at most {share:.0%} of the frame's data in one unbroken stretch; "
-            "loop the frame without a pause, and record for longer"
+            "loop the frame without a pause, record for longer, and check the sample rates of both instruments"
         )
 
 
@@ -76,10 +77,10 @@ def _is_own_clipping(stretch: Stretch, where: Array) -> bool:
         if np.unique(stretch.samples[start : end + 1]).size > 3:
             return False
     nearest = np.rint(on_strongest_path.index_at(where.astype(float))).astype(int)
-    around = frame.current.take(nearest[:, None] + [-1, 0, 1], mode="wrap")
-    return any(
-        (around == end).any(axis=1).mean() >= _OWN_CLIPPING for end in (frame.current.min(), frame.current.max())
-    )
+    around = frame.current.ravel()[(nearest[:, None] + [-1, 0, 1]) % frame.current.size]
+    near = _NEAR_AN_END * np.ptp(frame.current)
+    ends = (frame.current.min(), frame.current.max())
+    return any((abs(around - end) <= near).any(axis=1).mean() >= _OWN_CLIPPING for end in ends)
 
 
 def saturated_share(stretch: Stretch) -> float:

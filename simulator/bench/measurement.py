@@ -75,9 +75,9 @@ def _excess_caveats(frame: Frame, equalised: Equalised, excess_db: float) -> lis
     if not excess_db > max(_CLEAR_EXCESS_DB, by_chance_db) or power > _HARMLESS_SNR * np.median(equalised.noise[bins]):
         return []
     return [
-        f"the noise is {excess_db:.1f} dB higher with the signal than without. It holds distortion that the "
-        "scenario's LED lacks, aliases, or echoes beyond the prefix, so as a channel this result holds only near this "
-        "drive; led.curve, a faster capture or a longer prefix may explain it"
+        f"the noise is {excess_db:.1f} dB higher with the signal than without, so as a channel this result holds only "
+        "near this drive. Look for a curve that the scenario's LED lacks (led.curve), an overdriven amplifier, "
+        "aliases, or echoes beyond the prefix"
     ]
 
 

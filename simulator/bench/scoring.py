@@ -32,6 +32,7 @@ class Scores:
 
     counters: Array  # [counter of `chain.counters`, symbol]
     errors: Array  # [symbol, active subcarrier]: |Z − X|²
+    errors_along: Array  # likewise: Re((Z − X)·X*)
     codeword_counters: Array  # as `Codewords.decode` gives them; 0 without a code
     records: dict[str, Moments]  # of the plug-ins, from the first repetition
     sent: Array  # complex[symbol, active subcarrier]: what that repetition holds
@@ -102,14 +103,17 @@ class Reception:
         chunk, signal = self._chain.chunk, self._chain.signal
         return signal.in_units(signal.points_of(chunk.rows("indices"))), complex_rows(chunk.stacks["equalised"])
 
-    def _weigh(self) -> Array:
-        """Measure the variance for the demapper. Returns the squared errors, as `Scores` has them."""
+    def _weigh(self) -> tuple[Array, Array]:
+        """Measure the variance for the demapper. Returns the `errors` and the `errors_along` of `Scores`."""
         chain = self._chain
-        errors, counts = np.zeros((chain.symbols, chain.bits.size)), np.zeros((chain.symbols, 1))
+        errors, errors_along = np.zeros((2, chain.symbols, chain.bits.size))
+        counts = np.zeros((chain.symbols, 1))
         for light, captured in self._repetitions():
             chain.replay(light, self._response, RESIDUALS)
             sent, equalised = self._symbols()
-            errors[captured] += abs(equalised - sent)[captured] ** 2
+            error = (equalised - sent) * captured[:, None]
+            errors += abs(error) ** 2
+            errors_along += (error * sent.conj()).real
             counts[captured] += 1
         sums, sizes = (each.reshape(LANES, -1, each.shape[1]).sum(axis=1).T for each in (errors, counts))
         variance = _from_other_lanes(sums, sizes)
@@ -117,12 +121,12 @@ class Reception:
             variance = variance.mean(axis=0)
         is_real = not equalised.imag.any()  # a real Gaussian density is exp(−d²/2σ²)
         chain.scorer.weights[:] = weights_for(2 * variance if is_real else variance)
-        return errors
+        return errors, errors_along
 
     def score(self) -> Scores:
         chain, codewords = self._chain, self._frame.codewords
         self._tune()
-        errors = self._weigh()
+        errors, errors_along = self._weigh()
         counters, codeword_counters = np.zeros((c.COUNTERS, chain.symbols)), np.zeros(1)
         llr = NO_LLR if codewords is None else codewords.placement.empty_llr()
         for number, (light, captured) in enumerate(self._repetitions()):
@@ -132,7 +136,7 @@ class Reception:
             if number == 0:
                 records = chain.recorded()
                 sent, equalised = (symbols[captured] for symbols in self._symbols())
-        return Scores(counters, errors, codeword_counters, records, sent, equalised)
+        return Scores(counters, errors, errors_along, codeword_counters, records, sent, equalised)
 
 
 def _from_other_lanes(sums: Array, sizes: Array) -> Array:

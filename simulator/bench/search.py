@@ -12,7 +12,7 @@ import numpy as np
 from scipy import fft
 
 from simulator.arrays import Array
-from simulator.bench.clock import Clock, fit_clock, steady_clock
+from simulator.bench.clock import Clock, fit_clock
 from simulator.bench.frame import REST_SYMBOLS, Frame
 from simulator.bench.resampling import resample
 
@@ -89,7 +89,7 @@ class _Search:
 
     def _response(self, number: int, offset: int) -> Array | None:
         """The spectrum of a piece's correlation with the frame, over the lags around `offset`; None at rest."""
-        start = number * self.piece + offset - self._lags
+        start = (number * self.piece + offset - self._lags) % self._reference.size
         expected = self._reference.take(np.arange(start, start + self.piece + 2 * self._lags), mode="wrap")
         energy = float(np.mean(expected**2))
         if energy < _LEAST_ENERGY:
@@ -136,7 +136,7 @@ class _Search:
 
 def find_frame(samples: Array, step: float, frame: Frame) -> Track | None:
     """The longest stretch of the looped frame in a capture that has `step` samples, nominally, for each of its own."""
-    search = _Search(resample(samples, steady_clock(step), 0, int(samples.size / step))[0], frame)
+    search = _Search(resample(samples, Clock(0.0, step), 0, int(samples.size / step))[0], frame)
     longest: list[Match] = []
     covered = -1  # the last piece that was followed
     for number in range(0, search.pieces, frame.light.size // (_PROBES * search.piece)):
