@@ -53,7 +53,7 @@ def transmit_frame(
 
     >>> frame = transmit_frame({"study": "link", "drive.rms_ma": 150})
     >>> frame["current_mA"].shape, float(frame["time_s"][1])
-    ((65120,), 2.5e-08)
+    ((64960,), 2.5e-08)
     """
     from simulator.bench.frame import build_frame
     from simulator.bench.generator import check_frame_path, generator_columns, write_frame

@@ -123,7 +123,8 @@ def _present(received: Array, expected: Array, noise: Array) -> slice:
     Only the ends can be cut off, so no bad symbol in between escapes the count.
     """
     evidence = ((2 * (received * expected.conj()).real - abs(expected) ** 2) / noise).sum(axis=(1, 2))
-    so_far = np.append(0, np.cumsum(evidence + 1e-3))  # the small bonus keeps symbols at rest
+    for_the_rest = 1e-6 * abs(evidence).mean()  # symbols at rest give no evidence, and are kept
+    so_far = np.append(0, np.cumsum(evidence + for_the_rest))
     end = int((so_far - np.minimum.accumulate(so_far)).argmax())
     return slice(int(so_far[: end + 1].argmin()), end)
 
