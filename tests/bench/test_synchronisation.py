@@ -23,6 +23,12 @@ def perfect_sndr(noise, generator="fft", ratio=2.5, **poles):
     return POWER * (gain**2).sum(axis=0) / noise
 
 
+def rounding_noise(samples, ratio=2.5):
+    """The converter's, step²/12, within the frame's band and in mA². Perfect timing would not remove it."""
+    step = np.diff(np.unique(samples)).min() / EVERYTHING["gain"]
+    return step**2 / 12 / ratio
+
+
 def assert_little_is_lost(result, perfect):
     """On average, and on each subcarrier within its own error. A gain would be as wrong as a loss."""
     measured = result["subcarrier_sndr_measured"]
@@ -35,8 +41,9 @@ def assert_little_is_lost(result, perfect):
 @pytest.mark.parametrize(("snr_db", "generator"), [(5, "hold"), (18, "spline"), (30, "polyphase"), (30, "fft")])
 def test_all_impairments_together_cost_little(snr_db, generator):
     noise = POWER / 10 ** (snr_db / 10)
-    result = receive(UNCLIPPED, capture(current_of(UNCLIPPED), noise, generator=generator, **EVERYTHING))
-    assert_little_is_lost(result, perfect_sndr(noise, generator, **POLES))
+    samples = capture(current_of(UNCLIPPED), noise, generator=generator, **EVERYTHING)
+    result = receive(UNCLIPPED, samples)
+    assert_little_is_lost(result, perfect_sndr(noise + rounding_noise(samples), generator, **POLES))
     assert result["polarity"] == -1
     assert result["clock_offset_ppm"] == pytest.approx(100, abs=0.2)
 
@@ -50,8 +57,8 @@ def test_so_they_do_at_every_rate_and_length(snr_db, generator, ratio, frames, r
     impairments = EVERYTHING | {"delay": rng.uniform(0, 6e4), "ppm": rng.choice([-100, 100]), "seed": rng}
     noise = POWER / 10 ** (snr_db / 10)
     samples = capture(current_of(UNCLIPPED), noise, generator=generator, ratio=ratio, frames=frames, **impairments)
-    loss_db = assert_little_is_lost(receive(UNCLIPPED, samples, ratio), perfect_sndr(noise, generator, ratio, **POLES))
-    record_property("loss_db", loss_db)
+    perfect = perfect_sndr(noise + rounding_noise(samples, ratio), generator, ratio, **POLES)
+    record_property("loss_db", assert_little_is_lost(receive(UNCLIPPED, samples, ratio), perfect))
 
 
 @pytest.mark.parametrize(
