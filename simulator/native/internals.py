@@ -43,7 +43,7 @@ try:
         CPUDispatcher: "_numba_type_ compile get_call_template",
         JITCPUCodegen: "_library_class _module_pass_manager _pass_builder magic_tuple set_env",
         JITCodeLibrary: "_optimize_functions _optimize_final_module _finalize_final_module _finalize_dynamic_globals "
-        "_unserialize serialize_using_object_code get_pointer_to_function",
+        "add_ir_module _unserialize serialize_using_object_code get_pointer_to_function",
         llvm.ModulePassManager: "add_always_inliner_pass add_sroa_pass add_refprune_pass",
     }.items():
         for _name in _names.split():
@@ -63,18 +63,22 @@ class _Library(JITCodeLibrary):
 
     is_part = False
 
+    def add_ir_module(self, module: Any) -> None:
+        for function in module.functions:
+            if function.name.startswith(_WRAPPER_PREFIX):  # long, and run once a call: not worth optimising
+                function.attributes.add("noinline")
+                function.attributes.add("optnone")
+        super().add_ir_module(module)
+
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
 
     def _optimize_final_module(self) -> None:
         names = [function.name for function in self._final_module.functions if not function.is_declaration]
-        wrappers = [name for name in names if name.startswith(_WRAPPER_PREFIX)]
-        self.is_part = not wrappers and any(name.startswith(_FUNCTION_PREFIX) for name in names)
+        has_wrapper = any(name.startswith(_WRAPPER_PREFIX) for name in names)
+        self.is_part = not has_wrapper and any(name.startswith(_FUNCTION_PREFIX) for name in names)
         self._tidy()
         if not self.is_part:
-            for name in wrappers:  # long, and run once a call
-                self._final_module.get_function(name).add_function_attribute("noinline")
-                self._final_module.get_function(name).add_function_attribute("optnone")
             passes, builder = self._codegen._module_pass_manager()
             passes.run(self._final_module, builder)
 
