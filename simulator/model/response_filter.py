@@ -7,8 +7,8 @@ length of the response is judged at the table's own resolution and above its noi
 | The response | Its filter |
 |---|---|
 | Outlasts the prefix | Its taps, however many. The interference is simulated. |
-| Fits the prefix, and is smooth | Its taps within the prefix, which meet every subcarrier's value to 0.02 dB |
-| Fits the prefix, but is ragged | A cyclic filter with exactly the table's values, which is slower to simulate |
+| Fits the prefix, ringing and all | Its taps within the prefix, which meet every subcarrier's value to 0.02 dB |
+| Fits, but for ringing or noise | A cyclic filter with exactly the table's values, which is slower to simulate |
 """
 
 from dataclasses import dataclass
@@ -73,17 +73,22 @@ def _designed(channel: TabulatedChannel, sampling: Sampling, led_bandwidth_hz: f
         # Energy before the first arrival comes from the table's gaps, which add about as much after the prefix.
         causal, early = _from_first_arrival(resolved, sampling.prefix)
         if _late_share(np.pad(causal, (0, window)), window) > _LATE_ENERGY + noise + early:
-            return _linear(_trimmed(causal, _CUT_ENERGY, noise))
-    left_out = max(late - noise, 0.0)
+            # A slow tail lies below the first subcarrier, so the later it is cut, the more of it may go.
+            from_end = noise + _CUT_ENERGY * (1 + np.arange(causal.size) / window)
+            return _linear(_trimmed(causal, _CUT_ENERGY, from_end))
 
     whole = _impulse_response(channel.wanted(sampling, led_bandwidth_hz, _FINER * sampling.samples))
-    whole = np.roll(whole, -int(_energy_in_window(whole, window).argmax()))
-    short = _trimmed(whole[:window], _NO_ENERGY)
-    exact = transform(whole, sampling.samples)
-    error = abs(transform(whole[:window], sampling.samples) - exact)
-    if (error <= _ACCURACY * abs(exact))[sampling.band].all():
-        return _linear(short)._replace(left_out=left_out)
-    return Filter(np.fft.irfft(exact), is_cyclic=True, left_out=left_out)
+    return _within_prefix(whole, sampling)._replace(left_out=max(late - noise, 0.0))
+
+
+def _within_prefix(taps: Array, sampling: Sampling) -> Filter:
+    """The taps of a circular response that fit the prefix, if they are enough, and otherwise the cyclic filter."""
+    window = sampling.prefix + 1
+    taps = np.roll(taps, -int(_energy_in_window(taps, window).argmax()))
+    exact, reached = transform(taps, sampling.samples), transform(taps[:window], sampling.samples)
+    if (abs(reached - exact) <= _ACCURACY * abs(exact))[sampling.band].all():
+        return _linear(_trimmed(taps[:window], _NO_ENERGY, _NO_ENERGY))
+    return Filter(np.fft.irfft(exact), is_cyclic=True)
 
 
 def _resolved_length(channel: TabulatedChannel, sampling: Sampling, led_bandwidth_hz: float | None) -> int:
@@ -131,10 +136,11 @@ def _from_first_arrival(taps: Array, prefix: int) -> tuple[Array, float]:
     return causal, float(early @ early / (taps @ taps))
 
 
-def _trimmed(taps: Array, share: float, noise: float = 0.0) -> Array:
-    """Without the ends that hold that share of the energy each, and without a tail of that much more `noise`."""
-    so_far = np.cumsum(taps**2) / (taps @ taps)
-    first, last = np.searchsorted(so_far, [share, 1 - share - noise])
+def _trimmed(taps: Array, from_start: float, from_end: float | Array) -> Array:
+    """Without the ends that hold these shares of the energy. The second may differ with the tap that ends it."""
+    so_far = np.cumsum(taps**2)
+    so_far /= so_far[-1]
+    first, last = np.argmax(so_far >= from_start), np.argmax(so_far >= 1 - from_end)
     return taps[first : last + 1]
 
 

@@ -22,6 +22,7 @@ _NOTICEABLE_DB = 0.1
 _MOST_MISFIT_DB = 0.5
 _FADED = 0.03  # of the strongest subcarrier's gain; a misfit counts against at least this
 _MOST_LEFT_OUT = 1e-3
+_WIDEST_GAP = 10 ** (10 / 20)
 _MOST_EXCESS_NOISE_DB = 1.5
 _LEAST_DC_GAIN = 0.5
 
@@ -34,7 +35,8 @@ def channel_notes(point: Point, link: Link) -> list[str]:
         return list(_snr_notes(point, link))
     if isinstance(link.channel, TabulatedChannel):
         channel = link.channel
-        return [*_level_notes(point), *_extrapolation_notes(link, channel), *_filter_notes(link, channel)]
+        doubts = (_extrapolation_notes, _gap_notes, _filter_notes)
+        return [*_level_notes(point), *(note for doubt in doubts for note in doubt(link, channel))]
     return []
 
 
@@ -70,6 +72,21 @@ def _extrapolation_notes(link: Link, channel: TabulatedChannel) -> Iterator[str]
         yield (
             f"{covers}, and is extrapolated from there to half the sample rate, where it "
             f"{going(response.slope_above)}; no data lies there"
+        )
+
+
+def _gap_notes(link: Link, channel: TabulatedChannel) -> Iterator[str]:
+    """Subcarriers between two rows that are too unlike for the curve between them to be known."""
+    table_hz, magnitude = channel.response.frequency_hz, channel.response.magnitude
+    spacing_hz = link.sample_rate_hz / link.waveform.samples
+    hz = data_bins(link) * spacing_hz
+    row = np.searchsorted(table_hz[1:-1], hz)
+    is_between = np.minimum(hz - table_hz[row], table_hz[row + 1] - hz) > spacing_hz / 2
+    weaker, stronger = np.sort([magnitude[row], magnitude[row + 1]], axis=0)
+    if (guessed := hz[is_between & (stronger > _WIDEST_GAP * weaker)]).size:
+        yield (
+            f"channel.frequency_response changes by more than 10 dB from one row to the next, so {guessed.size} "
+            f"subcarrier(s) within {band_in_words(guessed)} get a rough interpolation; add rows there"
         )
 
 

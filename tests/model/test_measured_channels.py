@@ -151,6 +151,18 @@ def test_nothing_is_extrapolated_silently(table):
         simulator.make_link(keys | {"receiver.bandwidth_hz": 1e8})
 
 
+def test_rows_too_unlike_to_interpolate_between_are_pointed_out(table):
+    hz = np.arange(21) * 1e6
+    assert "2 subcarrier(s) within 0.3125 to 0.625 MHz" in run_with_notes(table(hz, abs(band_pass(hz, 1e4))))[1]
+
+
+def test_a_response_that_is_not_causal_is_not_taken_for_echoes_and_the_run_says_so(table):
+    hz = np.arange(65) * 312.5e3
+    keys = table(hz, 1j * np.ones(65))
+    assert abs(simulator.make_link(keys).response) == pytest.approx(1)
+    assert "no interference is simulated" in run_with_notes(keys | {"waveform.cyclic_prefix": 8})[1]
+
+
 @settings(derandomize=True, deadline=None, max_examples=25, database=None)
 @given(st.floats(-3e-6, 3e-6), st.integers(0, 1000))
 def test_a_bulk_delay_is_found_on_uneven_steps(delay_s, seed):

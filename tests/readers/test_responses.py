@@ -103,6 +103,27 @@ def test_what_is_assumed_is_said_once_however_often_the_file_is_read(tmp_path):
     assert "minimum phase" in phase
 
 
+def test_a_sweep_of_a_reading_key_repeats_no_note_on_taps_or_a_curve(tmp_path):
+    (tmp_path / "taps.csv").write_text("time_ns,gain (x1e-6)\n0,2\n25,1\n")
+    (tmp_path / "led.csv").write_text("I (x1e-3 A),P_mW\n0,0\n1000,440\n")
+    keys = {"study": "capacity", "drive.rms_ma": 400, "led.curve": str(tmp_path / "led.csv")}
+    keys |= {"channel.impulse_response": str(tmp_path / "taps.csv")}
+    notes = said(simulator.run, keys | {"sweep.channel.tap_scale": [1, 2], "sweep.led.power_scale": [1, 0.5]})
+    assert sum("as its header says" in note for note in notes) == 2
+
+
+@pytest.mark.parametrize("keys", [{}, {"channel.gain": 0.5}])
+def test_a_result_runs_again_without_its_file(tmp_path, keys):
+    (tmp_path / "room.csv").write_text(text("f_Hz,H", HZ, 2e-5 * H))
+    first = simulator.run(
+        LINK | keys | {"channel.frequency_response": str(tmp_path / "room.csv")}, output=tmp_path / "a.h5"
+    )
+    (tmp_path / "room.csv").unlink()
+    again = simulator.run(tmp_path / "a.h5")
+    assert again["channel_gain"] == first["channel_gain"] == pytest.approx(2e-5 * keys.get("channel.gain", 1))
+    assert again["mi_analytic"] == first["mi_analytic"]
+
+
 @pytest.mark.parametrize(
     ("name", "content", "message"),
     [
@@ -158,6 +179,7 @@ def test_a_list_of_snrs_is_the_same_in_every_form(tmp_path, content, keys):
         (text("snr1_dB,snr2_dB", SNR_DB, SNR_DB), r"channel\.snr_columns"),
         (text("bin,snr_dB", BINS + 1, SNR_DB), r"first 1;.*waveform\.unused"),
         (text("f_MHz,snr_dB", BINS, SNR_DB), "covers 1 to 7 MHz"),
+        ("subcarrier\n1\n2\n", "which column holds the SNRs"),
         ("bin,snr_dB\n1,3\n1,4\n", "repeats line 2"),
         ("snr_dB\n3\nnan\n", "line 3"),
         ("snr_linear\n0\n", "every SNR is 0"),

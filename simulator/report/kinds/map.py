@@ -83,10 +83,21 @@ class Map(Kind):
         x_order, y_order = (result[axis].argsort() for axis in self.along)
         return np.asarray(values[np.ix_(y_order, x_order)] / scale_and_label(self.quantity)[0])
 
+    def _digits(self, values: Array) -> str:
+        if self.is_error_rate:
+            return ".2g"
+        return ".3g" if np.nanmax(abs(values)) < _SMALL else ".3f"
+
+    def _state_range(self, plot: Axes, result: Result) -> None:
+        values = self._grid(result, self.source)
+        digits = self._digits(values)
+        span = f"lowest {np.nanmin(values):{digits}}, highest {np.nanmax(values):{digits}}"
+        plot.set_title(f"{plot.get_title()}\n{span}".strip())
+
     def _mark_best(self, plot: Axes, legend: Legend, result: Result, x: Array, y: Array) -> None:
         values = self._grid(result, self.source)
         word, find = ("lowest", np.nanargmin) if self.is_error_rate else ("highest", np.nanargmax)
-        digits = ".2g" if self.is_error_rate else ".3g" if np.nanmax(abs(values)) < _SMALL else ".3f"
+        digits = self._digits(values)
         best = np.unravel_index(find(values), values.shape)
         (star,) = plot.plot(x[best[1]], y[best[0]], "*", color="#D55E00", markersize=10, clip_on=False)
         legend.explain(f"the {word} on the grid", star)
@@ -113,7 +124,8 @@ class Map(Kind):
         remark = f"{self.origin}, as log10" if self.is_error_rate else self.origin
         label = f"{scale_and_label(self.quantity)[1]}\n{remark}".strip()
         contours = plot.contourf(x, y, colours, levels=levels, cmap="viridis")
-        if set(self.along) == set(_FLOOR):
+        is_floor = set(self.along) == set(_FLOOR)
+        if is_floor:
             plot.set(aspect="equal", xlim=(x[0], x[-1]), ylim=(y[0], y[-1]))
             plot.figure.colorbar(contours, cax=plot.inset_axes(_BESIDE), label=label)
             _mark_leds(plot, legend, result, self.along)
@@ -121,4 +133,7 @@ class Map(Kind):
             plot.figure.colorbar(contours, ax=plot, label=label)
         if np.isnan(colours).any():
             legend.explain("white: no errors seen, or no value" if self.is_error_rate else "white: no value")
-        self._mark_best(plot, legend, result, x, y)
+        if is_floor:
+            self._state_range(plot, result)  # a symmetric room has many best places
+        else:
+            self._mark_best(plot, legend, result, x, y)
