@@ -18,6 +18,8 @@ from simulator.readers.table.workbooks import SheetChoice
 from simulator.readers.touchstone import is_touchstone, read_touchstone
 
 _FORMAT_KEY = "channel.response_format"
+_HZ_DECIMALS = 6  # frequencies that differ by less are the same
+_NULL = 1e-30  # of the peak
 _MOST_DB = 600
 _MOST_DISAGREEMENT = 1.12  # 1 dB, between two rows of one frequency
 
@@ -44,7 +46,8 @@ def read_frequency_response(path: Path, options: ResponseOptions) -> Arrays:
         columns = find_columns(table, options.columns, options.form)
         frequency_hz = frequencies_hz(columns.frequency, options.frequency_unit, "channel.frequency_unit")
         values = _values(columns, options)
-    frequency_hz, values = _in_order(path, frequency_hz, values)
+    frequency_hz, values = _in_order(path, frequency_hz.round(_HZ_DECIMALS), values)
+    values = np.where(abs(values) > _NULL * abs(values).max(), values, 0)
     response = {"frequency_hz": frequency_hz, "magnitude": abs(values)}
     if (values.imag != 0).any() or (values.real < 0).any():
         return response | {"phase_rad": np.angle(values)}

@@ -75,9 +75,10 @@ def _ratios(table: Table, chosen: list[Column], is_selected: bool) -> Column:
     if len(named) == 1:
         return named[0]
     is_one_matrix = len({column.name for column in chosen}) == 1
-    is_place = is_frequency(chosen[-1]) or bool(all_words(chosen[-1]) & _NUMBER_WORDS)
-    if len(chosen) <= 2 and (is_selected or is_one_matrix or not named) and not is_place:
-        return chosen[-1]
+    if len(chosen) in (1, 2) and (is_selected or is_one_matrix or not named):
+        last = chosen[-1]
+        if not (is_frequency(last) or all_words(last) & _NUMBER_WORDS):
+            return last
     raise table.error(f"cannot tell which column holds the SNRs; give it, after any numbers or frequencies, in {_KEY}")
 
 

@@ -156,11 +156,11 @@ def test_rows_too_unlike_to_interpolate_between_are_pointed_out(table):
     assert "2 subcarrier(s) within 0.3125 to 0.625 MHz" in run_with_notes(table(hz, abs(band_pass(hz, 1e4))))[1]
 
 
-def test_a_response_that_is_not_causal_is_not_taken_for_echoes_and_the_run_says_so(table):
-    hz = np.arange(65) * 312.5e3
-    keys = table(hz, 1j * np.ones(65))
-    assert abs(simulator.make_link(keys).response) == pytest.approx(1)
-    assert "no interference is simulated" in run_with_notes(keys | {"waveform.cyclic_prefix": 8})[1]
+def test_a_tail_that_the_rows_cannot_resolve_is_left_out_and_the_run_says_so(table):
+    hz = np.arange(21) * 1e6
+    keys = table(hz, band_pass(hz, 1e4))
+    assert not simulator.make_link(keys).spill.any()
+    assert "no interference is simulated" in run_with_notes(keys)[1]
 
 
 @settings(derandomize=True, deadline=None, max_examples=25, database=None)
