@@ -84,7 +84,7 @@ def test_an_error_rate_must_meet_its_band(name, among, errors, agrees):
     values = counted(errors, 1e6, name, among)
     values |= {f"{name}_analytic": 1e-3, f"{name}_model_low": 0.9e-3, f"{name}_model_high": 1.2e-3}
     assert mismatches(values) == ([] if agrees else [name])
-    assert mismatches(values | {"error_rate_caveat": "bursts"}) == ["ber"]  # the band allows for them
+    assert mismatches(values | {"error_rate_caveat": "bursts"}) == mismatches(values)  # the band allows for them
 
 
 def test_no_errors_refute_only_a_prediction_of_many():
