@@ -83,7 +83,9 @@ def set_drive(
 
 
 def bussgang(link: Link, constellation: Constellation) -> dict[str, Any]:
-    """The predictions for a constellation in mA and the linear receiver, by their names in a result less `_analytic`.
+    """Predict the rates, errors and clipping of a constellation in mA, on a link with the linear receiver.
+
+    The answer is a dict by the quantities' names in a result without `_analytic`, such as "mi" and "ber".
 
     In Bussgang's model the LED turns a Gaussian waveform x into R·x plus uncorrelated distortion. A subcarrier of power
     P then has the signal to noise and distortion ratio R²P/(σ²clip + noise), and its rates and errors follow from that.
@@ -111,7 +113,10 @@ def _rate(constellation: Constellation | str, snr_db: ArrayLike, objective: str)
 
 
 def mi(constellation: Constellation | str, snr_db: ArrayLike) -> Any:
-    """The mutual information I(X; Y) in bit a symbol, for Y = X plus complex Gaussian noise, at each E|X|²/σ² in dB.
+    """The mutual information of a constellation in Gaussian noise, in bit a symbol.
+
+    It is I(X; Y), where Y is X plus complex noise of the variance σ². `snr_db` is E|X|²/σ² in dB, as a number or as an
+    array, and the answer has its shape.
 
     >>> round(mi("16-qam", 10.156), 3)
     3.2
@@ -120,7 +125,9 @@ def mi(constellation: Constellation | str, snr_db: ArrayLike) -> Any:
 
 
 def gmi(constellation: Constellation | str, snr_db: ArrayLike) -> Any:
-    """The generalised mutual information H(X) − Σᵢ H(Bᵢ|Y), which a decoder of the label bits Bᵢ reaches; else as `mi`.
+    """The generalised mutual information in Gaussian noise: the rate of a receiver that decodes bit by bit.
+
+    It is H(X) − Σᵢ H(Bᵢ|Y), over the bits Bᵢ of a label. The arguments and the unit are those of `mi`.
 
     >>> round(gmi("16-qam", 10.161), 2)
     3.2

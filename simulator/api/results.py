@@ -18,7 +18,7 @@ Place = str | os.PathLike[str]
 
 
 def load(path: Place) -> Result:
-    """A result file. For a run that is under way or was cut short, it is what has been saved so far."""
+    """Open a result file. For a run that is under way or was cut short, it is what has been saved so far."""
     from simulator.runner.journal import load_latest
 
     return load_latest(Path(path))
@@ -29,7 +29,11 @@ def _result(source: Place | Result) -> Result:
 
 
 def validate(result: Place | Result) -> "Validation":
-    """Compare each prediction with its simulation. `.passed` is the verdict, and `print` gives the report."""
+    """Compare each prediction in a result with its simulation.
+
+    The answer prints as a report. It has `passed`, the `verdict` in one line, all the `checks`, and the `mismatches`
+    among them. A point that could not be computed fails too.
+    """
     from simulator.report.validation import validate_result
 
     return validate_result(_result(result))
@@ -51,8 +55,9 @@ def required_ebn0(
 
 
 def export(result: Place | Result, output: Place, *, excel: bool = False) -> list[Path]:
-    """Write a .csv, .xlsx or .mat file, and return the files written: CSV takes one more for each set of own axes.
+    """Write a result as a .csv, .xlsx or .mat file, and return the files written.
 
+    In CSV, quantities that have axes of their own, such as the subcarrier, go to further files.
     With `excel`, a CSV is written for Excel and not for programs, so that accents and text such as 1/2 survive.
     """
     from simulator.results.export import export_result

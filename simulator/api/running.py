@@ -19,11 +19,18 @@ def run(
     fresh: bool = False,
     progress: bool = False,
 ) -> Result:
-    """Run a scenario: a TOML file, a bundled name, a table of keys, or a result to be computed again.
+    """Run a scenario, and return its result.
 
-    With an `output` file, progress is saved, and the same call resumes or extends the run. `overrides` sets keys as
-    `--set` does. `scheduler` is a Dask address, "local" or a Client. Points that fail are marked in the result's
-    `failure`, with a warning; InputError is raised if all do.
+    Points that fail are marked in the result's `failure`, with a warning. InputError is raised if all do.
+
+    Args:
+        scenario: A TOML file, a bundled name, a dict of keys, or a result to be computed again.
+        output: An HDF5 file. Progress is saved there, and the same call resumes or extends the run.
+        overrides: Keys to set, as `--set` does.
+        threads: How many to use; by default, one for each core.
+        scheduler: A Dask address or Client to run on, or "local" for a new cluster of processes.
+        fresh: Start again, replacing whatever the output holds.
+        progress: Show a progress bar.
 
     >>> result = run({"study": "capacity", "sweep": {"drive.ebn0_db": [5, 15]}})
     >>> result["mi_analytic"].round(3).tolist()

@@ -34,7 +34,12 @@ def entropy(pmf: Array) -> float:
 
 @dataclass(frozen=True, eq=False, init=False)
 class Constellation:
-    """M complex `points` with integer `labels` (default: the index) and probabilities `pmf` (default: uniform).
+    """The points of a constellation, with their bit labels and probabilities. It is immutable.
+
+    Args:
+        points: M complex numbers, in any unit.
+        labels: A distinct integer for each point, whose binary digits are its bits. By default it is the index.
+        pmf: The probability of each point. By default all are equal.
 
     >>> shaped = Constellation([-3, -1, 1, 3], pmf=[0.1, 0.4, 0.4, 0.1])
     >>> round(shaped.power, 6), round(shaped.entropy, 4)
@@ -76,11 +81,12 @@ class Constellation:
 
     @property
     def size(self) -> int:
+        """M, the number of points."""
         return self.points.size
 
     @property
     def bits(self) -> int:
-        """The length of a label."""
+        """The number of bits in a label."""
         return (self.size - 1).bit_length()
 
     @cached_property
@@ -95,11 +101,12 @@ class Constellation:
 
     @cached_property
     def power(self) -> float:
-        """E|X|² = aᵀp."""
+        """E|X|², the mean energy under the probabilities."""
         return float(self.pmf @ self.energies)
 
     @cached_property
     def entropy(self) -> float:
+        """H(X) in bit."""
         return entropy(self.pmf)
 
     @property

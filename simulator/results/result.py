@@ -19,7 +19,9 @@ _ROWS_IN_A_NOTEBOOK = 40
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result(Mapping[str, Array]):
-    """Quantities by name, as NumPy arrays: `result["mi_simulated"]`. An axis's name gives its coordinates.
+    """What a run found: a mapping from the names of quantities to NumPy arrays, as in `result["mi_simulated"]`.
+
+    `run` and `load` return one. The name of an axis gives its coordinates.
 
     Every quantity has the `sweep` axes first, then its own; `dims[name]` lists them and `units[name]` gives the unit.
     `attrs` holds the resolved scenario, the seed and the versions, and `inputs` the user's data by its source.
@@ -58,7 +60,7 @@ class Result(Mapping[str, Array]):
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """Of the sweep."""
+        """The length of each axis of the sweep."""
         return tuple(self[name].size for name in self.sweep)
 
     def select(self, values: Mapping[str, Any]) -> "Result":
