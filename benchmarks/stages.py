@@ -11,13 +11,17 @@ from benchmarks.assembly import Census, census
 from benchmarks.timing import best_seconds
 from benchmarks.workloads import THRESHOLDS_DB, Workload
 from simulator.arrays import Array
-from simulator.chain import counters, ofdm, optics, source
+from simulator.chain import counters, led, ofdm, photodiode, scoring, source
 from simulator.chain.batch import LANES
-from simulator.chain.demapper import demap as demapper
-from simulator.chain.papr import peaks
-from simulator.chain.pipeline import DEMAP
-from simulator.chain.random import stream
+from simulator.chain.butterflies import pass_stage
+from simulator.chain.demapper.demap import demap
+from simulator.chain.demapper.metrics import lay_out
+from simulator.chain.demapper.routines import routine_for
+from simulator.chain.demapper.tile import Tile
+from simulator.chain.fused import FusedChain
+from simulator.chain.papr.ranking import plan_ranking, rank_peaks
 from simulator.chain.simulation import Simulation
+from simulator.native.simd import aligned
 
 Call = tuple[Callable[..., None], tuple[Any, ...]]
 
@@ -29,36 +33,51 @@ def _repeat(stage: Callable[..., None], arguments: tuple[Any, ...], times: int) 
         stage(*arguments)
 
 
-def stage_calls(workload: Workload) -> dict[str, Call]:
-    """Each stage with real input. They have buffers of their own, so that repeating one leaves its input alone."""
-    simulation = Simulation(workload.link, workload.signal, b"profile", keep_stages=True)
+def _after_one_batch(workload: Workload) -> FusedChain:
+    simulation = Simulation(workload.link, workload.signal, b"profile")
     simulation.start_block(workload.calibration, 0)
-    simulation.send(LANES, DEMAP)
-    plan, w, body = simulation.plan, simulation.work, workload.link.waveform.samples
-    path, no_llr = plan.optics, np.empty((0, 0, 0), np.float32)
+    simulation.chain.send(LANES, scoring.DEMAP)
+    assert isinstance(simulation.chain, FusedChain)
+    return simulation.chain
+
+
+def stage_calls(workload: Workload) -> dict[str, Call]:
+    """Each stage with real input. They write to buffers of their own, so that repeating one leaves its input alone."""
+    chain = _after_one_batch(workload)
+    stages, modem, scorer = chain.stages, chain.modem.state, chain.scorer
+    tables, generator, labels, symbols, samples = chain.transmitter
+    waveform, light, output = (aligned(samples.shape) for _ in range(3))
+    ofdm.synthesise(modem.ofdm, symbols, waveform, modem.scratch)
+    led.clip(stages.led, waveform, light)
     calls = {
-        "draw labels": (source.draw, (plan.source, stream(b"profile", "labels"), w.labels.copy())),
-        "look up points": (source.modulate, (plan.source, w.labels, w.sent)),
-        "map and IFFT": (ofdm.synthesise, (plan.ofdm, w.sent, w.samples, w.fft_scratch)),
+        "draw labels": (source.draw, (tables, generator, aligned(labels.shape, np.uint32))),
+        "look up points": (source.look_up_points, (tables, labels, symbols)),
+        "map and IFFT": (ofdm.synthesise, (modem.ofdm, symbols, output, modem.scratch)),
     }
     if workload.peaks_only:
-        work = peaks.peak_work(plan.ofdm, THRESHOLDS_DB, workload.alphabet.power)
-        return calls | {"find peaks": (peaks.rank_peaks, (work._replace(samples=w.samples),))}
+        return calls | {"find peaks": (rank_peaks, (plan_ranking(THRESHOLDS_DB, workload.alphabet.power), waveform))}
+    equalised, sums = stages.equalised, stages.counters
+    spare = aligned(equalised.shape)
     return calls | {
-        "clip": (optics.clip, (path, w.samples, w.clipped)),
-        "LED": (optics.emit, (path, w.clipped, w.light, body)),
-        "distortion sums": (counters.count_distortion, (path, w.samples, w.light, w.line, False, w.counters)),
-        "channel": (optics.propagate, (path, w.light, w.photocurrent, body, len(w.light) - 1)),
-        "noise": (optics.detect, (path, w.generator, w.photocurrent, w.received.copy(), body, w.spectrum)),
-        "FFT and equalise": (
-            ofdm.analyse,
-            (plan.ofdm, w.received, w.equaliser, w.equalised, w.spectrum, w.fft_scratch),
-        ),
-        "residual sums": (counters.add_residuals, (w.sent, w.equalised, w.residuals)),
-        "demap": (
-            demapper.demap,
-            (plan.demapper, w.equalised, w.weights, w.labels, w.demap_scratch, w.counters, no_llr),
-        ),
+        "clip": (led.clip, (stages.led, waveform, output)),
+        "distortion sums": (counters.count_distortion, (stages.led, waveform, light, stages.line, False, sums)),
+        "noise": (photodiode.detect, (stages.photodiode, generator, light, output)),
+        "FFT and equalise": (ofdm.analyse, (modem.ofdm, light, modem.equaliser, spare, modem.spectrum, modem.scratch)),
+        "residual sums": (scoring.add_residuals, (symbols, equalised, scorer.shares, scorer.residuals, sums)),
+        "demap": (demap, (scorer.demapper, equalised, scorer.weights, labels, scorer.tile, sums, scoring.NO_LLR[0])),
+    }
+
+
+def _called_by_address(workload: Workload) -> dict[str, Call]:
+    """The inner loops that their callers' machine code does not hold."""
+    chain = _after_one_batch(workload)
+    scorer, layout = chain.scorer, lay_out(workload.alphabet)
+    flat = (array.ravel() for array in (chain.equalised, scorer.weights, chain.transmitter.labels))
+    tile = Tile(*flat, 0, LANES, scorer.tile[0])
+    rows, roots = aligned(64 * LANES), np.zeros(128, np.float32)
+    return {
+        "demap": (routine_for(layout.form, layout.axes), (scorer.demapper.tables, tile, scorer.tile)),
+        "an FFT pass": (pass_stage(8, False), (rows, roots, 8, 1)),
     }
 
 
@@ -90,7 +109,9 @@ def _census(stage: Callable[..., None], arguments: tuple[Any, ...]) -> Census:
 
 
 def check_vectorisation(workloads: Iterable[Workload]) -> None:
-    calls = {name: call for workload in workloads for name, call in stage_calls(workload).items()}
+    calls: dict[str, Call] = {}
+    for workload in workloads:
+        calls |= stage_calls(workload) | _called_by_address(workload)
     counts = {name: _census(*call) for name, call in calls.items()}
     control = _census(_recurrence, (np.zeros(4, np.float32),))
     print(f"\nArithmetic instructions in the inner loops\n{'':<18}{'vector':>8}{'scalar':>8}{'register':>10}")

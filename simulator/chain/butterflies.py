@@ -35,7 +35,12 @@ call_reading_pass = _READING_PASS.call
 
 @functools.cache
 def pass_address(radix: int, is_first: bool) -> int:
-    """Compile a pass, if this is its first use. The first pass has a span of 1, and needs no twiddles."""
+    """Compile a pass, if this is its first use."""
+    return _PASS.address(pass_stage(radix, is_first))
+
+
+def pass_stage(radix: int, is_first: bool) -> Callable[[Array, Array, int, int], bool]:
+    """The first pass has a span of 1, and needs no twiddles."""
     butterfly = _butterfly_for(radix)
     room = radix * LANES
 
@@ -53,7 +58,7 @@ def pass_address(radix: int, is_first: bool) -> int:
                 butterfly(inputs, radix, rows, row, span, roots, span * groups)
         return True
 
-    return _PASS.address(fft_pass)
+    return fft_pass
 
 
 @functools.cache
