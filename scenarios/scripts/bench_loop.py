@@ -4,7 +4,6 @@ python scenarios/scripts/bench_loop.py [--results FOLDER]
 """
 
 import argparse
-import math
 import warnings
 from pathlib import Path
 
@@ -15,7 +14,7 @@ import simulator
 SCENARIO = Path(__file__).resolve().parents[1] / "bench-loop.toml"
 FIRST = "uniform"
 THEN = {
-    "entropy-loading": {"shaping.loading": "entropy", "shaping.method": "maxwell-boltzmann"},
+    "entropy-loading": {"shaping.loading": "entropy", "shaping.method": "maxwell-boltzmann", "shaping.objective": "gmi"},
     "bit-loading": {"shaping.loading": "bits", "shaping.target_ber": 3.8e-3},
     "uniform-4-qam": {"constellation.name": "4-qam"},
 }
@@ -32,8 +31,8 @@ def measure(folder: Path, name: str, keys: dict, seed: int) -> simulator.Result:
 def row(name: str, measured: simulator.Result, predicted: simulator.Result | None) -> str:
     sent = measured["entropy"] * measured["symbol_rate"] / 1e6
     gmi, error = measured["gmi_bit_rate_measured"] / 1e6, measured["gmi_bit_rate_measured_stderr"] / 1e6
-    expected = math.nan if predicted is None else predicted["gmi_bit_rate_analytic"] / 1e6
-    return f"{name:<17}{sent:6.1f}{expected:15.2f}{gmi:9.2f} ± {error:.2f}{measured['ber']:10.1e}".replace("nan", "  -")
+    expected = "-" if predicted is None else f"{predicted['gmi_bit_rate_analytic'] / 1e6:.2f}"
+    return f"{name:<17}{sent:6.1f}{expected:>15}{gmi:9.2f} ± {error:.2f}{measured['ber']:10.1e}"
 
 
 def main(results: Path) -> None:

@@ -17,7 +17,7 @@ ECHO_GAIN, ECHO_DELAY_S = 0.35, 90e-9
 VOLTS_PER_MA = -1e-3  # the amplifier inverts
 COUPLING_HZ = 20e3
 
-NOISE_V_PER_ROOT_HZ = 2.5e-6
+NOISE_V_PER_ROOT_HZ = 1.6e-6
 NOISE_CORNER_HZ = 12e6  # above it the amplifier's noise rises with the frequency
 RADIO_HZ, RADIO_WIDTH_HZ, RADIO_GAIN = 7.1e6, 0.3e6, 8.0  # a band of interference, over the white noise
 

@@ -107,12 +107,13 @@ def _on_the_commonest_grid(signal: Signal) -> Array:
     return np.flatnonzero(grid_of == np.bincount(grid_of).argmax())
 
 
-def shown_symbols(signal: Signal, scores: Scores) -> Values:
-    """A few thousand, from all over the frame, for the figure."""
+def shown_symbols(signal: Signal, scores: Scores, sndr: Array) -> Values:
+    """A few thousand, from all over the frame, for the figure. `sndr` is that of each data subcarrier."""
     columns = _on_the_commonest_grid(signal)
     stride = math.ceil(len(scores.sent) * columns.size / _SHOWN_SYMBOLS)
     sent, equalised = (each[::stride, columns].ravel() for each in (scores.sent, scores.equalised))
     return {
+        "shown_sndr": np.resize(sndr[signal.active][columns], sent.size),
         "sent_real": sent.real,
         "sent_imag": sent.imag,
         "equalised_real": equalised.real,

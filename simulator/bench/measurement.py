@@ -84,6 +84,9 @@ def _excess_caveats(frame: Frame, equalised: Equalised, excess_db: float) -> lis
 def measure_capture(setup: Setup, frame: Frame, capture: Capture) -> Values:
     """The quantities of the result. Raises InputError, with the reason, for a capture that cannot be evaluated."""
     faults.check_sampling(capture, frame)
+    if modelled := sorted(frame.chain.plugins.stages & {"optical_power", "photocurrent"}):
+        skipped = f"the plug-ins' {' and '.join(modelled)} is not run, since the bench is the LED and the channel"
+        warnings.warn(skipped, ModelWarning, stacklevel=3)
     found = _find(capture, frame)
     stretch = synchronise(found.samples, frame, found.track)
     faults.check_coverage(capture, stretch)
@@ -95,13 +98,14 @@ def measure_capture(setup: Setup, frame: Frame, capture: Capture) -> Values:
     if frame.codewords is not None and not scores.codeword_counters[FRAMES].any():
         raise InputError(f"{capture.source}: too short. Its ends cut through every codeword; record 1.1 frames or more")
 
+    sndr = estimates.sndr_values(setup, scores)
     channel = estimates.channel_values(stretch, equalised, capture.rate_hz, found.unit)
     caveats += _excess_caveats(frame, equalised, channel["excess_noise_db"])
     return (
         setup.values
         | estimates.rate_values(setup, frame, scores)
-        | estimates.sndr_values(setup, scores)
-        | estimates.shown_symbols(setup.signal, scores)
+        | sndr
+        | estimates.shown_symbols(setup.signal, scores, sndr["subcarrier_sndr_measured"])
         | channel
         | {"saturated_share": saturated, "capture_caveat": ". Also, ".join(caveats)}
     )

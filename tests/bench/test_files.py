@@ -150,7 +150,7 @@ def test_the_result_is_an_ordinary_one(scenario, tmp_path):
     result = simulator.load("out.h5")
     band, symbols = simulator.plot(result).axes
     np.testing.assert_allclose(band.lines[0].get_ydata(), 10 * np.log10(result["subcarrier_sndr_measured"]))
-    np.testing.assert_array_equal(symbols.lines[0].get_xdata(), result["equalised_real"])
+    assert set(result["equalised_real"]) <= {x for line in symbols.lines for x in line.get_xdata()}
     np.testing.assert_array_equal(simulator.transmit_frame("out.h5")["current_mA"], current_of(SHORT))
 
 

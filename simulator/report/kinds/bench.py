@@ -1,6 +1,7 @@
 """A capture from the bench: the received constellation, and the SNDR across the band."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -13,17 +14,27 @@ from simulator.report.series import Series
 
 _WIDTHS = (1, 1.25)  # of the two plots
 _SHOWN_SHARE = 0.995  # of the received symbols, so that a few far ones do not shrink the rest
+_MARGIN = 1.15
+_STRONG_WITHIN_DB = 4.0
+_WEAK_COLOUR = "0.82"
+_DOTS: dict[str, Any] = {"marker": ".", "linestyle": "none", "ms": 2.2, "markeredgewidth": 0, "rasterized": True}
 _MOST_CROSSES = 256
 _LEAST_SPAN_DB = 6.0  # of the SNDR axis, so that a flat band looks flat
 _BAND_OPACITY = 0.25
 
 
 def _draw_symbols(plot: Axes, legend: Legend, series: list[Series]) -> None:
+    """Where the band is uneven, the weak subcarriers are grey, or they would hide the constellation."""
     reach = 0.0
     for each in series:
-        x, y = each.result["equalised_real"], each.result["equalised_imag"]
-        plot.plot(x, y, ".", color=each.look.colour, markersize=1.6, markeredgewidth=0, alpha=0.6, rasterized=True)
-        reach = max(reach, 1.1 * np.quantile(np.maximum(abs(x), abs(y)), _SHOWN_SHARE))
+        x, y, sndr = (each.result[name] for name in ("equalised_real", "equalised_imag", "shown_sndr"))
+        is_strong = sndr >= sndr.max() * 10 ** (-_STRONG_WITHIN_DB / 10)
+        plot.plot(x[is_strong], y[is_strong], color=each.look.colour, alpha=0.8, **_DOTS)
+        if not is_strong.all():
+            plot.plot(x[~is_strong], y[~is_strong], color=_WEAK_COLOUR, zorder=1, **_DOTS)
+            weak = sample(marker="o", linestyle="none", color=_WEAK_COLOUR, markerfacecolor=_WEAK_COLOUR, ms=2.5)
+            legend.explain(f"subcarriers over {_STRONG_WITHIN_DB:g} dB below the best", weak)
+        reach = max(reach, _MARGIN * np.quantile(np.maximum(abs(x), abs(y))[is_strong], _SHOWN_SHARE))
     sent = np.unique(series[-1].result["sent_real"] + 1j * series[-1].result["sent_imag"])
     if len(series) == 1 and sent.size <= _MOST_CROSSES:
         plot.plot(sent.real, sent.imag, "+", color="black", markersize=3, markeredgewidth=0.6)

@@ -30,6 +30,7 @@ QUANTITIES = {
     "captured_frames": Quantity("1", "Repetitions of the frame that were evaluated"),
     "saturated_share": Quantity("1", "Share of the capture's samples at the ends of the oscilloscope's range"),
     "capture_caveat": Quantity("1", "What is doubtful about the capture"),
+    "shown_sndr": Quantity("1", "SNDR, linear, of the subcarrier of a symbol that is kept", _BY_SHOWN_SYMBOL),
     "sent_real": Quantity("1", "In-phase part of a sent symbol, on a grid of unit power", _BY_SHOWN_SYMBOL),
     "sent_imag": Quantity("1", "Quadrature part of a sent symbol", _BY_SHOWN_SYMBOL),
     "equalised_real": Quantity("1", "In-phase part of that symbol after the equaliser", _BY_SHOWN_SYMBOL),
