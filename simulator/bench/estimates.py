@@ -20,7 +20,7 @@ from simulator.studies.capacity import RATES, label_bits, ngmi
 from simulator.studies.plugins import recorded_values
 from simulator.theory.bussgang import MAX_SNDR
 
-_SHOWN_SYMBOLS = 4096
+_SHOWN_SYMBOLS = 8192
 _DB = 10 / math.log(10)  # for each unit of the natural logarithm
 _FINE = 64  # steps in which a sample's delay is resolved
 _COCHRAN = 25
@@ -56,7 +56,7 @@ def _interval_caveat(counters: Array) -> str:
     skewness = np.mean(deviation**3) / deviation.std() ** 3
     if deviation.size > _COCHRAN * skewness**2:
         return ""
-    return "a few of the frame's symbols hold most of its errors, and repeating them adds nothing; raise bench.symbols"
+    return "a few of the frame's symbols hold most of its errors; raise bench.symbols, and record for longer"
 
 
 def rate_values(setup: Setup, frame: Frame, scores: Scores) -> Values:

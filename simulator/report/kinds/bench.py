@@ -18,6 +18,7 @@ _MARGIN = 1.15
 _STRONG_WITHIN_DB = 4.0
 _WEAK_COLOUR = "0.82"
 _DOTS: dict[str, Any] = {"marker": ".", "linestyle": "none", "ms": 2.2, "markeredgewidth": 0, "rasterized": True}
+_BARS = 100
 _MOST_CROSSES = 256
 _LEAST_SPAN_DB = 6.0  # of the SNDR axis, so that a flat band looks flat
 _BAND_OPACITY = 0.25
@@ -37,11 +38,21 @@ def _draw_symbols(plot: Axes, legend: Legend, series: list[Series]) -> None:
         reach = max(reach, _MARGIN * np.quantile(np.maximum(abs(x), abs(y))[is_strong], _SHOWN_SHARE))
     sent = np.unique(series[-1].result["sent_real"] + 1j * series[-1].result["sent_imag"])
     if len(series) == 1 and sent.size <= _MOST_CROSSES:
-        plot.plot(sent.real, sent.imag, "+", color="black", markersize=3, markeredgewidth=0.6)
+        plot.plot(sent.real, sent.imag, "+", color="black", markersize=2.5, markeredgewidth=0.4)
         legend.explain("points sent", sample(marker="+", linestyle="none", color="black"))
     limits = (-reach, reach)
     plot.set(xlim=limits, ylim=limits, aspect="equal", xlabel="In-phase", ylabel="Quadrature")
     plot.grid(visible=False)
+
+
+def _draw_levels(plot: Axes, legend: Legend, series: list[Series]) -> None:
+    """Real symbols would all lie on one line, so their histogram is drawn."""
+    for each in series:
+        plot.hist(each.result["equalised_real"], _BARS, density=True, histtype="step", color=each.look.colour)
+    sent = np.unique(series[-1].result["sent_real"])
+    plot.plot(sent, 0 * sent, "+", color="black", clip_on=False)
+    legend.explain("points sent", sample(marker="+", linestyle="none", color="black"))
+    plot.set(xlabel="Level", ylabel="Probability density")
 
 
 def _draw_sndr(plot: Axes, legend: Legend, series: Series) -> None:
@@ -79,7 +90,10 @@ class Bench(Kind):
         band.set_subplotspec(right)
         symbols = band.figure.add_subplot(left)
 
-        _draw_symbols(symbols, legend, series)
+        if any(each.result["equalised_imag"].any() for each in series):
+            _draw_symbols(symbols, legend, series)
+        else:
+            _draw_levels(symbols, legend, series)
         for each in series:
             _draw_sndr(band, legend, each)
             legend.name(each, line=True)
