@@ -1,7 +1,8 @@
-"""Probabilistic amplitude shaping on square QAM: matched amplitudes, with the parity bits on the signs.
+"""Probabilistic amplitude shaping (PAS): matched amplitudes, with the parity bits on the signs.
 
-A QAM label is (label_I << h) | label_Q. A PAM label of h bits is the Gray code i ^ (i >> 1) of the level's index i,
-counted from the most negative level. Its top bit is the sign, and the others depend on the amplitude only.
+A symbol has one axis (PAM) or two (square QAM), and each axis carries one PAM label of h bits. That is the Gray code
+i ^ (i >> 1) of the level's index i, counted from the most negative level. Its top bit is the sign, and the others
+depend on the amplitude only. A QAM label is (label_I << h) | label_Q.
 
 Böcherer, Steiner and Schulte, "Bandwidth efficient and rate-matched low-density parity-check coded modulation",
 IEEE Trans. Commun. 63(12), 2015.
@@ -20,31 +21,38 @@ from simulator.coding.wifi import RATES
 from simulator.errors import InputError
 from simulator.native.jit import kernel
 
-BITS_PER_SYMBOL = (4, 6, 8, 10)
+BITS_PER_AXIS = (2, 3, 4, 5)
+"""One bit would leave no amplitude to shape, and the matcher takes up to 16 amplitudes."""
 
 
-def check_pairing(code: LdpcCode, bits_per_symbol: int) -> None:
-    """Refuse a pairing unless the parity bits fit on the signs: a code rate of at least 1 − 2/bits_per_symbol."""
+def check_pairing(code: LdpcCode, bits_per_symbol: int, axes: int = 2) -> None:
+    """Refuse a pairing unless the parity bits fit on the signs: a code rate of at least 1 − 1/h."""
     rate = Fraction(code.dimension, code.sent_length)
-    if bits_per_symbol not in BITS_PER_SYMBOL:
-        problem = f"PAS needs square QAM of 16, 64, 256 or 1024 points, not {2**bits_per_symbol} points"
-    elif rate < _lowest_rate(bits_per_symbol):
+    h, left_over = divmod(bits_per_symbol, axes)
+    if left_over or h not in BITS_PER_AXIS:
+        names = ", ".join(_name(bits, axes) for bits in BITS_PER_AXIS)
+        problem = f"PAS needs one of {names}, not {2**bits_per_symbol} points"
+    elif rate < _lowest_rate(h):
         problem = (
-            f"PAS on {2**bits_per_symbol}-QAM needs a code rate of at least {_lowest_rate(bits_per_symbol)}, "
+            f"PAS on {_name(h, axes)} needs a code rate of at least {_lowest_rate(h)}, "
             f"so that the parity bits fit on the signs, but the ({code.sent_length}, {code.dimension}) code has {rate}"
         )
     else:
-        _encoder_for(code, bits_per_symbol // 2)
+        _encoder_for(code, h)
         return
     pairs = (
-        f"{2**bits}-QAM with rate {', '.join(name for name in RATES if Fraction(name) >= _lowest_rate(bits))}"
-        for bits in BITS_PER_SYMBOL
+        f"{_name(bits, axes)} with rate {', '.join(name for name in RATES if Fraction(name) >= _lowest_rate(bits))}"
+        for bits in BITS_PER_AXIS
     )
     raise InputError(f"{problem}. These pairs work: {'; '.join(pairs)}")
 
 
-def _lowest_rate(bits_per_symbol: int) -> Fraction:
-    return 1 - Fraction(2, bits_per_symbol)
+def _name(h: int, axes: int) -> str:
+    return f"{2 ** (h * axes)}-{'PAM' if axes == 1 else 'QAM'}"
+
+
+def _lowest_rate(h: int) -> Fraction:
+    return 1 - Fraction(1, h)
 
 
 def _amplitude_count(code: LdpcCode, h: int) -> int:
@@ -68,7 +76,7 @@ def _encoder_for(code: LdpcCode, h: int) -> LdpcCode:
 
 
 class PasFraming(Framing):
-    """One matcher block for each codeword, over the amplitudes of both axes.
+    """One matcher block for each codeword, over the amplitudes of all `axes`: 1 for PAM, and 2 for square QAM.
 
     `amplitude_pmf` is the target distribution of the amplitudes 1, 3, 5, …, of length 2**(h − 1). The data is the
     matcher's input, followed by the uniform information bits: those on the signs that the parity leaves free, and those
@@ -79,12 +87,13 @@ class PasFraming(Framing):
     on random amplitudes of the same distribution.
     """
 
-    def __init__(self, code: LdpcCode, bits_per_symbol: int, amplitude_pmf: Array) -> None:
-        check_pairing(code, bits_per_symbol)
-        h = bits_per_symbol // 2
+    def __init__(self, code: LdpcCode, bits_per_symbol: int, amplitude_pmf: Array, axes: int = 2) -> None:
+        check_pairing(code, bits_per_symbol, axes)
+        self.axes = axes
+        h = bits_per_symbol // axes
         levels = 2 ** (h - 1)
         if np.shape(amplitude_pmf) != (levels,):
-            raise InputError(f"{4**h}-QAM needs {levels} amplitude probabilities, not {np.size(amplitude_pmf)}")
+            raise InputError(f"{_name(h, axes)} needs {levels} amplitude probabilities, not {np.size(amplitude_pmf)}")
         code = _encoder_for(code, h)
         amplitudes = _amplitude_count(code, h)
         self.matcher = Matcher(amplitude_pmf, amplitudes)
@@ -102,8 +111,8 @@ class PasFraming(Framing):
         self._amplitude_columns = code.information[self._amplitude_bits].astype(np.int64)
 
         data_bits = self.matcher.bits + self._uniform_bits.size
-        both_signs = levels << h | levels
-        super().__init__(code, bits_per_symbol, data_bits, _layout(code, self._amplitude_columns), scrambled=both_signs)
+        signs = sum(levels << h * axis for axis in range(axes))
+        super().__init__(code, bits_per_symbol, data_bits, _layout(code, self._amplitude_columns), scrambled=signs)
         self.rate_loss = self.matcher.rate_loss * amplitudes / self.symbols_per_frame
 
     @property
@@ -127,14 +136,15 @@ class PasFraming(Framing):
     def _padding(self, rng: np.random.Generator, frames: int) -> Array:
         """Random amplitudes for the PAM symbols that the matcher does not fill."""
         labels = super()._padding(rng, frames)
-        h = self.bits_per_symbol // 2
+        h = self.bits_per_symbol // self.axes
         per_frame = self._layout.size // h
         inside_frames = np.arange(frames)[:, None] * per_frame + np.arange(self.matcher.length, per_frame)
-        after_frames = np.arange(frames * per_frame, 2 * labels.size)
+        after_frames = np.arange(frames * per_frame, self.axes * labels.size)
         spare = np.concatenate((inside_frames, after_frames), axis=None)
         drawn = rng.choice(self._label_of, spare.size, p=self.amplitude_pmf)
-        shifts = np.where(spare % 2 == 0, h, 0)  # a QAM label has I in its upper half
-        np.bitwise_or.at(labels, spare // 2, (drawn << shifts).astype(np.uint32))
+        symbol, axis = np.divmod(spare, self.axes)
+        shifts = h * (self.axes - 1 - axis)  # a QAM label has I in its upper half
+        np.bitwise_or.at(labels, symbol, (drawn << shifts).astype(np.uint32))
         return labels
 
 

@@ -19,16 +19,24 @@ _LEAST_START = 1e-9  # a probability that started lower would take too long to g
 _LEAST_LOGIT = -200  # below the highest; keeps every probability above 0
 
 
+def axes_of(constellation: Constellation) -> int:
+    """1 for real points, and otherwise 2."""
+    return 2 if constellation.points.imag.any() else 1
+
+
 def amplitude_indices(constellation: Constellation) -> Array:
-    """[axis, point]: 0, 1, 2, … for the amplitudes 1, 3, 5, … of a square QAM."""
-    side = math.isqrt(constellation.size)
-    coordinates = np.array([constellation.points.real, constellation.points.imag])
+    """[axis, point]: 0, 1, 2, … for the amplitudes 1, 3, 5, … of a PAM, which has one axis, or of a square QAM."""
+    axes = axes_of(constellation)
+    side = round(constellation.size ** (1 / axes))
+    coordinates = np.array([constellation.points.real, constellation.points.imag])[:axes]
     levels = (coordinates / abs(coordinates).max() + 1) * (side - 1) / 2  # from 0 to side − 1
     whole = np.rint(levels).astype(int)
     on_grid = abs(levels - whole).max() <= 1e-6
-    fills_grid = np.unique(whole[0] * side + whole[1]).size == side * side
+    fills_grid = np.unique(side ** np.arange(axes) @ whole).size == side**axes
     if side % 2 or not on_grid or not fills_grid:
-        raise InputError("constellation: a product of two PAM distributions needs a square QAM (16, 64, 256 or 1024)")
+        raise InputError(
+            "constellation: a product of amplitudes and signs needs a PAM or a square QAM (16, 64, 256 or 1024)"
+        )
     return abs(2 * whole - side + 1) // 2
 
 
@@ -46,7 +54,7 @@ def regression(p: Array, values: Array, on: Array) -> float:
 
 
 def refine_product(objective: Objective, start: Array, unit: Constellation) -> Array:
-    """The best p(x) = q(|Re x|)·q(|Im x|) near `start`, which must have that form."""
+    """The best p(x) = q(|Re x|)·q(|Im x|), or q(|x|) for PAM, near `start`, which must have that form."""
     indices = amplitude_indices(unit)
     basis = (indices[:, :, None] == np.arange(indices.max() + 1)).sum(axis=0).astype(float)
     log_q = np.log(np.maximum(np.bincount(indices[0], start), _LEAST_START))

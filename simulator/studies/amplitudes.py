@@ -1,4 +1,4 @@
-"""Square QAM as PAS sees it: one distribution of amplitudes, on both axes and both signs."""
+"""PAM and square QAM as PAS sees them: one distribution of amplitudes, on every axis and both signs."""
 
 import dataclasses
 import math
@@ -12,28 +12,35 @@ from simulator.errors import InputError
 from simulator.model.constellation import Constellation
 from simulator.model.link import Link
 from simulator.shaping.boltzmann import boltzmann, parameter_for_entropy
-from simulator.shaping.exponential_family import amplitude_indices
+from simulator.shaping.exponential_family import amplitude_indices, axes_of
 from simulator.shaping.goal import Goal
 from simulator.shaping.optimise import optimise
 from simulator.studies.signals import model_of
 from simulator.studies.study import Study
 
 _ROUNDING = 0.01  # the total probability by which a typed distribution may miss being a product
-_SIGN_BITS = 2.0  # the least entropy of PAS, which has a uniform sign on each axis
 _HALVINGS = 14  # of a range of up to 8 bit, which leaves 5e-4 bit
 
 
 def _product(alphabet: Constellation, amplitudes: Array) -> Array:
-    """p(x) = q(|Re x|)·q(|Im x|)/4 for each point, from the amplitudes' probabilities q."""
-    return amplitudes[amplitude_indices(alphabet)].prod(axis=0) / 4
+    """p(x) = Π q(|coordinate|)/2 over the axes of each point, from the amplitudes' probabilities q."""
+    return (amplitudes[amplitude_indices(alphabet)] / 2).prod(axis=0)
 
 
 def amplitude_pmf(alphabet: Constellation) -> Array:
     """The probabilities of the amplitudes 1, 3, 5, …"""
-    amplitudes = np.bincount(amplitude_indices(alphabet).ravel(), np.tile(alphabet.pmf, 2)) / 2
+    amplitudes = np.mean([np.bincount(on_axis, alphabet.pmf) for on_axis in amplitude_indices(alphabet)], axis=0)
     if abs(_product(alphabet, amplitudes) - alphabet.pmf).sum() > _ROUNDING:
-        raise InputError("shaping.probabilities: PAS needs p(x) = q(|Re x|)·q(|Im x|), the same q on both axes")
+        raise InputError(
+            "shaping.probabilities: PAS needs p(−x) = p(x), and on QAM p(x) = q(|Re x|)·q(|Im x|), the same q on both "
+            "axes"
+        )
     return amplitudes
+
+
+def pas_framing(code: LdpcCode, alphabet: Constellation, amplitudes: Array) -> PasFraming:
+    """PAS on these points, whose matcher aims at these probabilities of the amplitudes."""
+    return PasFraming(code, alphabet.bits, amplitudes, axes_of(alphabet))
 
 
 def with_amplitudes(alphabet: Constellation, amplitudes: Array) -> Constellation:
@@ -48,10 +55,11 @@ def entropy_for(alphabet: Constellation, code: LdpcCode, net_rate: float) -> flo
 
     def rate(entropy: float) -> float:
         shaped = alphabet.with_pmf(boltzmann(energies, parameter_for_entropy(energies, entropy)))
-        framing = PasFraming(code, alphabet.bits, amplitude_pmf(shaped))
+        framing = pas_framing(code, alphabet, amplitude_pmf(shaped))
         return framing.data_bits / framing.symbols_per_frame
 
-    low, high = _SIGN_BITS, float(alphabet.bits)
+    low = float(axes_of(alphabet))  # the signs alone, which are uniform
+    high = float(alphabet.bits)
     if not rate(low) <= net_rate <= rate(high):
         raise InputError(
             f"coding.net_rate = {net_rate:g} is outside what PAS gives with this code and constellation: "

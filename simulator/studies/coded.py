@@ -15,7 +15,7 @@ from simulator.model.goal import Goal
 from simulator.model.link import Link
 from simulator.model.signal import Signal
 from simulator.settings.point import Point
-from simulator.studies.amplitudes import amplitude_pmf, entropy_for, product_cost, with_amplitudes
+from simulator.studies.amplitudes import amplitude_pmf, entropy_for, pas_framing, product_cost, with_amplitudes
 from simulator.studies.chosen import Chosen
 from simulator.studies.coded_blocks import CodedSampler, CodedTally, frame_estimates, unit_symbols
 from simulator.studies.codes import check_pas, code_notes, code_of, decoding_of
@@ -63,7 +63,7 @@ class Coded(SimulatedLink):
 
     def _framing(self, state: Arrays) -> Framing:
         if self.shaped:
-            return PasFraming(self.code, self.constellation.bits, state["amplitude_pmf"])
+            return pas_framing(self.code, self.constellation, state["amplitude_pmf"])
         return UniformFraming(self.code, self.constellation.bits)
 
     def _framed(self, goal: Goal, link: Link) -> Chosen:

@@ -14,6 +14,7 @@ from simulator.model.constellation import Constellation
 from simulator.settings.inputs import Data
 from simulator.settings.point import Point
 from simulator.settings.sections.coding import CodingKeys
+from simulator.shaping.exponential_family import axes_of
 from simulator.shaping.goal import Goal
 from simulator.studies.amplitudes import amplitude_pmf
 
@@ -56,13 +57,14 @@ def decoding_of(point: Point) -> Decoding:
 def check_pas(point: Point, code: LdpcCode, constellation: Constellation, goal: Goal) -> None:
     """Refuse a shaped link that probabilistic amplitude shaping (PAS) cannot send."""
     name, method = point.settings.constellation.name, point.settings.shaping.method
-    if name is None or not name.endswith("qam") or "points" in goal.free or method == "random":
+    if name is None or not name.endswith(("qam", "pam")) or "points" in goal.free or method == "random":
         raise InputError(
-            f'shaping.method = "{method}" makes the study coded use PAS, which needs constellation.name = 16-, '
-            '64-, 256- or 1024-qam, fixed points and a product distribution; "uniform" takes any constellation'
+            f'shaping.method = "{method}" makes the study coded use PAS, which needs constellation.name = 4- to '
+            '32-pam or 16-, 64-, 256- or 1024-qam, fixed points and a product distribution; "uniform" takes any '
+            "constellation"
         )
     try:
-        check_pairing(code, constellation.bits)
+        check_pairing(code, constellation.bits, axes_of(constellation))
     except InputError as error:
         raise InputError(f'{_source(point)} with constellation.name = "{name}": {error}') from None
     if method == "given":

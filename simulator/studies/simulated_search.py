@@ -27,6 +27,7 @@ from simulator.model.link import Link
 from simulator.model.plugin import PluginUse
 from simulator.model.signal import Signal
 from simulator.shaping.boltzmann import boltzmann, parameter_for_entropy
+from simulator.shaping.exponential_family import axes_of
 from simulator.shaping.goal import Optimum
 
 _KEY = b"search"
@@ -126,7 +127,8 @@ class _Search:
         return [_Setting(math.log(drive), bias, nu) for drive, bias, nu in itertools.product(drives, biases, shapes)]
 
     def climb(self, start: _Setting) -> None:
-        is_rich = self.goal.method == "optimal" and not self.goal.product
+        keeps_product = not self.goal.product or axes_of(self.start) == 1  # μ couples the axes of QAM
+        is_rich = self.goal.method == "optimal" and keeps_product
         is_free = np.array([self.goal.free_scale, "bias" in self.goal.free, self.goal.searches, is_rich])
         if not is_free.any():
             return

@@ -179,6 +179,24 @@ def test_an_impossible_pairing_is_refused_with_the_pairs_that_work(rate, bits):
         PasFraming(wifi_code(648, rate), bits, [0.5, 0.5])
 
 
+@settings(derandomize=True, deadline=None, max_examples=25)
+@given(st.integers(5, 60), st.integers(2, 5), st.integers(0, 3), st.integers(1, 5))
+def test_pas_on_pam_works_at_any_length_down_to_the_lowest_rate(length, bits, spare, frames):
+    dimension = length - length // bits + spare
+    assume(dimension < length)
+    assert_lossless(PasFraming(staircase_code(length, dimension), bits, boltzmann(2 * bits), axes=1), frames)
+
+
+@pytest.mark.parametrize("code", [wifi_code(648, "3/4"), staircase_code(16, 11)], ids=["whole", "padded"])
+def test_pas_on_pam_sends_the_amplitudes_with_uniform_signs(code):
+    framing = PasFraming(code, 3, [0.2, 0, 0.2, 0.6], axes=1)
+    labels = framing.transmit(np.random.default_rng(0), 200).labels
+    gray_labels = [0, 1, 3, 2, 6, 7, 5, 4]  # of the levels −7, −5, …, 7
+    counts = np.bincount(labels, minlength=8)[gray_labels]
+    expected = np.concatenate((framing.amplitude_pmf[::-1], framing.amplitude_pmf)) / 2 * labels.size
+    assert chisquare(counts[expected > 0], expected[expected > 0]).pvalue > SIGNIFICANCE
+
+
 def test_wrong_sizes_are_refused():
     with pytest.raises(InputError, match="4 amplitude probabilities, not 2"):
         PasFraming(wifi_code(648, "5/6"), 6, [0.5, 0.5])

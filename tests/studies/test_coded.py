@@ -73,6 +73,45 @@ def test_pas_sends_the_distribution_that_the_prediction_assumes():
     assert simulator.validate(result).passed
 
 
+@pytest.mark.parametrize("scheme", ["pam", "dco"])
+def test_pas_on_pam_has_one_amplitude_and_one_sign_a_symbol(scheme):
+    cases = {
+        "4": {"constellation.name": "4-pam", "coding.rate": "1/2", "shaping.entropy": 1.7},
+        "8": {"constellation.name": "8-pam", "coding.rate": "2/3", "coding.net_rate": 1.6},
+        "16": {"constellation.name": "16-pam", "coding.rate": 0.8, "coding.family": "nr", "coding.net_rate": 2.5},
+    }
+    result = run(NOISELESS | {"waveform.scheme": scheme, "coding.length": 648, "stop.symbols": 64, "sweep.case": cases})
+    assert_every_bit_came_back(result)
+    parity_bits = [2, 3, 4] * (1 - result["code_rate"])
+    np.testing.assert_allclose(result["net_rate"], result["entropy"] - result["rate_loss"] - parity_bits)
+    np.testing.assert_allclose(result["net_rate"][1:], [1.6, 2.5], atol=0.03)
+
+
+def test_pas_on_a_peak_limited_single_carrier_favours_the_outer_levels():
+    keys = {"waveform.scheme": "pam", "constellation.name": "4-pam", "led.bias_ma": 550, "drive.rms_ma": 1000}
+    shaping = {"shaping.method": "maxwell-boltzmann", "shaping.free": "scale", "coding.rate": "1/2"}
+    result = run(CODED | keys | shaping | {"channel.gain": 1.3e-6})
+    outer, inner = result["pmf"][:2]
+    assert outer > 1.2 * inner
+    assert_within_error(result, "power_simulated", result["power_analytic"])
+    assert_within_error(result, "mi_simulated", result["mi_analytic"])
+    assert result["net_rate"] < result["gmi_simulated"] - 0.2
+    assert result["raw_bit_errors"] > 0 == result["frame_errors"]
+
+
+@pytest.mark.parametrize(
+    ("keys", "reason"),
+    [
+        ({"constellation.name": "ook", "shaping.method": "optimal"}, "4-PAM, 8-PAM"),
+        ({"constellation.name": "8-pam", "coding.rate": "1/2", "shaping.entropy": 2}, "8-PAM with rate 2/3"),
+        ({"constellation.name": "4-pam", "shaping.probabilities": [0.4, 0.3, 0.2, 0.1]}, r"p\(−x\) = p\(x\)"),
+    ],
+)
+def test_what_pas_cannot_send_on_pam_is_refused(keys, reason):
+    with pytest.raises(simulator.InputError, match=reason):
+        run(CODED | keys)
+
+
 def test_a_point_stops_on_frame_errors_and_the_interleaver_helps_against_bursts():
     keys = {"coding.length": 648, "coding.rate": "5/6", "drive.rms_ma": 335, "channel.gain": 3e-5}
     result = run(CODED | keys | {"stop.symbols": 10**6, "sweep.coding.interleaver_symbols": [1, 256]})
