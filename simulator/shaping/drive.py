@@ -4,6 +4,7 @@ Both are judged by the rate of a Gaussian input, which rises with the SNDR as th
 link the choice is therefore the best one for every constellation. Powers are those of a data subcarrier, in mA².
 """
 
+import dataclasses
 import math
 from collections.abc import Callable
 
@@ -16,6 +17,8 @@ from simulator.shaping.light import ROUNDING, Light
 from simulator.shaping.line_search import maximise, maximise_each
 from simulator.theory.bussgang import SndrModel
 
+SAME_OPTIMUM = 1e-4
+"""Two whole searches that end within this many bit of each other have found equal optima."""
 _SAME_RATE = 1e-9  # rates that differ by a smaller share count as equal
 _FAR_BELOW = 1e-8  # of the power at which something starts to limit it
 _DAC_PREFERENCE = 1e-6  # bit for each unit of ln power
@@ -68,6 +71,20 @@ class Drive:
             # A curve that falls can exceed the cap between two biases that keep it.
             merit[point.light * self.led.efficiency > self.goal.optical_cap_mw * (1 + ROUNDING)] = -np.inf
         return merit.reshape(biases.shape)
+
+    def dim_rival(self, found_bias_ma: float) -> "Drive | None":
+        """The same problem with the LED resting at its lower level, if that may do as well as the bias that was found.
+
+        Only the odd part of the LED's curve counts for ACO and Flip-OFDM. On a range of width W that is clip(x, ±W)/2
+        at the lower level, and clip(x, ±W/2) in the middle. So the middle at half the drive is an equal optimum with
+        more light, and a search may end on either.
+        """
+        link, goal = self.model.link, self.goal
+        has_twins = link.waveform.scheme.antisymmetric and self.light.free_bias and goal.free_scale
+        if not has_twins or goal.optical_target_mw is not None or found_bias_ma == self.led.i_min_ma:
+            return None
+        pinned = dataclasses.replace(goal, free=tuple(each for each in goal.free if each != "bias"), bound=False)
+        return Drive(link.waveform.scheme.sndr_model(link.with_bias(self.led.i_min_ma)), pinned)
 
     def sndr(self, power: Array) -> Array:
         """[power, subcarrier], with one column if all subcarriers are alike."""

@@ -16,7 +16,7 @@ from simulator.model.constellation import Constellation
 from simulator.model.goal import Goal
 from simulator.model.link import Link
 from simulator.model.signal import Signal
-from simulator.shaping.drive import Drive
+from simulator.shaping.drive import SAME_OPTIMUM, Drive
 from simulator.shaping.line_search import maximise_costly
 from simulator.shaping.menus import bit_menu, entropy_menu
 from simulator.shaping.optimise import NEARBY
@@ -73,6 +73,20 @@ def _best_power(drive: Drive, menu: Menu, hull: Menu, budget: float) -> float:
     return min(max(best, low), high)
 
 
+def _best_allocation(drive: Drive, menu: Menu, hull: Menu, budget: float) -> tuple[float, _Allocation]:
+    """The mean power in mA², and how it is shared out. Of equal optima, the one with the least light wins."""
+    if drive.goal.free_scale:
+        power = _best_power(drive, menu, hull, budget)
+    else:
+        _, power = drive.feasible(budget, budget)
+    allocation = _allocate(drive, hull, power)
+    if (rival := drive.dim_rival(allocation.bias_ma)) is None:
+        return power, allocation
+    dim_power, dim = _best_allocation(rival, menu, hull, budget)
+    loss = _total_rate(menu, allocation.sndr, drive.goal) - _total_rate(menu, dim.sndr, drive.goal)
+    return (dim_power, dim) if loss <= SAME_OPTIMUM * dim.sndr.size else (power, allocation)
+
+
 def _turned(signal: Signal) -> Signal:
     """With a quarter turn on half the subcarriers of each improper alphabet, which keeps the distortion circular.
 
@@ -116,11 +130,7 @@ def load(link: Link, constellation: Constellation, goal: Goal) -> tuple[Signal, 
     menu = entropy_menu(constellation, goal) if goal.loading == "entropy" else bit_menu(constellation, goal)
     hull = concave_hull(menu)
     budget = (goal.power_budget or 1.0) * constellation.uniform_power
-    if goal.free_scale:
-        power = _best_power(drive, menu, hull, budget)
-    else:
-        _, power = drive.feasible(budget, budget)
-    allocation = _allocate(drive, hull, power)
+    power, allocation = _best_allocation(drive, menu, hull, budget)
     signal = _signal(menu, allocation, power, goal)
     if not link.waveform.phase_scrambling:
         signal = _turned(signal)

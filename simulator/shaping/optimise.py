@@ -12,7 +12,7 @@ from simulator.arrays import Array
 from simulator.errors import InputError
 from simulator.model.constellation import Constellation
 from simulator.shaping.certificate import certify, peak_sndr
-from simulator.shaping.drive import Drive
+from simulator.shaping.drive import SAME_OPTIMUM, Drive
 from simulator.shaping.geometry import move_points
 from simulator.shaping.goal import Goal, Optimum
 from simulator.shaping.methods import Shaped, energy_range, free_scale_table, shape, shape_at, unit_constellation
@@ -31,6 +31,15 @@ def optimise(model: SndrModel, constellation: Constellation, goal: Goal) -> Opti
     if goal.product and "points" in goal.free:
         raise InputError('shaping.free: "points" would leave the square grid that shaping.product needs')
     drive = Drive(model, goal)
+    best = _optimum(drive, constellation)
+    if (rival := drive.dim_rival(best.link.led.bias_ma)) is None:
+        return best
+    dim = _optimum(rival, constellation)
+    return dim if dim.rate >= best.rate - SAME_OPTIMUM else best
+
+
+def _optimum(drive: Drive, constellation: Constellation) -> Optimum:
+    model, goal = drive.model, drive.goal
     unit = unit_constellation(constellation, goal)
     search = _with_free_scale if goal.free_scale else _with_fixed_scale
     (sent, history), bound = search(drive, unit, constellation.uniform_power, goal)

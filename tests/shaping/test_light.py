@@ -128,6 +128,27 @@ def test_aco_stays_on_the_dim_side_of_its_mirror_image(free, ebn0_db, cap):
     assert emitted(best) == pytest.approx(emitted(dim), rel=1e-3)
 
 
+@pytest.mark.parametrize(("scheme", "bandwidth_hz"), [("aco", 2.5e6), ("flip", 40e6), ("aco", None)])
+def test_the_middle_bias_at_half_the_drive_loses_to_its_dim_twin(scheme, bandwidth_hz):
+    link = paper_link(**SCHEMES[scheme], led_bandwidth_hz=bandwidth_hz)
+    keys = {"method": "uniform", "optical_cap_mw": 250.0}
+    dim = solve(link, 30, free=("scale",), **keys)
+    bright = solve(link.with_bias(550.0), 30, free=("scale",), **keys)
+    assert bright.rate == pytest.approx(dim.rate, abs=1e-6)
+    assert emitted(bright) > 1.3 * emitted(dim)
+    for budget_db in (30, 30.5, 31):  # each shifts the search's grid
+        best = solve(link, budget_db, free=BOTH, **keys)
+        assert best.rate > dim.rate - 1e-4
+        assert emitted(best) == pytest.approx(emitted(dim), rel=0.02)
+
+
+@pytest.mark.parametrize("budget_db", [30, slow(30.5), slow(31)])
+def test_loading_takes_the_dim_twin_too(budget_db):
+    link = paper_link(**SCHEMES["aco"], led_bandwidth_hz=5e6)
+    goal = Goal("uniform", free=BOTH, loading="entropy")
+    assert load(link, driven(link, "16-qam", budget_db), goal)[1].led.bias_ma < 150
+
+
 def test_a_signal_too_weak_to_clip_gets_the_lowest_bias_that_is_as_good():
     link = paper_link()
     best = solve(link, -15, method="uniform", free=("bias",))
