@@ -1,5 +1,6 @@
 """The stages of a link, assembled for one thread. `fused` and `staged` are the two ways to run them."""
 
+import math
 from abc import ABC, abstractmethod
 
 import numpy as np
@@ -8,10 +9,10 @@ from simulator.arrays import Array
 from simulator.chain.batch import LANES
 from simulator.chain.counters import COUNTERS
 from simulator.chain.led import plan_led
-from simulator.chain.modem import Modem
+from simulator.chain.modem import Conditions, Modem
 from simulator.chain.photodiode import plan_photodiode
 from simulator.chain.random import stream
-from simulator.chain.scoring import NO_LABELS, NO_LLR, plan_scorer
+from simulator.chain.scoring import GAIN, NO_LABELS, NO_LLR, plan_scorer
 from simulator.chain.transmitter import Transmitter
 from simulator.model.link import Link
 from simulator.model.signal import Signal
@@ -37,6 +38,16 @@ class Chain(ABC):
     def seed(self, key: bytes, purpose: str, index: int) -> None:
         """Begin a random stream that depends on nothing that went before."""
         self.transmitter.generator[:] = stream(key, purpose, index)
+
+    def begin(self, conditions: Conditions, key: bytes, purpose: str, index: int) -> None:
+        """Seed the chain, set its equaliser, and fill the memory of a channel that outlasts the prefix."""
+        waveform = self.link.waveform
+        self.seed(key, purpose, index)
+        self.modem.tune(conditions)
+        overhang = self.link.taps.size - 1 - waveform.prefix_samples
+        if overhang > 0 and not self.link.is_cyclic:
+            self.send(LANES * math.ceil(overhang / waveform.period), GAIN)
+        self.clear()
 
     def clear(self) -> None:
         """Set all sums to 0."""

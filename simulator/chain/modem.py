@@ -20,11 +20,17 @@ _NO_RESPONSE = 1e-30
 class Conditions(NamedTuple):
     """What the receiver knows when it sets its equaliser."""
 
-    spectrum: Array  # complex[FFT bin]: the known response of LED and channel
+    spectrum: (
+        Array  # complex[FFT bin]: the response of LED and channel; [FFT bin, lane] if a single carrier trains
+    )
     gain: Array  # complex[active subcarrier or 1, lane or 1]: what it has measured on top of that
     noise: float = 0.0  # the variance of the noise on one subcarrier, in equivalent mA²
     light_variance: float = 1.0  # of a sample, in equivalent mA²
     light_offset: float = 0.0  # the mean light that the waveform's own mean does not explain, in equivalent mA
+
+    def response(self, bins: Array) -> Array:
+        """complex[bin, lane or 1]: the spectrum on these bins."""
+        return self.spectrum[bins].reshape(bins.size, -1)
 
 
 class Kernels(NamedTuple):
@@ -46,6 +52,9 @@ class Modem(ABC):
 
     adapts = False
     """Whether `demodulate` is more than a scaling in the `Conditions`, so that the gain must be measured twice."""
+
+    families: Array | int = 0
+    """A number for each active subcarrier, or one for all. Neighbours with different numbers differ in their noise."""
 
     @abstractmethod
     def tune(self, conditions: Conditions) -> None:
@@ -89,6 +98,9 @@ def inverse(response: Array) -> Array:
 
 
 def unbiased_mmse(response: Array, noise_to_signal: float) -> Array:
-    """The taps H*/(|H|² + noise/signal) of least mean squared error, scaled so that the mean of tap·H is 1."""
+    """The taps H*/(|H|² + noise/signal) of least mean squared error, scaled so that the mean of tap·H is 1.
+
+    The bins lie along the first axis.
+    """
     taps = response.conj() / (abs(response) ** 2 + noise_to_signal + _NO_RESPONSE)
-    return taps * inverse((taps * response).mean())
+    return taps * inverse((taps * response).mean(axis=0))

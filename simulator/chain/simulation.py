@@ -14,13 +14,14 @@ from simulator.chain.assembly import Chain
 from simulator.chain.batch import LANES
 from simulator.chain.fused import FusedChain
 from simulator.chain.gains import gain_by_subcarrier, pooled_gain
-from simulator.chain.layout import batches_for, to_complex
+from simulator.chain.layout import batches_for
 from simulator.chain.modem import CompiledModem, Conditions
+from simulator.chain.neighbours import alike_neighbours, mean_by_group
 from simulator.chain.resuming import ResumingChain, can_resume
 from simulator.chain.scoring import DEMAP, FINAL_GAIN, GAIN, NO_LABELS, NO_LLR, RESIDUALS, weights_for
 from simulator.chain.staged import Detector, StagedChain
+from simulator.chain.training import SpectrumTraining, SubcarrierTraining, Training, pilot_signal
 from simulator.chain.transmitter import plan_transmitter
-from simulator.model.families import constellation
 from simulator.model.link import Link
 from simulator.model.plugin import PluginUse
 from simulator.model.signal import Signal
@@ -74,11 +75,13 @@ def assemble(
     return StagedChain(link, signal, transmitter, modem, plugins, detector)
 
 
-def _pilots(link: Link, signal: Signal) -> Signal:
-    """Known symbols of constant magnitude, with each subcarrier's own power."""
-    is_real = not any(alphabet.points.imag.any() for alphabet in signal.alphabets)
-    name = "bpsk" if is_real and not link.waveform.scheme.linear else "qpsk"  # a user's scheme may need real symbols
-    return Signal((constellation(name),), np.zeros_like(signal.choice), np.sqrt(signal.powers))
+def plan_training(link: Link, signal: Signal, plugins: Sequence[PluginUse]) -> Training | None:
+    """None where the receiver knows the channel."""
+    if not link.receiver.training_symbols:
+        return None
+    if link.waveform.scheme.shares_bins:
+        return SpectrumTraining(link, signal, plugins)
+    return SubcarrierTraining(assemble(link, pilot_signal(link, signal), plugins))
 
 
 class Simulation:
@@ -96,47 +99,38 @@ class Simulation:
         self.link, self.signal, self.key = link, signal, key
         self.detector = detector
         self.chain = assemble(link, signal, plugins, detector, staged)
-        self._trainer = assemble(link, _pilots(link, signal), plugins) if link.receiver.training_symbols else None
+        self._training = plan_training(link, signal, plugins)
         # Users' code may treat each subcarrier differently, in ways that the receiver does not know beforehand.
         self._has_user_code = bool(plugins) or not isinstance(self.chain.modem, CompiledModem)
 
-    def _conditions(self, calibration: Calibration, gain: Array) -> Conditions:
+    def _conditions(self, calibration: Calibration, purpose: str, index: int, trains: bool) -> Conditions:
+        """What the receiver knows of the link, or has learnt from a training of that purpose and index."""
         link = self.link
         light = max(link.led.resting_light + calibration.light_mean, 0.0)
         noise = link.thermal_noise + link.adc_noise + link.shot_noise_per_ma * light
-        return Conditions(link.spectrum, gain, noise, calibration.light_variance, calibration.light_offset)
-
-    def _begin(self, chain: Chain, purpose: str, index: int, conditions: Conditions) -> None:
-        """Seed a chain, set its equaliser, and fill the memory of a channel that outlasts the prefix."""
-        waveform = self.link.waveform
-        chain.seed(self.key, purpose, index)
-        chain.modem.tune(conditions)
-        overhang = self.link.taps.size - 1 - waveform.prefix_samples
-        if overhang > 0 and not self.link.is_cyclic:
-            chain.send(LANES * math.ceil(overhang / waveform.period), GAIN)
-        chain.clear()
+        gain = calibration.gain[:, None]
+        known = Conditions(link.spectrum, gain, noise, calibration.light_variance, calibration.light_offset)
+        if self._training is None or not trains:
+            return known
+        return self._training.learn(known, calibration.light_slope, self.key, f"{purpose} pilots", index)
 
     def _start(self, calibration: Calibration, purpose: str, index: int) -> Array:
         """Get ready for data. Returns the equaliser's gain[subcarrier or 1, lane or 1], which each lane may train."""
-        gain = calibration.gain[:, None]
-        if (trainer := self._trainer) is not None:
-            self._begin(trainer, f"{purpose} pilots", index, self._conditions(calibration, np.ones((1, 1))))
-            trainer.send(LANES * self.link.receiver.training_symbols, GAIN)
-            gain = to_complex(trainer.scorer.products) / np.maximum(trainer.scorer.energies, 1e-30)
-        conditions = self._conditions(calibration, gain)
+        conditions = self._conditions(calibration, purpose, index, trains=True)
         self.chain.line[:] = calibration.light_offset, calibration.light_slope
         self.chain.final_gain = calibration.final_gain
-        self._begin(self.chain, purpose, index, conditions)
+        self.chain.begin(conditions, self.key, purpose, index)
         if self.detector is not None:
             self.detector.tune(conditions)
-        return gain
+        return conditions.gain
 
     def _correlated(self, calibration: Calibration, mode: int, index: int, symbols: int) -> Array:
         """The gain that is left with this calibration, from the correlation of the received and the sent symbols."""
         chain = self.chain
         chain.line.fill(0)
         chain.final_gain = np.ones(1, complex)
-        self._begin(chain, "gain", index, self._conditions(calibration, calibration.gain[:, None]))
+        trains = self._training is not None and self._training.leaves_a_gain
+        chain.begin(self._conditions(calibration, "gain", index, trains), self.key, "gain", index)
         chain.send(symbols, mode)
         if not self.link.waveform.scheme.multicarrier:
             return pooled_gain(chain.scorer, np.ones(1))
@@ -162,15 +156,15 @@ class Simulation:
             light_variance=max(mean[c.E_SQUARED] - mean[c.E_SUM] ** 2, 1e-30),
         )
 
-    def _variance(self, calibration: Calibration, symbols: int, pooled: bool) -> Array:
+    def _variance(self, calibration: Calibration, symbols: int, group_of: Array) -> Array:
+        """Subcarriers of one group share their variance."""
         each = LANES * math.ceil(symbols / (LANES * _CALIBRATION_ROUNDS))
         variance = np.zeros(self.chain.bits.size)
         for index in range(_CALIBRATION_ROUNDS):
             gain = self._start(calibration, "variance", index)
             self.chain.send(each, RESIDUALS)
             variance += (self.chain.scorer.residuals * abs(gain) ** 2).sum(axis=1) / (each * _CALIBRATION_ROUNDS)
-        if pooled:
-            variance[:] = variance.mean()
+        variance = mean_by_group(variance, group_of)
         # A real Gaussian density is exp(−d²/2σ²), so a receiver that keeps only the real part has twice the σ².
         is_real = not self.chain.equalised[:, 1].any()
         return 2 * variance if is_real else variance
@@ -199,7 +193,15 @@ class Simulation:
             calibration = self._with_gain(calibration, 1, symbols)
         if self.chain.changes_symbols:
             calibration = replace(calibration, final_gain=self._correlated(calibration, FINAL_GAIN, 2, symbols))
-        return replace(calibration, variance=self._variance(calibration, symbols if pooled else by_subcarrier, pooled))
+
+        if pooled:
+            group_of = np.zeros(self.chain.bits.size, np.int64)
+        elif self._has_user_code:
+            group_of = np.arange(self.chain.bits.size)
+        else:
+            group_of, group_size = alike_neighbours(link, self.signal, modem.families)
+            symbols = max(symbols, by_subcarrier // group_size)
+        return replace(calibration, variance=self._variance(calibration, symbols, group_of))
 
     def start_block(self, calibration: Calibration, index: int) -> Array:
         """Get ready for a block's symbols. Returns |gain|² of the equaliser, by subcarrier and lane."""

@@ -44,7 +44,7 @@ def plan_slicer(alphabets: tuple[Constellation, ...]) -> Slicer:
 
 
 @inline
-def _likeliest(candidates: Array, first: int, end: int, real: Vector, imag: Vector, variance: float) -> Pair:
+def _likeliest(candidates: Array, first: int, end: int, real: Vector, imag: Vector, variance: Vector) -> Pair:
     least_cost = splat(np.float32(np.inf))
     best_real = best_imag = splat(np.float32(0))
     for row in range(np.uint64(first), np.uint64(end)):
@@ -59,7 +59,7 @@ def _likeliest(candidates: Array, first: int, end: int, real: Vector, imag: Vect
 
 
 @inline
-def decide(slicer: Slicer, alphabet: int, z: Pair, variance: float) -> Pair:
+def decide(slicer: Slicer, alphabet: int, z: Pair, variance: Vector) -> Pair:
     """The decided point in each lane, in the chain's units."""
     first, second, end = slicer.starts[2 * alphabet], slicer.starts[2 * alphabet + 1], slicer.starts[2 * alphabet + 2]
     if second == end:

@@ -74,7 +74,10 @@ class Scheme:
     """The real dimensions that a data symbol takes up."""
 
     multicarrier = True
-    """Whether each data symbol has a frequency of its own, as loading and per-subcarrier training need."""
+    """Whether each data symbol has a frequency of its own, as loading needs."""
+
+    shares_bins = False
+    """Whether several data symbols put power on one FFT bin, so that training needs the scheme's own `pilots`."""
 
     linear = False
     """Whether `modulate` is known to be linear, so that the waveform's power follows from the symbols'."""
@@ -107,6 +110,13 @@ class Scheme:
     def recover(self, samples: Array, waveform: "Waveform", signal: "Signal") -> Array:
         """As `demodulate`, for a receiver that must know the constellation because it takes decisions on the way."""
         return self.demodulate(samples, waveform)
+
+    def pilots(self, phasors: Array, amplitudes: Array, waveform: "Waveform") -> Array:
+        """Real [symbol, sample] in mA, which put on each FFT bin the power that the data put there.
+
+        `phasors` is [symbol, bin from 0 to N/2], of magnitude 1. `amplitudes` is each data subcarrier's rms, in mA.
+        """
+        return waveform.ifft(phasors[:, waveform.bins] * amplitudes)
 
     def modem(self, waveform: "Waveform", signal: "Signal") -> Any:
         """A `chain.modem.Modem` that does the work of `modulate` and `demodulate` in compiled code, if there is one."""

@@ -111,5 +111,5 @@ class SpreadModem(CompiledModem):
         """The LED's distortion passes through the channel as the symbols do, so the MMSE counts all light as signal."""
         bins = self.state.ofdm.ofdm.bins
         noise_to_signal = conditions.noise * self._occupancy / conditions.light_variance
-        taps = unbiased_mmse(conditions.spectrum[bins], noise_to_signal)
-        set_taps(self.state.ofdm, taps[:, None] * inverse(conditions.gain) / bins.size)
+        taps = unbiased_mmse(conditions.response(bins), noise_to_signal)
+        set_taps(self.state.ofdm, taps * inverse(conditions.gain) / bins.size)

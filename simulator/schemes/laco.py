@@ -43,6 +43,7 @@ def _room_for_layers(subcarriers: int) -> int:
 class LayeredAco(Scheme):
     key = "laco"
     unipolar = True
+    shares_bins = True
 
     def __init__(self, layers: int | None = None) -> None:
         self.layers = layers
@@ -57,11 +58,6 @@ class LayeredAco(Scheme):
         if layers > _room_for_layers(size):
             raise InputError(
                 f"waveform.subcarriers = {size}: N must be a multiple of {2 << layers} for waveform.layers = {layers}"
-            )
-        if link.receiver.training_symbols:
-            raise InputError(
-                "receiver.training_symbols estimates each subcarrier's gain from that subcarrier alone, but in laco "
-                "the lower layers overlap the higher ones; leave it at 0"
             )
 
     def modulate(self, symbols: Array, waveform: Waveform) -> Array:
@@ -84,6 +80,16 @@ class LayeredAco(Scheme):
             symbols -= waveform.fft(abs(waveform.ifft(decided))) * (layers > layer)
         return symbols
 
+    def pilots(self, phasors: Array, amplitudes: Array, waveform: Waveform) -> Array:
+        """Clipped layers, as for data. Each also makes up for what the lower ones put on its bins."""
+        layers = layer_of(waveform.bins)
+        wanted = phasors[:, waveform.bins] * amplitudes / 2  # clipping halves a symbol
+        samples = np.zeros((len(phasors), waveform.samples))
+        for layer in np.unique(layers):
+            missing = (wanted - waveform.fft(samples)) * (layers == layer)
+            samples += waveform.ifft(2 * missing).clip(min=0)
+        return samples
+
     def modem(self, waveform: Waveform, signal: Signal) -> Modem:
         return LayeredModem(waveform, signal)
 
@@ -101,7 +107,7 @@ class LayeredState(NamedTuple):
     layers: int
     slicer: Slicer
     alphabet_of: Array
-    variance: Array  # float32: each subcarrier's noise in the chain's units, which weighs the priors in a decision
+    variance: Array  # [subcarrier, lane]: the noise in the chain's units, which weighs the priors in a decision
     layer_symbols: Array  # [subcarrier, 2, lane]
     layer_samples: Array  # [sample, lane]
 
@@ -129,7 +135,8 @@ def _demodulate(state: LayeredState, samples: Array, symbols: Array) -> None:
             keep_rolled()
             decided = zero, zero
             if state.layer[k] == layer:
-                decided = decide(state.slicer, state.alphabet_of[k], get_complex(symbols, k), state.variance[k])
+                variance = load(state.variance, k * LANES)
+                decided = decide(state.slicer, state.alphabet_of[k], get_complex(symbols, k), variance)
             put_complex(state.layer_symbols, k, decided)
 
         to_samples(state.ofdm, state.layer_symbols, state.layer_samples)
@@ -154,7 +161,7 @@ class LayeredModem(CompiledModem):
         ofdm = ofdm_state(waveform, signal.scales)
         rebuilder = ofdm._replace(equaliser=aligned(ofdm.equaliser.shape))
         set_taps(rebuilder, np.ones((1, 1)))
-        layer = layer_of(ofdm.ofdm.bins)
+        layer = self.families = layer_of(ofdm.ofdm.bins)
         self.state = LayeredState(
             ofdm=ofdm,
             rebuilder=rebuilder,
@@ -162,7 +169,7 @@ class LayeredModem(CompiledModem):
             layers=int(layer.max()) + 1,
             slicer=plan_slicer(signal.alphabets),
             alphabet_of=signal.choice[signal.active].astype(np.int64),
-            variance=np.zeros(layer.size, np.float32),
+            variance=aligned((layer.size, LANES)),
             layer_symbols=aligned((layer.size, 2, LANES)),
             layer_samples=aligned((waveform.samples, LANES)),
         )
@@ -170,4 +177,4 @@ class LayeredModem(CompiledModem):
     def tune(self, conditions: Conditions) -> None:
         taps = zero_forcing(self.state.ofdm.ofdm, conditions)
         set_taps(self.state.ofdm, taps)
-        self.state.variance[:] = np.minimum(conditions.noise * (abs(taps[:, 0]) / self._scales) ** 2, 1e30)
+        self.state.variance[:] = np.minimum(conditions.noise * (abs(taps) / self._scales[:, None]) ** 2, 1e30)

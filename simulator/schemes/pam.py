@@ -21,7 +21,10 @@ from simulator.model.waveform import Waveform
 from simulator.native.jit import inline, stage
 from simulator.native.scheduling import keep_rolled
 from simulator.native.simd import aligned, load, splat, store
+from simulator.native.vector import HALF
 from simulator.schemes.single_carrier import SingleCarrier
+
+_NO_TAPS = np.empty((0, LANES), np.float32)
 
 
 class SingleCarrierPam(SingleCarrier):
@@ -71,18 +74,28 @@ class SingleCarrierPam(SingleCarrier):
         spectrum[..., -1] *= 2
         return np.fft.irfft(spectrum, norm="forward")
 
+    def pilots(self, phasors: Array, amplitudes: Array, waveform: Waveform) -> Array:
+        spectrum = phasors.copy()
+        spectrum[:, [0, -1]] = np.copysign(1, phasors[:, [0, -1]].real)  # DC and the Nyquist bin are real
+        return self.modulate(np.fft.irfft(spectrum, norm="ortho") * amplitudes, waveform)
+
     def modem(self, waveform: Waveform, signal: Signal) -> Modem:
         return PamModem(waveform, signal)
 
 
 class Filter(NamedTuple):
-    """A periodic filter that keeps the bins from −N/2 to N/2, and may change the number of samples."""
+    """A periodic filter that keeps the bins from −N/2 to N/2, and may change the number of samples.
+
+    It takes two lanes a and b as one complex signal z = a + jb. If their responses are A and B, bin k becomes
+    (A + B)/2·Zₖ + (A − B)/2·Z₋ₖ*. Both factors are complex rows as the FFT has them, [bin, lane].
+    """
 
     given: FftPlan
     result: FftPlan
     sources: Array  # for each of those N + 1 bins, its row after the first transform
     targets: Array  # its row before the second
-    taps: Array  # complex64; empty where the filter only scales
+    taps: Array  # (A + B)/2; empty where the filter only scales
+    crossed: Array  # (A − B)/2; empty where all lanes are alike
     scale: Array  # float32[1]: that scale
     spectrum: Array  # [given sample, lane]
     scratch: Array
@@ -92,24 +105,42 @@ def _plan_filter(size: int, given: int, result: int) -> Filter:
     bins = np.arange(-size // 2, size // 2 + 1)
     first, second = plan_fft(given), plan_fft(result)
     scratch = max(fft_scratch(first), fft_scratch(second), key=len)
-    no_taps, scale = np.empty(0, np.complex64), np.ones(1, np.float32)
-    return Filter(first, second, -bins % given, second.row_of[bins], no_taps, scale, aligned((given, LANES)), scratch)
+    return Filter(
+        given=first,
+        result=second,
+        sources=-bins % given,
+        targets=second.row_of[bins],
+        taps=_NO_TAPS,
+        crossed=_NO_TAPS,
+        scale=np.ones(1, np.float32),
+        spectrum=aligned((given, LANES)),
+        scratch=scratch,
+    )
+
+
+def _as_rows(taps: Array) -> Array:
+    """From complex[bin, pair of lanes] to [bin, lane], with the real parts in the first half."""
+    rows = aligned((len(taps), LANES))
+    rows[:] = np.hstack([taps.real, taps.imag])
+    return rows
 
 
 def _with_response(plan: Filter, response: Array) -> Filter:
-    """With the gain of each bin from −N/2 to N/2."""
-    size, given, result = response.size - 1, plan.given.row_of.size, plan.result.row_of.size
-    if given == result and (response == response[0]).all():
-        return plan._replace(taps=plan.taps[:0], scale=response[:1].real.astype(np.float32))
-    taps = response / given
+    """With the gains complex[bin from −N/2 to N/2, lane or 1]."""
+    size, given, result = len(response) - 1, plan.given.row_of.size, plan.result.row_of.size
+    if given == result and (response == response[0, 0]).all():
+        return plan._replace(taps=_NO_TAPS, crossed=_NO_TAPS, scale=response[0, :1].real.astype(np.float32))
+    taps = np.broadcast_to(response, (size + 1, LANES)) / given
     if given == size:
         taps[[0, -1]] /= 2  # both edges read the one Nyquist bin
-    return plan._replace(taps=taps.astype(np.complex64))
+    first, second = taps[:, :HALF], taps[:, HALF:]
+    crossed = _NO_TAPS if (first == second).all() else _as_rows((first - second) / 2)
+    return plan._replace(taps=_as_rows((first + second) / 2), crossed=crossed)
 
 
 @stage
 def _apply(plan: Filter, given: Array, result: Array) -> None:
-    """From [sample, lane] to [sample, lane]. The filter is real, so it may take two lanes as one complex signal."""
+    """From [sample, lane] to [sample, lane]."""
     if not plan.taps.size:
         for at in range(0, given.size, LANES):
             keep_rolled()
@@ -122,9 +153,16 @@ def _apply(plan: Filter, given: Array, result: Array) -> None:
     for at in range(0, result.size, LANES):
         keep_rolled()
         store(result, at, splat(np.float32(0)))
-    for k in range(plan.taps.size):
+    for k in range(plan.taps.shape[0]):
         keep_rolled()
-        filtered = times(get(plan.spectrum, plan.sources[k]), plan.taps[k].real, plan.taps[k].imag)
+        tap_real, tap_imag = get(plan.taps, k)
+        filtered = times(get(plan.spectrum, plan.sources[k]), tap_real, tap_imag)
+        put(result, plan.targets[k], add(get(result, plan.targets[k]), filtered))
+    for k in range(plan.crossed.shape[0]):
+        keep_rolled()
+        tap_real, tap_imag = get(plan.crossed, k)
+        real, imag = get(plan.spectrum, plan.sources[plan.sources.size - 1 - k])  # of the bin −k
+        filtered = times((real, 0.0 - imag), tap_real, tap_imag)
         put(result, plan.targets[k], add(get(result, plan.targets[k]), filtered))
     transform(plan.result, result, plan.scratch)
 
@@ -132,7 +170,7 @@ def _apply(plan: Filter, given: Array, result: Array) -> None:
 class PamState(NamedTuple):
     interpolator: Filter
     equaliser: Filter
-    offset: float  # what the mean light that the LED's distortion adds becomes after the equaliser
+    offset: Array  # [lane]: what the mean light that the LED's distortion adds becomes after the equaliser
     levels: Array  # [N, lane]
 
 
@@ -147,9 +185,10 @@ def _modulate(state: PamState, symbols: Array, samples: Array) -> None:
 @inline
 def _demodulate(state: PamState, samples: Array, symbols: Array) -> None:
     _apply(state.equaliser, samples, state.levels)
+    offset = load(state.offset, 0)
     for n in range(state.levels.shape[0]):
         keep_rolled()
-        put_complex(symbols, n, (load(state.levels, n * LANES) - state.offset, splat(np.float32(0))))
+        put_complex(symbols, n, (load(state.levels, n * LANES) - offset, splat(np.float32(0))))
 
 
 class PamModem(CompiledModem):
@@ -159,13 +198,14 @@ class PamModem(CompiledModem):
     def __init__(self, waveform: Waveform, signal: Signal) -> None:
         size, samples = waveform.subcarriers, waveform.samples
         self._scale = float(signal.scales[0])
-        interpolator = _with_response(_plan_filter(size, size, samples), np.full(size + 1, self._scale))
-        self.state = PamState(interpolator, _plan_filter(size, samples, size), 0.0, aligned((size, LANES)))
+        interpolator = _with_response(_plan_filter(size, size, samples), np.full((size + 1, 1), self._scale))
+        self.state = PamState(interpolator, _plan_filter(size, samples, size), aligned(LANES), aligned((size, LANES)))
 
     def tune(self, conditions: Conditions) -> None:
         """The LED's distortion passes through the channel as the levels do, so the MMSE counts all light as signal."""
         half = len(self.state.levels) // 2
-        taps = unbiased_mmse(conditions.spectrum[np.arange(-half, half)], conditions.noise / conditions.light_variance)
-        taps = np.append(taps, taps[0].conjugate()) * inverse(conditions.gain.real.mean()) / self._scale
-        offset = conditions.light_offset * (taps[half] * conditions.spectrum[0]).real
-        self.state = self.state._replace(equaliser=_with_response(self.state.equaliser, taps), offset=float(offset))
+        response = conditions.response(np.arange(-half, half))
+        taps = unbiased_mmse(response, conditions.noise / conditions.light_variance)
+        taps = np.vstack([taps, taps[0].conjugate()]) * inverse(conditions.gain.real.mean()) / self._scale
+        self.state.offset[:] = conditions.light_offset * (taps[half] * response[half]).real
+        self.state = self.state._replace(equaliser=_with_response(self.state.equaliser, taps))

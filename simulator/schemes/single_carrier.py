@@ -16,6 +16,7 @@ from simulator.theory.other_schemes.single_carrier import predict_single_carrier
 class SingleCarrier(Scheme, ABC):
     linear = True
     multicarrier = False
+    shares_bins = True
 
     @abstractmethod
     def pulses(self, waveform: Waveform) -> Array:
@@ -35,9 +36,4 @@ class SingleCarrier(Scheme, ABC):
         if link.waveform.phase_scrambling:
             raise InputError(
                 f"waveform.phase_scrambling would turn {self} into a Gaussian waveform, whose peaks it exists to avoid"
-            )
-        if link.receiver.training_symbols:
-            raise InputError(
-                f"receiver.training_symbols estimates one gain for each data subcarrier, but the symbols of {self} "
-                "each cover the whole band; leave it at 0"
             )

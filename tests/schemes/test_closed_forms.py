@@ -73,7 +73,6 @@ def test_the_search_keeps_to_a_limit_on_the_light(limit):
         ({"waveform.scheme": "pam", "waveform.unused_low": 2}, "fills the band"),
         ({"waveform.scheme": "pam", "shaping.loading": "bits"}, "whole band"),
         ({"waveform.scheme": "dft-spread", "waveform.phase_scrambling": True}, "Gaussian"),
-        ({"waveform.scheme": "dft-spread", "receiver.training_symbols": 2}, "whole band"),
         ({"waveform.scheme": "laco", "waveform.layers": 7}, "multiple of 256"),
         ({"waveform.scheme": "laco", "shaping.method": "pgd"}, "maxwell-boltzmann"),
         ({"waveform.scheme": "laco", "study": "papr", "papr.importance_sampling": True}, "dco, aco or flip"),

@@ -30,6 +30,7 @@ from simulator.theory.other_schemes.amplitudes import rectified_sum
 from simulator.theory.other_schemes.cancellation import Cancelled, Layer, added_noise_grid, cancel_layers
 from simulator.theory.other_schemes.led import (
     BURST_LOSS_BY_SHARE,
+    TRAINED,
     Emission,
     beyond_the_model,
     emission,
@@ -148,6 +149,8 @@ def predict_layered(link: Link, signal: Signal, layer_of: Array) -> Values:
     amplitudes = layered_amplitudes(waveform, signal, layer_of)
     power = float(signal.powers.mean())
     emitted = emission(link, power, amplitudes.finite, _GRID_ERROR + amplitudes.grain, amplitudes.gaussian)
+    if link.receiver.training_symbols:
+        return emitted.values | {"failed_assumption": TRAINED}
     receiver = _Receiver(link, signal, layer_of, emitted, _gain_of_the_data(link.led, amplitudes))
     cancelled = receiver.cancel()
 

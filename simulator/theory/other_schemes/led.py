@@ -19,6 +19,9 @@ from simulator.theory.waveform_allowances import (
 BURST_LOSS_BY_SHARE = 0.8
 """Fitted: the most, in bit, that bursts cost a rate, over their share of all the noise."""
 
+TRAINED = "the prediction of this scheme's rates needs a known channel (receiver.training_symbols = 0)"
+"""An estimate's error spreads over the symbols that share its bin, and stays the same from block to block."""
+
 _MOST_DISTORTION_SHARE = 0.5  # of noise plus distortion, up to which the allowances hold on random links
 
 

@@ -32,6 +32,7 @@ from simulator.theory.finite import Amplitudes, light_at
 from simulator.theory.other_schemes.amplitudes import pulse_amplitudes
 from simulator.theory.other_schemes.led import (
     BURST_LOSS_BY_SHARE,
+    TRAINED,
     Emission,
     beyond_the_model,
     emission,
@@ -162,6 +163,8 @@ def predict_single_carrier(link: Link, signal: Signal, pulses: Array, frequencie
         emitted = emission(link, alphabet.power, Amplitudes(levels.sent, levels.pmf), 0.0)
     else:
         emitted = emission(link, alphabet.power, pulse_amplitudes(pulses, alphabet).mean, _DRIVE_ERROR)
+    if link.receiver.training_symbols:
+        return emitted.values | {"failed_assumption": TRAINED}
     impairments = _impairments(link, frequencies, alphabet.power, emitted)
     sndr = np.full(signal.choice.size, alphabet.power / impairments.total)
 
