@@ -37,14 +37,15 @@ def _topics():
 
 
 def quantity_tables():
-    """One for each topic, under its docstring's first line. The link's comes first."""
+    """One for each topic, headed by the subject of its docstring. The link's comes first."""
     parts = []
     for topic in sorted(_topics(), key=lambda topic: not topic.__name__.endswith(".link")):
         rows = [
             (f"`{name}`", "" if each.units == "1" else each.units, each.meaning, ", ".join(each.axes))
             for name, each in topic.QUANTITIES.items()
         ]
-        heading = topic.__doc__.splitlines()[0].removesuffix(".")
+        subject = re.sub(r"^The quantities (of|that go with|that describe) |\.$", "", topic.__doc__.splitlines()[0])
+        heading = subject[0].upper() + subject[1:]
         parts.append(f"## {heading}\n\n{_table(('Quantity', 'Unit', 'Meaning', 'Own axes'), rows)}")
     return "\n".join(parts)
 

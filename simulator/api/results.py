@@ -93,8 +93,8 @@ def plot(
     `kind`, `x`, `y` and `panels` override the scenario's `plot` keys. Several names in `x` give a panel each.
 
     `width` is "column", "page", a length such as "88mm", or a number of inches. `title`, `xlabel` and `ylabel` replace
-    ours, and "" leaves one out; they may hold formulas such as "$E_b/N_0$". `legend` renames the curves: all of them
-    in the legend's order, or some as a mapping from their present names.
+    ours, and "" leaves one out; they may hold formulas such as `"$E_b/N_0$"`. `legend` renames the curves: all of
+    them in the legend's order, or some as a mapping from their present names.
 
     `output` ending in .png or .pdf writes both, and .svg or .eps writes that alone. `format` names the ones to write.
     """
