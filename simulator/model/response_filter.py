@@ -25,13 +25,14 @@ from simulator.model.response import Response
 _ACCURACY = 10 ** (0.02 / 20) - 1
 _SHIFTS = 16  # fractions of a sample by which the receiver's timing is tuned
 _NOISE_MARGIN = 3.0  # energy counts as an echo from this many times that of the table's noise
+_MOST_DIRECT_TAPS = 160  # with more, the cyclic filter's FFT is faster than a convolution
 _FINER = 4  # than the subcarriers: the grid on which a short filter is designed
 
 # Shares of the response's energy.
 _LATE_ENERGY = 1e-4  # beyond the prefix: less than this is left out
 _FIRST_ARRIVAL = 1e-3  # in a tap, against the strongest one
 _CUT_ENERGY = 1e-7  # that may be cut from each end of a long response
-_NO_ENERGY = 1e-14
+_NO_ENERGY = 1e-10
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,12 +83,14 @@ def _designed(channel: TabulatedChannel, sampling: Sampling, led_bandwidth_hz: f
 
 
 def _within_prefix(taps: Array, sampling: Sampling) -> Filter:
-    """The taps of a circular response that fit the prefix, if they are enough, and otherwise the cyclic filter."""
+    """The taps of a circular response that fit the prefix, if they are few and enough, or else the cyclic filter."""
     window = sampling.prefix + 1
     taps = np.roll(taps, -int(_energy_in_window(taps, window).argmax()))
-    exact, reached = transform(taps, sampling.samples), transform(taps[:window], sampling.samples)
-    if (abs(reached - exact) <= _ACCURACY * abs(exact))[sampling.band].all():
-        return _linear(_trimmed(taps[:window], _NO_ENERGY, _NO_ENERGY))
+    short = _trimmed(taps[:window], _NO_ENERGY, _NO_ENERGY)
+    exact, reached = transform(taps, sampling.samples), transform(short, sampling.samples)
+    is_accurate = abs(abs(reached) - abs(exact)) <= _ACCURACY * abs(exact)
+    if is_accurate[sampling.band].all() and short.size <= _MOST_DIRECT_TAPS:
+        return _linear(short)
     return Filter(np.fft.irfft(exact), is_cyclic=True)
 
 

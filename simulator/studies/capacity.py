@@ -82,11 +82,11 @@ class Capacity(Study):
             "subcarrier_entropy": signal.entropies,
             "subcarrier_power": signal.powers,
         }
-        values |= channel_values(self.settings.channel, link)
         if waveform.scheme.multicarrier:
             values["subcarrier_frequency"] = waveform.bins * (link.sample_rate_hz / waveform.samples)
         if self.goal.loading == "bits":
             values["loaded_bit_rate"] = self.bit_rate(label_bits(signal))
+        values |= channel_values(self.settings, link)
         if self.plugins:
             values["side_information"] = self.side_rate * waveform.bins.size
         return values

@@ -119,6 +119,8 @@ def shape_for(study: Study, goal: Goal, link: Link) -> Chosen:
     """The signal, and the bias if that is free, on a link whose noise is taken as it is."""
     alphabet = study.constellation.with_pmf(starting_pmfs(study, 1)[0])
     values = Values()
+    if goal.loading != "none" and link.channel.optical_gain == 0:  # in the dark there is nothing to load
+        return Chosen(link, Signal.flat(alphabet, link.waveform.bins.size), values)
     if goal.loading != "none":
         from simulator.shaping.loading import load
 

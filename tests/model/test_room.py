@@ -59,6 +59,8 @@ def test_ambient_light_adds_its_shot_noise():
         {"drive.rms_ma": None, "receiver.training_symbols": 2},
         {"noise.ebn0_db": 20},
         {"receiver.noise_psd_ma2_per_hz": 0},
+        {"study": "capacity", "shaping.loading": "bits"},
+        {"study": "capacity", "shaping.method": "maxwell-boltzmann", "shaping.loading": "entropy"},
         {"study": "capacity", "shaping.method": "optimal", "shaping.free": ["scale"]},
     ],
 )
@@ -67,6 +69,7 @@ def test_a_place_in_the_dark_has_the_rate_0(keys):
     result = simulator.run(ROOM | dark | keys)
     assert not result["failure"].item()
     assert result["mi_analytic"] == pytest.approx(0, abs=1e-12)
+    assert result.get("loaded_bit_rate", 0) == 0
     if "mi_simulated" in result:
         assert result["mi_simulated"] == pytest.approx(0, abs=1e-3)
         assert result["ber"] == pytest.approx(0.5, abs=0.01)
