@@ -1,18 +1,21 @@
 """Draw the manual's figures into docs/figures/: `make docs-figures`.
 
 A figure is named after the bundled scenario that it shows, or after the file that a page's own program writes.
+That of the bench comes from the script of its loop.
 """
 
 import contextlib
 import re
 import shutil
+import subprocess
+import sys
 import tempfile
 from pathlib import Path
 
 import click
 
 import simulator
-from docs.tools.pages import DOCS, PAGES, programs_in, text_of
+from docs.tools.pages import DOCS, PAGES, ROOT, programs_in, text_of
 from simulator.settings.bundled import bundled
 
 FOLDER = DOCS / "figures"
@@ -26,6 +29,11 @@ def shown_figures():
 def _draw_scenario(name, results, threads):
     result = simulator.run(name, results / f"{name}.h5", threads=threads, progress=True)
     simulator.plot(result, FOLDER / f"{name}.png", format="png")
+
+
+def _draw_bench_loop(results):
+    subprocess.run([sys.executable, ROOT / "scenarios" / "scripts" / "bench_loop.py", "--results", results], check=True)
+    shutil.copy(results / "bench-loop.png", FOLDER)
 
 
 def _draw_page(page):
@@ -44,7 +52,9 @@ def _draw_page(page):
 def draw(names, results, threads):
     pages = set()
     for name in names or shown_figures():
-        if name in bundled():
+        if name == "bench-loop":
+            _draw_bench_loop(results)
+        elif name in bundled():
             _draw_scenario(name, results, threads)
         else:
             pages.add(shown_figures()[name])
