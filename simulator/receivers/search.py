@@ -31,9 +31,9 @@ from simulator.theory.evolution.finite import finite_rate
 _DRIVE_FACTORS = (1.0, 1.3, 1.7, 2.2)  # over the linear receiver's best rms
 _SURPLUS_ENTROPIES = (0.4, 0.8, 1.5)  # bit, over the linear receiver's best rate
 _TILTS = np.append(0, np.geomspace(0.05, 200, 120))  # the values of θ for the energy that a start is chosen from
-_STEP = 0.02  # of the central differences; all variables are scaled to matter alike
-_MOST_ITERATIONS = 25
-_RATE_TOLERANCE = 3e-5  # bit
+_STEP = 0.03  # of the central differences; all variables are scaled to matter alike
+_MOST_ITERATIONS = 12
+_RATE_TOLERANCE = 2e-4  # bit
 _SLACK = 1e-6  # relative: by this much a limit may be missed
 _DRIVE, _BIAS, _SHAPE = 0, 1, slice(2, None)
 

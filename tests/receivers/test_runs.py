@@ -31,7 +31,7 @@ EXTREMES = {
     "a probability of 0": {"constellation.name": "4-pam", "shaping.probabilities": [0.5, 0, 0.2, 0.3]},
     "soft": {"led.saturation": "rapp"},
     "trained": {"receiver.training_symbols": 2},
-    "loaded": {"led.bandwidth_hz": 5e6, "shaping.loading": "entropy"},
+    "oversampled": {"waveform.oversampling": 4},
 }
 
 

@@ -13,7 +13,7 @@ from simulator.arrays import Array, Values
 from simulator.model.link import Link
 from simulator.model.signal import Signal
 from simulator.theory.assumptions import leakage
-from simulator.theory.evolution.finite import CHANCES, finite_sndrs, mean_rates
+from simulator.theory.evolution.finite import finite_outcomes, mean_rates
 from simulator.theory.evolution.recursion import Evolution
 from simulator.theory.information import OBJECTIVES, subcarrier_rates
 
@@ -31,10 +31,10 @@ _MOST_INTERFERENCE = 0.05  # of the noise that is left after the rounds
 _ONLY_FOR_LINEAR = ("ber_", "ser_", "evm_", "error_rate_caveat")  # errors come from the few symbols that stall
 
 
-def _allowance(limit: float, finite_rates: Array, linear: float, gain_share: float) -> float:
+def _allowance(limit: float, chances: Array, finite_rates: Array, linear: float, gain_share: float) -> float:
     """What the iterations add to the linear receiver's allowance, in bit."""
-    finite = CHANCES @ finite_rates
-    scatter = math.sqrt(CHANCES @ (finite_rates - finite) ** 2)
+    finite = chances @ finite_rates
+    scatter = math.sqrt(chances @ (finite_rates - finite) ** 2)
     return float(_GAP_MARGIN * abs(finite - limit) + _SCATTER_SHARE * scatter + gain_share * abs(finite - linear))
 
 
@@ -66,13 +66,15 @@ def predict_ep(link: Link, signal: Signal, linear: Values) -> Values:
     values = {name: value for name, value in linear.items() if not name.startswith(_ONLY_FOR_LINEAR)}
     # Under the heaviest clipping, the two empty bins that the limit leaves out are worth more than all rounds.
     sndr = np.maximum(Evolution(link, signal).sndr(), linear["subcarrier_sndr_analytic"])
-    finite = finite_sndrs(link, signal)
+    chances, finite = finite_outcomes(link, signal)
     gain_share = _gain_share(link, signal)
     for rate in OBJECTIVES:
         limit, finite_rates = mean_rates(signal, sndr[None], rate)[0], mean_rates(signal, finite, rate)
         values[f"{rate}_analytic"] = limit
-        values[f"{rate}_finite_n"] = CHANCES @ finite_rates
-        values[f"{rate}_model_error"] += _allowance(limit, finite_rates, linear[f"{rate}_analytic"], gain_share)
+        values[f"{rate}_finite_n"] = chances @ finite_rates
+        values[f"{rate}_model_error"] += _allowance(
+            limit, chances, finite_rates, linear[f"{rate}_analytic"], gain_share
+        )
     gain = values["mi_analytic"] - linear["mi_analytic"]
     return values | {
         "subcarrier_sndr_analytic": sndr,
