@@ -35,7 +35,7 @@ class CodedBlock(NamedTuple):
 class ReceiverMethod:
     """As it stands, this is the linear receiver: one tap a subcarrier, and a demapper that takes clipping for noise."""
 
-    calibration_type = Calibration
+    calibration_type: type[Calibration] = Calibration
     """What its simulation's `calibrate` returns."""
 
     def check(self, link: Link, study: str, goal: Goal, plugins: Sequence[PluginUse]) -> None:

@@ -113,7 +113,7 @@ class EpSimulation(Simulation):
         """Measured on known symbols, so it takes in shot noise, converters, interference and the model's errors."""
         waveform = self.link.waveform
         sums, counts = zip(*(self._unexplained(calibration, index) for index in range(self._chunks)), strict=True)
-        noise = sum(sums) / sum(counts)
+        noise: Array = np.sum(sums, axis=0) / sum(counts)
         if self.detector.propagator.path != "dispersive":
             return noise
         width = math.ceil(_NOISE_OBSERVATIONS / sum(counts))

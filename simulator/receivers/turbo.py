@@ -73,7 +73,7 @@ class Turbo(Ep):
         for number in range(receiver.rounds if detector.is_on else 0):
             stream = placement.stream_llr(llr)
             extrinsic = session.iterate(stream, receiver.decoder_iterations)
-            doubtful = np.count_nonzero(abs(stream + extrinsic) < _DOUBTFUL_LLR)
+            doubtful = int(np.count_nonzero(abs(stream + extrinsic) < _DOUBTFUL_LLR))
             if doubtful < (1 - _LEAST_PROGRESS) * fewest_doubtful:
                 fewest_doubtful, last_progress = doubtful, number
             if session.converged.all() or number - last_progress >= _PATIENCE:

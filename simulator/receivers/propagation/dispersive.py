@@ -37,7 +37,7 @@ def start(plan: s.Plan, equaliser: s.Equaliser, body: Array, state: s.State, scr
         keep_rolled()
         set_row(scratch.shift, bins.fft.row_of[n], row(body, n))
     transform(bins.fft, scratch.shift, scratch.fft)
-    for place in range(bins.index.size):
+    for place in range(bins.fft_bin.size):
         keep_rolled()
         tap = get_complex(equaliser.taps, place)
         put_complex(state.light, place, times(read_bin(bins, scratch.shift, place), tap[0], tap[1]))
@@ -101,7 +101,7 @@ def observe(plan: s.Plan, equaliser: s.Equaliser, state: s.State, scratch: s.Scr
 
     even_scatter, even_variance = row(lanes, s.EVEN_RESIDUAL_VARIANCE), row(lanes, s.EVEN_VARIANCE)
     even_distortion = even_scatter * _widening(even_scatter, even_variance)
-    for place in range(bins.main, bins.index.size):
+    for place in range(bins.main, bins.fft_bin.size):
         keep_rolled()
         step = scaled(read_bin(bins, scratch.residual, place), 1.0 + even_distortion / even_variance)
         put_complex(state.offset, place, add(get_complex(state.light_prior, place), step))
@@ -117,13 +117,13 @@ def _feed_back_even(plan: s.Plan, equaliser: s.Equaliser, state: s.State) -> Non
     """The even bins of ACO hold no symbols, so their estimator is a plain Wiener filter."""
     bins, distortion, damping = plan.bins, row(state.lanes, s.EVEN_DISTORTION), row(state.lanes, s.DAMPING)
     mean_trust = noise_share = constant(0)
-    for place in range(bins.main, bins.index.size):
+    for place in range(bins.main, bins.fft_bin.size):
         keep_rolled()
         noise = row(equaliser.noises, place)
         trust = bins.share[place] / (distortion + noise)
         mean_trust += trust
         noise_share += trust * noise
-    for place in range(bins.main, bins.index.size):
+    for place in range(bins.main, bins.fft_bin.size):
         keep_rolled()
         step = scaled(_unexplained(state, place), 1.0 / ((distortion + row(equaliser.noises, place)) * mean_trust))
         messages.damp_bin(state.light_prior, place, add(get_complex(state.offset, place), step), damping)

@@ -84,7 +84,7 @@ class Propagator:
         noise = np.maximum(noise, self._least_noise) / self._light_unit**2 / (2 if self._paired else 1)
         if self.path != "dispersive":
             return Equaliser(1 / self._light_unit, float(noise.mean()), _NO_TAPS, _NO_NOISES)
-        order = self.plan.bins.index
+        order = self.plan.bins.fft_bin
         response, noise = response[order], noise[order, None]
         strength = abs(response) ** 2
         observed = strength * _UNOBSERVED > noise

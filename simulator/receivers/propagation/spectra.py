@@ -23,7 +23,7 @@ class Bins(NamedTuple):
     """Spectra are float32[place, 2, lane]. The `main` places come first; behind them are the even bins of ACO."""
 
     fft: FftPlan
-    index: Array  # the FFT bin at each place
+    fft_bin: Array  # at each place
     main: int
     share: Array  # of its group's real dimensions that each place has
     read_rows: Array  # [place, 2]: the FFT's output rows that hold the bin and its mirror image
@@ -53,7 +53,7 @@ def plan_bins(waveform: Waveform, signal: Signal, rms_ma: float) -> Bins:
     carrier *= math.sqrt(2 * group_size / waveform.subcarriers)
     return Bins(
         fft=fft,
-        index=index,
+        fft_bin=index,
         main=groups[0].size,
         share=(dimensions / group_size).astype(np.float32),
         read_rows=np.stack([-index % size, index], axis=1).astype(np.uint32),
@@ -69,7 +69,7 @@ def plan_bins(waveform: Waveform, signal: Signal, rms_ma: float) -> Bins:
 @stage
 def to_samples(bins: Bins, spectrum: Array, samples: Array, scratch: Array) -> None:
     """Two spectra A and B go into the FFT as A + jB, so their waveforms come out side by side."""
-    for place in range(bins.index.size):
+    for place in range(bins.fft_bin.size):
         keep_rolled()
         real, imag = get_complex(spectrum, place)
         a_real, b_real = split(real * bins.backward_scale)

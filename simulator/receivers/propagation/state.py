@@ -85,10 +85,10 @@ class Scratch(NamedTuple):
 
 def make_states(plan: Plan, batches: int) -> State:
     """The states of some batches, stacked along a first axis."""
-    spectrum = (batches, plan.bins.index.size, 2, LANES)
+    spectrum = (batches, plan.bins.fft_bin.size, 2, LANES)
     rows = plan.alphabets.of_subcarrier.size + 1
     return State(
-        light=aligned((batches, 2 * plan.bins.index.size, LANES)),
+        light=aligned((batches, 2 * plan.bins.fft_bin.size, LANES)),
         prior=aligned(spectrum),
         light_prior=aligned(spectrum),
         potential=aligned(spectrum),

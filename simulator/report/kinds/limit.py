@@ -56,7 +56,7 @@ def _draw_decoded(plot: Axes, legend: Legend, series: Series) -> None:
     best = decodes[column(result, "decoder_iterations")[decodes].argmin()]
     drive = column(result, "rms_ma")[best]
     rate = (column(result, "net_rate") * _symbols_in_two_samples(result))[best]
-    style = _STAR | {"markerfacecolor": series.look.colour, "markeredgecolor": "black"}
+    style: dict[str, Any] = _STAR | {"markerfacecolor": series.look.colour, "markeredgecolor": "black"}
     plot.plot([drive], [rate], zorder=5, **style)
     legend.explain(f"{series.label}: {rate:.2f} bit at FER ≤ {TARGET_FER:g}".removeprefix(": "), sample(**style))
 
