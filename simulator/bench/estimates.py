@@ -14,11 +14,11 @@ from simulator.chain.counters import EQUIVOCATION, SYMBOLS
 from simulator.chain.estimators import rates_and_errors
 from simulator.chain.intervals import error_rate
 from simulator.chain.measurement import moments_of_rows
+from simulator.chain.scoring import LEAST_VARIANCE
 from simulator.chain.simulation import LinkTally
 from simulator.model.signal import Signal
 from simulator.studies.capacity import RATES, label_bits, ngmi
 from simulator.studies.plugins import recorded_values
-from simulator.theory.bussgang import MAX_SNDR
 
 _SHOWN_SYMBOLS = 8192
 _DB = 10 / math.log(10)  # for each unit of the natural logarithm
@@ -86,7 +86,7 @@ def sndr_values(setup: Setup, scores: Scores) -> Values:
         sums[:] = sums.mean(axis=2, keepdims=True)
     errors, errors_along = sums
     power = signal.each(lambda alphabet: alphabet.power / alphabet.uniform_power)[signal.active]
-    variance = np.maximum(errors.sum(axis=0) / counts.sum(), power / MAX_SNDR)
+    variance = np.maximum(errors.sum(axis=0) / counts.sum(), LEAST_VARIANCE)
     sndr = power / variance
     # [place in the frame, subcarrier]: what each place adds to the relative error, through the gain and the variance.
     shares = (2 * errors_along / power - (errors / variance - counts[:, None])) / counts.sum()
