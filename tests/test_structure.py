@@ -31,7 +31,7 @@ MAY_IMPORT = {
     "studies": {"model", "settings", "chain", "theory", "shaping", "coding", "receivers", "results"},
     "runner": {"settings", "studies", "readers", "results"},
     "report": {"results"},
-    "bench": {"model", "chain", "coding", "native", "readers", "results", "settings", "studies", "runner"},
+    "bench": {"model", "chain", "coding", "native", "readers", "receivers", "results", "settings", "studies", "runner"},
 }
 ONLY_IN = {
     "h5py": {"readers", "results", "runner"},

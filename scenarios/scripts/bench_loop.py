@@ -4,17 +4,22 @@ python scenarios/scripts/bench_loop.py [--results FOLDER]
 """
 
 import argparse
+import subprocess
+import sys
 import warnings
 from pathlib import Path
-
-import stand_in
 
 import simulator
 
 SCENARIO = Path(__file__).resolve().parents[1] / "bench-loop.toml"
+STAND_IN = Path(__file__).with_name("stand_in.py")
 FIRST = "uniform"
 THEN = {
-    "entropy-loading": {"shaping.loading": "entropy", "shaping.method": "maxwell-boltzmann", "shaping.objective": "gmi"},
+    "entropy-loading": {
+        "shaping.loading": "entropy",
+        "shaping.method": "maxwell-boltzmann",
+        "shaping.objective": "gmi",
+    },
     "bit-loading": {"shaping.loading": "bits", "shaping.target_ber": 3.8e-3},
     "uniform-4-qam": {"constellation.name": "4-qam"},
 }
@@ -24,7 +29,7 @@ THEN = {
 def measure(folder: Path, name: str, keys: dict, seed: int) -> simulator.Result:
     frame, capture = folder / f"{name}-frame.csv", folder / f"{name}-capture.csv"
     simulator.transmit_frame(SCENARIO, frame, overrides=keys)
-    stand_in.main(str(frame), str(capture), str(seed))
+    subprocess.run([sys.executable, STAND_IN, frame, capture, str(seed)], check=True)
     return simulator.receive_capture(SCENARIO, capture, folder / f"{name}.h5", overrides=keys)
 
 

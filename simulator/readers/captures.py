@@ -1,5 +1,6 @@
 """An oscilloscope's record: evenly spaced samples of one or more channels, and their rate."""
 
+import contextlib
 import math
 import re
 from dataclasses import dataclass
@@ -65,8 +66,17 @@ def _rate_of(column: Column) -> float | None:
     error = abs(times - times[0] - interval * np.arange(times.size))
     if error.max() > max(interval, _TIME_ROUNDING * abs(times).max()):
         jump = int(abs(np.diff(times) - interval).argmax()) + 1
-        raise column.error(jump, "breaks the even steps of time; save one unbroken record, with all its samples")
+        raise column.error(jump, "breaks the even steps of time; save one unbroken record, or give --rate")
     return float(1 / interval)
+
+
+def _note_other_rate(times: Column, given_hz: float) -> None:
+    """Times that cannot be used are a reason to give the rate, so they are no error here."""
+    with contextlib.suppress(InputError):
+        if (own := _rate_of(times)) and not math.isclose(own, given_hz, rel_tol=_SAME_RATE):
+            note(
+                f"{times.path}: its times give a sample rate of {own:g} Hz, but {given_hz:g} Hz was given, and is used"
+            )
 
 
 def _stated_rate(table: Table) -> float | None:
@@ -85,6 +95,7 @@ def _samples(column: Column) -> Array:
     if column.is_complex or not beyond.any() or beyond.all():
         return column.real()
     column.refuse(np.isnan(values), "is not a number; save the record again")
+    note(f"{column.path}: {beyond.sum()} samples of {column} are marked as beyond the range, and are put at its ends")
     return values.clip(values[~beyond].min(), values[~beyond].max())
 
 
@@ -111,8 +122,8 @@ def read_capture(path: Path, column: str | int | None = None, rate_hz: float | N
 
     if rate_hz is None:
         rate_hz = _stated_rate(table) or next(filter(None, map(_rate_of, axes)), None)
-    elif named and (own := _rate_of(axes[0])) and not math.isclose(own, rate_hz, rel_tol=_SAME_RATE):
-        note(f"{path}: its times give a sample rate of {own:g} Hz, but {rate_hz:g} Hz was given, and is used")
+    elif named:
+        _note_other_rate(axes[0], rate_hz)
     if rate_hz is None:
         raise InputError(f"{path}: it has no column of time; give its sample rate in Hz with --rate")
     return Capture(str(path), rate_hz, {str(each): _samples(each) for each in channels})

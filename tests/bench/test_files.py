@@ -117,6 +117,7 @@ def test_gaps_in_time_overflows_and_the_limit(tmp_path, monkeypatch):
     path.write_text("t,v\n" + lines("{:e},{}", TIMES + 1e-7 * (np.arange(600) >= 300), VOLTS))
     with pytest.raises(simulator.InputError, match=r"line 302.*breaks the even steps"):
         read_capture(path)
+    assert read_capture(path, rate_hz=1e8).rate_hz == 1e8
     path.write_text("t,v\n" + lines("{:e},{}", TIMES, np.where(VOLTS > 0.05, 9.9e37, VOLTS)))
     np.testing.assert_array_equal(list(read_capture(path).channels.values()), [VOLTS.clip(max=0.05)])
     monkeypatch.setattr(captures, "MOST_SAMPLES", 500)

@@ -86,9 +86,9 @@ class Bench(Kind):
         (band,) = axes
         place = band.get_subplotspec()
         assert place is not None
-        left, right = place.subgridspec(1, 2, width_ratios=_WIDTHS)
-        band.set_subplotspec(right)
-        symbols = band.figure.add_subplot(left)
+        halves = place.subgridspec(1, 2, width_ratios=_WIDTHS)
+        band.set_subplotspec(halves[1])
+        symbols = band.figure.add_subplot(halves[0])
 
         if any(each.result["equalised_imag"].any() for each in series):
             _draw_symbols(symbols, legend, series)
