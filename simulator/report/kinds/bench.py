@@ -53,6 +53,7 @@ def _draw_levels(plot: Axes, legend: Legend, series: list[Series]) -> None:
     plot.plot(sent, 0 * sent, "+", color="black", clip_on=False)
     legend.explain("points sent", sample(marker="+", linestyle="none", color="black"))
     plot.set(xlabel="Level", ylabel="Probability density")
+    plot.grid(visible=False)
 
 
 def _draw_sndr(plot: Axes, legend: Legend, series: Series) -> None:
