@@ -20,9 +20,7 @@ _NO_RESPONSE = 1e-30
 class Conditions(NamedTuple):
     """What the receiver knows when it sets its equaliser."""
 
-    spectrum: (
-        Array  # complex[FFT bin]: the response of LED and channel; [FFT bin, lane] if a single carrier trains
-    )
+    spectrum: Array  # complex[FFT bin]: the response of LED and channel; [FFT bin, lane] if a single carrier trains
     gain: Array  # complex[active subcarrier or 1, lane or 1]: what it has measured on top of that
     noise: float = 0.0  # the variance of the noise on one subcarrier, in equivalent mA²
     light_variance: float = 1.0  # of a sample, in equivalent mA²

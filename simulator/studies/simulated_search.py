@@ -1,13 +1,15 @@
 """The best drive, bias and shaping of a link that no model describes, found by simulating it.
 
 Every trial uses the same random numbers, so the rate is a nearly smooth function of the parameters. A coarse grid finds
-the hill, and COBYLA climbs it within the limits on power and light. The result is then simulated afresh, so the
+the hill, and COBYLA climbs it within the limits on power and light. COBYLA shortens its steps before it has followed a
+gentle slope to the end, so it starts again for as long as that pays. The result is then simulated afresh, so the
 search's luck does not enter it. The optimum is local, and there is no bound.
 
 The probabilities are p ∝ exp(−ν·e − μ·e²), with e a point's energy over the mean. Maxwell–Boltzmann shaping has μ = 0.
 A peak-limited single carrier prefers its outer levels, so ν may be negative where the scale is free.
 """
 
+import contextlib
 import itertools
 import math
 from collections.abc import Sequence
@@ -34,9 +36,11 @@ _KEY = b"search"
 _SAMPLES = 2**18  # a trial
 _CALIBRATION_EFFORT = 1 / 4
 _GRID_STEP, _GRID_SIZE = 1.8, 8  # of the rms drive, downwards from the most that makes sense
-_MOST_TRIALS = 90
+_MOST_TRIALS = 90  # of one climb
+_MOST_CLIMBS = 4
+_LEAST_GAIN = 5e-4  # bit; a climb that gains less is the last
 _FIRST_STEP, _LAST_STEP = 0.3, 0.01  # COBYLA's, in the natural logarithm of the drive
-_SHAPE_STEP = 2.0  # a change of ν that matters about as much as one of that logarithm by 1
+_SHAPE_STEP = 4.0  # a change of ν that matters about as much as one of that logarithm by 1
 _LIGHT_TOLERANCE = 3e-3  # relative; a trial measures the mean light about that well
 _LIGHT_COST = 1e-4  # bit for each factor e of light: of equal rates, the one with less light wins
 
@@ -134,19 +138,32 @@ class _Search:
             return
         units = np.array([1.0, math.exp(start.log_rms), _SHAPE_STEP, _SHAPE_STEP / 2])
 
-        def at(moves: Array) -> _Trial:
+        def setting_at(moves: Array) -> _Setting:
             values = np.array(start)
             values[is_free] += moves * units[is_free]
-            return self.trial(_Setting(*map(float, values)))
+            return _Setting(*map(float, values))
+
+        def margins(moves: Array) -> list[float]:
+            """With those of the bias, beyond which a trial stays the same and would show COBYLA a false slope."""
+            setting, led = setting_at(moves), self.link.led
+            rooms_ma = (setting.bias_ma - led.i_min_ma, led.i_max_ma - setting.bias_ma)
+            return self.margins(self.trial(setting)) + [room / units[1] for room in rooms_ma if math.isfinite(room)]
 
         optimize.minimize(
-            lambda moves: -self.merit(at(moves)),
+            lambda moves: -self.merit(self.trial(setting_at(moves))),
             np.zeros(is_free.sum()),
             method="COBYLA",
-            constraints={"type": "ineq", "fun": lambda moves: self.margins(at(moves))},
+            constraints={"type": "ineq", "fun": margins},
             tol=_LAST_STEP,
             options={"rhobeg": _FIRST_STEP, "maxiter": _MOST_TRIALS},
         )
+
+    def leader(self) -> _Trial:
+        """The trial to climb from. A limit that is missed by 10 % counts as a bit, so it is near what is allowed."""
+        return max(self.trials.values(), key=self.standing)
+
+    def standing(self, trial: _Trial) -> float:
+        return self.merit(trial) + 10 * min(*self.margins(trial), 0)
 
     def best(self) -> _Trial:
         feasible = [trial for trial in self.trials.values() if self.is_feasible(trial)]
@@ -158,17 +175,33 @@ class _Search:
             )
         return max(feasible, key=self.merit)
 
+    def optimum(self) -> Optimum:
+        for setting in self.grid():
+            self.trial(setting)
+        for _ in range(_MOST_CLIMBS):
+            before = self.leader()
+            self.climb(before.setting)
+            if self.standing(self.leader()) < self.standing(before) + _LEAST_GAIN:
+                break
+        best = self.best()
+        return Optimum(self.constellation(best.setting), self.link.with_bias(best.setting.bias_ma), best.rate)
+
+
+def _with_entropy(link: Link, start: Constellation, goal: Goal) -> list[Constellation]:
+    """The distributions to search a drive for. A given entropy fixes the size of ν, but not its sign."""
+    if goal.method != "maxwell-boltzmann" or goal.entropy is None:
+        return [start]
+    energies = start.energies / start.uniform_power
+    pmfs = [boltzmann(energies, parameter_for_entropy(energies, goal.entropy))]
+    if goal.free_scale and not link.waveform.scheme.multicarrier:
+        with contextlib.suppress(InputError):  # the outermost points may be too many for so low an entropy
+            pmfs.append(boltzmann(-energies, parameter_for_entropy(-energies, goal.entropy)))
+    return [start.with_pmf(pmf) for pmf in pmfs]
+
 
 def search_by_simulation(link: Link, start: Constellation, goal: Goal, plugins: Sequence[PluginUse]) -> Optimum:
     """`start` is in mA, and its uniform power is the budget P."""
-    if goal.method == "maxwell-boltzmann" and goal.entropy is not None:
-        energies = start.energies / start.uniform_power
-        start = start.with_pmf(boltzmann(energies, parameter_for_entropy(energies, goal.entropy)))
-    with progress.search("searching by simulation", _MOST_TRIALS) as steps:
-        search = _Search(link, start, goal, plugins, steps)
-        coarse = [search.trial(setting) for setting in search.grid()]
-        # A limit that is missed by 10 % counts as a bit, so that the climb starts near what is allowed.
-        first = max(coarse, key=lambda trial: search.merit(trial) + 10 * min(*search.margins(trial), 0))
-        search.climb(first.setting)
-    best = search.best()
-    return Optimum(search.constellation(best.setting), link.with_bias(best.setting.bias_ma), best.rate)
+    starts = _with_entropy(link, start, goal)
+    with progress.search("searching by simulation", 2 * _MOST_TRIALS * len(starts)) as steps:
+        optima = [_Search(link, each, goal, plugins, steps).optimum() for each in starts]
+    return max(optima, key=lambda optimum: optimum.rate)

@@ -59,6 +59,22 @@ def test_the_search_finds_the_rails_for_a_single_carrier():
     np.testing.assert_allclose(result["bias_ma"], 550, atol=20)
 
 
+def test_the_search_follows_a_gentle_slope_along_the_limit_on_the_light():
+    """A grid over the drive and ν has its best point near this entropy, 0.04 bit above a nearly uniform signal."""
+    keys = {"waveform.scheme": "laco", "constellation.name": "64-qam", "led.i_max_ma": 10_000, "channel.gain": 6e-6}
+    keys |= {"shaping.method": "maxwell-boltzmann", "stop.symbols": 8192}
+    on_grid = run(keys | {"shaping.entropy": 4.95, "drive.rms_ma": 231, "drive.normalise": True})
+    found = run(keys | {"shaping.free": ["scale", "bias"], "shaping.optical_cap_mw": 120, "drive.rms_ma": 5000})
+    assert 119 < on_grid["optical_power_simulated"] < 120.4
+    assert found["mi_simulated"] > on_grid["mi_simulated"] - 0.01
+
+
+def test_the_band_of_the_error_rate_allows_for_the_thresholds_of_a_coarse_adc():
+    result = run({"waveform.scheme": "pam", "stop.symbols": 512, "sweep.receiver.adc_bits": [4, 5, 8]})
+    assert abs(result["ber"] / result["ber_analytic"] - 1)[0] > 0.1
+    assert simulator.validate(result).passed
+
+
 @pytest.mark.parametrize("limit", ["optical_cap_mw", "optical_target_mw"])
 def test_the_search_keeps_to_a_limit_on_the_light(limit):
     keys = NO_UPPER_LEVEL | {"waveform.scheme": "laco", "drive.rms_ma": 3000, "shaping.free": ["scale", "bias"]}

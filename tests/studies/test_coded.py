@@ -99,6 +99,14 @@ def test_pas_on_a_peak_limited_single_carrier_favours_the_outer_levels():
     assert result["raw_bit_errors"] > 0 == result["frame_errors"]
 
 
+def test_a_net_rate_on_a_single_carrier_may_favour_the_outer_levels_too():
+    keys = {"waveform.scheme": "pam", "constellation.name": "4-pam", "led.bias_ma": 550, "drive.rms_ma": 1000}
+    result = run(CODED | keys | {"coding.net_rate": 1.3, "shaping.free": "scale", "channel.gain": 2e-6})
+    assert result["pmf"][0] > 2 * result["pmf"][1]
+    assert result["net_rate"] == pytest.approx(1.3, abs=0.01)
+    assert result["raw_bit_errors"] > 0 == result["frame_errors"]
+
+
 @pytest.mark.parametrize(
     ("keys", "reason"),
     [

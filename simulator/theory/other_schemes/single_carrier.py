@@ -134,6 +134,15 @@ def _arrivals(link: Link, levels: Levels, emitted: Emission, impairments: Impair
     return Arrivals(means, np.sqrt(np.maximum(variances, variance / MAX_SNDR)), math.sqrt(variance))
 
 
+def _threshold_doubt(link: Link, levels: Levels, emitted: Emission) -> float:
+    """An ADC moves each decision threshold to one of its own, by up to half a step.
+
+    Beside half the distance d between two levels, that is worth a relative change of the SNDR by 2·step/d.
+    """
+    step_ma = link.adc[1] / (link.gain * math.sqrt(emitted.squared_gain))
+    return min(2 * step_ma / np.diff(levels.sent).min(initial=math.inf), 1.0)
+
+
 def _failed_assumption(link: Link, signal: Signal, emitted: Emission, impairments: Impairments) -> str:
     noise_share = impairments.noise / impairments.total
     noise = receiver_noise(link, emitted.outcome.light) + 1e-300
@@ -184,8 +193,9 @@ def predict_single_carrier(link: Link, signal: Signal, pulses: Array, frequencie
     else:
         terms = error_terms(alphabet, max(circular_sndr(link, sndr)[0], LEAST_SNDR))
     tail = _TAIL_BY_KURTOSIS * abs(isi_kurtosis) + _TAIL_BY_SPREAD * other_errors
-    harsher = spread + _INWARD_SPREAD * doubtful_share
-    costs = banded_costs(terms, NoiseDoubt(spread, harsher, tail, doubtful_share, kurtosis))
+    milder = spread + (_threshold_doubt(link, levels, emitted) if exact_levels else 0.0)
+    harsher = milder + _INWARD_SPREAD * doubtful_share
+    costs = banded_costs(terms, NoiseDoubt(milder, harsher, tail, doubtful_share, kurtosis))
     values |= named_error_rates(costs[:, SYMBOLS], costs[:, BITS] / alphabet.bits)
 
     reason = _failed_assumption(link, signal, emitted, impairments)
