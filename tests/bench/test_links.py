@@ -7,22 +7,12 @@ import simulator
 from tests.bench.frames import POWER, SHORT, current_of, receive
 from tests.bench.instruments import capture
 from tests.command import run
+from tests.test_contract import PamDmt
 
 pytestmark = pytest.mark.filterwarnings("ignore::simulator.ModelWarning")
 
 NOISE = 3936.358  # of the default link, in mA²
 SCHEME = "waveform.scheme"
-
-
-class PamDmt(simulator.Scheme):
-    unipolar = True
-    default_constellation = "4-pam"
-
-    def modulate(self, symbols, waveform):
-        return waveform.ifft(1j * symbols).clip(min=0)
-
-    def demodulate(self, samples, waveform):
-        return waveform.fft(samples).imag
 
 
 class Scrambler(simulator.Plugin):
