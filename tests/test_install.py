@@ -44,7 +44,10 @@ def test_a_wheel_runs_bundled_scenarios_from_an_unwritable_installation_and_home
 
     shipped = {path.name for path in (site / "simulator" / "scenarios").glob("*.*")}
     assert shipped == {path.name for path in (ROOT / "scenarios").glob("*.*")}
+    assert (site / "simulator" / "py.typed").exists()
+    assert list(site.glob("*.dist-info/licenses/LICENSE"))
     assert "room-rates" in command("list")
+    command("new", "--job", "plugin", "mine.toml")
     command("run", "capacity", "--set", "study=capacity", "--set", "shaping.method=uniform")
     command("plot", "results/capacity.h5")
     point = simulator.load(tmp_path / "results" / "capacity.h5").select({"case": "16-QAM", "drive.ebn0_db": 5})

@@ -62,7 +62,7 @@ def imports(folder):
 
 
 def test_every_package_has_its_place():
-    assert {path.parent.name for path in (ROOT / "simulator").glob("*/__init__.py")} <= {*MAY_IMPORT, "api", "cli"}
+    assert {path.parent.name for path in (ROOT / "simulator").glob("*/__init__.py")} == {*MAY_IMPORT, "api", "cli"}
 
 
 @pytest.mark.parametrize("package", MAY_IMPORT)

@@ -1,5 +1,6 @@
 """The receivers, by `receiver.method`. Each is imported when it is first used, so a run loads only its own kernels."""
 
+import functools
 import pkgutil
 
 from simulator.receivers.base import ReceiverMethod
@@ -10,7 +11,9 @@ METHODS = {
     "turbo": "turbo:Turbo",
 }
 
+_imported = functools.cache(pkgutil.resolve_name)  # a sweep asks once for each point
+
 
 def receiver_method(name: str) -> ReceiverMethod:
-    method: ReceiverMethod = pkgutil.resolve_name(f"simulator.receivers.{METHODS[name]}")()
+    method: ReceiverMethod = _imported(f"simulator.receivers.{METHODS[name]}")()
     return method

@@ -16,7 +16,7 @@ import numpy as np
 from simulator.arrays import Array, Arrays, Values
 from simulator.results.quantities import OWN_AXES, axis_units, describe
 from simulator.results.result import Result
-from simulator.runner.records import read_record
+from simulator.runner.records import Record, read_record
 
 
 @dataclass(frozen=True)
@@ -38,10 +38,10 @@ class _Group:
     columns: dict[str, list[Any]] = field(default_factory=lambda: defaultdict(list))
 
 
-def _values(line: bytes | None) -> Values:
-    if line is None:
+def _values(held: Record | bytes | None) -> Values:
+    if held is None:
         return {"symbols": 0, "stop_reason": "pending", "failure": ""}
-    record = read_record(line)
+    record = held if isinstance(held, Record) else read_record(held)
     ending: Values = {"symbols": record.symbols, "stop_reason": record.reason or "running", "failure": record.failure}
     return record.values | record.estimates | ending
 
@@ -55,7 +55,7 @@ def _own_coordinates(quantities: Values, named: Arrays) -> Arrays:
     return found
 
 
-def _groups(layout: Layout, records: Mapping[str, bytes]) -> list[_Group]:
+def _groups(layout: Layout, records: Mapping[str, Record | bytes]) -> list[_Group]:
     groups: dict[Any, _Group] = {}
     for row, point in enumerate(layout.points):
         values = _values(records.get(point))
@@ -96,7 +96,8 @@ def _column(name: str, groups: list[_Group], own_axes: Arrays, points: int) -> A
     return column
 
 
-def assemble(layout: Layout, records: Mapping[str, bytes]) -> Result:
+def assemble(layout: Layout, records: Mapping[str, Record | bytes]) -> Result:
+    """The result that the records make. Each may be encoded or not."""
     groups = _groups(layout, records)
     own_axes = _own_axes(groups)
     sweep = {

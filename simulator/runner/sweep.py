@@ -22,13 +22,19 @@ from simulator.settings.scenario import Scenario
 
 _SAVE_SECONDS = 0.5
 _SAVE_SHARE = 0.01  # of the time, at most: a slow disk is written less often
+_MOST_PLAIN = 2048  # records that are kept as they are
 
 
 class Sweep:
-    """`records` holds the points in their encoded form, which is compact."""
+    """`records` holds the points in their encoded form, which is compact and can be saved.
+
+    For a quick point, encoding and decoding take a good part of the time. So the first of those are kept in
+    `plain_records`, and are encoded as well only if the run is saved.
+    """
 
     def __init__(self, surveyed: Survey, records: dict[str, bytes], journal: Journal | None) -> None:
         self.records = records
+        self.plain_records: dict[str, Record] = {}
         self.finished = 0  # points
         self.symbols = 0  # simulated by this run
         self._surveyed = surveyed
@@ -58,7 +64,11 @@ class Sweep:
         self._unsaved.add(name)
 
     def _finish(self, job: Job) -> None:
-        self._note(job.name, job.record)
+        stays_plain = job.quick_study is not None and len(self.plain_records) < _MOST_PLAIN
+        if stays_plain:
+            self.plain_records[job.name] = job.record
+        if self._journal is not None or not stays_plain:
+            self._note(job.name, job.record)
         self.finished += 1
         self.symbols += job.record.symbols
 
@@ -127,7 +137,8 @@ def run_sweep(
         with progress_bar(len(set(layout.points))) if progress else contextlib.nullcontext() as show:
             sweep.run(pool, show)
 
-        result = assemble(layout, records)
+        result = assemble(layout, {**records, **sweep.plain_records})
+        sweep.plain_records.clear()
         if (result["stop_reason"] == "failed").all() and not result["symbols"].any():
             if output is not None:
                 remove_journal(output)

@@ -2,6 +2,7 @@
 
 import functools
 import json
+import operator
 import os
 import re
 import tomllib
@@ -28,6 +29,7 @@ from simulator.settings.spelling import suggestion
 _RIVALS_OF = {
     name: {rival for group in RIVALS if name in group for rival in group} - {name} for name in set().union(*RIVALS)
 }
+_GETTERS = {name: operator.attrgetter(name) for name in KEYS}
 _OUR_WORDS_FOR_PYDANTICS = {
     "Input should be a valid integer": "expected a whole number",
     "Input should be a valid number": "expected a number",
@@ -146,8 +148,7 @@ def _describe(name: str, value: Any, message: str) -> str:
 
 
 def value_of(settings: Settings, name: str) -> Any:
-    section, _, inner = name.rpartition(".")
-    return getattr(getattr(settings, section) if section else settings, inner)
+    return _GETTERS[name](settings)
 
 
 def parse_value(text: str) -> Any:

@@ -1,5 +1,6 @@
 """The studies by name. Each is imported when it is first used, so a run loads only the kernels that it needs."""
 
+import functools
 import pkgutil
 
 from simulator.settings.point import Point
@@ -15,7 +16,10 @@ STUDIES = {
 }
 
 
+_imported = functools.cache(pkgutil.resolve_name)  # a sweep asks once for each point
+
+
 def study_for(point: Point) -> Study:
     """Raises InputError if the point's settings contradict each other."""
-    kind: type[Study] = pkgutil.resolve_name(f"simulator.studies.{STUDIES[point.settings.study]}")
+    kind: type[Study] = _imported(f"simulator.studies.{STUDIES[point.settings.study]}")
     return kind(point)
