@@ -103,7 +103,7 @@ def _plain(value: Any) -> Any:
 def _axes_of_ours(file: h5py.File) -> dict[str, tuple[str, ...]]:
     """The axes of each dataset. Those that others have added are left out, unless they have units and labelled axes."""
     found = {}
-    for name, item in file.items():
+    for name, item in file["/"].items():  # in the order written, which the file itself forgets in h5py 3.11
         if isinstance(item, h5py.Dataset) and "units" in item.attrs:
             axes = (name,) if item.is_scale else tuple(dimension.label for dimension in item.dims)
             if all(axes):
