@@ -103,20 +103,20 @@ class Simulation:
         # Users' code may treat each subcarrier differently, in ways that the receiver does not know beforehand.
         self._has_user_code = bool(plugins) or not isinstance(self.chain.modem, CompiledModem)
 
-    def _conditions(self, calibration: Calibration, purpose: str, index: int, trains: bool) -> Conditions:
-        """What the receiver knows of the link, or has learnt from a training of that purpose and index."""
+    def _conditions(self, calibration: Calibration, purpose: str, index: int, pilots: int) -> Conditions:
+        """What the receiver knows of the link, or has learnt from that many pilot symbols."""
         link = self.link
         light = max(link.led.resting_light + calibration.light_mean, 0.0)
         noise = link.thermal_noise + link.adc_noise + link.shot_noise_per_ma * light
         gain = calibration.gain[:, None]
         known = Conditions(link.spectrum, gain, noise, calibration.light_variance, calibration.light_offset)
-        if self._training is None or not trains:
+        if self._training is None or not pilots:
             return known
-        return self._training.learn(known, calibration.light_slope, self.key, f"{purpose} pilots", index)
+        return self._training.learn(known, calibration.light_slope, pilots, (self.key, f"{purpose} pilots", index))
 
     def _start(self, calibration: Calibration, purpose: str, index: int) -> Array:
         """Get ready for data. Returns the equaliser's gain[subcarrier or 1, lane or 1], which each lane may train."""
-        conditions = self._conditions(calibration, purpose, index, trains=True)
+        conditions = self._conditions(calibration, purpose, index, self.link.receiver.training_symbols)
         self.chain.line[:] = calibration.light_offset, calibration.light_slope
         self.chain.final_gain = calibration.final_gain
         self.chain.begin(conditions, self.key, purpose, index)
@@ -129,8 +129,8 @@ class Simulation:
         chain = self.chain
         chain.line.fill(0)
         chain.final_gain = np.ones(1, complex)
-        trains = self._training is not None and self._training.leaves_a_gain
-        chain.begin(self._conditions(calibration, "gain", index, trains), self.key, "gain", index)
+        pilots = 0 if self._training is None else self._training.gain_symbols
+        chain.begin(self._conditions(calibration, "gain", index, pilots), self.key, "gain", index)
         chain.send(symbols, mode)
         if not self.link.waveform.scheme.multicarrier:
             return pooled_gain(chain.scorer, np.ones(1))

@@ -23,20 +23,25 @@ from simulator.model.link import Link
 from simulator.model.plugin import PluginUse
 from simulator.model.signal import Signal
 
+StreamName = tuple[bytes, str, int]
+"""The key, the purpose and the index of a random stream."""
+
+_GAIN_PILOTS = 4096  # a lane, over all subcarriers: the gain's error then moves a rate by about 1e-3 bit
+
 
 class Training(ABC):
     """One thread's chain for the pilots, and what the receiver makes of them."""
 
-    leaves_a_gain = False
-    """Whether the LED treats pilots and data differently, so that one common gain must still be measured on data."""
+    gain_symbols = 0
+    """Where the LED treats pilots and data differently, one common gain is still measured on data. That is done after
+    a training of this many symbols."""
 
     def __init__(self, chain: Chain) -> None:
         self.chain = chain
-        self.symbols = chain.link.receiver.training_symbols
 
     @abstractmethod
-    def learn(self, known: Conditions, light_slope: float, key: bytes, purpose: str, index: int) -> Conditions:
-        """The conditions with each lane's estimate in place of the known channel. The last three name the stream."""
+    def learn(self, known: Conditions, light_slope: float, symbols: int, name: StreamName) -> Conditions:
+        """The conditions with each lane's estimate, from that many pilots, in place of the known channel."""
 
 
 def pilot_signal(link: Link, signal: Signal) -> Signal:
@@ -49,10 +54,10 @@ def pilot_signal(link: Link, signal: Signal) -> Signal:
 class SubcarrierTraining(Training):
     """Where each data symbol has an FFT bin to itself, the pilots are data symbols. Its chain sends `pilot_signal`."""
 
-    def learn(self, known: Conditions, light_slope: float, key: bytes, purpose: str, index: int) -> Conditions:
+    def learn(self, known: Conditions, light_slope: float, symbols: int, name: StreamName) -> Conditions:
         """The pilots are equalised by the known channel, which cancels out of the product of spectrum and gain."""
-        self.chain.begin(known._replace(gain=np.ones((1, 1))), key, purpose, index)
-        self.chain.send(LANES * self.symbols, GAIN)
+        self.chain.begin(known._replace(gain=np.ones((1, 1))), *name)
+        self.chain.send(LANES * symbols, GAIN)
         scorer = self.chain.scorer
         return known._replace(gain=to_complex(scorer.products) / np.maximum(scorer.energies, 1e-30))
 
@@ -111,18 +116,20 @@ class _Sounder(Modem):
 class SpectrumTraining(Training):
     """Where data symbols share their FFT bins, the scheme has pilots of its own, whose spectrum is flat."""
 
-    leaves_a_gain = True
-
     def __init__(self, link: Link, signal: Signal, plugins: Sequence[PluginUse]) -> None:
         self._sounder = _Sounder(link, signal)
         transmitter, _ = plan_transmitter(link.waveform, signal)
         super().__init__(StagedChain(link, signal, transmitter, self._sounder, plugins))
+        self.gain_symbols = link.receiver.training_symbols
+        if link.waveform.scheme.multicarrier:  # zero forcing divides by the estimates, so noisy ones upset the mean
+            self.gain_symbols = max(self.gain_symbols, _GAIN_PILOTS // signal.choice.size)
 
-    def learn(self, known: Conditions, light_slope: float, key: bytes, purpose: str, index: int) -> Conditions:
+    def learn(self, known: Conditions, light_slope: float, symbols: int, name: StreamName) -> Conditions:
+        key, purpose, index = name
         self._sounder.rng = np.random.default_rng(stream(key, f"{purpose} phases", index))
-        self.chain.begin(known, key, purpose, index)
+        self.chain.begin(known, *name)
         self._sounder.clear()
-        self.chain.send(LANES * self.symbols, GAIN)
+        self.chain.send(LANES * symbols, GAIN)
         estimate = self._sounder.estimate()
 
         waveform = self.chain.link.waveform
@@ -135,7 +142,7 @@ class SpectrumTraining(Training):
         return Conditions(
             spectrum=estimate,
             gain=known.gain,
-            noise=known.noise * (1 + 1 / self.symbols),
+            noise=known.noise * (1 + 1 / symbols),
             light_variance=known.light_variance / slope**2,
             light_offset=known.light_offset / slope,
         )
