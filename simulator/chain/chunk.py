@@ -19,7 +19,7 @@ STAGES = (
     "equalised",
     "llr",
 )
-"""In the order of the chain. docs/python.md describes each."""
+"""In the order of the chain. docs/own-idea.md describes each."""
 
 _CERTAIN = 1e30  # an LLR that stands for infinity
 

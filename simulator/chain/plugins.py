@@ -12,7 +12,7 @@ from simulator.chain.batch import LANES
 from simulator.chain.chunk import STAGES, Chunk
 from simulator.chain.layout import Stacks, to_rows
 from simulator.chain.random import stream
-from simulator.chain.returns import checked_return, refuse_not_finite
+from simulator.chain.returns import check_stage, checked_return, refuse_not_finite
 from simulator.errors import InputError
 from simulator.model.constellation import Constellation
 from simulator.model.link import Link
@@ -160,6 +160,7 @@ class Plugins:
                 rows = rows.copy()
             if not chunk.replace(stage, rows, stack):
                 refuse_not_finite(owner, method)
+            check_stage(owner, method, stage, returned, stack)
             if stage == "symbols" and rows[:, ~chunk.signal.active].any():
                 raise InputError(f"{owner}: symbols puts power on subcarriers that shaping.loading leaves empty")
         return stack

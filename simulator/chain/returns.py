@@ -9,6 +9,7 @@ from simulator.blame import place_of
 from simulator.errors import InputError
 
 _ROUNDING = 1e-9  # an imaginary part this small beside the real one is what a complex IFFT leaves
+_LARGEST = 1e17  # the chain squares its values in float32, which ends at 3e38
 
 
 def _refuse(owner: str, method: Any, problem: str) -> NoReturn:
@@ -17,6 +18,14 @@ def _refuse(owner: str, method: Any, problem: str) -> NoReturn:
 
 def refuse_not_finite(owner: str, method: Any) -> NoReturn:
     _refuse(owner, method, "NaN, an infinite value or one beyond 1e38")
+
+
+def check_stage(owner: str, method: Any, stage: str, returned: Any, stack: Array) -> None:
+    """Refuse finite values that still cannot be this stage. `stack` holds them in the chain's own units."""
+    if stage == "llr" and np.asarray(returned).dtype.kind == "b":
+        _refuse(owner, method, "bits, but this stage holds log-likelihood ratios, ln P(0)/P(1)")
+    if stage in ("received", "equalised") and abs(stack[0]).max() > _LARGEST:
+        _refuse(owner, method, "values so large that their squares overflow; check their scale")
 
 
 def checked_return(owner: str, method: Any, returned: Any, shape: tuple[int, ...], dtype: type) -> Array:

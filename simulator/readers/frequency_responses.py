@@ -18,6 +18,7 @@ from simulator.readers.table.workbooks import SheetChoice
 from simulator.readers.touchstone import is_touchstone, read_touchstone
 
 _FORMAT_KEY = "channel.response_format"
+_REFLECTIONS = frozenset({"s11", "s22"})
 _HZ_DECIMALS = 6  # frequencies that differ by less are the same
 _NULL = 1e-30  # of the peak
 _MOST_DB = 600
@@ -58,6 +59,8 @@ def read_frequency_response(path: Path, options: ResponseOptions) -> Arrays:
 def _values(columns: ResponseColumns, options: ResponseOptions) -> Array:
     """H at each row, which is real and not negative if the table has no phase."""
     _, values, second, is_cartesian = columns
+    if all_words(values) & _REFLECTIONS:
+        note(f"{values.path}: {values} is a reflection, but is taken as the link's response, which is usually S21")
     if second is not None and is_cartesian:
         return with_header_factor(values) + 1j * with_header_factor(second)
     if values.is_complex and second is None:
@@ -106,6 +109,9 @@ def _from_decibels(column: Column, decibels: str | None) -> Array:
     column.refuse(~(column.values.real <= _MOST_DB), "is not a level in dB; correct it, or delete the row")
     if column.is_complex:
         column.refuse(column.values.imag != 0, "is complex, which no level in dB is")
+    if decibels is None and unit_of(column.name) == "dbo":
+        decibels = "10log"
+        note(f'{column.path}: {column} is in optical dB, 10·log10|H|; channel.decibels = "20log" overrules that')
     if decibels is None:
         note(
             f"{column.path}: the dB in {column} are taken as 20·log10|H|, as a network analyser shows them; "

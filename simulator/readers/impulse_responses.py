@@ -24,6 +24,7 @@ _GAIN = Quantity("gain", frozenset({"gain", "gains", "h", "amplitude", "cir", "r
 _INDEX_WORDS = frozenset({"n", "k", "index", "idx", "sample", "samples", "sequence", "tap", "bin"})
 _FREQUENCY_WORDS = frozenset({"f", "freq", "freqs", "frequency", "frequencies", "omega", "s21"})
 _VOLTS = {"v": 1.0, "mv": 1e-3, "uv": 1e-6}
+_PARTS = {"%": 100, "ppm": 1e6}
 _ROWS_FOR_A_BASELINE = 50
 _MOST_BASELINE = 0.1  # its share of the DC gain
 
@@ -156,8 +157,8 @@ def _gains(taps: Column, time_s: Array, scale: float | None) -> Array:
     gains = _with_passive_factor(taps)
     if "/" in unit and unit.endswith("s"):
         gains = gains * _step_of_density(taps, time_s, unit)
-    elif unit == "%":
-        gains = gains / 100
+    elif unit in _PARTS:
+        gains = gains / _PARTS[unit]
     elif unit in _VOLTS:
         gains = gains * _VOLTS[unit]
         _note_baseline(taps, gains)

@@ -20,7 +20,8 @@ _OPTICAL_WORDS = frozenset(
 _ELECTRICAL_WORDS = frozenset({"electrical", "electric", "elec", "el", "pel", "pin", "input", "dissipated"})
 _DERIVED_WORDS = frozenset({"efficacy", "efficiency", "wpe", "eqe", "std", "error", "uncertainty"})
 _PHOTOMETRIC_UNITS = frozenset({"lm", "klm", "mlm", "lx", "klx", "cd", "mcd"})
-_MW_AT_0_DB = {"dbm": 1.0, "dbw": 1000.0}
+_MW_AT_0_DB = {"dbm": 1.0, "dbmw": 1.0, "dbuw": 0.001, "dbw": 1000.0}
+_DECIBELS_OF_A_VOLTAGE = frozenset({"dbv", "dbmv", "dbuv", "dbu", "dbe", "dbfs"})
 
 LIGHT = Quantity(
     "light",
@@ -31,6 +32,7 @@ LIGHT = Quantity(
     "led.power_unit",
     other_words=_ELECTRICAL_WORDS | _DERIVED_WORDS,
     telling_units=_PHOTOMETRIC_UNITS.union(_MW_AT_0_DB),
+    sure_words=_OPTICAL_WORDS,
 )
 
 _RELATIVE = re.compile(r"\b(rel(ative)?|norm(ali[sz]ed)?|counts?|a\.? ?u|arb(itrary)?)(\b|_)", re.I)
@@ -50,7 +52,7 @@ def optical_power_mw(light: Column, unit: str | None, scale: float | None) -> Ar
 
     stated = written or given
     if stated.startswith("db"):
-        values = _MW_AT_0_DB.get(stated, 1.0) * _from_decibels(light)
+        values = _MW_AT_0_DB.get(stated, 1.0) * _from_decibels(light, stated)
     elif _is_power(stated):
         values = LIGHT.convert(light, unit)
     else:
@@ -67,16 +69,17 @@ def _is_power(unit: str) -> bool:
     return unit in _MW_AT_0_DB or LIGHT.exponent(unit) is not None
 
 
-def _from_decibels(light: Column) -> Array:
-    """10^(x/10). A meter shows darkness as −∞."""
+def _from_decibels(light: Column, unit: str) -> Array:
+    """10^(x/10), or 10^(x/20) for a detector's voltage, which follows the light. A meter shows darkness as −∞."""
+    a_decade = 20 if unit in _DECIBELS_OF_A_VOLTAGE else 10
     is_dark = light.values == -np.inf
     decibels = replace(light, values=np.where(is_dark, 0, light.values)).real()
     light.refuse(decibels > 200, "is too large for a level in dB; correct it or the unit")
-    return np.where(is_dark, 0, 10 ** (decibels / 10))
+    return np.where(is_dark, 0, 10 ** (decibels / a_decade))
 
 
 def _ask_for_scale(light: Column, unit: str, values: Array) -> str:
-    if unit == "db":
+    if unit.startswith("db"):
         return f"{light.path}: {light} is relative; set led.power_scale to the optical power in mW at 0 dB"
     largest = values[abs(values).argmax()]
     advice = f"set led.power_scale to the mW of light that a reading of 1 stands for (the largest is {largest:g})"

@@ -30,6 +30,9 @@ _MOST_DARK_OFFSET = 0.02
 _MOST_SPREAD = 0.2  # among the readings at one current
 _SAME_LIGHT = 0.02
 
+_ROWS_TO_MEASURE_NOISE = 20
+_MOST_DEVIATIONS = 4  # how far noise takes a dark reading below zero
+
 _SAME_CURRENT = 0.002  # as a share of the current: how well a source repeats its setting
 _SAME_STEP = 0.05  # as a share of the table's mean step
 
@@ -51,7 +54,7 @@ def read_led_table(
         raise InputError(f"{path}: only one row, on {current.place(0)}; a curve needs at least 2")
     check_against_electrical(table, light, current_ma, power_mw, was_chosen=columns is not None)
 
-    power_mw = _without_negative_light(light, power_mw)
+    power_mw = _without_negative_light(light, current_ma, power_mw)
     current_ma, power_mw = _one_reading_a_current(current, current_ma, power_mw)
     if len(current_ma) < 2:
         raise current.error(0, "is the current in every row; a curve needs at least 2")
@@ -65,10 +68,11 @@ def _names_a_curve(table: Table) -> bool:
     return bool(best_columns(table.columns, _CURRENT, LIGHT) and best_columns(table.columns, LIGHT, _CURRENT))
 
 
-def _without_negative_light(light: Column, power_mw: Array) -> Array:
+def _without_negative_light(light: Column, current_ma: Array, power_mw: Array) -> Array:
     """In the dark, a meter's noise and offset can read a little below zero."""
+    offset_mw = _MOST_DARK_OFFSET * max(power_mw.max(), 0)
     light.refuse(
-        power_mw < -_MOST_DARK_OFFSET * max(power_mw.max(), 0),
+        power_mw < -(offset_mw + _MOST_DEVIATIONS * _noise_mw(current_ma, power_mw)),
         "is a negative optical power, beyond a dark reading's noise; subtract the meter's offset, "
         "or give a negative led.power_scale if the detector inverts",
     )
@@ -76,6 +80,17 @@ def _without_negative_light(light: Column, power_mw: Array) -> Array:
     if negative.any():
         note(f"{light.path}: {negative.sum()} negative dark reading(s), down to {power_mw.min():.2g} mW, taken as 0")
     return np.where(power_mw > 0, power_mw, 0.0)
+
+
+def _noise_mw(current_ma: Array, power_mw: Array) -> float:
+    """The readings' standard deviation, or 0 if they are too few to tell noise from the curve's own bends.
+
+    A second difference of white noise has 6 times its variance, and half of a Gaussian lies within 0.6745 σ.
+    """
+    if power_mw.size < _ROWS_TO_MEASURE_NOISE:
+        return 0.0
+    second_differences = np.diff(power_mw[current_ma.argsort()], 2)
+    return float(np.median(abs(second_differences)) / (0.6745 * np.sqrt(6)))
 
 
 def _one_reading_a_current(current: Column, current_ma: Array, power_mw: Array) -> tuple[Array, Array]:
@@ -94,7 +109,8 @@ def _one_reading_a_current(current: Column, current_ma: Array, power_mw: Array) 
             f"repeats the current of {current.place(order[first])}, and the light there differs by "
             f"{spreads.max():.3g} mW; keep the rows of one curve",
         )
-    note(f"{current.path}: readings at a repeated current are averaged; they differ by up to {spreads.max():.2g} mW")
+    if spread := spreads.max():
+        note(f"{current.path}: readings at a repeated current are averaged; they differ by up to {spread:.2g} mW")
     return _means(current_ma, starts), _means(power_mw, starts)
 
 

@@ -1,5 +1,6 @@
 """A list with the signal-to-noise ratio (SNR) of each subcarrier."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -7,14 +8,18 @@ import numpy as np
 from simulator.arrays import Array, Arrays
 from simulator.errors import InputError
 from simulator.readers.frequencies import frequencies_hz, is_frequency
+from simulator.readers.notes import note
 from simulator.readers.response_columns import all_words
 from simulator.readers.table import read_table
 from simulator.readers.table.columns import Column, Selection, Table
+from simulator.readers.table.units import unit_of
 from simulator.readers.table.workbooks import SheetChoice
 
 _KEY = "channel.snr_columns"
 _NUMBER_WORDS = frozenset({"subcarrier", "subcarriers", "carrier", "sc", "bin", "tone", "k", "n", "index", "idx", "no"})
-_SNR_NAMES = ("snr", "sndr", "sinr", "cnr")
+_SNR_NAMES = ("snr", "sndr", "sinr", "cnr", "signal to noise", "signal-to-noise")
+_OTHER_WORDS = frozenset({"noise", "ber", "ser", "bits", "gain", "response", "s21"})
+_PER_BIT = re.compile(r"eb[ /_]?n[0o]|per[ _]bit", re.I)
 _MOST_DB = 200
 
 
@@ -28,7 +33,8 @@ def read_snr_list(
     """`snr`, linear, and with it `subcarrier` or `frequency_hz` in ascending order if the file has either."""
     table = read_table(path, SheetChoice(sheet, "channel.snr_sheet", lambda table: any(map(_is_snr, table.columns))))
     place, ratios = _find_columns(table, columns)
-    snr = _linear(ratios, unit)
+    _refuse_other_quantity(ratios)
+    snr = _from_evm(ratios, unit) if _is_evm(ratios) else _linear(ratios, unit)
     if place is None:
         return {"snr": snr}
     if is_frequency(place) or frequency_unit is not None:
@@ -44,6 +50,37 @@ def read_snr_list(
 
 def _is_snr(column: Column) -> bool:
     return any(name in column.name.lower() for name in _SNR_NAMES)
+
+
+def _is_evm(column: Column) -> bool:
+    return "evm" in column.name.lower() and not _is_snr(column)
+
+
+def _refuse_other_quantity(column: Column) -> None:
+    if _PER_BIT.search(column.name):
+        raise InputError(
+            f"{column.path}: {column} counts the energy of a bit, but the SNR of a symbol is needed; "
+            "multiply by the bits in a symbol, and name the column snr_dB or snr_linear"
+        )
+    named = all_words(column)
+    if named & _OTHER_WORDS and not (_is_snr(column) or "signal" in named):
+        raise InputError(
+            f"{column.path}: by its name, {column} holds no SNRs; if it does, name it snr_dB or snr_linear. "
+            "A channel's gains belong in channel.frequency_response"
+        )
+
+
+def _from_evm(column: Column, unit: str | None) -> Array:
+    """SNR = 1/EVM², for an error vector magnitude that refers to the rms symbol. In dB it is 20·log10(EVM)."""
+    if unit_of(column.name) == "%":
+        error_power = (column.real() / 100) ** 2
+    elif unit_of(column.name) == "db" or unit == "db":
+        error_power = _linear(column, unit)
+    else:
+        raise InputError(f'{column.path}: {column} is an EVM without a unit; name it "EVM (%)" or "EVM (dB)"')
+    column.refuse(error_power < 10 ** (-_MOST_DB / 10), "is too small for an EVM; correct it")
+    note(f"{column.path}: {column} is taken as a share of the rms symbol, so that the SNR is 1/EVM²")
+    return 1 / error_power
 
 
 def _find_columns(table: Table, selection: Selection | None) -> tuple[Column | None, Column]:

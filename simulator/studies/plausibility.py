@@ -3,10 +3,13 @@
 import numpy as np
 
 from simulator.model.link import Link
+from simulator.settings.keys import KEYS
 from simulator.settings.point import Point
+from simulator.settings.study_keys import sets_noise
 from simulator.studies.channel_notes import channel_notes
 
 _MOST_W_PER_A = 2.76  # hc/(qλ) at 450 nm: every electron gives one blue photon, and all electrical power becomes light
+_MOST_A_PER_W = 1.3  # qλ/(hc) at 1600 nm: every photon gives one electron
 _EFFICIENCY_MISMATCH = 1.5  # a ratio that moves Eb/N0 by 3.5 dB
 _NORMALISED_GAIN = 0.99  # taps that reach this were scaled to a sum or a peak of 1; a room gives about 1e-6
 _STUDIES_WITH_BITS = ("link", "capacity", "coded")
@@ -20,6 +23,8 @@ def plausibility_notes(point: Point, link: Link) -> list[str]:
         _smoothed_curve(point),
         _falling_curve(point, link),
         _too_much_gain(point, link),
+        _too_much_photocurrent(point),
+        _noise_that_moves_the_drive(point),
         _missing_labels(point),
     )
     return [note for note in notes if note] + channel_notes(point, link)
@@ -105,6 +110,27 @@ def _too_much_gain(point: Point, link: Link) -> str | None:
             "the Lambertian model needs a beam much wider than channel.area_m2"
         )
     return f"channel.gain = {gain:g}, {impossible}; it is a ratio of optical powers such as 3e-6, and is not in dB"
+
+
+def _too_much_photocurrent(point: Point) -> str | None:
+    responsivity = point.settings.receiver.responsivity_a_per_w
+    if responsivity <= _MOST_A_PER_W:
+        return None
+    return (
+        f"receiver.responsivity_a_per_w = {responsivity:g} is more than one electron for each photon ({_MOST_A_PER_W} "
+        "A/W at most); check that it is in A/W. An avalanche photodiode gives that, but its excess noise is left out"
+    )
+
+
+def _noise_that_moves_the_drive(point: Point) -> str | None:
+    settings, name = point.settings, "receiver.noise_psd_ma2_per_hz"
+    axis = sets_noise(settings)
+    if not axis or settings.drive.rms_ma is not None or settings.receiver.noise_psd_ma2_per_hz == KEYS[name].default:
+        return None
+    return (
+        f"{axis} sets the noise, so {name} only moves the drive, which is counted from it in dB; "
+        "remove it, and set the drive with drive.rms_ma"
+    )
 
 
 def _missing_labels(point: Point) -> str | None:

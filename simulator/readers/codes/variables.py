@@ -1,6 +1,7 @@
 """Finding the matrix among the variables of a MATLAB or NumPy file."""
 
 import contextlib
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -11,6 +12,8 @@ from simulator.readers.codes.sparse import DAMAGED, matlab_ones, oriented, scipy
 from simulator.readers.codes.tables import from_table
 from simulator.readers.notes import note
 from simulator.readers.table.matlab import SPARSE_ROWS
+
+_GENERATOR = re.compile(r"G|gen(erator)?(_?mat(rix)?)?", re.I)
 
 
 def from_variables(path: Path, arrays: Arrays, options: CodeOptions) -> Found:
@@ -52,6 +55,11 @@ def _chosen(source: str, candidates: list[str], names: list[str], wanted: str | 
             raise InputError(f"coding.variable = {wanted!r} is none of its matrices, which are {listed}")
         return wanted
     if len(candidates) == 1:
+        if _GENERATOR.fullmatch(candidates[0].rpartition(".")[2]):
+            raise InputError(
+                f"by its name, {listed} is a generator matrix, which read as H would give the dual code; save the "
+                "parity-check matrix, or name this one with coding.variable if it is that"
+            )
         return candidates[0]
     called_h = [name for name in candidates if name.rpartition(".")[2] == "H"]
     if len(called_h) != 1:

@@ -72,11 +72,12 @@ def _is_matrix(array: Array) -> bool:
 
 
 def _upright(array: Array) -> Array:
-    """[row, column] in double precision. A row vector, or two or three long rows, is transposed."""
+    """[row, column] in double precision. A row vector, two or three long rows, or rows of label bits are transposed."""
     with np.errstate(all="ignore"):  # a value that does not survive the cast is refused when its column is used
         matrix = np.atleast_2d(array.squeeze()).astype(complex if array.dtype.kind == "c" else float)
     rows, columns = matrix.shape
-    return matrix.T if rows <= 3 and columns >= 2 * rows else matrix
+    are_label_bits = columns > rows == (columns - 1).bit_length() and np.isin(matrix, (0, 1)).all() and rows > 3
+    return matrix.T if are_label_bits or (rows <= 3 and columns >= 2 * rows) else matrix
 
 
 def _load_npy(path: Path, data: bytes, limits: Limits, name: str = "") -> Arrays:

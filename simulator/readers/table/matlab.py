@@ -26,8 +26,10 @@ _HDF5 = b"\x89HDF\r\n\x1a\n"
 _HEADER_BYTES = 128
 _BYTE_ORDERS = {b"\x00\x01IM": "<", b"\x01\x00MI": ">"}  # the header's last four bytes
 _NUMBER_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
+_TEXT_TYPES = {16: "u1", 17: "u2", 18: "u4"}  # UTF-8, -16 and -32
 _COMPRESSED_TYPE = 15
 _STRUCT_CLASS = 2
+_TEXT_CLASS = 4
 _SPARSE_CLASS = 5
 _NUMBER_CLASSES = range(6, 16)
 _COMPLEX_FLAG = 0x800
@@ -109,7 +111,7 @@ def _variable(body: memoryview, order: str, budget: _Budget, name: str = "") -> 
     parts = _elements(body, order, align=8)
     (flags,) = struct.unpack_from(order + "I", next(parts).body)
     array_class = flags & 0xFF
-    if array_class not in (_STRUCT_CLASS, _SPARSE_CLASS, *_NUMBER_CLASSES):
+    if array_class not in (_STRUCT_CLASS, _TEXT_CLASS, _SPARSE_CLASS, *_NUMBER_CLASSES):
         return {}
     shape = np.frombuffer(next(parts).body, order + "u4").tolist()
     own_name = bytes(next(parts).body).decode("latin-1")
@@ -120,6 +122,12 @@ def _variable(body: memoryview, order: str, budget: _Budget, name: str = "") -> 
         stored = _sparse_parts(parts, order, is_logical=bool(flags & _LOGICAL_FLAG))
         budget.spend(sum(part.size for part in stored.values()))
         return {f"{name}.{part}": values for part, values in (stored | {SPARSE_ROWS: np.array(shape[0])}).items()}
+
+    if array_class == _TEXT_CLASS:
+        text = next(parts, _Element(0, memoryview(b"")))
+        codes = np.frombuffer(text.body, order + (_NUMBER_TYPES | _TEXT_TYPES).get(text.type_code, "u1"))
+        budget.spend(codes.size)
+        return _bit_strings(name, codes.reshape(shape, order="F")) if codes.size == math.prod(shape) else {}
 
     budget.spend(math.prod(shape))
     if array_class == _STRUCT_CLASS:
@@ -133,6 +141,12 @@ def _variable(body: memoryview, order: str, budget: _Budget, name: str = "") -> 
     if flags & _COMPLEX_FLAG:
         values = values + 1j * _numbers(next(parts), order)
     return {name: values.reshape(shape, order="F")}
+
+
+def _bit_strings(name: str, codes: Array) -> Arrays:
+    """Rows of the characters 0 and 1, as `dec2bin` makes them, are a matrix of bits. Other text is left out."""
+    are_bit_strings = codes.ndim == 2 and len(codes) > 1 and np.isin(codes, (ord("0"), ord("1"))).all()
+    return {name: codes - ord("0")} if are_bit_strings else {}
 
 
 def _sparse_parts(parts: Iterator[_Element], order: str, is_logical: bool) -> Arrays:
@@ -228,8 +242,10 @@ def _dataset(item: Any, name: str, budget: _Budget) -> Arrays:
     is_complex = item.dtype.names == ("real", "imag") and item.dtype.itemsize <= 16
     is_text = item.attrs.get("MATLAB_class") in (b"char", "char")
     is_placeholder = "MATLAB_empty" in item.attrs or "MATLAB_object_decode" in item.attrs
-    if is_text or is_placeholder or not (is_complex or item.dtype.kind in "biufc"):
+    if is_placeholder or not (is_complex or item.dtype.kind in "biufc"):
         return {}
     budget.spend(_stored_cells(item))
     array = np.asarray(item[()]).T
+    if is_text and not is_complex:
+        return _bit_strings(name, array)
     return {name: array["real"] + 1j * array["imag"] if is_complex else array}

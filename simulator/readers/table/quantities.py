@@ -24,6 +24,8 @@ class Quantity:
     """Words that mark a column as something else."""
     telling_units: frozenset[str] = frozenset()
     """Units that reveal it, but that no power of ten converts."""
+    sure_words: frozenset[str] = frozenset()
+    """Words that decide between columns which otherwise fit equally well."""
 
     @property
     def choices(self) -> str:
@@ -114,4 +116,5 @@ def best_columns(columns: list[Column], quantity: Quantity, rival: Quantity) -> 
     """The columns that fit a quantity best, of those that fit it better than they fit its rival."""
     fitting = [column for column in columns if quantity.rank(column) > max(0, rival.rank(column))]
     top = max(map(quantity.rank, fitting), default=0)
-    return [column for column in fitting if quantity.rank(column) == top]
+    best = [column for column in fitting if quantity.rank(column) == top]
+    return [column for column in best if quantity.sure_words.intersection(words(column.name))] or best

@@ -112,8 +112,17 @@ def _start_of_data(path: Source, rows: list[Row], delimiter: str) -> int:
     usual = max(counts, key=lambda pattern: counts[pattern] * len(pattern))
     start = skipped + next(index for index, pattern in enumerate(patterns) if pattern >= usual)
     while start > 0 and _is_faulty_data(rows[start - 1], rows[start], delimiter):
+        if delimiter != SPACES and _names_columns(rows[start - 1], usual):
+            break
         start -= 1
     return start
+
+
+def _names_columns(row: Row, columns: frozenset[int]) -> bool:
+    """Whether each of several columns has a word here. A number beside them is then a remark, such as a temperature."""
+    names = [cell for index, cell in enumerate(row.cells) if index in columns]
+    are_words = all(name[:1].isalpha() and not (is_number(name) or _MEANT_AS_DATA.fullmatch(name)) for name in names)
+    return are_words and len(names) == len(columns) > 1
 
 
 def _numeric_cells(row: Row) -> frozenset[int]:
@@ -178,6 +187,9 @@ def _header(path: Source, above: list[Row], comments: list[Line], layout: Layout
 
 
 def _column(path: Source, number: int, name: str, cells: list[str], lines: list[int]) -> Column:
+    if any(cells) and all(cell.endswith("%") for cell in cells if cell):  # as a spreadsheet saves percentages
+        cells = [cell.removesuffix("%").rstrip() for cell in cells]
+        name = name if "%" in name else f"{name} (%)".lstrip()
     values = [np.nan if value is None else value for value in map(parse_number, cells)]
     return Column(path, number, name, np.array(values), cells, lines)
 

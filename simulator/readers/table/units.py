@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 TIME_EXPONENTS = {"s": 0, "ms": -3, "us": -6, "ns": -9, "ps": -12}
 
-_SYMBOL = re.compile(r"[kmunp]?[awvs]|db[mw]?|[km]?lm|k?lx|m?cd|[kmg]?hz|%")
+_DECIBELS = r"db(?:[mu]?[wv]|[moecru]|fs)?"  # dB, dBm, dBµW, dBV, optical dBo, electrical dBe, and the like
+_SYMBOL = re.compile(rf"[kmunp]?[awvs]|{_DECIBELS}|[km]?lm|k?lx|m?cd|[kmg]?hz|%|ppm")
 _SPELLINGS = {
     "[µμ]|micro": "u",
     "milli": "m",
@@ -24,6 +25,7 @@ _SPELLINGS = {
 _BRACKETED = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
 _CAMEL_HUMP = re.compile(r"(?<=[a-z]{2})(?=[A-Z][a-z])")
 _RATIO = re.compile(r"(?<![^\W_])([^\W_]+)(?:/|_per_)([^\W_]+)(?:\^-?\d)?\W*$")  # W/A, mW/cm^2 or lm_per_W at the end
+_PER_TIME = re.compile(r"[(\[]([munpµμ]?s)\^?[({]?[-⁻][1¹][)}]?[)\]]")  # (s^-1) or [ns⁻¹]
 _PARTED_PREFIX = re.compile(r"(?: [kmuµμnp]|milli|micro|nano|pico) \w+$")  # `current_m_a` is not in A
 _OTHER_UNIT_CELL = re.compile(
     r"[(\[].*[)\]]|-|a\.? ?u\.?|°?[CK]|°|deg(rees?)?|rad|linear|counts?|\w+/\w+|[x×] ?1[\de^-]+"
@@ -109,6 +111,8 @@ def unit_of(name: str) -> str:
     for text in _BRACKETED.findall(name):
         if unit := symbol_of(text):
             return unit
+    if per_time := _PER_TIME.search(name):
+        return f"1/{symbol_of(per_time[1])}"
     if _PERCENT.search(name):
         return "%"
     if ratio := _RATIO.search(name):
