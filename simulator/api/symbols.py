@@ -1,20 +1,25 @@
 """Demapping and measuring one's own symbols, with the demapper that a scenario runs."""
 
+import warnings
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
+from scipy.special import chdtri, rel_entr
 
 from simulator.api.arguments import any_constellation, numbers
 from simulator.arrays import Array
 from simulator.chain.estimators import rates_and_errors
 from simulator.chain.measurement import moments_of_rows, score_symbols
-from simulator.errors import InputError
+from simulator.errors import InputError, ModelWarning
 from simulator.model.constellation import Constellation
 from simulator.model.signal import Signal
 
 _COLUMNS = 64  # that a flat list of symbols is folded into, for the demapper's speed
 _ROUNDING = 1e-3  # how far a sent symbol may lie from its point, in rms values of the constellation
 _LEAST_ROWS = 8
+_FALSE_ALARM = 1e-6  # how often symbols that do follow the constellation's probabilities are doubted
+_LEAST_DIVERGENCE = 0.005  # bit; a matcher's rounding of the probabilities costs less
 
 
 def demap(constellation: Constellation | str, received: ArrayLike, noise_variance: ArrayLike) -> Array:
@@ -61,6 +66,24 @@ def _indices(alphabet: Constellation, sent: Array) -> Array:
     if not alphabet.pmf[indices].all():
         raise InputError("sent holds a point whose probability in the constellation is 0")
     return np.asarray(indices)
+
+
+def _check_probabilities(alphabet: Constellation, indices: Array) -> None:
+    """Warn if the sent symbols follow other probabilities, since the rates count the constellation's entropy.
+
+    This is the G-test: for n symbols, 2n times the divergence of their frequencies in nat is χ²-distributed.
+    """
+    frequencies = np.bincount(indices.ravel(), minlength=alphabet.pmf.size) / indices.size
+    divergence = rel_entr(frequencies, alphabet.pmf).sum()
+    # Where most points are never sent, the statistic's mean exceeds that of χ² by up to a fifth.
+    is_significant = 2 * indices.size * divergence > 1.2 * chdtri(alphabet.pmf.size - 1, _FALSE_ALARM)
+    if is_significant and divergence / np.log(2) > _LEAST_DIVERGENCE:
+        warnings.warn(
+            f"sent does not follow the constellation's probabilities (they diverge by {divergence / np.log(2):.2g} "
+            "bit), so mi and gmi are wrong; give a Constellation with the pmf that the symbols were drawn with",
+            ModelWarning,
+            stacklevel=3,
+        )
 
 
 def _cross_fitted(sent: Array, received: Array, axis: int | None) -> tuple[Array, Array]:
@@ -112,12 +135,14 @@ def measure(
     if x.shape != z.shape or x.ndim not in (1, 2) or len(x) < _LEAST_ROWS:
         raise InputError(
             f"sent and received have the shapes {x.shape} and {z.shape}; expected the same (symbols, subcarriers) or "
-            f"(symbols,), with at least {_LEAST_ROWS} symbols"
+            f"(symbols,), with at least {_LEAST_ROWS} symbols; ravel a single row"
         )
     x, z = x.reshape(len(x), -1), z.reshape(len(z), -1)
     equalised, variance = _cross_fitted(x, z, 0 if per_subcarrier else None)
     if not equalised.imag.any():
         variance *= 2
     signal = Signal.flat(alphabet, x.shape[1])
-    counters, _ = score_symbols(signal, _indices(alphabet, x), equalised, variance, keep_llr=False)
+    indices = _indices(alphabet, x)
+    _check_probabilities(alphabet, indices)
+    counters, _ = score_symbols(signal, indices, equalised, variance, keep_llr=False)
     return {name: float(value) for name, value in rates_and_errors(signal, moments_of_rows(counters), "").items()}

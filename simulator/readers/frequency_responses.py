@@ -22,6 +22,8 @@ _REFLECTIONS = frozenset({"s11", "s22"})
 _HZ_DECIMALS = 6  # frequencies that differ by less are the same
 _NULL = 1e-30  # of the peak
 _MOST_DB = 600
+_MAY_BE_DB = 2  # a linear response seldom exceeds this
+_LINEAR_WORDS = frozenset({"linear", "lin", "abs"})
 _MOST_DISAGREEMENT = 1.12  # 1 dB, between two rows of one frequency
 
 
@@ -88,6 +90,8 @@ def _form(column: Column, given: str | None) -> str:
     if (column.real() < 0).any() and not named & {"linear", "lin"} and not unit_of(column.name):
         note(f"{column.path}: {column} has negative values and no unit, so it is taken as dB; see {_FORMAT_KEY}")
         return "db"
+    if column.real().max() > _MAY_BE_DB and not named & _LINEAR_WORDS and not unit_of(column.name):
+        note(f'{column.path}: {column} has no unit, and is taken as linear; if it is in dB, set {_FORMAT_KEY} = "db"')
     return "magnitude"
 
 

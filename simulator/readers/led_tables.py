@@ -31,7 +31,7 @@ _MOST_SPREAD = 0.2  # among the readings at one current
 _SAME_LIGHT = 0.02
 
 _ROWS_TO_MEASURE_NOISE = 20
-_MOST_DEVIATIONS = 4  # how far noise takes a dark reading below zero
+_MOST_DEVIATIONS = 4  # how far noise takes a dark reading from zero
 
 _SAME_CURRENT = 0.002  # as a share of the current: how well a source repeats its setting
 _SAME_STEP = 0.05  # as a share of the table's mean step
@@ -60,7 +60,18 @@ def read_led_table(
         raise current.error(0, "is the current in every row; a curve needs at least 2")
     if np.ptp(power_mw) == 0:
         raise light.error(0, "is the power in every row; the light must rise with the current somewhere")
+    _note_light_without_current(light, current_ma, power_mw)
     return current_ma, power_mw
+
+
+def _note_light_without_current(light: Column, current_ma: Array, power_mw: Array) -> None:
+    """A detector's offset or the room's light would count as the LED's."""
+    dark_mw = power_mw[current_ma == 0]
+    if dark_mw.size and dark_mw[0] > _dark_margin_mw(current_ma, power_mw):
+        note(
+            f"{light.path}: {light} gives {dark_mw[0]:.3g} mW at 0 mA, which counts as the LED's light; "
+            "if it is an offset or the room's light, subtract it"
+        )
 
 
 def _names_a_curve(table: Table) -> bool:
@@ -70,9 +81,8 @@ def _names_a_curve(table: Table) -> bool:
 
 def _without_negative_light(light: Column, current_ma: Array, power_mw: Array) -> Array:
     """In the dark, a meter's noise and offset can read a little below zero."""
-    offset_mw = _MOST_DARK_OFFSET * max(power_mw.max(), 0)
     light.refuse(
-        power_mw < -(offset_mw + _MOST_DEVIATIONS * _noise_mw(current_ma, power_mw)),
+        power_mw < -_dark_margin_mw(current_ma, power_mw),
         "is a negative optical power, beyond a dark reading's noise; subtract the meter's offset, "
         "or give a negative led.power_scale if the detector inverts",
     )
@@ -80,6 +90,11 @@ def _without_negative_light(light: Column, current_ma: Array, power_mw: Array) -
     if negative.any():
         note(f"{light.path}: {negative.sum()} negative dark reading(s), down to {power_mw.min():.2g} mW, taken as 0")
     return np.where(power_mw > 0, power_mw, 0.0)
+
+
+def _dark_margin_mw(current_ma: Array, power_mw: Array) -> float:
+    """How far from zero a sound reading in the dark may lie."""
+    return _MOST_DARK_OFFSET * max(float(power_mw.max()), 0) + _MOST_DEVIATIONS * _noise_mw(current_ma, power_mw)
 
 
 def _noise_mw(current_ma: Array, power_mw: Array) -> float:

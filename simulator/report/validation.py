@@ -100,12 +100,12 @@ class Validation:
         agreeing = claimed - len(self.mismatches)
         parts = [f"{agreeing} of {claimed} comparisons agree" if claimed else "nothing to compare"]
         counts = {
-            "lie outside the model's assumptions": len(self.checks) - claimed,
-            "points have no prediction": self.unpredicted,
-            "points failed": len(self.failures),
-            "points are unfinished": self.unfinished,
+            ("lies outside the model's assumptions", "lie outside the model's assumptions"): len(self.checks) - claimed,
+            ("point has no prediction", "points have no prediction"): self.unpredicted,
+            ("point failed", "points failed"): len(self.failures),
+            ("point is unfinished", "points are unfinished"): self.unfinished,
         }
-        parts += [f"{count} {what}" for what, count in counts.items() if count]
+        parts += [f"{count} {one if count == 1 else many}" for (one, many), count in counts.items() if count]
         return f"{'PASS' if self.passed else 'FAIL'}: {'; '.join(parts)}"
 
     def _sections(self) -> list[_Section]:

@@ -105,3 +105,15 @@ def test_a_generator_is_not_taken_for_parity_checks(tmp_path):
     with pytest.raises(InputError, match="generator"):
         simulator.ldpc_code(file=str(tmp_path / "code.mat"))
     assert simulator.ldpc_code(file=str(tmp_path / "code.mat"), variable="G").rate == 0.6
+
+
+def test_doubts_that_are_said(table):
+    with pytest.warns(ModelWarning, match="50 mW at 0 mA"):
+        read_led_table(table("I (mA),PD (V)", [0, 1000], [0.5, 3.9]), power_scale=100)
+    with pytest.warns(ModelWarning, match="if it is in dB"):
+        read_frequency_response(table("f (MHz),gain", [0, 5], [20, 17]), ResponseOptions())
+
+
+def test_a_matrix_pasted_from_matlab(table):
+    path = table("H = [1 1 0 1 1 0 0;", ["1 0 1 1 0 1 0;", "0 1 1 1 0 0 1];"])
+    assert simulator.ldpc_code(file=str(path)).rate == 4 / 7

@@ -109,7 +109,7 @@ def test_the_report_says_what_is_not_predicted_or_cannot_be_trusted():
         interval_caveat=["too few clippings", "", ""],
     )
     report = simulator.validate(result)
-    assert report.verdict == "FAIL: 2 of 3 comparisons agree; 1 points have no prediction"
+    assert report.verdict == "FAIL: 2 of 3 comparisons agree; 1 point has no prediction"
     for text in (repr(report), report._repr_html_()):
         assert "no prediction applies at 1 of 3 points: a plug-in changes the waveform" in text
         assert "cannot be trusted at 1 of 3 points: too few clippings" in text

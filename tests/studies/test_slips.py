@@ -1,5 +1,8 @@
 """Slips of unit or meaning that would otherwise pass without a word."""
 
+import warnings
+
+import numpy as np
 import pytest
 
 import simulator
@@ -31,3 +34,14 @@ class Overflows(simulator.Plugin):
 def test_finite_values_that_cannot_be_the_stage(plugin, words):
     with pytest.raises(simulator.InputError, match=words):
         simulator.run({"study": "link", "stop.symbols": 100, "plugins.mine.use": plugin}, threads=1)
+
+
+@pytest.mark.parametrize(("name", "count"), [("16-qam", 5000), ("1024-qam", 2000)])
+def test_measure_notices_symbols_with_other_probabilities(name, count):
+    points = simulator.constellation(name).points
+    rng = np.random.default_rng(1)
+    uniform, half = rng.choice(points, count), rng.choice(points[::2], count)
+    with warnings.catch_warnings(action="error"):
+        simulator.measure(name, uniform, uniform + rng.normal(0, 0.01, count))
+    with pytest.warns(simulator.ModelWarning, match="does not follow"):
+        simulator.measure(name, half, half + rng.normal(0, 0.01, count))

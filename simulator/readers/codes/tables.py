@@ -16,7 +16,7 @@ from simulator.readers.table import read_table
 from simulator.readers.table.cells import is_number
 from simulator.readers.table.lines import Row, split_rows
 
-_BRACKETS = re.compile(r"[][]|;[ \t]*$", re.MULTILINE)  # as NumPy prints a matrix, and as MATLAB takes one
+_BRACKETS = re.compile(r"^\w+ *= *\[|[][]|;[ \t]*$", re.MULTILINE)  # as NumPy prints a matrix, or MATLAB takes one
 _RUN_OF_BITS = re.compile(r"[01]{2,}")
 _LARGEST_ENTRY = 2**31
 
