@@ -8,6 +8,7 @@ import numpy as np
 from simulator.arrays import Array
 from simulator.errors import InputError
 from simulator.readers.notes import note
+from simulator.readers.pulses import pulse_rows
 from simulator.readers.table import read_table
 from simulator.readers.table.columns import Column, Selection, Table
 from simulator.readers.table.quantities import Quantity, best_columns, find_pair, with_header_factor
@@ -54,7 +55,19 @@ def read_impulse_response(
             f"{path}: the taps in {taps} sum to {gains.sum():g}, but the DC gain must be positive; give linear taps, "
             f"choose another column with {_KEY}, or give a negative channel.tap_scale if the detector inverts"
         )
-    return _in_order_of_arrival(time or taps, time_s, gains)
+    return _without_noisy_ends(taps, *_in_order_of_arrival(time or taps, time_s, gains))
+
+
+def _without_noisy_ends(taps: Column, time_s: Array, gains: Array) -> tuple[Array, Array]:
+    rows = pulse_rows(gains)
+    kept_s, kept = time_s[rows], gains[rows]
+    if kept.size == gains.size or not kept.sum() > 0:
+        return time_s, gains
+    note(
+        f"{taps.path}: {taps} is used from {kept_s[0] * 1e9:g} to {kept_s[-1] * 1e9:g} ns; "
+        f"its other {gains.size - kept.size} taps hold only noise, and are left out"
+    )
+    return kept_s, kept
 
 
 def _names_taps(table: Table) -> bool:

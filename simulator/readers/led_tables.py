@@ -30,6 +30,10 @@ _MOST_DARK_OFFSET = 0.02
 _MOST_SPREAD = 0.2  # among the readings at one current
 _SAME_LIGHT = 0.02
 
+# At a quarter of its largest current, even an LED that droops strongly gives about half of its light.
+_LOW_CURRENT = 0.25
+_MOST_LOW_LIGHT = 0.7
+
 _ROWS_TO_MEASURE_NOISE = 20
 _MOST_DEVIATIONS = 4  # how far noise takes a dark reading from zero
 
@@ -65,12 +69,17 @@ def read_led_table(
 
 
 def _note_light_without_current(light: Column, current_ma: Array, power_mw: Array) -> None:
-    """A detector's offset or the room's light would count as the LED's."""
+    """A detector's offset or the room's light would count as the LED's, and so would its own forward voltage."""
     dark_mw = power_mw[current_ma == 0]
     if dark_mw.size and dark_mw[0] > _dark_margin_mw(current_ma, power_mw):
         note(
             f"{light.path}: {light} gives {dark_mw[0]:.3g} mW at 0 mA, which counts as the LED's light; "
             "if it is an offset or the room's light, subtract it"
+        )
+    elif 0 < current_ma[0] < _LOW_CURRENT * current_ma[-1] and power_mw[0] > _MOST_LOW_LIGHT * power_mw.max():
+        note(
+            f"{light.path}: {light} has {power_mw[0] / power_mw.max():.0%} of its peak at only {current_ma[0]:g} mA, "
+            "like a forward voltage; choose the light with led.columns, or subtract any offset"
         )
 
 

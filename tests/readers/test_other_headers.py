@@ -110,6 +110,8 @@ def test_a_generator_is_not_taken_for_parity_checks(tmp_path):
 def test_doubts_that_are_said(table):
     with pytest.warns(ModelWarning, match="50 mW at 0 mA"):
         read_led_table(table("I (mA),PD (V)", [0, 1000], [0.5, 3.9]), power_scale=100)
+    with pytest.warns(ModelWarning, match="like a forward voltage"):
+        read_led_table(table("I (mA),DMM (V)", [100, 1000], [2.8, 3.4]), power_scale=100)
     with pytest.warns(ModelWarning, match="if it is in dB"):
         read_frequency_response(table("f (MHz),gain", [0, 5], [20, 17]), ResponseOptions())
 
@@ -117,3 +119,20 @@ def test_doubts_that_are_said(table):
 def test_a_matrix_pasted_from_matlab(table):
     path = table("H = [1 1 0 1 1 0 0;", ["1 0 1 1 0 1 0;", "0 1 1 1 0 0 1];"])
     assert simulator.ldpc_code(file=str(path)).rate == 4 / 7
+
+
+def test_the_noise_around_a_pulse_is_left_out(table):
+    volts = np.random.default_rng(0).normal(0, 2e-4, 2000)
+    volts[500:503] += [0.1, 0.05, 0.025]
+    path = table("time_ns,CH1 (V)", 10 * np.arange(-500, 1500), volts)
+    unclipped = {"study": "capacity", "led.i_min_ma": -np.inf, "led.i_max_ma": np.inf, "drive.ebn0_db": 10}
+    with pytest.warns(ModelWarning, match="hold only noise"):
+        measured = simulator.run(unclipped | {"channel.impulse_response": str(path)})
+    assert measured["mi_analytic"] == pytest.approx(3.894, abs=0.003)  # that of the three taps alone
+
+
+def test_a_weak_echo_and_ringing_are_kept(table):
+    steps = np.arange(-200, 800)
+    echo = np.random.default_rng(0).normal(0, 1e-3, steps.size) + (steps == 0) + 1e-3 * (steps > 300)
+    assert read_impulse_response(table("time_ns,gain", steps, echo))[0][-1] == pytest.approx(799e-9)
+    assert read_impulse_response(table("time_ns,gain", steps, np.sinc(steps - 0.5)))[0].size == steps.size
