@@ -4,12 +4,11 @@ import numpy as np
 
 from simulator.arrays import Array
 from simulator.chain.batch import LANES
-from simulator.chain.led import LedStage
+from simulator.chain.led import LedStage, limited
 from simulator.native.jit import inline, stage
 from simulator.native.processor import PART
 from simulator.native.scheduling import keep_rolled
 from simulator.native.simd import convert, load, load_part, splat, splat_part, store, where
-from simulator.native.vector import Vector
 
 SYMBOLS = 0  # 1 for each OFDM symbol
 
@@ -37,13 +36,9 @@ _LANE_NUMBERS = np.arange(LANES, dtype=np.float32)
 
 
 @inline
-def _is_clipped(led: LedStage, x: Vector) -> Vector:
-    """1 or 0."""
-    return convert((x < led.low) | (x > led.high), np.int32)
-
-
-@stage
-def count_distortion(led: LedStage, samples: Array, light: Array, line: Array, odd: bool, counters: Array) -> None:
+def _sum_distortion(
+    led: LedStage, samples: Array, light: Array, line: Array, odd: bool, counters: Array, is_clipper: bool
+) -> None:
     """Sum a symbol's samples[sample, lane] and its light. `line` holds the offset and the slope.
 
     With `odd`, the second half of the symbol is minus the first, as in ACO. Then e² is that of the odd part,
@@ -57,20 +52,39 @@ def count_distortion(led: LedStage, samples: Array, light: Array, line: Array, o
         for at in range(lane, half, LANES):
             keep_rolled()
             x1, x2 = load_part(samples, at), load_part(samples, at + half)
-            e1 = load_part(light, at) - offset - x1 * slope
-            e2 = load_part(light, at + half) - offset - x2 * slope
+            y1, y2 = limited(led, x1), limited(led, x2)
+            clipped += convert(y1 != x1, np.int32)
+            clipped += convert(y2 != x2, np.int32)
+            if is_clipper:
+                store(light, at, y1)
+                store(light, at + half, y2)
+            else:
+                y1, y2 = load_part(light, at), load_part(light, at + half)
+            e1 = y1 - offset - x1 * slope
+            e2 = y2 - offset - x2 * slope
             x_sum += x1 + x2
-            x_squared += x1 * x1 + x2 * x2
+            x_squared = x_squared + x1 * x1 + x2 * x2
             e_sum += e1 + e2
-            e_squared += (e1 - e2) * (e1 - e2) * 0.5 if odd else e1 * e1 + e2 * e2
-            x_times_e += x1 * e1 + x2 * e2
-            clipped += _is_clipped(led, x1) + _is_clipped(led, x2)
+            e_squared = e_squared + (e1 - e2) * (e1 - e2) * 0.5 if odd else e_squared + e1 * e1 + e2 * e2
+            x_times_e = x_times_e + x1 * e1 + x2 * e2
         store(counters, X_SUM * LANES + lane, x_sum)
         store(counters, X_SQUARED * LANES + lane, x_squared)
         store(counters, E_SUM * LANES + lane, e_sum)
         store(counters, E_SQUARED * LANES + lane, e_squared)
         store(counters, X_TIMES_E * LANES + lane, x_times_e)
         store(counters, CLIPPED * LANES + lane, convert(clipped, np.float32))
+
+
+@stage
+def count_distortion(led: LedStage, samples: Array, light: Array, line: Array, odd: bool, counters: Array) -> None:
+    """For light that has been computed."""
+    _sum_distortion(led, samples, light, line, odd, counters, np.bool_(False))
+
+
+@stage
+def clip_and_count(led: LedStage, samples: Array, light: Array, line: Array, odd: bool, counters: Array) -> None:
+    """For an LED that only clips. The sums need the clipped samples anyway, so this fills the light on its way."""
+    _sum_distortion(led, samples, light, line, odd, counters, np.bool_(True))
 
 
 @inline

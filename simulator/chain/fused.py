@@ -10,7 +10,7 @@ from simulator.arrays import Array
 from simulator.chain.assembly import Chain
 from simulator.chain.batch import LANES
 from simulator.chain.channel import ChannelStage, copy_rows, plan_channel, propagate
-from simulator.chain.counters import COUNTERS, add_totals, count_distortion
+from simulator.chain.counters import COUNTERS, add_totals, clip_and_count, count_distortion
 from simulator.chain.led import LedStage, clip, emit
 from simulator.chain.modem import CompiledModem, Kernels
 from simulator.chain.photodiode import PhotodiodeStage, detect
@@ -68,10 +68,12 @@ def _link_loop(kernels: Kernels) -> Callable[..., None]:
                 modulate(modem, transmitter.symbols, transmitter.samples)
 
             # LED
-            clip(led, transmitter.samples, analogue)
-            if led.curve.size:
+            if led.dac_step or led.curve.size:
+                clip(led, transmitter.samples, analogue)
                 emit(led, analogue, analogue)
-            count_distortion(led, transmitter.samples, analogue, stages.line, stages.antisymmetric, counters)
+                count_distortion(led, transmitter.samples, analogue, stages.line, stages.antisymmetric, counters)
+            else:
+                clip_and_count(led, transmitter.samples, analogue, stages.line, stages.antisymmetric, counters)
 
             # Channel
             if stages.channel.taps.size > 1:

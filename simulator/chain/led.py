@@ -42,27 +42,41 @@ def quantise(x: Vector, lowest: float, step: float) -> Vector:
     return rint((x - lowest) * (1 / step)) * step + lowest
 
 
+@inline
+def limited(led: LedStage, x: Vector) -> Vector:
+    return minimum(maximum(x, led.low), led.high)
+
+
+@inline
+def through_dac(led: LedStage, current: Vector) -> Vector:
+    return quantise(current, led.low, led.dac_step) if led.dac_step else current
+
+
+@inline
+def through_curve(led: LedStage, current: Vector) -> Vector:
+    """The light, by linear interpolation."""
+    if not led.curve.size:
+        return current
+    position = (current - led.low) * (CURVE_STEPS / (led.high - led.low))
+    position = minimum(maximum(position, 0), CURVE_STEPS)
+    step = convert(position, np.int32)
+    fraction = position - convert(step, np.float32)
+    below = gather(led.curve, 0, step)
+    above = gather(led.curve, 1, step)
+    return below + fraction * (above - below)
+
+
 @stage
 def clip(led: LedStage, samples: Array, current: Array) -> None:
     """Limit the samples to the LED's range, and round them to the DAC's levels."""
     for at in range(0, samples.size, LANES):
         keep_rolled()
-        x = minimum(maximum(load(samples, at), led.low), led.high)
-        if led.dac_step:
-            x = quantise(x, led.low, led.dac_step)
-        store(current, at, x)
+        store(current, at, through_dac(led, limited(led, load(samples, at))))
 
 
 @stage
 def emit(led: LedStage, current: Array, light: Array) -> None:
-    """Interpolate the LED's curve, which must not be empty. The two arrays may be the same."""
-    steps_per_ma = CURVE_STEPS / (led.high - led.low)
+    """Turn current into light. The two arrays may be the same."""
     for at in range(0, current.size, LANES):
         keep_rolled()
-        position = (load(current, at) - led.low) * steps_per_ma
-        position = minimum(maximum(position, 0), CURVE_STEPS)
-        step = convert(position, np.int32)
-        fraction = position - convert(step, np.float32)
-        below = gather(led.curve, 0, step)
-        above = gather(led.curve, 1, step)
-        store(light, at, below + fraction * (above - below))
+        store(light, at, through_curve(led, load(current, at)))
