@@ -59,8 +59,7 @@ def stage_calls(workload: Workload) -> dict[str, Call]:
     equalised, sums = stages.equalised, stages.counters
     spare = aligned(equalised.shape)
     return calls | {
-        "clip": (led.clip, (stages.led, waveform, output)),
-        "distortion sums": (counters.count_distortion, (stages.led, waveform, light, stages.line, False, sums)),
+        "clip and its sums": (counters.clip_and_count, (stages.led, waveform, output, stages.line, False, sums)),
         "noise": (photodiode.detect, (stages.photodiode, generator, light, output)),
         "FFT and equalise": (ofdm.analyse, (modem.ofdm, light, modem.equaliser, spare, modem.spectrum, modem.scratch)),
         "residual sums": (scoring.add_residuals, (symbols, equalised, scorer.shares, scorer.residuals, sums)),

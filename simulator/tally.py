@@ -6,7 +6,7 @@ import math
 import typing
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from simulator.arrays import Array, Arrays
 
 
 @functools.cache
-def _field_types(record: type) -> dict[str, Any]:
+def _field_types(record: Any) -> dict[str, Any]:
     return typing.get_type_hints(record)
 
 
@@ -45,7 +45,7 @@ class Saved:
     def from_arrays(cls, arrays: Arrays) -> Self:
         """The inverse of `to_arrays`. Names that are no field are passed over."""
         values: dict[str, Any] = {}
-        for name, kind in _field_types(cls).items():
+        for name, kind in _field_types(cast(Any, cls)).items():
             if name in arrays:
                 values[name] = kind(arrays[name]) if kind in (int, float, bool) else arrays[name]
                 continue

@@ -104,6 +104,6 @@ class FrameChain(StagedChain):
             light = self._through_received(light)
         self._place_received(light * response)
         stack = aligned((len(drawn), COUNTERS, LANES))
-        self._receive(chunk, drawn, mode, stack, llr)
+        self.receive(chunk, drawn, mode, stack, llr)
         stack[:, SYMBOLS] = 1
         return to_rows(stack).T.astype(float)

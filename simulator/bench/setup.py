@@ -83,7 +83,7 @@ def set_up(scenario: Scenario) -> Setup:
     if isinstance(study, Coded):
         values, state = study.prepare()
         link, signal, _ = study.restore(state)
-        framing = study._framing(state)
+        framing = study.framing(state)
     else:
         chosen = study.choose()
         link, signal = chosen.link, chosen.signal

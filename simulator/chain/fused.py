@@ -96,14 +96,19 @@ class FusedChain(Chain):
 
     def __init__(self, link: Link, signal: Signal, transmitter: Transmitter, modem: CompiledModem) -> None:
         super().__init__(link, signal, transmitter, modem)
+        # A batch should fit the fastest cache, so two buffers are used again once their contents are spent: the
+        # waveform's for the receiver's FFT, and the received samples' for the equalised symbols.
+        modem.work_in(transmitter.samples)
+        samples, symbols = transmitter.samples, transmitter.symbols
+        memory = aligned(max(samples.size, symbols.size))
         self.stages = Stages(
             transmitter=transmitter,
             led=self.led,
             channel=plan_channel(link),
             photodiode=self.photodiode,
             scorer=self.scorer,
-            analogue=aligned(transmitter.samples.shape),
-            equalised=aligned(transmitter.symbols.shape),
+            analogue=memory[: samples.size].reshape(samples.shape),
+            equalised=memory[: symbols.size].reshape(symbols.shape),
             line=self.line,
             antisymmetric=link.waveform.scheme.antisymmetric,
             counters=aligned((COUNTERS, LANES)),

@@ -32,10 +32,13 @@ class Conditions(NamedTuple):
 
 
 class Kernels(NamedTuple):
-    """A scheme's two `@inline` functions. Their first argument is its modem's `state`."""
+    """A scheme's two `@inline` functions. Their first argument is its modem's `state`.
+
+    `demodulate` leaves the samples alone, and has read them all before it writes a symbol: the two may share memory.
+    """
 
     modulate: Callable[[Any, Array, Array], None]  # (state, symbols, samples)
-    demodulate: Callable[[Any, Array, Array], None]  # (state, samples, symbols); it leaves the samples alone
+    demodulate: Callable[[Any, Array, Array], None]  # (state, samples, symbols)
 
     def compile(self, loop: Callable[..., Any]) -> Callable[..., Any]:
         """Compile a loop that calls these kernels, and cache it as a part of the scheme's module."""
@@ -72,6 +75,9 @@ class CompiledModem(Modem):
 
     kernels: Kernels
     state: Any  # a NamedTuple of tables and buffers
+
+    def work_in(self, spare: Array) -> None:
+        """Offer a buffer [sample, lane] that `demodulate` may spoil, in place of one of its own."""
 
     def modulate(self, symbols: Array, samples: Array) -> None:
         _for_each_batch(self.kernels, self.kernels.modulate)(self.state, symbols, samples)

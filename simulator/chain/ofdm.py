@@ -119,3 +119,6 @@ class OfdmModem(CompiledModem):
 
     def tune(self, conditions: Conditions) -> None:
         set_taps(self.state, zero_forcing(self.state.ofdm, conditions))
+
+    def work_in(self, spare: Array) -> None:
+        self.state = self.state._replace(spectrum=spare)

@@ -168,7 +168,7 @@ class StagedChain(Chain):
         """From the stage `waveform` to the sums, which count the chunk's first `symbols`."""
         self.travel(chunk)
         counters = self._count_distortion(chunk)
-        self._receive(chunk, drawn, mode, counters, llr)
+        self.receive(chunk, drawn, mode, counters, llr)
         _total_stack(counters, self.totals, symbols)
 
     def travel(self, chunk: Chunk) -> None:
@@ -202,7 +202,8 @@ class StagedChain(Chain):
         _count_stack(self.led, samples, light, self.line, self.link.waveform.scheme.antisymmetric, counters)
         return counters
 
-    def _receive(self, chunk: Chunk, drawn: Array, mode: int, counters: Array, llr: Array) -> None:
+    def receive(self, chunk: Chunk, drawn: Array, mode: int, counters: Array, llr: Array) -> None:
+        """From the stage `received` to the counters of each symbol: equaliser, detector and demapper."""
         labels, weights = chunk.stacks["indices"], self.scorer.weights[None]
         received = self._bodies(chunk, "received", "bodies")
         equalised = chunk.stacks["equalised"] = self.buffers.get("equalised", *drawn.shape[:-1])

@@ -61,7 +61,7 @@ class Coded(SimulatedLink):
             )
         return notes
 
-    def _framing(self, state: Arrays) -> Framing:
+    def framing(self, state: Arrays) -> Framing:
         if self.shaped:
             return pas_framing(self.code, self.constellation, state["amplitude_pmf"])
         return UniformFraming(self.code, self.constellation.bits)
@@ -71,7 +71,7 @@ class Coded(SimulatedLink):
         chosen = shape_for(self, goal, link)
         target = chosen.signal.alphabets[0]
         state = {"amplitude_pmf": amplitude_pmf(target)} if self.shaped else {}
-        framing = self._framing(state)
+        framing = self.framing(state)
         if isinstance(framing, PasFraming):
             sent = with_amplitudes(target, framing.amplitude_pmf)
             chosen = chosen._replace(signal=Signal.flat(sent, chosen.signal.choice.size))
@@ -83,7 +83,7 @@ class Coded(SimulatedLink):
             goal = dataclasses.replace(goal, entropy=entropy_for(self.constellation, self.code, net_rate))
         chosen = settle(self, functools.partial(self._framed, goal), goal.sets_drive)
         state, chosen = chosen.values, chosen._replace(values={})
-        framing = self._framing(state)
+        framing = self.framing(state)
 
         values = self.predictions(chosen)
         for suffix in _PREDICTED_BER:  # the theory knows nothing of the decoder
@@ -110,7 +110,7 @@ class Coded(SimulatedLink):
             simulation=self.simulation(link, signal),
             calibration=calibration,
             receiver=self.receiver,
-            framing=self._framing(state),
+            framing=self.framing(state),
             decoding=decoding_of(self.point),
             depth=self.settings.coding.interleaver_symbols,
             unit_symbols=self.unit_symbols,

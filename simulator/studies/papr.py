@@ -123,7 +123,7 @@ class Papr(Study):
             low = np.maximum(ccdf - _REACH * stderr, 0)
             high = np.where(total.exceeding > 0, ccdf + _REACH * stderr, np.nan)
         else:
-            binomial, groups = stderr, np.count_nonzero(total.group_symbols)
+            binomial, groups = stderr, int(np.count_nonzero(total.group_symbols))
             if groups > 1:
                 stderr = np.maximum(stderr, total.ensemble_stderr())
             stderr = np.hypot(stderr, self._power_error(ccdf, float(state["power_error_db"])))
