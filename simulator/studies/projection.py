@@ -82,6 +82,8 @@ class Projection(Study):
 
     def prepare(self) -> tuple[Values, Arrays]:
         energies = self.constellation.with_uniform_power(1.0).energies
+        if np.allclose(energies, 1, rtol=1e-9, atol=0):  # as for PSK, where rounding must not decide what is feasible
+            energies = np.ones(energies.size)
         budget = self.settings.shaping.power_budget or 1.0
         count = _PROBLEMS if energies.size <= _LARGE else _LARGE_PROBLEMS
         targets = self.generator(2).dirichlet(np.ones(energies.size), count) + energies / energies.size

@@ -166,3 +166,8 @@ def test_a_tiny_waveform_on_the_bias_is_not_lost_to_rounding():
     result = run({"sweep.channel.gain": [1, 100]})
     assert (result["rms_ma"] < 1e-3).all()
     assert_within_error(result, "mi_simulated", result["mi_analytic"], 1e-4)
+
+
+@pytest.mark.parametrize("name", ["4-qam", "8-psk"])
+def test_points_of_equal_energy_can_be_projected(name):
+    assert simulator.validate(run({"study": "projection", "constellation.name": name})).passed
