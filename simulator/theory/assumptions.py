@@ -3,11 +3,13 @@
 import math
 
 import numpy as np
+from scipy.special import ndtr
 
 from simulator.arrays import Array
 from simulator.model.link import Link
 from simulator.theory.departure import Departure
 from simulator.theory.operating import OperatingPoint
+from simulator.theory.samples import Samples, sample_statistics
 
 # The limits up to which the allowances hold on the random links of tests/random_links.py.
 _MOST_MEAN_SHARE = 1e-3  # of the power; without scrambling the mean piles up in a few samples
@@ -17,6 +19,13 @@ _MOST_KURTOSIS = 1.0
 _MOST_FADE_LOSS = 0.1  # bit
 _FEWEST_ADC_BITS = 4
 MOST_INTERFERENCE = 0.005  # of the noise and distortion
+
+# The power of what is clipped off, up to which it does not matter that a signal is improper.
+_HARMLESS_OF_NOISE = 0.005
+_HARMLESS_OF_SIGNAL = 1e-4
+_HARMLESS_WITH_SPIKES = 1e-12  # of the signal: no allowance covers a clipped spike, so none may be clipped
+_LEAST_SPIKE = 1.0  # the mean of a sample, in rms values
+_FAR = 40.0  # standard deviations at which the density is 0 in float64
 
 _FADE_LOSS = 1.5  # bit; fitted to simulations of trained receivers near and below 0 dB
 
@@ -87,11 +96,41 @@ def _received_variance(point: OperatingPoint) -> float:
     return float(point.attenuation**2 * (point.powers * abs(link.response) ** 2).mean() * link.waveform.occupancy)
 
 
+def _clipped_off(samples: Samples, low: float, high: float) -> float:
+    """The mean power beyond two limits, in rms values, with each sample Gaussian by its own mean and deviation s.
+
+    A limit that lies z deviations away cuts off s²·[(1 + z²)·Q(z) − z·φ(z)].
+    """
+    z = np.minimum(np.array([samples.mean - low, high - samples.mean]) / samples.deviation, _FAR)
+    beyond = (1 + z**2) * ndtr(-z) - z * np.exp(-(z**2) / 2) / math.sqrt(2 * math.pi)
+    return float((samples.deviation**2 * beyond.sum(axis=0)).mean())
+
+
+def _clipping_is_harmless(point: OperatingPoint) -> bool:
+    """Whether an ideal LED clips so little that it is as good as linear, even for an improper signal.
+
+    Such a signal has samples of up to twice the variance, and its mean piles up in spikes, so each sample counts by
+    itself. Tails far from a Gaussian's would make that count wrong.
+    """
+    led = point.link.led
+    if not led.is_ideal or abs(point.departure.kurtosis) > _MOST_KURTOSIS:
+        return False
+    most = min(_HARMLESS_OF_SIGNAL, _HARMLESS_OF_NOISE / (point.sndr_at_mean_power.max() + 1e-300))
+    if point.finite_outcome.clip_variance >= most * point.sigma**2:
+        return False
+    samples = sample_statistics(point.link.waveform, point.signal)
+    if abs(samples.mean).max() > _LEAST_SPIKE:
+        most = min(most, _HARMLESS_WITH_SPIKES)
+    low, high = ((limit - led.bias_ma) / point.sigma for limit in (led.i_min_ma, led.i_max_ma))
+    return bool(_clipped_off(samples, low, high) < most)
+
+
 def failed_assumption(point: OperatingPoint) -> str:
     """Why the prediction does not apply, or an empty string. An LED without limits is linear for any signal."""
     link = point.link
     led_is_linear = len(link.led.transfer) == 1
-    if not led_is_linear and (reason := not_gaussian(point.departure, link.waveform.phase_scrambling)):
+    reason = "" if led_is_linear else not_gaussian(point.departure, link.waveform.phase_scrambling)
+    if reason and not _clipping_is_harmless(point):
         return reason
     if interference(point) > MOST_INTERFERENCE:
         return OUTLASTS_PREFIX

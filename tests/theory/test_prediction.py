@@ -14,7 +14,7 @@ from simulator.theory.operating import operating_point
 from simulator.theory.prediction import predict
 from simulator.theory.printed import PrintedPhiModel
 from simulator.theory.rate_curves import remembered_rates
-from tests.agreement import predicted
+from tests.agreement import link_verdict, predicted
 from tests.links import UNCLIPPED, driven, paper_link
 from tests.random_links import CURRENTS
 
@@ -27,7 +27,7 @@ def flat(link, name, ebn0_db, pmf=None):
     return Signal.flat(points if pmf is None else points.with_pmf(pmf), link.waveform.bins.size)
 
 
-@pytest.mark.parametrize("ebn0_db", [-10, 15, 60])
+@pytest.mark.parametrize("ebn0_db", [10, 15, 60])
 @pytest.mark.parametrize(("name", "pmf"), [("8-qam", None), ("8-pam", None), ("4-qam", LOPSIDED)])
 def test_improper_signals_fail_unless_scrambled_or_unclipped(name, pmf, ebn0_db):
     links = paper_link(), paper_link(phase_scrambling=True), paper_link(**UNCLIPPED)
@@ -35,6 +35,23 @@ def test_improper_signals_fail_unless_scrambled_or_unclipped(name, pmf, ebn0_db)
     assert "not proper" in plain
     assert "waveform.phase_scrambling" in plain
     assert cured == ["", ""]
+
+
+def biased(name, bias_db, ebn0_db, pmf=None):
+    """A link that clips only from below, and its signal."""
+    signal = flat(paper_link(), name, ebn0_db, pmf)
+    sigma = np.sqrt(signal.powers.mean() * paper_link().waveform.occupancy)
+    return paper_link(bias_ma=100 + sigma * np.sqrt(10 ** (bias_db / 10) - 1), i_max_ma=np.inf), signal
+
+
+@pytest.mark.parametrize(("name", "bias_db", "ebn0_db"), [("2-pam", 13, 6), ("8-pam", 15, 18)])
+def test_an_improper_signal_that_is_hardly_clipped_is_predicted(name, bias_db, ebn0_db):
+    assert link_verdict(*biased(name, bias_db, ebn0_db), 1) == []
+
+
+@pytest.mark.parametrize("case", [("2-pam", 7, 6), ("8-pam", 13, 40), ("4-qam", 15, 0, LOPSIDED)])
+def test_a_low_bias_little_noise_or_a_spike_makes_the_clipping_matter(case):
+    assert "not proper" in predicted(*biased(*case))["failed_assumption"]
 
 
 @pytest.mark.parametrize(
