@@ -1,6 +1,9 @@
 """The transmission in a network analyser's Touchstone file, version 1 or 2."""
 
+import contextlib
 import io
+import itertools
+import math
 import re
 import warnings
 from pathlib import Path
@@ -10,16 +13,42 @@ import numpy as np
 from simulator.arrays import Array
 from simulator.errors import InputError
 from simulator.readers.notes import note
+from simulator.readers.table.cells import is_number
 from simulator.readers.table.columns import Selection
 from simulator.readers.text import read_text
 
 _SUFFIX = re.compile(r"\.(s\d{1,2}p|ts)", re.I)
 _TOO_MANY_PORTS = re.compile(r"\[number of ports\]\s*\+?\d[\d_]{2}", re.I)
 _OPTION_LINE = re.compile(r"^[ \t]*#", re.M)
+_WHOLE_OPTION_LINE = re.compile(r"^[ \t]*#[ \t]*[kmg]?hz[ \t]+s[ \t]+(db|ma|ri)[ \t]+r[ \t]+\d", re.I | re.M)
+_VERSION_2 = re.compile(r"^[ \t]*\[version\]", re.I | re.M)
+_TEXT_SUFFIXES = (".txt", ".dat")
 
 
 def is_touchstone(path: Path) -> bool:
+    """By its suffix, or by its contents if it was saved as plain text."""
+    if path.suffix.lower() in _TEXT_SUFFIXES:
+        with contextlib.suppress(InputError):  # the reader of tables says what is wrong with it
+            return bool(_true_suffix(read_text(path)))
     return bool(_SUFFIX.fullmatch(path.suffix))
+
+
+def _true_suffix(text: str) -> str:
+    """The suffix that a Touchstone file with this text should have, or nothing if it is none.
+
+    With n ports, a frequency is followed by n² pairs of numbers. So only a line that starts one has an odd count.
+    """
+    if not _WHOLE_OPTION_LINE.search(text):
+        return ""
+    if _VERSION_2.search(text):
+        return ".ts"
+    rows = [cells for line in text.split("\n") if (cells := re.split("[!#]", line)[0].split())]
+    if not rows or not all(map(is_number, rows[0])):
+        return ""
+    continued = itertools.takewhile(lambda cells: len(cells) % 2 == 0, rows[1:])
+    count = len(rows[0]) + sum(map(len, continued))
+    ports = math.isqrt(count // 2)
+    return f".s{ports}p" if len(rows[0]) % 2 and count == 1 + 2 * ports**2 and 0 < ports < 100 else ""
 
 
 def read_touchstone(path: Path, selection: Selection | None, key: str) -> tuple[Array, Array]:
@@ -54,7 +83,8 @@ def _parse(path: Path) -> tuple[Array, Array]:
     if _TOO_MANY_PORTS.search(text):
         raise InputError(f"{path}: more than 99 ports; save just the two of the link")
     stream = io.StringIO(text)
-    stream.name = path.name  # whose suffix gives the number of ports
+    # The suffix gives the number of ports.
+    stream.name = path.name if _SUFFIX.fullmatch(path.suffix) else path.name + _true_suffix(text)
     try:
         with warnings.catch_warnings(action="ignore"):
             frequency_hz, parameters = Touchstone(stream).get_sparameter_arrays()

@@ -4,6 +4,7 @@
 |---|---|
 | `columns`, `sizes` | The `Table`, and the limits on its size |
 | `text` | CSV and text, by way of `lines`, `cells`, `header`, `decimal_marks`, `oscilloscopes` and `long_text` |
+| `cell_units`, `ltspice` | Cells that hold more than a number, for `text` |
 | `workbooks` | Excel's .xlsx, whose sheets are handed to `text` |
 | `binary`, `matlab` | NumPy's and MATLAB's arrays |
 | `units`, `quantities`, `labels` | What the columns mean, for the readers of curves, taps and constellations |

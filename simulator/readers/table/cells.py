@@ -16,6 +16,7 @@ _UNSIGNED = r"(?:\d++(?:\.\d*+|,\d++)?|\.\d++)(?:e[-+]?\d++)?"  # 12, 1.5, 1,5, 
 _REAL = re.compile(rf"[-+]?(?:{_UNSIGNED}|nan|inf|infinity)", re.I | re.A)
 _COMPLEX = re.compile(rf"[-+]?{_UNSIGNED}(?:[-+](?:{_UNSIGNED})?)?[ij]", re.I | re.A)  # 2j, 1+2i or 1-i
 _SPACED_COMPLEX = re.compile(rf"(?<=[\d.]) ++([-+]) ++(?={_UNSIGNED}[ij]\b)", re.I)  # the middle of 1 + 2i
+_WITH_BASE = re.compile(r"0x[\da-f]{1,8}|0b[01]{1,32}", re.I | re.A)
 _WORD = re.compile(r'"([^"]*+)"|(\S+)')
 
 
@@ -44,10 +45,17 @@ def parse_number(cell: str) -> float | complex | None:
     """
     if _REAL.fullmatch(cell):
         return float(cell.replace(",", "."))
+    if states_its_base(cell):
+        return float(int(cell, 0))
     cell = cell.removeprefix("(").removesuffix(")")
     if _COMPLEX.fullmatch(cell):
         return complex(cell[:-1].replace(",", ".") + "j")
     return None
+
+
+def states_its_base(cell: str) -> bool:
+    """Whether it is an integer such as 0x0F or 0b1111."""
+    return bool(_WITH_BASE.fullmatch(cell))
 
 
 def is_number(cell: str) -> bool:

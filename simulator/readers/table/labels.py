@@ -1,4 +1,4 @@
-"""A constellation's bit labels, written as integers, bit strings or a matrix of bits."""
+"""A constellation's bit labels, written as integers (also as 0x0F), bit strings or a matrix of bits."""
 
 import re
 from pathlib import Path
@@ -9,6 +9,7 @@ from simulator.arrays import Array
 from simulator.errors import InputError
 from simulator.readers.notes import note
 from simulator.readers.table import read_table
+from simulator.readers.table.cells import states_its_base
 from simulator.readers.table.columns import Column
 from simulator.readers.table.units import words
 
@@ -54,7 +55,8 @@ def read_labels(path: Path, count: int) -> Array:
         return to_labels(columns, count)
     if len(table.columns) == count and all(len(column) == 1 for column in table.columns):  # all on one line
         values = np.concatenate([column.values for column in table.columns])
-        return to_labels([Column(table.path, 1, "", values)], count)
+        cells = [cell for column in table.columns for cell in column.cells]
+        return to_labels([Column(table.path, 1, "", values, cells)], count)
     return to_labels(table.columns, count)
 
 
@@ -95,7 +97,10 @@ def _from_numbers(column: Column, width: int) -> Array:
     values = column.real()
     column.refuse((values < 0) | (values != values.round()), "is not a label; write a whole number from 0, or bits")
     digits = [f"{abs(value):.0f}" for value in values]
-    if all(set(text) <= {"0", "1"} for text in digits):
+    has_base = np.array([states_its_base(cell) for cell in column.cells], bool)
+    if has_base.any():
+        column.refuse(~has_base & (values > 1), "lacks the 0x or 0b of other labels; write them all alike")
+    elif all(set(text) <= {"0", "1"} for text in digits):
         values = np.array([float(int(text, 2)) for text in digits])
     elif sorted(values) == list(range(1, 2**width + 1)):
         note(f"{column.path}: the labels in {column} count from 1, so 1 is subtracted from each")

@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator.errors import InputError
-from simulator.readers.table import long_text
+from simulator.readers.table import long_text, ltspice
+from simulator.readers.table.cell_units import in_one_unit, without_units
 from simulator.readers.table.cells import SPACES, filled_length, is_number, parse_number
 from simulator.readers.table.columns import Column, Source, Table, shown
 from simulator.readers.table.decimal_marks import check_decimal_marks
@@ -38,6 +39,7 @@ def parse_text_table(path: Source, text: str, limits: Limits, delimiter: str = "
     """The table in `text`. Its delimiter is found from the contents unless it is given."""
     if text.startswith("# Created by Octave") and text.count("\n# name:") > 1:
         raise InputError(f"{path}: Octave's text format with several variables is not read; use save -v7")
+    text = ltspice.as_plain_table(text)
     parsed = _parse_quickly(path, text, limits, delimiter) or _parse_carefully(path, text, limits, delimiter)
     return with_time_column(parsed.table, parsed.time_base)
 
@@ -59,6 +61,7 @@ def _parse_quickly(path: Source, text: str, limits: Limits, delimiter: str) -> _
 def _parse_carefully(path: Source, text: str, limits: Limits, delimiter: str) -> _Parsed:
     _check_cell_count(path, text, limits)
     rows, comments, delimiter = split_rows(path, text, delimiter)
+    rows, delimiter, units = without_units(rows, delimiter)
     rows, time_base = without_settings(rows, delimiter)
     start = _start_of_data(path, rows, delimiter)
     end = _end_of_data(rows)
@@ -73,6 +76,8 @@ def _parse_carefully(path: Source, text: str, limits: Limits, delimiter: str) ->
         for index in sorted({*cells, *header.names})
     ]
     check_decimal_marks(path, columns, delimiter)
+    if units:
+        columns = [in_one_unit(column, units) for column in columns]
 
     is_sideways = not header.is_sure and _runs_along_rows(columns)
     if is_sideways:
