@@ -151,7 +151,8 @@ def optimise(link: Link, constellation: Constellation, method: str = "optimal", 
     settings = to_settings(flatten({"study": "capacity", "shaping": {"method": method, **keys}}))
     for why in filter(None, idle_keys(settings).values()):
         warnings.warn(why, ModelWarning, stacklevel=2)
-    alphabet, goal = driven_constellation(constellation, link), goal_of(settings)
+    alphabet = driven_constellation(constellation, link)
+    goal = goal_of(settings)
     check_scheme_can_shape(link, goal)
     receiver_method(link.receiver.method).check(link, "capacity", goal, ())
     with single_threaded_blas():

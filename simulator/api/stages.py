@@ -42,7 +42,8 @@ def transmit(link: Link, symbols: ArrayLike, *, clip: bool = True) -> Array:
     >>> samples.shape, float(samples.max())
     ((2, 160), 500.0)
     """
-    waveform, led = checked_link(link).waveform, link.led
+    waveform = checked_link(link).waveform
+    led = link.led
     given = rows("symbols", symbols, waveform.bins.size, complex)
     if waveform.scheme.dimensions == 1 and given.imag.any():
         raise InputError(f"symbols: {waveform.scheme} sends real levels")

@@ -41,7 +41,8 @@ def demap(constellation: Constellation | str, received: ArrayLike, noise_varianc
     [[4.0], [-1.0]]
     """
     alphabet = any_constellation(constellation)
-    symbols, variance = numbers("received", received, complex), numbers("noise_variance", noise_variance, float)
+    symbols = numbers("received", received, complex)
+    variance = numbers("noise_variance", noise_variance, float)
     if not (variance > 0).all():
         raise InputError("noise_variance: expected values above 0")
     try:

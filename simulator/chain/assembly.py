@@ -25,8 +25,10 @@ class Chain(ABC):
     """Whether plug-ins act between the symbols and the modem, which leaves a `final_gain` of their own."""
 
     def __init__(self, link: Link, signal: Signal, transmitter: Transmitter, modem: Modem) -> None:
-        self.link, self.signal = link, signal
-        self.transmitter, self.modem = transmitter, modem
+        self.link = link
+        self.signal = signal
+        self.transmitter = transmitter
+        self.modem = modem
         self.led = plan_led(link.led)
         self.photodiode = plan_photodiode(link)
         self.scorer = plan_scorer(signal)

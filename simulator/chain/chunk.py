@@ -28,7 +28,8 @@ class Chunk:
     """`stacks` holds the stages that have been computed so far, in the kernels' layout and units."""
 
     def __init__(self, link: Link, signal: Signal) -> None:
-        self.link, self.signal = link, signal
+        self.link = link
+        self.signal = signal
         self.stacks: dict[str, Array] = {}
         self.weights: Array | None = None  # the demapper's, as a stack, once the receiver has measured its noise
         self._replaced_symbols = False

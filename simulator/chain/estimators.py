@@ -41,7 +41,8 @@ def _distortion(link: Link, calibration: Calibration, counters: Moments) -> dict
         c.X_SUM: 2 * excess * intercept,
     }
 
-    slope, efficiency = calibration.light_slope, link.led.efficiency
+    slope = calibration.light_slope
+    efficiency = link.led.efficiency
     light = link.led.resting_light + calibration.light_offset + slope * x_mean + mean[c.E_SUM]
     light_error = counters.stderr({c.E_SUM: 1, c.X_SUM: slope}) / samples
     return {

@@ -25,7 +25,8 @@ def score_symbols(
     llr[OFDM symbol, data subcarrier, bit], which is empty without `keep_llr`.
     """
     scorer = plan_scorer(signal)
-    active, scales = signal.active, signal.scales[signal.active]
+    active = signal.active
+    scales = signal.scales[signal.active]
     indices, equalised, variance = np.broadcast_arrays(indices, equalised, variance)
     bits = int(signal.each(lambda alphabet: alphabet.bits).max())
     all_counters, all_llr = [], []

@@ -23,7 +23,8 @@ def zero_forced(samples: Array, waveform: Waveform, spectrum: Array) -> Array:
 
 class NumpyModem(Modem):
     def __init__(self, waveform: Waveform, signal: Signal) -> None:
-        self._waveform, self._signal = waveform, signal
+        self._waveform = waveform
+        self._signal = signal
         self._conditions = Conditions(np.ones(waveform.samples), np.ones((1, 1)))
 
     def tune(self, conditions: Conditions) -> None:

@@ -27,7 +27,8 @@ class PhotodiodeStage(NamedTuple):
 
 def plan_photodiode(link: Link) -> PhotodiodeStage:
     """Oversampling widens the band, so each sample has that much more noise."""
-    oversampling, resting = link.waveform.oversampling, float(link.led.resting_light)
+    oversampling = link.waveform.oversampling
+    resting = float(link.led.resting_light)
     adc_low = link.adc[0] / link.gain - resting
     adc_step = link.adc[1] / link.gain
     return PhotodiodeStage(

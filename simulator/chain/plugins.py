@@ -53,7 +53,8 @@ class Batch:
         self.link: Link = chunk.link
         self.rng = rng
         self.kept: dict[Any, Any] = {}
-        self._chunk, self._records = chunk, records
+        self._chunk = chunk
+        self._records = records
 
     @property
     def constellation(self) -> Constellation:
@@ -100,7 +101,8 @@ class _Running:
     """One plug-in during one block."""
 
     def __init__(self, use: PluginUse, rng: np.random.Generator) -> None:
-        self.name, self.rng = use.name, rng
+        self.name = use.name
+        self.rng = rng
         self.plugin: Plugin = use.make()
         self.records: dict[str, _Record] = {}
 
@@ -146,7 +148,8 @@ class Plugins:
             return chunk.stacks[stage]
         turns = list(zip(self._running, self._batches, strict=True))
         rows = chunk.rows(stage)
-        shape, dtype = rows.shape, complex if rows.dtype.kind == "c" else float
+        shape = rows.shape
+        dtype = complex if rows.dtype.kind == "c" else float
         stack = self._buffers.get(stage, *chunk.stacks[stage].shape[:-1])
         for each, batch in reversed(turns) if stage in HOMEWARD else turns:
             if (method := getattr(each.plugin, stage, None)) is None:

@@ -25,7 +25,8 @@ class Powers(NamedTuple):
 
 def measure_powers(link: Link, signal: Signal, plugins: Sequence[PluginUse], samples: int) -> Powers:
     """Over about that many samples, without the prefixes."""
-    waveform, led = link.waveform, plan_led(link.led)
+    waveform = link.waveform
+    led = plan_led(link.led)
     front = StagedTransmitter(link, signal, *plan_transmitter(waveform, signal), plugins)
     front.transmitter.generator[:] = stream(_KEY, "labels")
     front.plugins.seed(_KEY, "labels", 0)

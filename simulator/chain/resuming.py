@@ -26,7 +26,9 @@ class ResumingChain(StagedChain):
     ) -> None:
         super().__init__(link, signal, transmitter, modem, plugins)
         self._fused = FusedChain(link, signal, transmitter, modem)
-        self.scorer, self.totals, self.line = self._fused.scorer, self._fused.totals, self._fused.line
+        self.scorer = self._fused.scorer
+        self.totals = self._fused.totals
+        self.line = self._fused.line
         self._resumed = False
 
     def _prefix_matters(self, frames: Array) -> bool:

@@ -96,7 +96,9 @@ class Simulation:
         detector: Detector | None = None,
         staged: bool = False,
     ) -> None:
-        self.link, self.signal, self.key = link, signal, key
+        self.link = link
+        self.signal = signal
+        self.key = key
         self.detector = detector
         self.chain = assemble(link, signal, plugins, detector, staged)
         self._training = plan_training(link, signal, plugins)
@@ -171,7 +173,8 @@ class Simulation:
 
     def calibrate(self, effort: float = 1.0) -> Calibration:
         """Measure the receiver's gain, then its noise variance, on symbols that no result is taken from."""
-        link, modem = self.link, self.chain.modem
+        link = self.link
+        modem = self.chain.modem
         alike = link.is_flat and self.signal.is_flat and not self._has_user_code and not modem.adapts
         pooled = alike or not link.waveform.scheme.multicarrier
         symbols = block_symbols(link.waveform, int(_CALIBRATION_SAMPLES * effort))

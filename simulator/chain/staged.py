@@ -86,8 +86,10 @@ class StagedTransmitter:
     def __init__(
         self, link: Link, signal: Signal, transmitter: Transmitter, modem: Modem, plugins: Sequence[PluginUse]
     ) -> None:
-        self.link, self.signal = link, signal
-        self.transmitter, self.modem = transmitter, modem
+        self.link = link
+        self.signal = signal
+        self.transmitter = transmitter
+        self.modem = modem
         self.plugins = Plugins(plugins)
         self.buffers = Stacks()
         self.chunk_batches = max(CHUNK_SAMPLES // (link.waveform.period * LANES), 1)
@@ -102,7 +104,8 @@ class StagedTransmitter:
 
     def transmit(self, batches: int, labels: Array = NO_LABELS) -> tuple[Chunk, Array]:
         """A chunk up to its stage `waveform`, and the symbols as they were drawn."""
-        waveform, active = self.link.waveform, len(self.transmitter.labels)
+        waveform = self.link.waveform
+        active = len(self.transmitter.labels)
         chunk = Chunk(self.link, self.signal)
         self.plugins.begin(chunk)
 
@@ -134,7 +137,8 @@ class StagedChain(Chain):
     ) -> None:
         super().__init__(link, signal, transmitter, modem)
         self.front = StagedTransmitter(link, signal, transmitter, modem, plugins)
-        self.plugins, self.buffers = self.front.plugins, self.front.buffers
+        self.plugins = self.front.plugins
+        self.buffers = self.front.buffers
         self.changes_symbols = bool(self.plugins.stages & {"symbols", "equalised"})
         self.detector = detector
         self.channel = CyclicChannel(link) if link.is_cyclic else ChannelStream(link)
@@ -204,7 +208,8 @@ class StagedChain(Chain):
 
     def receive(self, chunk: Chunk, drawn: Array, mode: int, counters: Array, llr: Array) -> None:
         """From the stage `received` to the counters of each symbol: equaliser, detector and demapper."""
-        labels, weights = chunk.stacks["indices"], self.scorer.weights[None]
+        labels = chunk.stacks["indices"]
+        weights = self.scorer.weights[None]
         received = self._bodies(chunk, "received", "bodies")
         equalised = chunk.stacks["equalised"] = self.buffers.get("equalised", *drawn.shape[:-1])
         self.modem.demodulate(received, equalised)
@@ -225,7 +230,8 @@ class StagedChain(Chain):
             llr = self.buffers.get("llr", len(labels), self.bits.max(), self.bits.size)
         score_stack(self.scorer, mode, labels, drawn, equalised, weights, counters, llr)
         if mode == DEMAP and llr.size:
-            chunk.stacks["llr"], chunk.weights = llr, weights
+            chunk.stacks["llr"] = llr
+            chunk.weights = weights
         if own_demapper:
             llr[:] = self.plugins.apply("llr", chunk)
             _count_bits(llr, labels, self.bits, counters)

@@ -36,7 +36,8 @@ class Compander(simulator.Plugin):
 
     def received(self, y: np.ndarray, batch: Any) -> np.ndarray:
         """The expander needs the compressor's own output, so the channel is undone before it, and put back after."""
-        link, waveform = batch.link, batch.link.waveform
+        link = batch.link
+        waveform = batch.link.waveform
         at_led = waveform.without_prefix(y) / link.gain - link.led.resting_light
         zero_forcing = link.spectrum.conj() / (abs(link.spectrum) ** 2 + 1e-12)
         compressed = _filtered(at_led, waveform, zero_forcing) / (self.scale * batch.rms_ma)

@@ -20,7 +20,8 @@ class Predistortion(simulator.Plugin):
             return x
         drive_ma = np.linspace(led.i_min_ma, led.i_max_ma, led.curve.size) - led.bias_ma
         brightest = led.curve.argmax()  # a curve that rolls over has an inverse only up to here
-        drive_ma, light = drive_ma[: brightest + 1], np.maximum.accumulate(led.curve[: brightest + 1])
+        drive_ma = drive_ma[: brightest + 1]
+        light = np.maximum.accumulate(led.curve[: brightest + 1])
         slope = (light[-1] - light[0]) / (drive_ma[-1] - drive_ma[0])
 
         wanted = np.interp(0, drive_ma, light) + slope * x

@@ -48,7 +48,8 @@ class SelectedMapping(simulator.Plugin):
         nodes, weights = np.polynomial.hermite_e.hermegauss(15)
         energies = np.maximum(1 + nodes * math.sqrt(variance / link.waveform.bins.size), 0.01)[:, None]
         weights /= weights.sum()
-        size, ccdf = 2 * link.waveform.bins.size, plain["ccdf"].clip(1e-100, 1 - 1e-12)
+        size = 2 * link.waveform.bins.size
+        ccdf = plain["ccdf"].clip(1e-100, 1 - 1e-12)
         at_mean_energy = ccdf**2 / (weights @ _at_energy(ccdf, energies, size))  # the plain CCDF is an average too
         by_energy = _at_energy(at_mean_energy, energies, size)
         with_shared_energy = weights @ (by_energy / (weights @ by_energy) * ccdf) ** self.candidates

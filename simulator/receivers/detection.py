@@ -101,7 +101,8 @@ class EpSimulation(Simulation):
 
     def _unexplained(self, calibration: Calibration, index: int) -> tuple[Array, int]:
         """Σ|Y − Ĥ·Û|² by bin over one chunk, with Û the light that the receiver expects; and how many symbols."""
-        waveform, batches = self.link.waveform, self.chain.front.chunk_batches
+        waveform = self.link.waveform
+        batches = self.chain.front.chunk_batches
         self.start_block(calibration, _CALIBRATION_BLOCK + index)
         self.chain.send(batches * LANES, RESIDUALS)
         stacks = self.chain.chunk.stacks

@@ -52,7 +52,10 @@ class _Landscape:
     """The rate and the limits over variables that are 0 at a start: ln of the scale, the bias over the rms, and θ."""
 
     def __init__(self, link: Link, start: Constellation, goal: Goal, most_power: float) -> None:
-        self.link, self.start, self.goal, self.most_power = link, start, goal, most_power
+        self.link = link
+        self.start = start
+        self.goal = goal
+        self.most_power = most_power
         self.rms_ma = math.sqrt(start.power * link.waveform.occupancy)
         self.directions = np.zeros((start.size, 0))
         if goal.searches:  # combinations of the features that are uncorrelated, and have unit variance
@@ -65,7 +68,8 @@ class _Landscape:
     def point(self, free: Array) -> tuple[Link, Constellation]:
         variables = np.zeros(self.is_free.size)
         variables[self.is_free] = free
-        alphabet, led = self.start, self.link.led
+        alphabet = self.start
+        led = self.link.led
         if self.goal.searches:
             alphabet = alphabet.with_pmf(softmax(np.log(alphabet.pmf) + self.directions @ variables[_SHAPE]))
         if self.goal.free_scale:

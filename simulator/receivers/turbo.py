@@ -65,7 +65,9 @@ class Turbo(Ep):
 
     def decode(self, simulation: Simulation, block: CodedBlock) -> Arrays:
         """The rounds end early if the block is decoded or has stalled. Up to `coding.iterations` more then follow."""
-        detector, receiver, placement = simulation.detector, simulation.link.receiver, block.placement
+        detector = simulation.detector
+        receiver = simulation.link.receiver
+        placement = block.placement
         assert isinstance(detector, TurboDetector)
         session = block.framing.session(block.sent, block.decoding)
         priors, llr = np.zeros_like(block.llr), block.llr.copy()

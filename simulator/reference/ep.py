@@ -82,7 +82,8 @@ class Receiver:
     """For one constellation in mA on all data subcarriers. Spectra are [symbol, bin], with E|X|² as in time."""
 
     def __init__(self, link: Link, alphabet: Constellation, curve: Pieces) -> None:
-        self.link, self.alphabet = link, alphabet
+        self.link = link
+        self.alphabet = alphabet
         waveform = link.waveform
         self.paired = waveform.scheme.antisymmetric
         self.curves = curve.odd_and_even() if self.paired else (curve,)
@@ -109,7 +110,9 @@ class Receiver:
 
     def bin_posterior(self, bins: Gaussian) -> tuple[Gaussian, Array]:
         """Of every bin of z, with the factor by which the noise's variance had to be raised."""
-        observed, points, data = self.symbols(bins), self.alphabet.points, self.link.waveform.bins
+        observed = self.symbols(bins)
+        points = self.alphabet.points
+        data = self.link.waveform.bins
         nearest = (abs(observed.mean[..., None] - points[self.alphabet.pmf > 0]) ** 2).min(axis=-1)
         inflation = np.maximum(guards.NEAREST_MARGIN * (nearest / observed.variance).mean(axis=1, keepdims=True), 1)
         chances = symbol_posterior(self.alphabet, Gaussian(observed.mean, observed.variance * inflation))

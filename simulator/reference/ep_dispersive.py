@@ -83,7 +83,8 @@ def _even_in_frequency(receiver: Receiver, message: Gaussian, light: Gaussian) -
 
 def dispersive(receiver: Receiver, received: Array, noise: float) -> Gaussian:
     """The symbols in noise, from received[symbol, sample] in equivalent mA with that noise variance."""
-    samples, ones = received.shape[1], np.ones((len(received), 1))
+    samples = received.shape[1]
+    ones = np.ones((len(received), 1))
     response = receiver.link.spectrum[: samples // 2 + 1]
     light_spectrum = np.fft.rfft(received) * receiver.count**0.5 / samples / response
     light = Gaussian(light_spectrum, noise * receiver.count / samples / abs(response) ** 2)

@@ -140,7 +140,8 @@ def _independent_trials(values: PointValues, name: str) -> float:
     This is Korn and Graubard's effective sample size, p(1 − p) / stderr². Without errors there is no spread to
     measure, and the point's own 95 % limit says it, since that limit is −ln(0.025) / trials.
     """
-    rate, sent = _number(values, name), _number(values, _COUNTED_AMONG[name])
+    rate = _number(values, name)
+    sent = _number(values, _COUNTED_AMONG[name])
     stderr = _number(values, f"{name}_stderr", 0) * _sigmas(values) / SIGMAS
     if rate == 0 and _number(values, f"{name}_high", 0) > 0:
         return min(sent, -math.log(0.025) / _number(values, f"{name}_high"))
@@ -151,7 +152,8 @@ def _check_error_rate(values: PointValues, name: str, point: str, reason: str) -
     """The 4.5σ limits of the counted rate must meet the prediction's band, which allows for bursts of clipping."""
     if not (_holds(values, f"{name}_analytic") and _number(values, _COUNTED_AMONG[name]) > 0):
         return
-    rate, trials = np.array(_number(values, name)), _independent_trials(values, name)
+    rate = np.array(_number(values, name))
+    trials = _independent_trials(values, name)
     allowed = float(_allowed_by_band(values, name, rate, *_binomial_limits(rate * trials, trials)))
     allowed += _number(values, f"{name}_model_error", 0)
     yield Check(point, name, _number(values, f"{name}_analytic"), float(rate), allowed, reason)
@@ -159,7 +161,9 @@ def _check_error_rate(values: PointValues, name: str, point: str, reason: str) -
 
 def _check_ccdf(values: PointValues, point: str, reason: str) -> Iterator[Check]:
     """As for an error rate, at each threshold. The threshold that strains the band most stands for the curve."""
-    predicted, hits, symbols = values["ccdf_analytic"], values["exceedances"], values["symbols"]
+    predicted = values["ccdf_analytic"]
+    hits = values["exceedances"]
+    symbols = values["symbols"]
     simulated = values.get("ccdf_simulated", hits / symbols)
     if np.allclose(simulated * symbols, hits, equal_nan=True):
         usable = ~np.isnan(hits)

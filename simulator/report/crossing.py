@@ -116,7 +116,8 @@ def _earliest_before_a_knee(x: Array, depth: Array, left: int) -> float:
 
 def first_crossing(curve: Curve, target: float, scale: Scale) -> Crossing:
     """The first place where the rate falls to the target. The curve must start above the target, and reach it."""
-    x, goal = curve.x, scale(np.array(target))
+    x = curve.x
+    goal = scale(np.array(target))
     depths = _Depths(scale(curve.rate) - goal, scale(curve.high) - goal, scale(curve.low) - goal)
     depth = depths.estimate
     left = int(np.argmax(curve.rate <= target)) - 1

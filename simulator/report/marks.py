@@ -96,7 +96,8 @@ def error_rates(
     """
     axes.set_yscale("log")
     simulated(axes, legend, series, x, np.where(y > 0, y, np.nan), low, high, doubted)
-    shown, meaning = y == 0, "upper limit, no errors seen"
+    shown = y == 0
+    meaning = "upper limit, no errors seen"
     if series.look.colour_means:
         shown &= ~np.append(False, shown[:-1])
         meaning = "upper limit, where errors cease"

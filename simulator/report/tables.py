@@ -53,7 +53,8 @@ def table(result: Result, names: Sequence[str] = (), most_rows: int | None = Non
 
 def heading(result: Result) -> str:
     """One line with the title, the study, the seed and how far the run has come."""
-    attrs, reasons = result.attrs, result["stop_reason"]
+    attrs = result.attrs
+    reasons = result["stop_reason"]
     parts = [attrs["title"], f"study {attrs['study']}", f"seed {attrs['seed']}"]
     if not attrs["complete"]:
         done = reasons.size - np.isin(reasons, ("running", "pending")).sum()

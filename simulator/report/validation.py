@@ -133,7 +133,8 @@ class Validation:
 
 def validate_result(result: Result) -> Validation:
     """Apply the rule to every point."""
-    checks, failures = [], []
+    checks = []
+    failures = []
     unpredicted = 0
     strict = False  # whether a mismatch may only lack a model error
     for index in np.ndindex(result.shape):

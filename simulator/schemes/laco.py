@@ -54,7 +54,8 @@ class LayeredAco(Scheme):
         return bins[layer_of(bins) < layers]
 
     def check(self, link: Link, constellation: Constellation | None = None) -> None:
-        size, layers = link.waveform.subcarriers, self.layers or 1
+        size = link.waveform.subcarriers
+        layers = self.layers or 1
         if layers > _room_for_layers(size):
             raise InputError(
                 f"waveform.subcarriers = {size}: N must be a multiple of {2 << layers} for waveform.layers = {layers}"

@@ -127,7 +127,9 @@ def _as_rows(taps: Array) -> Array:
 
 def _with_response(plan: Filter, response: Array) -> Filter:
     """With the gains complex[bin from −N/2 to N/2, lane or 1]."""
-    size, given, result = len(response) - 1, plan.given.row_of.size, plan.result.row_of.size
+    size = len(response) - 1
+    given = plan.given.row_of.size
+    result = plan.result.row_of.size
     if given == result and (response == response[0, 0]).all():
         return plan._replace(taps=_NO_TAPS, crossed=_NO_TAPS, scale=response[0, :1].real.astype(np.float32))
     taps = np.broadcast_to(response, (size + 1, LANES)) / given

@@ -79,7 +79,8 @@ class Drive:
         at the lower level, and clip(x, ±W/2) in the middle. So the middle at half the drive is an equal optimum with
         more light, and a search may end on either.
         """
-        link, goal = self.model.link, self.goal
+        link = self.model.link
+        goal = self.goal
         has_twins = link.waveform.scheme.antisymmetric and self.light.free_bias and goal.free_scale
         if not has_twins or goal.optical_target_mw is not None or found_bias_ma == self.led.i_min_ma:
             return None

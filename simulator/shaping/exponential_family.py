@@ -74,7 +74,8 @@ def _refine(objective: Objective, start: Array, log_origin: Array, basis: Array)
     """
     from scipy.optimize import minimize  # slow to import
 
-    energies, table = objective.energies, objective.table
+    energies = objective.energies
+    table = objective.table
     basis = basis / np.sqrt(start @ basis + 1e-4)  # the curvature in a parameter is about its probability; make it 1
 
     def distribution(variables: Array) -> Array:

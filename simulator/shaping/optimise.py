@@ -39,7 +39,8 @@ def optimise(model: SndrModel, constellation: Constellation, goal: Goal) -> Opti
 
 
 def _optimum(drive: Drive, constellation: Constellation) -> Optimum:
-    model, goal = drive.model, drive.goal
+    model = drive.model
+    goal = drive.goal
     unit = unit_constellation(constellation, goal)
     search = _with_free_scale if goal.free_scale else _with_fixed_scale
     (sent, history), bound = search(drive, unit, constellation.uniform_power, goal)

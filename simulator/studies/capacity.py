@@ -74,7 +74,9 @@ class Capacity(Study):
 
     def predictions(self, chosen: Chosen) -> Values:
         """All that is known of a point without simulating it."""
-        link, signal, waveform = chosen.link, chosen.signal, chosen.link.waveform
+        link = chosen.link
+        signal = chosen.signal
+        waveform = chosen.link.waveform
         values = describe(self, chosen) | conventions(self, chosen) | self._predicted(link, signal)
         values |= {
             "symbol_rate": link.symbol_rate,

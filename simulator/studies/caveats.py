@@ -33,11 +33,13 @@ def _bursts(link: Link, signal: Signal, counters: Moments, headroom_ma: float) -
     an equivocation e into about e^(1/factor), and the metric, which expects the usual noise, multiplies it by the
     factor.
     """
-    waveform, means = link.waveform, counters.means
+    waveform = link.waveform
+    means = counters.means
     sigma = math.sqrt(means[c.X_SQUARED] / waveform.body_samples)
     if not _RARE_FROM * sigma < headroom_ma < math.inf or not sigma:
         return 0.0, 0.0, 0.0
-    symbols, subcarriers = counters.sums[c.SYMBOLS], signal.choice.size
+    symbols = counters.sums[c.SYMBOLS]
+    subcarriers = signal.choice.size
     gaussian = symbols * waveform.subcarriers * special.ndtr(-headroom_ma / sigma)
     unseen = 3 if waveform.scheme.multicarrier else 0  # the most that a run may expect and still see none
     events = min(gaussian, counters.sums[c.CLIPPED] + unseen)

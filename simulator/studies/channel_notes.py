@@ -41,7 +41,8 @@ def channel_notes(point: Point, link: Link) -> list[str]:
 
 
 def _level_notes(point: Point) -> Iterator[str]:
-    keys, table = point.settings.channel, point.data["response"].arrays
+    keys = point.settings.channel
+    table = point.data["response"].arrays
     if keys.response_level is not None or is_normalised(table["magnitude"]):
         return
     level = passband_level(table["magnitude"])
@@ -103,7 +104,8 @@ def _filter_notes(link: Link, channel: TabulatedChannel) -> Iterator[str]:
         )
     if not link.spill.any():
         return
-    bins, samples = data_bins(link), link.waveform.samples
+    bins = data_bins(link)
+    samples = link.waveform.samples
     wanted = abs(channel.wanted(link.sampling, link.led.bandwidth_hz, samples))[bins]
     error = abs(abs(transform(link.taps, samples))[bins] - wanted) / np.maximum(wanted, _FADED * wanted.max())
     if (misfit_db := 20 * math.log10(1 + error.max())) > _MOST_MISFIT_DB:

@@ -34,7 +34,8 @@ class Coded(SimulatedLink):
 
     def __init__(self, point: Point) -> None:
         super().__init__(point)
-        keys, waveform = self.settings.coding, self.link.waveform
+        keys = self.settings.coding
+        waveform = self.link.waveform
         self.code = code_of(point, self.constellation)
         self.shaped = self.goal.method != "uniform"
         if self.goal.loading != "none":
@@ -82,7 +83,8 @@ class Coded(SimulatedLink):
         if net_rate := self.settings.coding.net_rate:
             goal = dataclasses.replace(goal, entropy=entropy_for(self.constellation, self.code, net_rate))
         chosen = settle(self, functools.partial(self._framed, goal), goal.sets_drive)
-        state, chosen = chosen.values, chosen._replace(values={})
+        state = chosen.values
+        chosen = chosen._replace(values={})
         framing = self.framing(state)
 
         values = self.predictions(chosen)

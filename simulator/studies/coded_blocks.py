@@ -120,7 +120,8 @@ class CodedSampler:
 
     def block(self, index: int, symbols: int) -> CodedTally:
         signal = self.simulation.signal
-        alphabet, subcarriers = signal.alphabets[0], signal.choice.size
+        alphabet = signal.alphabets[0]
+        subcarriers = signal.choice.size
         rng = np.random.default_rng(stream(self.simulation.key, "data", index))
         sent = self.framing.transmit(rng, int(symbols * subcarriers / self.framing.symbols_per_frame))
         placement = _placement(symbols, subcarriers, self.depth, alphabet.bits, sent.labels.size)

@@ -56,7 +56,8 @@ def decoding_of(point: Point) -> Decoding:
 
 def check_pas(point: Point, code: LdpcCode, constellation: Constellation, goal: Goal) -> None:
     """Refuse a shaped link that probabilistic amplitude shaping (PAS) cannot send."""
-    name, method = point.settings.constellation.name, point.settings.shaping.method
+    name = point.settings.constellation.name
+    method = point.settings.shaping.method
     if name is None or not name.endswith(("qam", "pam")) or "points" in goal.free or method == "random":
         raise InputError(
             f'shaping.method = "{method}" makes the study coded use PAS, which needs constellation.name = 4- to '

@@ -79,7 +79,8 @@ def _energies_per_bit(study: Study, chosen: Chosen, powers: Powers) -> dict[str,
 
 
 def _with_bias(study: Study, chosen: Chosen) -> Link:
-    link, bias_db = chosen.link, study.settings.led.bias_db
+    link = chosen.link
+    bias_db = study.settings.led.bias_db
     if bias_db is None:
         return link
     sigma = math.sqrt(_powers(study, link, chosen.signal).variance)
@@ -93,7 +94,8 @@ def _with_bias(study: Study, chosen: Chosen) -> Link:
 
 
 def _with_noise(study: Study, chosen: Chosen) -> Link:
-    link, axis = chosen.link, noise_axis(study.settings)
+    link = chosen.link
+    axis = noise_axis(study.settings)
     if axis is None:
         return link
     energy = _energies_per_bit(study, chosen, _powers(study, link, chosen.signal))[axis]
@@ -140,7 +142,8 @@ def settle(study: Study, pick: Callable[[Link], Chosen], depends_on_link: bool) 
 
 def conventions(study: Study, chosen: Chosen) -> Values:
     """The operating point on every axis, so that any of them can be the x axis of a figure."""
-    link, alphabet = chosen.link, study.constellation
+    link = chosen.link
+    alphabet = study.constellation
     powers = _powers(study, link, chosen.signal)
     n0 = 2 * link.thermal_noise
 

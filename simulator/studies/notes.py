@@ -25,7 +25,8 @@ def size_notes(link: Link) -> list[str]:
 def _prefix_notes(point: Point, link: Link) -> list[str]:
     if link.is_cyclic:
         return []
-    waveform, energy = link.waveform, link.taps**2
+    waveform = link.waveform
+    energy = link.taps**2
     late = energy[waveform.prefix_samples + 1 :].sum() / energy.sum()
     notes = []
     if late > 0.5 and point.settings.channel.impulse_response is not None:
@@ -45,7 +46,8 @@ def _range_notes(point: Point, link: Link) -> list[str]:
     """A measured curve that the default clipping levels cut short."""
     if "led" not in point.data:
         return []
-    led, current = link.led, point.data["led"].arrays["current_ma"]
+    led = link.led
+    current = point.data["led"].arrays["current_ma"]
     cut_below = current[0] < led.i_min_ma == KEYS["led.i_min_ma"].default
     cut_above = current[-1] > led.i_max_ma == KEYS["led.i_max_ma"].default
     if not (cut_below or cut_above):

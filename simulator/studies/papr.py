@@ -33,7 +33,8 @@ class Papr(Study):
 
     def __init__(self, point: Point) -> None:
         super().__init__(point)
-        keys, shaping = self.settings.papr, self.settings.shaping
+        keys = self.settings.papr
+        shaping = self.settings.shaping
         self.goal = goal_of(self.settings)
         check_shaping(self, self.goal)
         if keys.min_db > keys.max_db:
@@ -123,7 +124,8 @@ class Papr(Study):
             low = np.maximum(ccdf - _REACH * stderr, 0)
             high = np.where(total.exceeding > 0, ccdf + _REACH * stderr, np.nan)
         else:
-            binomial, groups = stderr, int(np.count_nonzero(total.group_symbols))
+            binomial = stderr
+            groups = int(np.count_nonzero(total.group_symbols))
             if groups > 1:
                 stderr = np.maximum(stderr, total.ensemble_stderr())
             stderr = np.hypot(stderr, self._power_error(ccdf, float(state["power_error_db"])))

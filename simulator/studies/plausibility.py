@@ -123,7 +123,8 @@ def _too_much_photocurrent(point: Point) -> str | None:
 
 
 def _noise_that_moves_the_drive(point: Point) -> str | None:
-    settings, name = point.settings, "receiver.noise_psd_ma2_per_hz"
+    settings = point.settings
+    name = "receiver.noise_psd_ma2_per_hz"
     axis = sets_noise(settings)
     if not axis or settings.drive.rms_ma is not None or settings.receiver.noise_psd_ma2_per_hz == KEYS[name].default:
         return None

@@ -66,7 +66,8 @@ def scheme_predictions(link: Link, signal: Signal) -> Values:
 
 def _through(use: PluginUse, link: Link, signal: Signal, values: Values, sizes: Mapping[str, int]) -> Values:
     """What one plug-in leaves of the predictions. Their bands pass through it as they do."""
-    owner, method = f"plugins.{use.name}", use.make().predict
+    owner = f"plugins.{use.name}"
+    method = use.make().predict
     plain = {name.removesuffix(_ANALYTIC): value for name, value in values.items() if name.endswith(_ANALYTIC)}
 
     def predicted(suffix: str) -> Values:

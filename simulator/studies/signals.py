@@ -51,8 +51,10 @@ def check_scheme_can_shape(link: Link, goal: Goal) -> None:
 
 def check_shaping(study: Study, goal: Goal) -> None:
     """Refuse keys that contradict each other, or that ask the scheme or the receiver for what it cannot do."""
-    settings, link = study.settings, study.link
-    led, scheme = link.led, link.waveform.scheme
+    settings = study.settings
+    link = study.link
+    led = link.led
+    scheme = link.waveform.scheme
     if settings.coding.net_rate:  # it stands for an entropy
         goal = dataclasses.replace(goal, entropy=settings.coding.net_rate)
     if settings.drive.normalise and goal.sets_drive:
@@ -77,7 +79,8 @@ def model_of(settings: Settings, link: Link) -> SndrModel:
 
 def starting_pmfs(study: Study, count: int) -> Array:
     """[member, point]: `count` draws from the simplex for "random", else the one distribution that was given."""
-    keys, alphabet = study.settings.shaping, study.constellation
+    keys = study.settings.shaping
+    alphabet = study.constellation
     pmfs = alphabet.pmf[None]
     if keys.method == "random":
         pmfs = study.generator(0).dirichlet(np.ones(alphabet.size), count)

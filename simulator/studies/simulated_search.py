@@ -63,7 +63,11 @@ class _Search:
     def __init__(
         self, link: Link, start: Constellation, goal: Goal, plugins: Sequence[PluginUse], steps: progress.Search
     ) -> None:
-        self.link, self.start, self.goal, self.plugins, self.steps = link, start, goal, plugins, steps
+        self.link = link
+        self.start = start
+        self.goal = goal
+        self.plugins = plugins
+        self.steps = steps
         limited = goal.searches or goal.free_scale or goal.power_budget is not None
         self.most_power = (goal.power_budget or 1.0) * start.uniform_power if limited else math.inf
         self.light_limit_mw = goal.optical_cap_mw or goal.optical_target_mw
@@ -145,7 +149,8 @@ class _Search:
 
         def margins(moves: Array) -> list[float]:
             """With those of the bias, beyond which a trial stays the same and would show COBYLA a false slope."""
-            setting, led = setting_at(moves), self.link.led
+            setting = setting_at(moves)
+            led = self.link.led
             rooms_ma = (setting.bias_ma - led.i_min_ma, led.i_max_ma - setting.bias_ma)
             return self.margins(self.trial(setting)) + [room / units[1] for room in rooms_ma if math.isfinite(room)]
 

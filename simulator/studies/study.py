@@ -32,7 +32,8 @@ class Study:
     stop_rules: tuple[str, ...] = ()
 
     def __init__(self, point: Point) -> None:
-        self.point, self.settings = point, point.settings
+        self.point = point
+        self.settings = point.settings
         self.link = build_link(point)
         self.constellation = build_constellation(point, self.link)
         self.link.waveform.scheme.check(self.link, self.constellation)

@@ -48,7 +48,8 @@ def _blahut_arimoto(channel: _FoldedChannel, gap: float) -> Array:
     """
     count = len(channel.transitions)
     logarithms = stepped = np.zeros(count)
-    streak, last_rate = 0, -math.inf
+    streak = 0
+    last_rate = -math.inf
     for _ in range(_MOST_ITERATIONS):
         pmf = np.exp2(np.maximum(logarithms - logarithms.max(), -200))
         pmf /= pmf.sum()

@@ -138,7 +138,8 @@ class PeakSimulation:
         plugins: Sequence[PluginUse] = (),
         power_ratio: float = 1.0,
     ) -> None:
-        self.key, self.waveform = key, link.waveform
+        self.key = key
+        self.waveform = link.waveform
         alphabet = signal.alphabets[0]
         if len(pmfs) == len(signal.alphabets) == 1:
             signal = replace(signal, alphabets=(alphabet.with_pmf(pmfs[0]),))
@@ -161,7 +162,8 @@ class PeakSimulation:
 
     def _chunks(self, first: int, symbols: int) -> Iterator[tuple[int, Array, Array]]:
         """Each chunk's first symbol by number, and its stacks of drawn symbols and of samples after the plug-ins."""
-        front, end = self.front, first + symbols
+        front = self.front
+        end = first + symbols
         for start in range(first, end, front.chunk_batches * LANES):
             batches = min(front.chunk_batches, batches_for(end - start))
             labels = NO_LABELS

@@ -138,7 +138,8 @@ class TailSimulation:
     """For one constellation on all subcarriers of a scheme whose peaks are those of the plain IFFT."""
 
     def __init__(self, waveform: Waveform, signal: Signal, thresholds_db: Array, key: bytes) -> None:
-        alphabet, size = signal.alphabets[0], waveform.samples
+        alphabet = signal.alphabets[0]
+        size = waveform.samples
         variance = alphabet.power * 2 * waveform.bins.size / waveform.subcarriers
         self.key = key
         self.transmitter, _ = plan_transmitter(waveform, signal)

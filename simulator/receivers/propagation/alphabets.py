@@ -38,7 +38,9 @@ def _entries(points: Array, pmf: Array) -> Array:
 
 def _lists(alphabet: Constellation) -> tuple[Array, int]:
     """The entries, and how many low bits of a label choose the imaginary part from a list of its own."""
-    points, pmf, low_bits = unit_points(alphabet), by_label(alphabet, alphabet.pmf), grid_bits(alphabet)
+    points = unit_points(alphabet)
+    pmf = by_label(alphabet, alphabet.pmf)
+    low_bits = grid_bits(alphabet)
     grid, joint = points.reshape(-1, 1 << low_bits), pmf.reshape(-1, 1 << low_bits)
     across, up = joint.sum(axis=1), joint.sum(axis=0)
     if low_bits and np.allclose(np.outer(across, up), joint, rtol=1e-6, atol=1e-12):
@@ -47,7 +49,9 @@ def _lists(alphabet: Constellation) -> tuple[Array, int]:
 
 
 def plan_alphabets(signal: Signal) -> Alphabets:
-    lists, tables, first = [], [], 0
+    lists = []
+    tables = []
+    first = 0
     for alphabet in signal.alphabets:
         entries, low_bits = _lists(alphabet)
         high_bits = alphabet.bits - low_bits

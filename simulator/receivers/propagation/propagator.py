@@ -30,7 +30,8 @@ def _light_rms(curve: Pieces, rms_ma: float) -> float:
 
 def empty_output(symbols: int, signal: Signal) -> Detected:
     """Room for what `Propagator.detect` finds in so many OFDM symbols."""
-    batches, subcarriers = batches_for(symbols), int(signal.active.sum())
+    batches = batches_for(symbols)
+    subcarriers = int(signal.active.sum())
     return Detected(
         symbols=aligned((batches, subcarriers, 2, LANES)),
         weights=aligned((batches, subcarriers, LANES)),
@@ -42,7 +43,8 @@ class Propagator:
     """One thread's receiver. Light is in equivalent mA, less its value at the bias."""
 
     def __init__(self, link: Link, signal: Signal, tolerance: float = guards.TOLERANCE) -> None:
-        waveform, receiver = link.waveform, link.receiver
+        waveform = link.waveform
+        receiver = link.receiver
         rms_ma = math.sqrt(signal.powers.mean() * waveform.occupancy)
         noise = link.thermal_noise * waveform.oversampling
         self.curve = led_pieces(link.led, rms_ma, noise, receiver.level_error)

@@ -36,7 +36,8 @@ class Bins(NamedTuple):
 
 
 def plan_bins(waveform: Waveform, signal: Signal, rms_ma: float) -> Bins:
-    size, fft = waveform.samples, plan_fft(waveform.samples)
+    size = waveform.samples
+    fft = plan_fft(waveform.samples)
     every = np.arange(size // 2 + 1)
     groups = [every[1::2], every[::2]] if waveform.scheme.antisymmetric else [every]
     index = np.concatenate(groups)

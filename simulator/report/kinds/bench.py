@@ -58,7 +58,8 @@ def _draw_levels(plot: Axes, legend: Legend, series: list[Series]) -> None:
 
 def _draw_sndr(plot: Axes, legend: Legend, series: Series) -> None:
     """A single carrier has one SNDR, so its band shows the noise that its equaliser faces."""
-    result, colour = series.result, series.look.colour
+    result = series.result
+    colour = series.look.colour
     if not has(result, "subcarrier_frequency"):
         megahertz = result["frequency_hz"] / 1e6
         snr_db = 10 * np.log10(result["rms_ma"] ** 2 / result["noise_measured"])
@@ -67,7 +68,8 @@ def _draw_sndr(plot: Axes, legend: Legend, series: Series) -> None:
         legend.explain("SNR at each frequency, without clipping", sample(linewidth=0.7))
         legend.explain("SNDR of the single carrier", sample(linestyle="--"))
         return
-    megahertz, sndr = result["subcarrier_frequency"] / 1e6, result["subcarrier_sndr_measured"]
+    megahertz = result["subcarrier_frequency"] / 1e6
+    sndr = result["subcarrier_sndr_measured"]
     sndr = np.where(sndr > 0, sndr, np.nan)
     sndr_db = 10 * np.log10(sndr)
     reach = marks.Z95 * 10 / np.log(10) * result["subcarrier_sndr_measured_stderr"] / sndr

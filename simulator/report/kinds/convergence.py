@@ -17,7 +17,8 @@ _LEAST_GAP = 1e-6  # bit; a smaller one is drawn below the axis
 
 
 def _draw_history(rate_plot: Axes, gap_plot: Axes, legend: Legend, series: Series) -> None:
-    result, look = series.result, series.look
+    result = series.result
+    look = series.look
     best = result["optimal_rate"] if has(result, "optimal_rate") else np.nanmax(result["history"])
     views = ((rate_plot, lambda rate: rate), (gap_plot, lambda rate: np.maximum(best - rate, _LEAST_GAP)))
     for plot, view in views:

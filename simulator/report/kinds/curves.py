@@ -104,7 +104,8 @@ class Curves(Kind):
 
     def _positions(self, plot: Axes, series: Series, count: int) -> tuple[Array, bool]:
         """Where the points stand along x, and whether lines may join them. Categories are spaced evenly."""
-        x, scale = self._x_values(series.result), scale_and_label(self.x)[0]
+        x = self._x_values(series.result)
+        scale = scale_and_label(self.x)[0]
         is_swept = self.x in series.result.sweep
         if x.dtype.kind in "if" and not (is_swept and np.isinf(x).any()):
             if is_swept and not self.x.endswith("_db") and _is_geometric(x):
@@ -118,8 +119,10 @@ class Curves(Kind):
         return np.arange(x.size) + from_middle * _CATEGORY_WIDTH / count, False
 
     def _draw_series(self, plot: Axes, legend: Legend, series: Series, x: Array, joined: bool) -> None:
-        result, order = series.result, _joining_order(series.result)
-        x, scale = x[order], scale_and_label(self.y)[0]
+        result = series.result
+        order = _joining_order(series.result)
+        x = x[order]
+        scale = scale_and_label(self.y)[0]
 
         def numbers(name: str) -> Array:
             return column(result, name)[order] / scale
@@ -129,7 +132,8 @@ class Curves(Kind):
         marks.predicted(plot, legend, series, x, predicted, flagged(result, *caveats)[order], joined)
 
         if estimate := simulated_name(result, self.y):
-            y, doubted = numbers(estimate), flagged(result, "interval_caveat")[order]
+            y = numbers(estimate)
+            doubted = flagged(result, "interval_caveat")[order]
             if self.y in ERROR_RATES:
                 low, high = numbers(f"{estimate}_low"), numbers(f"{estimate}_high")
                 marks.error_rates(plot, legend, series, x, y, low, high, doubted)

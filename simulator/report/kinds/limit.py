@@ -33,7 +33,8 @@ def _symbols_in_two_samples(result: Result) -> Array:
 
 def _draw_information(plot: Axes, legend: Legend, series: Series) -> None:
     result = series.result
-    drive, scale = column(result, "rms_ma"), _symbols_in_two_samples(result)
+    drive = column(result, "rms_ma")
+    scale = _symbols_in_two_samples(result)
     rate = column(result, "mi_simulated") * scale
     margin = column(result, "mi_simulated_stderr") * scale * marks.Z95
     if has(result, "mi_analytic"):

@@ -42,7 +42,8 @@ def band_in_words(hz: Array) -> str:
 
 def with_response(point: Point, link: Link, paths: Channel) -> TabulatedChannel:
     """The table's level in its passband goes into the gain h, to which Eb/N0 refers, unless it is about 1 already."""
-    keys, table = point.settings.channel, point.data["response"].arrays
+    keys = point.settings.channel
+    table = point.data["response"].arrays
     if keys.extrapolation is None:
         _check_coverage(link, table["frequency_hz"])
     level = keys.level_of(table)

@@ -51,7 +51,8 @@ def measurement_of(point: Point) -> Arrays:
 
 def from_measurement(point: Point, link: Link) -> SubcarrierChannel:
     """The noise on a subcarrier grows with the bandwidth B, and does not depend on N."""
-    key, measured = "channel.measurement", measurement_of(point)
+    key = "channel.measurement"
+    measured = measurement_of(point)
     _check_noise(link, key)
     noise = measured["noise_ma2"] * link.receiver.bandwidth_hz / measured["bandwidth_hz"]
     return _channel(link, _at_data_bins(link, measured["frequency_hz"], link.thermal_noise / noise, key), key)
@@ -114,7 +115,8 @@ def _by_number(link: Link, numbers: Array, snr: Array, key: str) -> Array:
 
 def _by_position(link: Link, snr: Array, key: str) -> Array:
     """One value for all, one for each data subcarrier, or one for each FFT bin from 1 to N/2 − 1."""
-    bins, inner_bins = data_bins(link), link.waveform.subcarriers // 2 - 1
+    bins = data_bins(link)
+    inner_bins = link.waveform.subcarriers // 2 - 1
     if snr.size in (1, bins.size):
         return np.broadcast_to(snr, bins.size)
     if snr.size == inner_bins:

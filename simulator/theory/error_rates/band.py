@@ -21,9 +21,7 @@ from simulator.theory.error_rates.bursts import variance_factors
 from simulator.theory.error_rates.terms import ErrorTerms
 from simulator.theory.operating import OperatingPoint
 
-_KURTOSIS_MARGIN = (
-    2.0  # fitted: a clipped sample moves the points of its own symbol inwards, where their neighbours are
-)
+_KURTOSIS_MARGIN = 2.0  # fitted: a clipped sample moves its own symbol's points inwards, towards their neighbours
 _TAIL = 0.1  # fitted, times ε·d; see `NoiseDoubt.tail`
 _TRAINING_SPREAD = 0.5  # fitted, over the number of training symbols
 _TRAINING_KURTOSIS = 3.0  # fitted, over (T + 1)²: the error of a channel estimate grows with the point's amplitude

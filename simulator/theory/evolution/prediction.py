@@ -69,7 +69,8 @@ def predict_ep(link: Link, signal: Signal, linear: Values) -> Values:
     chances, finite = finite_outcomes(link, signal)
     gain_share = _gain_share(link, signal)
     for rate in OBJECTIVES:
-        limit, finite_rates = mean_rates(signal, sndr[None], rate)[0], mean_rates(signal, finite, rate)
+        limit = mean_rates(signal, sndr[None], rate)[0]
+        finite_rates = mean_rates(signal, finite, rate)
         values[f"{rate}_analytic"] = limit
         values[f"{rate}_finite_n"] = chances @ finite_rates
         values[f"{rate}_model_error"] += _allowance(

@@ -69,7 +69,8 @@ class Evolution:
         curve = led_pieces(link.led, rms, link.thermal_noise * waveform.oversampling)
         self._pieces = piece_table(curve.in_units(rms, rms), self._paired)
 
-        weights, light = self._points[:, 0], curve(rms * self._points[:, 1])
+        weights = self._points[:, 0]
+        light = curve(rms * self._points[:, 1])
         shot_noise = link.shot_noise_per_ma * max(link.led.resting_light + weights @ light, 0)
         noise = (link.thermal_noise + link.adc_noise + shot_noise) * waveform.oversampling
         noise = max(noise, guards.LEAST_NOISE * (weights @ light**2), 1e-30 * variance)
@@ -105,14 +106,16 @@ class Evolution:
     def _in_frequency(self, message: _ToFrequency, inflation: float) -> tuple[Array, Message]:
         """The SNDR of each data subcarrier, and the next message. The symbols see `inflation` times their noise."""
         precision, gain, distortion, even_distortion = message
-        data, shares = self.link.waveform.bins, self._shares
+        data = self.link.waveform.bins
+        shares = self._shares
         trust = 1 / (distortion + self._noises)  # Pₖ
         bin_precision = precision + gain**2 * trust[data]
         sndr = bin_precision * self._powers
         floor = guards.LEAST_VARIANCE_SHARE / np.maximum(bin_precision, 1) * (self._powers > 0)
         variances = np.maximum(self._powers * self._errors(sndr / inflation) / inflation, floor) * shares[data]
 
-        mean_variance, mean_trust = variances.sum(), shares @ trust
+        mean_variance = variances.sum()
+        mean_trust = shares @ trust
         weighted_trust = variances @ trust[data] / mean_variance  # A
         unevenness = gain**2 * variances @ (trust[data] - weighted_trust) ** 2
         unevenness = min(unevenness, (1 - guards.LEAST_REGRESSION_SHARE) * mean_trust)

@@ -33,7 +33,8 @@ class _ErrorCurve:
         needed = np.arange(above.min() - 1, above.max() + 1)
         missing = needed[np.isnan(self._logarithms[needed])]
         if missing.size:
-            snrs, alphabet = self._snrs[missing], self._alphabet
+            snrs = self._snrs[missing]
+            alphabet = self._alphabet
             slopes = self._quadrature(alphabet.pmf, snrs / alphabet.power, np.ones(snrs.size)).by_log_snr
             self._logarithms[missing] = np.log((slopes * math.log(2) * (1 + 1 / snrs)).clip(1e-12, 1))
         return np.exp(np.interp(snr, self._snrs[needed], self._logarithms[needed])) / (1 + snr)

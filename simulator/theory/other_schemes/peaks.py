@@ -46,9 +46,8 @@ def level_papr(samples: int, levels: Array, pmfs: Array, thresholds_db: Array) -
     amplitudes = SampleAmplitudes(levels, pmfs)
 
     def ccdf(shift_db: float) -> Array:
-        return _any_of(samples, _chance_of_reaching(amplitudes, pmfs @ levels**2, thresholds_db + shift_db)).mean(
-            axis=0
-        )
+        chances = _chance_of_reaching(amplitudes, pmfs @ levels**2, thresholds_db + shift_db)
+        return _any_of(samples, chances).mean(axis=0)
 
     return {
         "ccdf_analytic": ccdf(-_ROUNDING_DB / 10),
