@@ -94,7 +94,10 @@ def _spectrum(link: Link, channel: ArrayLike) -> Array:
     waveform = link.waveform
     bins = waveform.bins if waveform.scheme.dimensions == 2 else np.arange(waveform.subcarriers // 2 + 1)
     each = np.full(bins.size, channel) if np.ndim(channel) == 0 else channel
-    gains = rows("channel", each, bins.size, complex)[0]
+    by_symbol = rows("channel", each, bins.size, complex)
+    gains = by_symbol[0]
+    if (by_symbol != gains).any():
+        raise InputError("channel: its rows differ, but all symbols get the same gains; receive them one at a time")
     if not gains.all():
         raise InputError("channel: a gain of 0 cannot be divided by")
     spectrum = np.full(waveform.samples // 2 + 1, gains[0] if np.ndim(channel) == 0 else abs(gains).mean(), complex)
