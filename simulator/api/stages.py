@@ -51,8 +51,7 @@ def transmit(link: Link, symbols: ArrayLike, *, clip: bool = True) -> Array:
     if clip:
         low, high = led.i_min_ma - led.bias_ma, led.i_max_ma - led.bias_ma
         samples = samples.clip(low, high)
-        if led.dac_bits:
-            step = (high - low) / (2**led.dac_bits - 1)
+        if step := led.dac_step_ma:
             samples = low + step * np.rint((samples - low) / step)
     return samples[0] if np.ndim(symbols) == 1 else samples
 

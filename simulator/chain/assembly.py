@@ -8,6 +8,7 @@ import numpy as np
 from simulator.arrays import Array
 from simulator.chain.batch import LANES
 from simulator.chain.counters import COUNTERS
+from simulator.chain.layout import batches_for
 from simulator.chain.led import plan_led
 from simulator.chain.modem import Conditions, Modem
 from simulator.chain.photodiode import plan_photodiode
@@ -67,7 +68,7 @@ class Chain(ABC):
         Labels are drawn, unless labels[batch, subcarrier, lane] has them. Any llr[batch, bit, subcarrier, lane] is
         filled. Kernels do not check bounds, so both arrays are checked here.
         """
-        batches = -(-symbols // LANES)
+        batches = batches_for(symbols)
         for name, array, least in (("labels", labels, (batches,)), ("llr", llr, (batches, self.bits.max()))):
             if not array.size:
                 continue

@@ -91,7 +91,7 @@ def rates_and_errors(signal: Signal, counters: Moments, suffix: str) -> dict[str
 
     symbols = float(counters.sums[c.SYMBOLS])
     points = float(signal.active.sum())
-    bits = float(signal.each(lambda alphabet: alphabet.bits).sum())
+    bits = float(signal.bits.sum())
     ser = error_rate(
         counters.sums[c.SYMBOL_ERRORS], symbols * points, counters.mean(c.SYMBOL_ERRORS, points)[1], counters.units
     )

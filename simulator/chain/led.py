@@ -26,12 +26,11 @@ class LedStage(NamedTuple):
 
 
 def plan_led(led: Led) -> LedStage:
-    dac_step = (led.i_max_ma - led.i_min_ma) / (2**led.dac_bits - 1) if led.dac_bits else 0.0
     curve = np.empty(0) if led.curve is None else np.append(led.curve, led.curve[-1]) - led.resting_light
     return LedStage(
         low=float(led.i_min_ma - led.bias_ma),
         high=float(led.i_max_ma - led.bias_ma),
-        dac_step=dac_step,
+        dac_step=led.dac_step_ma,
         curve=curve.astype(np.float32),
     )
 

@@ -28,7 +28,7 @@ def score_symbols(
     active = signal.active
     scales = signal.scales[signal.active]
     indices, equalised, variance = np.broadcast_arrays(indices, equalised, variance)
-    bits = int(signal.each(lambda alphabet: alphabet.bits).max())
+    bits = int(signal.bits.max())
     all_counters, all_llr = [], []
     step = LANES * max(_CHUNK_VALUES // (LANES * scales.size), 1)
     for first in range(0, len(indices), step):

@@ -108,8 +108,7 @@ class Simulation:
     def _conditions(self, calibration: Calibration, purpose: str, index: int, pilots: int) -> Conditions:
         """What the receiver knows of the link, or has learnt from that many pilot symbols."""
         link = self.link
-        light = max(link.led.resting_light + calibration.light_mean, 0.0)
-        noise = link.thermal_noise + link.adc_noise + link.shot_noise_per_ma * light
+        noise = link.noise_at(link.led.resting_light + calibration.light_mean)
         gain = calibration.gain[:, None]
         known = Conditions(link.spectrum, gain, noise, calibration.light_variance, calibration.light_offset)
         if self._training is None or not pilots:

@@ -33,6 +33,11 @@ class Led:
         return self.curve is None and self.dac_bits is None
 
     @property
+    def dac_step_ma(self) -> float:
+        """The distance between two levels of the DAC, or 0 without one."""
+        return (self.i_max_ma - self.i_min_ma) / (2**self.dac_bits - 1) if self.dac_bits else 0.0
+
+    @property
     def knots_ma(self) -> Array:
         """The currents at which `curve` is given."""
         return np.linspace(self.i_min_ma, self.i_max_ma, CURVE_STEPS + 1)

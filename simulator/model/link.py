@@ -88,6 +88,13 @@ class Link:
         _, step = self.adc
         return (step / self.gain) ** 2 / (12 * self.waveform.oversampling)
 
+    def noise_at(self, light: float) -> float:
+        """Thermal, ADC and shot noise on one subcarrier of a flat channel, in mA² at the LED.
+
+        `light` is the mean light in equivalent mA.
+        """
+        return self.thermal_noise + self.adc_noise + self.shot_noise_per_ma * max(light, 0.0)
+
     @property
     def sampling(self) -> Sampling:
         """A single carrier's band is the whole of it."""

@@ -114,9 +114,8 @@ def _rounding_variance(led: Led, pieces: Pieces, rms_ma: float) -> float:
     """A fine DAC adds white noise of variance step²/12 to the current, and the LED's slope turns that into light."""
     if led.dac_bits is None:
         return 0.0
-    step = (led.i_max_ma - led.i_min_ma) / (2**led.dac_bits - 1)
     shares = np.diff([math.erf(edge / (math.sqrt(2) * rms_ma)) / 2 for edge in pieces.edges])
-    return float(shares @ pieces.slopes**2) * step**2 / 12
+    return float(shares @ pieces.slopes**2) * led.dac_step_ma**2 / 12
 
 
 def led_pieces(led: Led, rms_ma: float, noise: float, level_error: float = 0.0) -> Pieces:

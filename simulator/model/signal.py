@@ -112,6 +112,11 @@ class Signal:
     def entropies(self) -> Array:
         return self.each(lambda alphabet: alphabet.entropy)
 
+    @cached_property
+    def bits(self) -> Array:
+        """The length of each subcarrier's labels; 0 on an idle one."""
+        return self.each(lambda alphabet: alphabet.bits)
+
     def to_arrays(self) -> Arrays:
         return {
             "signal_sizes": np.array([alphabet.size for alphabet in self.alphabets]),

@@ -96,7 +96,7 @@ def _turned(signal: Signal) -> Signal:
     choice = signal.choice.copy()
     rng = np.random.default_rng(0)
     for index, alphabet in enumerate(signal.alphabets):
-        carrying = np.flatnonzero((signal.choice == index) & (signal.amplitude > 0))
+        carrying = np.flatnonzero((signal.choice == index) & signal.active)
         pairs = carrying.size // 2
         improper = abs(alphabet.pseudo_power) > 1e-6 * alphabet.power
         if improper and pairs:

@@ -22,7 +22,7 @@ RATES = {"mi": "bit_rate", "gmi": "gmi_bit_rate"}
 
 def label_bits(signal: Signal) -> float:
     """The mean length of a label on a data subcarrier."""
-    return float(signal.each(lambda alphabet: alphabet.bits).mean())
+    return float(signal.bits.mean())
 
 
 def ngmi(signal: Signal, gmi: float) -> float:

@@ -58,6 +58,6 @@ def plan_alphabets(signal: Signal) -> Alphabets:
         lists.append((first, high_bits, first + (1 << high_bits), low_bits))
         tables.append(entries)
         first += len(entries)
-    of_subcarrier = signal.choice[signal.amplitude > 0].astype(np.uint32)
+    of_subcarrier = signal.choice[signal.active].astype(np.uint32)
     four_by_four = all(each[BITS] == each[IMAGINARY_BITS] == 2 for each in lists)
     return Alphabets(of_subcarrier, np.array(lists, np.int64), np.concatenate(tables, dtype=np.float32), four_by_four)

@@ -44,13 +44,12 @@ def plan_bins(waveform: Waveform, signal: Signal, rms_ma: float) -> Bins:
     dimensions = np.where(2 * index % size == 0, 1, 2)
     group_size = size // len(groups)
 
-    amplitude_ma = signal.each(lambda alphabet: alphabet.uniform_power**0.5, 1)
-    active = amplitude_ma > 0
+    active = signal.active
     places = np.searchsorted(groups[0], waveform.bins[active])
     subcarrier = np.full(groups[0].size, places.size)
     subcarrier[places] = np.arange(places.size)
     carrier = np.zeros(groups[0].size, np.complex64)
-    carrier[places] = (amplitude_ma * waveform.rotation)[active] / rms_ma
+    carrier[places] = (signal.scales * waveform.rotation)[active] / rms_ma
     carrier *= math.sqrt(2 * group_size / waveform.subcarriers)
     return Bins(
         fft=fft,

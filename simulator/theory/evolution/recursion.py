@@ -71,8 +71,7 @@ class Evolution:
 
         weights = self._points[:, 0]
         light = curve(rms * self._points[:, 1])
-        shot_noise = link.shot_noise_per_ma * max(link.led.resting_light + weights @ light, 0)
-        noise = (link.thermal_noise + link.adc_noise + shot_noise) * waveform.oversampling
+        noise = link.noise_at(link.led.resting_light + weights @ light) * waveform.oversampling
         noise = max(noise, guards.LEAST_NOISE * (weights @ light**2), 1e-30 * variance)
         noises = noise / np.maximum(abs(link.spectrum[: dimensions.size]) ** 2, 1e-30) + curve.misfit
         noises += np.maximum(leakage(link), 0) * (weights @ (light - weights @ light) ** 2)

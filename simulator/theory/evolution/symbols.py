@@ -44,9 +44,7 @@ class SymbolErrors:
     """The MMSE of each data subcarrier of a signal, over its own power."""
 
     def __init__(self, signal: Signal) -> None:
-        members = [
-            np.flatnonzero((signal.choice == index) & (signal.amplitude > 0)) for index in range(len(signal.alphabets))
-        ]
+        members = [np.flatnonzero((signal.choice == index) & signal.active) for index in range(len(signal.alphabets))]
         self._groups = [
             (carrying, _ErrorCurve(alphabet))
             for carrying, alphabet in zip(members, signal.alphabets, strict=True)

@@ -35,7 +35,6 @@ from simulator.theory.other_schemes.led import (
     beyond_the_model,
     emission,
     in_band_share,
-    receiver_noise,
     undithered_adc_share,
 )
 from simulator.theory.rates import predict_rates
@@ -102,7 +101,7 @@ class _Receiver:
         self.layer_of = layer_of
         # From mA² on a bin to units of the symbols' power.
         scale = 4 / (max(gain**2, 1e-60) * float(signal.powers.mean()))
-        bin_noise = receiver_noise(link, emitted.outcome.light)
+        bin_noise = link.noise_at(emitted.outcome.light)
         self.noise = scale * bin_noise / np.maximum(abs(link.response) ** 2, 1e-30) + 1 / MAX_SNDR
         self.undithered = undithered_adc_share(link, bin_noise)
         self.leak = scale * emitted.light_variance * leakage(link)[self.waveform.bins]

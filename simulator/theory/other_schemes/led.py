@@ -83,11 +83,6 @@ def emission(
     return Emission(outcome, sigma, values)
 
 
-def receiver_noise(link: Link, light: float) -> float:
-    """Thermal, ADC and shot noise on one bin of a flat channel, in mA² at the LED."""
-    return link.thermal_noise + link.adc_noise + link.shot_noise_per_ma * max(light, 0)
-
-
 def in_band_share(link: Link) -> float:
     """The share of the distortion that falls in the band. It lies between 1/L and 1, and the middle is taken."""
     return (1 + 1 / link.waveform.oversampling) / 2

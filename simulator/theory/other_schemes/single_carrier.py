@@ -37,7 +37,6 @@ from simulator.theory.other_schemes.led import (
     beyond_the_model,
     emission,
     in_band_share,
-    receiver_noise,
     undithered_adc_share,
 )
 from simulator.theory.other_schemes.levels import Arrivals, Levels, mismatched_errors, mismatched_rates
@@ -77,7 +76,7 @@ class Impairments(NamedTuple):
 def _impairments(link: Link, frequencies: Array, power: float, emitted: Emission) -> Impairments:
     """The equaliser is the simulated one: it takes all light for signal, and weighs that against the noise."""
     waveform = link.waveform
-    noise = receiver_noise(link, emitted.outcome.light)
+    noise = link.noise_at(emitted.outcome.light)
     strength = abs(link.spectrum[frequencies]) ** 2
     regulariser = noise * waveform.occupancy / (emitted.light_variance + 1e-300) + 1e-30
     biased_gains = strength / (strength + regulariser)
@@ -110,7 +109,7 @@ def _isi_kurtosis(alphabet: Constellation, impairments: Impairments) -> float:
 def _other_errors(link: Link, signal: Signal, emitted: Emission, impairments: Impairments, exact_levels: bool) -> float:
     """The relative error of the SNDR from what is neither distortion nor the ISI's kurtosis."""
     total = impairments.total
-    noise = receiver_noise(link, emitted.outcome.light) + 1e-300
+    noise = link.noise_at(emitted.outcome.light) + 1e-300
     noise_share = impairments.noise / total
     error = impairments.leak / total + noise_share * undithered_adc_share(link, noise)
     if not (exact_levels and link.is_flat):  # shot noise follows the light of the very symbol that it falls on
@@ -145,7 +144,7 @@ def _threshold_doubt(link: Link, levels: Levels, emitted: Emission) -> float:
 
 def _failed_assumption(link: Link, signal: Signal, emitted: Emission, impairments: Impairments) -> str:
     noise_share = impairments.noise / impairments.total
-    noise = receiver_noise(link, emitted.outcome.light) + 1e-300
+    noise = link.noise_at(emitted.outcome.light) + 1e-300
     if impairments.leak > MOST_INTERFERENCE * impairments.total:
         return OUTLASTS_PREFIX
     if noise_share * undithered_adc_share(link, noise) > _MOST_UNDITHERED_SHARE:
