@@ -30,6 +30,8 @@ class Link:
         return self if bias_ma == self.led.bias_ma else replace(self, led=replace(self.led, bias_ma=bias_ma))
 
     def with_noise_psd(self, noise_psd: float) -> "Link":
+        if noise_psd == self.receiver.noise_psd:
+            return self
         return replace(self, receiver=replace(self.receiver, noise_psd=noise_psd))
 
     @cached_property

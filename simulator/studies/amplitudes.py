@@ -10,10 +10,10 @@ from simulator.coding.ldpc import LdpcCode
 from simulator.coding.pas import PasFraming
 from simulator.errors import InputError
 from simulator.model.constellation import Constellation
+from simulator.model.goal import Goal
 from simulator.model.link import Link
 from simulator.shaping.boltzmann import boltzmann, parameter_for_entropy
 from simulator.shaping.exponential_family import amplitude_indices, axes_of
-from simulator.shaping.goal import Goal
 from simulator.shaping.optimise import optimise
 from simulator.studies.signals import model_of
 from simulator.studies.study import Study

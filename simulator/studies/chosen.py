@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simulator.arrays import Values
+from simulator.arrays import Arrays, Values
 from simulator.model.constellation import Constellation
 from simulator.model.link import Link
 from simulator.model.signal import Signal
@@ -17,6 +17,16 @@ class Chosen(NamedTuple):
     signal: Signal
     values: Values  # what the optimiser reports
     net_rate: float | None = None  # bit per data subcarrier after the code and the matcher, if there are any
+
+
+def link_state(link: Link) -> Arrays:
+    """What preparing a point may have changed in its link: the bias and the noise."""
+    return {"bias_ma": np.array(link.led.bias_ma), "noise_psd": np.array(link.receiver.noise_psd)}
+
+
+def restored_link(study: Study, state: Arrays) -> Link:
+    """The study's link, with the values of a `link_state`."""
+    return study.link.with_bias(float(state["bias_ma"])).with_noise_psd(float(state["noise_psd"]))
 
 
 def describe_constellation(alphabet: Constellation) -> Values:

@@ -19,7 +19,7 @@ from simulator.studies.amplitudes import amplitude_pmf, entropy_for, pas_framing
 from simulator.studies.chosen import Chosen
 from simulator.studies.coded_blocks import CodedSampler, CodedTally, frame_estimates, unit_symbols
 from simulator.studies.codes import check_pas, code_notes, code_of, decoding_of
-from simulator.studies.conventions import noise_axis, settle
+from simulator.studies.conventions import settle
 from simulator.studies.link import SimulatedLink
 from simulator.studies.signals import searches_by_simulation, shape_for
 from simulator.studies.study import Sampler
@@ -55,7 +55,7 @@ class Coded(SimulatedLink):
 
     def notes(self) -> list[str]:
         notes = super().notes() + code_notes(self.point, self.code)
-        if self.settings.drive.ebn0_db is not None and not noise_axis(self.settings) and not self.goal.free_scale:
+        if self.settings.drive.ebn0_db is not None and not self.settings.noise.axis and not self.goal.free_scale:
             notes.append(
                 "drive.ebn0_db counts the energy for each code bit; the result's ebn0_db is per information bit, as in "
                 "published curves, and noise.ebn0_db sets that"

@@ -11,11 +11,11 @@ from simulator.coding.pas import check_pairing
 from simulator.coding.wifi import LENGTHS, RATES, wifi_code
 from simulator.errors import InputError
 from simulator.model.constellation import Constellation
+from simulator.model.goal import Goal
 from simulator.settings.inputs import Data
 from simulator.settings.point import Point
 from simulator.settings.sections.coding import CodingKeys
 from simulator.shaping.exponential_family import axes_of
-from simulator.shaping.goal import Goal
 from simulator.studies.amplitudes import amplitude_pmf
 
 

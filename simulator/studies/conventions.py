@@ -34,11 +34,6 @@ _MOST_ROUNDS = 12
 _SETTLED = 2e-3  # a relative change of noise or bias that no longer moves an optimum
 
 
-def noise_axis(settings: Settings) -> str | None:
-    """The key of the table `noise` that is set."""
-    return next((name for name in _AXES if getattr(settings.noise, name) is not None), None)
-
-
 def check_conventions(settings: Settings, goal: Goal) -> None:
     bias_follows = settings.led.bias_db is not None
     if bias_follows and (goal.free or goal.limits_light):
@@ -46,7 +41,7 @@ def check_conventions(settings: Settings, goal: Goal) -> None:
             "led.bias_db ties the bias to the drive, so an optimiser cannot move either by itself; give led.bias_ma, "
             "or remove shaping.free and the limit on the light"
         )
-    if settings.study == "convergence" and (bias_follows or noise_axis(settings)):
+    if settings.study == "convergence" and (bias_follows or settings.noise.axis):
         raise InputError("the study convergence needs a fixed link, so it takes neither led.bias_db nor a noise key")
 
 
@@ -59,7 +54,7 @@ def _powers(study: Study, link: Link, signal: Signal) -> Powers:
     scheme = link.waveform.scheme
     power = float(signal.powers.mean())
     variance = power * link.waveform.occupancy
-    sets_link = noise_axis(study.settings) is not None or study.settings.led.bias_db is not None
+    sets_link = study.settings.noise.axis is not None or study.settings.led.bias_db is not None
     is_skewed = sets_link and signal.mean_share > _MEAN_SHARE
     if scheme.linear and scheme.multicarrier and not study.plugins and not is_skewed:
         return Powers(variance, *current_moments(link, power))
@@ -95,7 +90,7 @@ def _with_bias(study: Study, chosen: Chosen) -> Link:
 
 def _with_noise(study: Study, chosen: Chosen) -> Link:
     link = chosen.link
-    axis = noise_axis(study.settings)
+    axis = study.settings.noise.axis
     if axis is None:
         return link
     energy = _energies_per_bit(study, chosen, _powers(study, link, chosen.signal))[axis]
@@ -114,7 +109,7 @@ def settle(study: Study, pick: Callable[[Link], Chosen], depends_on_link: bool) 
     Both follow from the signal. If that in turn `depends_on_link`, it is picked again until they stand still. The link
     that is returned meets the keys exactly, whether they did or not.
     """
-    if noise_axis(study.settings) is None and study.settings.led.bias_db is None:
+    if study.settings.noise.axis is None and study.settings.led.bias_db is None:
         return pick(study.link)
 
     def fitted(chosen: Chosen) -> Chosen:

@@ -1,7 +1,5 @@
 """The study `link`: the prediction, and the waveform that checks it."""
 
-import numpy as np
-
 from simulator.arrays import Arrays, Values
 from simulator.chain import counters
 from simulator.chain.batch import LANES
@@ -13,7 +11,7 @@ from simulator.model.signal import Signal
 from simulator.settings.point import Point
 from simulator.studies.capacity import RATES, Capacity, label_bits, ngmi
 from simulator.studies.caveats import interval_caveats
-from simulator.studies.chosen import Chosen
+from simulator.studies.chosen import Chosen, link_state, restored_link
 from simulator.studies.notes import rounding_notes
 from simulator.studies.plugins import recorded_values
 from simulator.studies.study import Sampler
@@ -40,13 +38,10 @@ class SimulatedLink(Capacity):
         """The state that the blocks start from: the signal, the link's bias and noise, and the calibration."""
         link = chosen.link
         calibration = self.simulation(link, chosen.signal).calibrate()
-        settled = {"bias_ma": np.array(link.led.bias_ma), "noise_psd": np.array(link.receiver.noise_psd)}
-        return chosen.signal.to_arrays() | calibration.to_arrays() | settled
+        return chosen.signal.to_arrays() | calibration.to_arrays() | link_state(link)
 
     def restore(self, state: Arrays) -> tuple[Link, Signal, Calibration]:
-        link = self.link.with_bias(float(state["bias_ma"]))
-        if state["noise_psd"] != link.receiver.noise_psd:
-            link = link.with_noise_psd(float(state["noise_psd"]))
+        link = restored_link(self, state)
         return link, Signal.from_arrays(state), self.receiver.calibration_type.from_arrays(state)
 
     def prepare(self) -> tuple[Values, Arrays]:

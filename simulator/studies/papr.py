@@ -16,7 +16,7 @@ from simulator.limits import MAX_TILT_TABLE
 from simulator.model.link import Link
 from simulator.model.signal import Signal
 from simulator.settings.point import Point
-from simulator.studies.chosen import describe
+from simulator.studies.chosen import describe, link_state, restored_link
 from simulator.studies.conventions import settle
 from simulator.studies.notes import search_notes, size_notes
 from simulator.studies.plugins import plugin_predictions, recorded_values, side_information
@@ -93,9 +93,8 @@ class Papr(Study):
             ratio, stderr = self._peaks(link, signal).measure_power_ratio()
             if not ratio > 0:
                 raise InputError("the waveform is 0 throughout, so it has no PAPR")
-        measured = {"power_ratio": ratio, "power_error_db": 10 * math.log10(1 + stderr / ratio)}
-        settled = {"bias_ma": link.led.bias_ma, "noise_psd": link.receiver.noise_psd}
-        return values, signal.to_arrays() | {name: np.array(value) for name, value in (measured | settled).items()}
+        measured = {"power_ratio": np.array(ratio), "power_error_db": np.array(10 * math.log10(1 + stderr / ratio))}
+        return values, signal.to_arrays() | measured | link_state(link)
 
     def sampler(self, state: Arrays) -> Sampler:
         signal = Signal.from_arrays(state)
@@ -103,7 +102,7 @@ class Papr(Study):
         if self.settings.papr.importance_sampling:
             simulation = TailSimulation(self.link.waveform, signal, self.thresholds, self.point.key)
         else:
-            link = self.link.with_bias(float(state["bias_ma"])).with_noise_psd(float(state["noise_psd"]))
+            link = restored_link(self, state)
             simulation = self._peaks(link, signal, float(state["power_ratio"]))
         return lambda index, symbols: simulation.block(index, index * self.block_symbols, symbols).to_arrays()
 

@@ -161,10 +161,7 @@ class ChannelKeys(Section):
         ),
         (
             ("channel.ambient_mw",),
-            Need(
-                "where a key of the table noise sets the noise",
-                lambda keys: not keys.noise.model_dump(exclude_none=True),
-            ),
+            Need("where a key of the table noise sets the noise", lambda keys: keys.noise.axis is None),
         ),
     )
 

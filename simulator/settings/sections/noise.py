@@ -13,3 +13,8 @@ class NoiseKeys(Section):
     optical_ebn0_db: float | None = key(None, "The same with the square of the LED's mean current", 10, ge=-100, le=150)
 
     RIVALS = (("noise.ebn0_db", "noise.electrical_ebn0_db", "noise.optical_ebn0_db"),)
+
+    @property
+    def axis(self) -> str | None:
+        """The key that is set, without the table's name."""
+        return next((name for name, value in vars(self).items() if value is not None), None)

@@ -2,6 +2,7 @@
 
 from typing import Annotated, Literal
 
+from simulator.model.receiver import Receiver
 from simulator.settings.fields import ANY_CASE, Section, Whole, key
 from simulator.settings.needs import one_of
 
@@ -16,14 +17,22 @@ class ReceiverKeys(Section):
     adc_bits: Whole | None = key(None, "The ADC's resolution", 8, ge=1, le=24)
     training_symbols: Whole = key(0, "OFDM symbols that train the equaliser; 0 for a known channel", ge=0, le=1024)
     method: Annotated[Method, ANY_CASE] = key(
-        "linear", '"linear" takes clipping for noise, "ep" undoes it, and "turbo" does so with the decoder\'s help'
+        Receiver.method,
+        '"linear" takes clipping for noise, "ep" undoes it, and "turbo" does so with the decoder\'s help',
     )
-    rounds: Whole = key(20, 'The most rounds of "ep" or "turbo"', ge=1, le=1000)
-    damping: float = key(0.8, "The weight of a round's new message against the last one; 1 for none", gt=0, le=1)
+    rounds: Whole = key(Receiver.rounds, 'The most rounds of "ep" or "turbo"', ge=1, le=1000)
+    damping: float = key(
+        Receiver.damping, "The weight of a round's new message against the last one; 1 for none", gt=0, le=1
+    )
     level_error: float = key(
-        0.0, "How much too far from the bias the receiver takes the clipping levels to be, as a share", ge=-0.5, le=0.5
+        Receiver.level_error,
+        "How much too far from the bias the receiver takes the clipping levels to be, as a share",
+        ge=-0.5,
+        le=0.5,
     )
-    decoder_iterations: Whole = key(3, 'The decoder\'s iterations in each round of "turbo"', ge=1, le=1000)
+    decoder_iterations: Whole = key(
+        Receiver.decoder_iterations, 'The decoder\'s iterations in each round of "turbo"', ge=1, le=1000
+    )
 
     NEEDS = (
         (("receiver.decoder_iterations",), one_of("receiver.method", "turbo")),

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-import simulator.plugins
 from simulator.arrays import Arrays
 from simulator.errors import InputError
 from simulator.model.plugin import STAGE_METHODS, Plugin
 from simulator.model.scheme import Scheme
+from simulator.plugins import BUNDLED
 from simulator.settings.code_keys import SCHEME_KEY, PluginTable, Recorded, is_own_code
 from simulator.settings.spelling import suggestion
 from simulator.settings.usercode import contract
@@ -24,12 +24,12 @@ _SIGNATURES: dict[type, contract.Signatures] = {
 
 
 def _bundled_reference(name: str) -> str:
-    known: dict[str, str] = getattr(simulator.plugins, "BUNDLED", {})
     if name.lower().endswith(".py"):
         raise InputError(f'name the class too, as in "{name}:MyIdea"')
-    if (reference := known.get(name.strip().lower())) is None:
-        raise InputError(f"expected FILE.py:CLASS, MODULE:CLASS or one of {', '.join(known)}{suggestion(name, known)}")
-    return reference if reference.startswith("simulator.") else f"simulator.plugins.{reference}"
+    if (reference := BUNDLED.get(name.strip().lower())) is None:
+        advice = suggestion(name, BUNDLED)
+        raise InputError(f"expected FILE.py:CLASS, MODULE:CLASS or one of {', '.join(BUNDLED)}{advice}")
+    return reference
 
 
 def _fresh_copy(value: Any) -> Any:
