@@ -82,6 +82,9 @@ class Scheme:
     linear = False
     """Whether `modulate` is known to be linear, so that the waveform's power follows from the symbols'."""
 
+    plain_ofdm = False
+    """Whether the waveform is one inverse FFT of the data symbols, as the receiver `ep` needs. It is not inherited."""
+
     key = ""
     """Its name in `waveform.scheme`, if it is built in."""
 

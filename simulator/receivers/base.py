@@ -38,6 +38,9 @@ class ReceiverMethod:
     calibration_type: type[Calibration] = Calibration
     """What its simulation's `calibrate` returns."""
 
+    is_linear = True
+    """Whether the optimisers' model describes it, so that their bound and their comparisons hold."""
+
     def check(self, link: Link, study: str, goal: Goal, plugins: Sequence[PluginUse]) -> None:
         """Raise InputError, with the reason, for what this receiver cannot do."""
 

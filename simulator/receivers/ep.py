@@ -18,8 +18,8 @@ from simulator.theory.evolution.prediction import predict_ep
 
 
 def _is_plain_ofdm(scheme: Scheme) -> bool:
-    """A user's scheme may inherit a built-in one's key, so the class itself must define it."""
-    return vars(type(scheme)).get("key") in ("dco", "aco")
+    """A subclass may change what it inherits, so the class itself must say so."""
+    return bool(vars(type(scheme)).get("plain_ofdm"))
 
 
 def _only_for_linear(goal: Goal) -> str:
@@ -33,6 +33,7 @@ def _only_for_linear(goal: Goal) -> str:
 
 class Ep(ReceiverMethod):
     calibration_type = EpCalibration
+    is_linear = False
 
     own_stages: tuple[str, ...] = ("symbols", "waveform", "equalised")
     """The stages that the receiver must know, or replaces, so that no plug-in may change them."""

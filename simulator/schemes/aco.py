@@ -17,6 +17,7 @@ class Aco(Dco):
     key = "aco"
     unipolar = True
     antisymmetric = True
+    plain_ofdm = True
 
     def bins(self, subcarriers: int) -> Array:
         return np.arange(1, subcarriers // 2, 2)

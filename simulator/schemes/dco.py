@@ -18,6 +18,7 @@ from simulator.theory.prediction import predict, signal_model
 class Dco(Scheme):
     key = "dco"
     linear = True
+    plain_ofdm = True
 
     def modem(self, waveform: Waveform, signal: Signal) -> Modem:
         return OfdmModem(waveform, signal.scales)

@@ -98,9 +98,7 @@ class Coded(SimulatedLink):
             "net_rate": max(net_rate - self.side_rate, 0.0),
             "net_bit_rate": self.bit_rate(net_rate),
         }
-        is_modelled = self.link.receiver.method == "linear" and not searches_by_simulation(
-            self.link, goal, self.plugins
-        )
+        is_modelled = self.receiver.is_linear and not searches_by_simulation(self.link, goal, self.plugins)
         if self.shaped and goal.searches and is_modelled:
             values["product_cost"] = product_cost(self, goal, chosen.link)
         frame_bits = np.array([self.code.sent_length, self.code.dimension, framing.data_bits])

@@ -133,7 +133,7 @@ def shape_for(study: Study, goal: Goal, link: Link) -> Chosen:
         best = best_signal(study.settings, link, alphabet, goal, study.plugins)
         link, alphabet = best.link, best.constellation
         if goal.method == "optimal":
-            is_covered = link.receiver.method == "linear" and not study.plugins
+            is_covered = study.receiver.is_linear and not study.plugins
             values = {"mi_upper_bound": best.upper_bound if is_covered else math.nan}
         elif best.history.size:
             values = {"history": best.history, "iterations": best.history.size - 1}
