@@ -8,7 +8,7 @@ import numpy as np
 from simulator.chain.batch import LANES
 from simulator.chain.led import clip, plan_led
 from simulator.chain.random import stream
-from simulator.chain.staged import StagedTransmitter
+from simulator.chain.staged_transmitter import StagedTransmitter
 from simulator.chain.transmitter import plan_transmitter
 from simulator.model.link import Link
 from simulator.model.plugin import PluginUse

@@ -15,7 +15,7 @@ from simulator.chain.papr.ranking import Ranking, add_to_histogram, exceeding, p
 from simulator.chain.random import fill_words, stream
 from simulator.chain.scoring import NO_LABELS
 from simulator.chain.source import alias_tables, draw, look_up_points, resolve
-from simulator.chain.staged import StagedTransmitter
+from simulator.chain.staged_transmitter import StagedTransmitter
 from simulator.chain.transmitter import Transmitter, plan_transmitter
 from simulator.model.link import Link
 from simulator.model.plugin import PluginUse
