@@ -1,6 +1,6 @@
 """The LED's bandwidth and the optical channel, as one FIR filter. Its float64 twin is `reference.chain.photocurrent`.
 
-The taps sum to 1, so the output is the photocurrent over ρ: it stays in equivalent mA, less its value at the bias.
+The taps are relative to ρ, so the output is the photocurrent over ρ, in equivalent mA less its value at the bias.
 Each lane is a stream in time. The filter's delay line holds, row by row,
 
     [ the end of earlier symbols | prefix | body ]

@@ -37,7 +37,7 @@ _LANE_NUMBERS = np.arange(LANES, dtype=np.float32)
 
 @inline
 def _sum_distortion(
-    led: LedStage, samples: Array, light: Array, line: Array, odd: bool, counters: Array, is_clipper: bool
+    led: LedStage, samples: Array, light: Array, line: Array, odd: bool, counters: Array, is_clipper: np.bool_
 ) -> None:
     """Sum a symbol's samples[sample, lane] and its light. `line` holds the offset and the slope.
 

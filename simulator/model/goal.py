@@ -24,7 +24,7 @@ _POSITIVE = ("power_budget", "optical_cap_mw", "optical_target_mw", "step")
 
 @dataclass(frozen=True)
 class Goal:
-    """The `shaping` keys of a scenario, under their names there; docs/scenarios.md describes each."""
+    """The `shaping` keys of a scenario, under their names there; docs/keys.md describes each."""
 
     method: Method = "optimal"
     objective: RateName = "mi"
