@@ -12,11 +12,11 @@ from simulator.theory.quadrature import Quadrature
 from simulator.theory.separable import SeparableQuadrature
 
 
-def mean_rate(shaped: Constellation, sndr: Array, objective: str, width_db: float = RESULT_BAND_DB) -> float:
-    """The rate in bit, averaged over subcarriers with these SNDRs, in bands that are `width_db` wide."""
+def mean_rate(shaped: Constellation, sndr: Array, objective: str) -> float:
+    """The rate in bit, averaged over subcarriers with these SNDRs, in the bands that a result uses."""
     if sndr.size == 1:
         return float(rates(shaped, sndr, objective)[0])
-    band_of, averaging = bands(sndr, width_db)
+    band_of, averaging = bands(sndr, RESULT_BAND_DB)
     return float(rates(shaped, sndr @ averaging, objective)[band_of].mean())
 
 

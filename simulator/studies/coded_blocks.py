@@ -75,6 +75,18 @@ class CodedTally(LinkTally):
         return widest._replace(stderr=max(rate.stderr for rate in rates))
 
 
+def frame_counters(counts: Arrays) -> Array:
+    """[counter, frame], from the counts of `Framing.receive`."""
+    by_frame = np.empty((ITERATIONS + 1, counts["iterations"].size))
+    by_frame[FRAMES] = 1
+    by_frame[FRAME_ERRORS] = (counts["decoded_errors"] > 0) | (counts["data_errors"] > 0)
+    by_frame[RAW_ERRORS] = counts["raw_errors"]
+    by_frame[DECODED_ERRORS] = counts["decoded_errors"]
+    by_frame[DATA_ERRORS] = counts["data_errors"]
+    by_frame[ITERATIONS] = counts["iterations"]
+    return by_frame
+
+
 @functools.lru_cache(maxsize=8)
 def _placement(symbols: int, subcarriers: int, depth: int, bits: int, used: int) -> Placement:
     rows, columns = interleave(symbols, subcarriers, depth)
@@ -105,15 +117,8 @@ class CodedSampler:
 
     def _counters(self, counts: Arrays) -> tuple[Moments, Moments]:
         """By frame and by unit. A frame belongs to the unit that its middle lies in."""
-        frames = counts["iterations"].size
-        by_frame = np.empty((6, frames))
-        by_frame[FRAMES] = 1
-        by_frame[FRAME_ERRORS] = (counts["decoded_errors"] > 0) | (counts["data_errors"] > 0)
-        by_frame[RAW_ERRORS] = counts["raw_errors"]
-        by_frame[DECODED_ERRORS] = counts["decoded_errors"]
-        by_frame[DATA_ERRORS] = counts["data_errors"]
-        by_frame[ITERATIONS] = counts["iterations"]
-        middles = (np.arange(frames) + 0.5) * self.framing.symbols_per_frame
+        by_frame = frame_counters(counts)
+        middles = (np.arange(by_frame.shape[1]) + 0.5) * self.framing.symbols_per_frame
         unit_of = (middles / (self.unit_symbols * self.simulation.signal.choice.size)).astype(np.int64)
         by_unit = np.array([np.bincount(unit_of, row) for row in by_frame], float)
         return Moments.of(by_frame), Moments.of(by_unit)
