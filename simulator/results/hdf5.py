@@ -85,7 +85,7 @@ def _opened(path: Path) -> Iterator[h5py.File]:
                 raise InputError(f"{path}: an HDF5 file, but not a result of pcs-ofdm")
             if (version := int(file.attrs["format_version"])) > FORMAT_VERSION:
                 raise InputError(
-                    f"{path}: format version {version} needs a newer pcs-ofdm, which reads {FORMAT_VERSION}"
+                    f"{path}: format version {version} needs a newer pcs-ofdm; this one reads {FORMAT_VERSION}"
                 )
             yield file
     except InputError:
