@@ -3,7 +3,7 @@
 import math
 
 from simulator.settings.scenario import Scenario
-from simulator.settings.study_keys import ignored_axes, sees_the_link, sets_noise
+from simulator.settings.study_keys import ignored_axes, sees_the_link
 from simulator.studies.study import Study
 
 _SAME_SNR = 1e-6  # relative
@@ -14,18 +14,13 @@ def _holder_of_snr(study: Study) -> tuple[str, float] | None:
     settings = study.settings
     if not sees_the_link(settings):
         return None
-    if name := sets_noise(settings):
-        return name, getattr(settings.noise, name.removeprefix("noise."))
+    if axis := settings.noise.axis:
+        return f"noise.{axis}", getattr(settings.noise, axis)
     if settings.drive.esn0_db is not None:
         return "drive.esn0_db", settings.drive.esn0_db
     if settings.drive.ebn0_db is not None:
         return "drive.ebn0_db", settings.drive.ebn0_db
     return None
-
-
-def _noise_at_led(study: Study) -> float:
-    """BN0/ρ² in mA², with the N0 of the receiver's keys: all that the link's budget comes down to."""
-    return study.link.thermal_noise
 
 
 def _cancelled(axis: str, holder: str) -> str:
@@ -58,7 +53,7 @@ class SweepNotes:
         self._merge(self._idle, study.point.idle)
         self._merge(self._idle_axes, ignored_axes(study.settings, self._axes))
         if self._suspects and (holder := _holder_of_snr(study)):
-            noise = _noise_at_led(study)
+            noise = study.link.thermal_noise  # all that the link's budget comes down to
             for number in self._suspects:
                 line = (number, holder, index[:number], index[number + 1 :])  # the points that differ in this axis only
                 if not math.isclose(noise, self._first_on_line.setdefault(line, noise), rel_tol=_SAME_SNR):

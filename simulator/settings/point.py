@@ -126,11 +126,8 @@ def make_point(flat: Flat, inputs: Inputs) -> Point:
     warnings = {name: idle.get(name) or ignored.get(name, "") for name in idle | ignored if flat.get(name) is not None}
 
     seed_from = None
-    if (
-        settings.study == "papr"
-        and not sees_the_link(settings)
-        and (unseen := [name for name in ignored if ignored[name]])
-    ):
+    unseen = [name for name, why in ignored.items() if why]
+    if unseen and settings.study == "papr" and not sees_the_link(settings):
         # New noise at each value of such a key would look like an effect.
         seed_from = make_point(flat | dict.fromkeys(unseen), inputs).key
     return Point(settings, data, warnings, code, tuple(defaults), seed_from)

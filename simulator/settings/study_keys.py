@@ -32,18 +32,13 @@ def sees_the_link(settings: Settings) -> bool:
     return settings.study != "projection"
 
 
-def sets_noise(settings: Settings) -> str | None:
-    """The key of the table `noise` that is set, if one is."""
-    return next((f"noise.{name}" for name, value in vars(settings.noise).items() if value is not None), None)
-
-
 def is_simulated(settings: Settings) -> bool:
     return settings.study not in ("capacity", "convergence", "projection")
 
 
 def _noise_psd_matters(settings: Settings) -> bool:
     """A drive in dB is still counted from it."""
-    return not sets_noise(settings) or settings.drive.rms_ma is None
+    return settings.noise.axis is None or settings.drive.rms_ma is None
 
 
 def _draws_numbers(settings: Settings) -> bool:

@@ -5,7 +5,6 @@ import numpy as np
 from simulator.model.link import Link
 from simulator.settings.keys import KEYS
 from simulator.settings.point import Point
-from simulator.settings.study_keys import sets_noise
 from simulator.studies.channel_notes import channel_notes
 
 _MOST_W_PER_A = 2.76  # hc/(qλ) at 450 nm: every electron gives one blue photon, and all electrical power becomes light
@@ -125,11 +124,11 @@ def _too_much_photocurrent(point: Point) -> str | None:
 def _noise_that_moves_the_drive(point: Point) -> str | None:
     settings = point.settings
     name = "receiver.noise_psd_ma2_per_hz"
-    axis = sets_noise(settings)
+    axis = settings.noise.axis
     if not axis or settings.drive.rms_ma is not None or settings.receiver.noise_psd_ma2_per_hz == KEYS[name].default:
         return None
     return (
-        f"{axis} sets the noise, so {name} only moves the drive, which is counted from it in dB; "
+        f"noise.{axis} sets the noise, so {name} only moves the drive, which is counted from it in dB; "
         "remove it, and set the drive with drive.rms_ma"
     )
 
