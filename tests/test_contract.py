@@ -45,8 +45,10 @@ def alphabet_for(link, **drive):
 @each_variant
 def test_a_clean_link_carries_its_entropy(variant):
     clean = {"drive.rms_ma": 40, "receiver.noise_psd_ma2_per_hz": 1e-21}
+    if variant.get("plugins.it.use") == "clip-filter":  # it distorts on purpose, unless it clips next to nothing
+        clean["plugins.it.ratio_db"] = 12
     result = run(variant | SHORT | clean | {"sweep.case": LINKS})
-    assert (result["ber"] < 1e-4).all()  # not 0, since clipping and filtering distorts on purpose
+    assert not result["bit_errors"].any()
     np.testing.assert_allclose(result["gmi_simulated"], result["entropy"], atol=1e-3)
 
 
