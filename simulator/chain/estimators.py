@@ -82,7 +82,7 @@ def error_vector_magnitude(counters: Moments) -> Estimate:
 
 def rates_and_errors(signal: Signal, counters: Moments, suffix: str) -> dict[str, float]:
     """MI, GMI and EVM, whose names get the suffix, and SER and BER."""
-    entropy = float(signal.entropies.mean())
+    entropy = signal.mean_entropy
     measured = {"evm": error_vector_magnitude(counters)}
     for name, counter in (("mi", c.EQUIVOCATION), ("gmi", c.BIT_EQUIVOCATION)):
         equivocation, stderr = counters.mean(counter, signal.choice.size)

@@ -188,7 +188,7 @@ class Simulation:
             light_offset=0.0,
             light_slope=0.0,
             light_mean=0.0,
-            light_variance=float(self.signal.powers.mean()) * link.waveform.occupancy,
+            light_variance=self.signal.mean_power * link.waveform.occupancy,
         )
         calibration = self._with_gain(calibration, 0, symbols)
         if modem.adapts:

@@ -28,10 +28,12 @@ class Signal:
 
     @cached_property
     def is_flat(self) -> bool:
-        return len(self.alphabets) == 1 and bool((self.amplitude == 1).all())
+        return len(self.alphabets) == 1 and not np.count_nonzero(self.amplitude - 1)
 
     def each(self, measure: Callable[[Constellation], complex], degree: int = 0) -> Array:
         """A property of the constellation on each subcarrier, given the power of the amplitude that it scales with."""
+        if self.is_flat:
+            return np.full(self.choice.size, measure(self.alphabets[0]) + 0.0)
         values = np.array([measure(alphabet) for alphabet in self.alphabets])[self.choice]
         return np.where(self.active, values * self.amplitude**degree, 0)
 
@@ -86,6 +88,21 @@ class Signal:
     def powers(self) -> Array:
         """E|X|² of each subcarrier, in mA²."""
         return self.each(lambda alphabet: alphabet.power, 2)
+
+    @cached_property
+    def mean_power(self) -> float:
+        """E|X|² of a data subcarrier, the idle ones counted, in mA²."""
+        return self.alphabets[0].power if self.is_flat else float(self.powers.mean())
+
+    @cached_property
+    def mean_entropy(self) -> float:
+        """In bit a data subcarrier, the idle ones counted."""
+        return self.alphabets[0].entropy if self.is_flat else float(self.entropies.mean())
+
+    @cached_property
+    def mean_label_bits(self) -> float:
+        """The length of a label on a data subcarrier, the idle ones counted."""
+        return float(self.alphabets[0].bits if self.is_flat else self.each(lambda alphabet: alphabet.bits).mean())
 
     @cached_property
     def effective_subcarriers(self) -> float:

@@ -27,7 +27,7 @@ def label_bits(signal: Signal) -> float:
 
 def ngmi(signal: Signal, gmi: float) -> float:
     """NGMI = 1 − (H − GMI)/m, for labels of m bits."""
-    return 1 - (float(signal.entropies.mean()) - gmi) / label_bits(signal)
+    return 1 - (signal.mean_entropy - gmi) / label_bits(signal)
 
 
 class Capacity(Study):

@@ -37,9 +37,9 @@ def describe_constellation(alphabet: Constellation) -> Values:
 def describe(study: Study, chosen: Chosen) -> Values:
     """The signal as quantities. A loaded one has a row of points for each subcarrier."""
     link, signal = chosen.link, chosen.signal
-    power = float(signal.powers.mean())
+    power = signal.mean_power
     values = chosen.values | {
-        "entropy": signal.entropies.mean(),
+        "entropy": signal.mean_entropy,
         "bias_ma": link.led.bias_ma,
         "rms_ma": math.sqrt(power * link.waveform.occupancy),
         "power_nominal": study.constellation.uniform_power,

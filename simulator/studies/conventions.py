@@ -52,7 +52,7 @@ def _decibels(ratio: float) -> float:
 def _powers(study: Study, link: Link, signal: Signal) -> Powers:
     """By formula where the waveform is Gaussian, and else by measurement."""
     scheme = link.waveform.scheme
-    power = float(signal.powers.mean())
+    power = signal.mean_power
     variance = power * link.waveform.occupancy
     sets_link = study.settings.noise.axis is not None or study.settings.led.bias_db is not None
     is_skewed = sets_link and signal.mean_share > _MEAN_SHARE
@@ -66,7 +66,7 @@ def _powers(study: Study, link: Link, signal: Signal) -> Powers:
 def _energies_per_bit(study: Study, chosen: Chosen, powers: Powers) -> dict[str, float]:
     """Eb on each axis, in mA² a Nyquist sample."""
     waveform = chosen.link.waveform
-    rate = float(chosen.signal.entropies.mean()) if chosen.net_rate is None else chosen.net_rate
+    rate = chosen.signal.mean_entropy if chosen.net_rate is None else chosen.net_rate
     bits = rate * waveform.bins.size - side_information(study)
     samples_per_bit = waveform.subcarriers * waveform.scheme.parts / bits if bits > 0 else math.inf
     squares = (powers.variance, powers.square_current, powers.mean_current**2)
@@ -150,7 +150,7 @@ def conventions(study: Study, chosen: Chosen) -> Values:
     headroom = link.led.bias_ma - link.led.i_min_ma
     return values | {
         "drive_ebn0_db": over_n0(dimensions * alphabet.uniform_power / math.log2(alphabet.size)),
-        "esn0_used_db": over_n0(dimensions * float(chosen.signal.powers.mean())),
+        "esn0_used_db": over_n0(dimensions * chosen.signal.mean_power),
         "bias_db": _decibels(1 + headroom**2 / powers.variance) if powers.variance else math.inf,
         "noise_psd": link.receiver.noise_psd,
     }

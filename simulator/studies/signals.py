@@ -1,6 +1,7 @@
 """What a point sends: its shaping keys, applied. The optimisers are imported only where there is work for them."""
 
 import dataclasses
+import functools
 import math
 from collections.abc import Sequence
 
@@ -15,6 +16,7 @@ from simulator.model.plugin import PluginUse
 from simulator.model.signal import Signal
 from simulator.receivers import receiver_method
 from simulator.settings.keys import Settings
+from simulator.settings.sections.shaping import ShapingKeys
 from simulator.shaping.goal import Optimum
 from simulator.studies.chosen import Chosen
 from simulator.studies.conventions import check_conventions
@@ -24,7 +26,12 @@ from simulator.theory.printed import PrintedPhiModel
 
 
 def goal_of(settings: Settings) -> Goal:
-    keys = {field.name: getattr(settings.shaping, field.name) for field in dataclasses.fields(Goal)}
+    return _goal_of(settings.shaping)
+
+
+@functools.lru_cache(maxsize=64)
+def _goal_of(shaping: ShapingKeys) -> Goal:
+    keys = {field.name: getattr(shaping, field.name) for field in dataclasses.fields(Goal)}
     if keys["method"] == "random":
         keys["method"] = "given"  # once it is drawn
     return Goal(**keys)
@@ -120,7 +127,9 @@ def best_signal(
 
 def shape_for(study: Study, goal: Goal, link: Link) -> Chosen:
     """The signal, and the bias if that is free, on a link whose noise is taken as it is."""
-    alphabet = study.constellation.with_pmf(starting_pmfs(study, 1)[0])
+    alphabet, keys = study.constellation, study.settings.shaping
+    if keys.method == "random" or keys.symmetrise:
+        alphabet = alphabet.with_pmf(starting_pmfs(study, 1)[0])
     values = Values()
     if goal.loading != "none" and link.channel.optical_gain == 0:  # in the dark there is nothing to load
         return Chosen(link, Signal.flat(alphabet, link.waveform.bins.size), values)

@@ -33,6 +33,8 @@ class Outcome(NamedTuple):
 
 def light_at(led: Led, current: Array) -> Array:
     """The light in equivalent mA, for ascending currents in mA before clipping."""
+    if led.is_ideal:
+        return np.minimum(np.maximum(current, led.i_min_ma), led.i_max_ma)
     lower_edge, offset, slope = led.transfer.T
     starts = current.searchsorted(lower_edge, side="right")
     counts = np.concatenate([starts[1:], [current.size]]) - starts
