@@ -8,9 +8,9 @@ from scipy import stats
 
 from simulator.chain.papr.peaks import PeakSimulation
 from simulator.chain.papr.tails import TailSimulation
-from simulator.reference.chain import modulate
 from simulator.model.families import constellation
 from simulator.model.signal import Signal
+from simulator.reference.chain import modulate
 from tests import reference_chain as reference
 from tests.links import paper_link
 

@@ -5,14 +5,14 @@ import pytest
 
 import simulator
 from simulator.chain import trace as waveforms
-from simulator.chain.layout import fill_real, real_rows, to_complex, to_rows
-from simulator.reference import chain as reference
 from simulator.chain.batch import LANES
 from simulator.chain.estimators import link_estimates
+from simulator.chain.layout import fill_real, real_rows, to_complex, to_rows
 from simulator.chain.simulation import Simulation
 from simulator.model.curves import rapp
-from tests.reference_chain import flat
+from simulator.reference import chain as reference
 from tests.links import driven, paper_link
+from tests.reference_chain import flat
 
 CURVE = rapp(np.linspace(100, 1000, 1025), 2)
 
