@@ -53,13 +53,29 @@ def no_frame(capture: Capture, frame: Frame) -> InputError:
     )
 
 
+def timing_jump(capture: Capture, sample: int) -> InputError:
+    return InputError(
+        f"{capture.source}: the timing jumps near sample {sample:,}, {sample / capture.rate_hz * 1e3:.4g} ms after the "
+        "first, as if samples were lost or repeated there. Record again in one piece, check that the generator loops "
+        "without a pause, or keep only one side of that place"
+    )
+
+
+def _times_of(capture: Capture, stretch: Stretch) -> str:
+    if not stretch.numbers.size:
+        return ""
+    span = stretch.span
+    return f", from {span.start / capture.rate_hz * 1e3:.4g} to {span.stop / capture.rate_hz * 1e3:.4g} ms"
+
+
 def check_coverage(capture: Capture, stretch: Stretch) -> None:
     data = stretch.frame.data
     share = np.isin(np.arange(data.start, data.stop), stretch.places).mean()
     if share < _LEAST_DATA:
         raise InputError(
-            f"{capture.source}: too short. It holds at most {share:.0%} of the frame's data in one unbroken stretch; "
-            "loop the frame without a pause, record for longer, and check the sample rates of both instruments"
+            f"{capture.source}: too short. It holds at most {share:.0%} of the frame's data in one unbroken stretch"
+            f"{_times_of(capture, stretch)}; loop the frame without a pause, record for longer and without losing "
+            "samples, and check the sample rates of both instruments"
         )
 
 

@@ -11,6 +11,7 @@ from simulator.bench import estimates, faults
 from simulator.bench.detector import tuned_receiver
 from simulator.bench.equaliser import Equalised, equalise
 from simulator.bench.frame import Frame
+from simulator.bench.jumps import find_jump
 from simulator.bench.scoring import Reception
 from simulator.bench.search import Track, find_frame
 from simulator.bench.setup import Setup
@@ -94,6 +95,8 @@ def measure_capture(setup: Setup, frame: Frame, capture: Capture) -> Values:
     caveats = faults.saturation_caveats(capture, saturated) + _use_caveats(capture, stretch)
 
     equalised = equalise(stretch)
+    if (sample := find_jump(stretch, equalised)) is not None:
+        raise faults.timing_jump(capture, sample)
     scores = Reception(stretch, equalised, tuned_receiver(setup, equalised)).score()
     if frame.codewords is not None and not scores.codeword_counters[FRAMES].any():
         raise InputError(f"{capture.source}: too short. Its ends cut through every codeword; record 1.1 frames or more")

@@ -1,5 +1,7 @@
 """Each thing that can be wrong with a capture has a message of its own, and sound captures get none."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -41,6 +43,19 @@ def assert_refused(fault, scenario, samples, ratio=2.5):
 )
 def test_a_spoilt_capture_is_refused_for_its_own_reason(sound, fault, spoil):
     assert_refused(fault, SHORT, spoil(sound))
+
+
+@pytest.mark.parametrize("lost", [1, 40, -40])
+def test_a_jump_in_the_timing_is_refused_with_its_place(sound, lost):
+    with pytest.raises(simulator.InputError, match="timing jumps") as raised:
+        receive(SHORT, np.append(sound[:46_920], sound[46_920 + lost :]))
+    place = int(re.search(r"sample ([\d,]+),", str(raised.value))[1].replace(",", ""))
+    assert place == pytest.approx(46_920, abs=2000)  # a group of five symbols
+
+
+def test_a_burst_of_noise_is_no_jump_and_counts(sound):
+    burst = np.pad(np.random.default_rng(0).normal(0, 3 * RMS_MA, 1000), (50_000, sound.size - 51_000))
+    assert receive(SHORT, sound + burst)["sndr_measured_db"] < 20
 
 
 def test_a_slow_capture_is_refused_only_if_the_signal_needs_more(sound):
