@@ -11,6 +11,7 @@ from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from simulator.api.arguments import numbers
@@ -18,6 +19,7 @@ from simulator.api.results import Place
 from simulator.arrays import Arrays
 from simulator.errors import InputError, ModelWarning
 from simulator.results.result import Result
+from simulator.results.sent_rate import sent_bit_rate
 
 if TYPE_CHECKING:
     from simulator.readers.captures import Capture
@@ -50,6 +52,7 @@ def transmit_frame(
 
     Returns:
         `time_s` and `current_mA`, the LED's current after bias and clipping; and `level` if it was asked for.
+        `sent_bit_rate` is one number: the bit/s that the data carry, without the preamble, and net of any code.
 
     >>> frame = transmit_frame({"study": "link", "drive.rms_ma": 150})
     >>> frame["current_mA"].shape, float(frame["time_s"][1])
@@ -66,10 +69,13 @@ def transmit_frame(
     if output is not None:
         check_frame_path(Path(output), opened)
     survey(opened)  # for its checks and warnings
-    columns = generator_columns(build_frame(set_up(opened)), rate_hz, normalise)
+    setup = set_up(opened)
+    if caveat := setup.values.get("loading_caveat"):
+        warnings.warn(f"about the loading: {caveat}", ModelWarning, stacklevel=2)
+    columns = generator_columns(build_frame(setup), rate_hz, normalise)
     if output is not None:
         write_frame(Path(output), columns)
-    return columns
+    return columns | {"sent_bit_rate": np.array(sent_bit_rate(setup.values))}
 
 
 def _capture(capture: Place | ArrayLike, rate_hz: float | None, column: str | int | None) -> "Capture":

@@ -86,6 +86,7 @@ def plot(
     xlabel: str | Sequence[str] | None = None,
     ylabel: str | None = None,
     legend: Sequence[str] | Mapping[str, str] | None = None,
+    short_legend: bool = False,
     format: str | Sequence[str] | None = None,
 ) -> "Figure":
     """Draw a result, or overlay several; a mapping names them. The matplotlib figure is returned.
@@ -94,7 +95,8 @@ def plot(
 
     `width` is "column", "page", a length such as "88mm", or a number of inches. `title`, `xlabel` and `ylabel` replace
     ours, and "" leaves one out; they may hold formulas such as `"$E_b/N_0$"`. `legend` renames the curves: all of
-    them in the legend's order, or some as a mapping from their present names.
+    them in the legend's order, or some as a mapping from their present names. With `short_legend` the legend names
+    the curves alone, and does not explain the lines and markers.
 
     `output` ending in .png or .pdf writes both, and .svg or .eps writes that alone. `format` names the ones to write.
     """
@@ -109,7 +111,8 @@ def plot(
         raise InputError(f"format = {format} needs an output to write to")
     files = [] if output is None else files_for(Path(output), [format] if isinstance(format, str) else format or ())
     named: Mapping[str, Any] = results if isinstance(results, Mapping) else _by_name(results)
-    appearance = Appearance(width, title, xlabel, ylabel, [legend] if isinstance(legend, str) else legend or ())
+    new_names = [legend] if isinstance(legend, str) else legend or ()
+    appearance = Appearance(width, title, xlabel, ylabel, new_names, short_legend)
     choices = {"kind": kind, "x": x, "y": y, "panels": panels}
     figure = draw({name: _result(each) for name, each in named.items()}, choices, appearance)
     save(figure, files)

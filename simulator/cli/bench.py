@@ -6,11 +6,16 @@ import click
 
 import simulator
 from simulator.cli.group import PATH, command, overrides_from
+from simulator.results.sent_rate import sent_bit_rate
 
 _SET = click.option(
     "--set", "assignments", multiple=True, metavar="KEY=VALUE", help="Set a key, alike for transmit and receive."
 )
 _QUIET = click.option("--quiet", "-q", is_flag=True, help="Print only warnings and errors.")
+
+
+def _rate_line(bit_rate: float) -> str:
+    return f"The frame carries {bit_rate / 1e6:.5g} Mbit/s, without the preamble"
 
 
 @command.command()
@@ -35,6 +40,7 @@ def transmit(
         click.echo(f"Set the generator so that -1 gives {current.min():.6g} mA and 1 gives {current.max():.6g} mA")
     else:
         click.echo(f"From {current.min():.6g} to {current.max():.6g} mA, with a mean of {current.mean():.6g} mA")
+    click.echo(_rate_line(float(frame["sent_bit_rate"])))
     click.echo(f"Frame: {output}")
 
 
@@ -64,4 +70,4 @@ def receive(
     if not quiet:
         from simulator.report.tables import heading, table
 
-        click.echo(f"{heading(result)}\n{table(result)}\nResult: {output}")
+        click.echo(f"{heading(result)}\n{table(result)}\n{_rate_line(sent_bit_rate(result))}\nResult: {output}")

@@ -48,6 +48,7 @@ def show(path: Path, quantities: tuple[str, ...], all_rows: bool, scenario: bool
 @click.option(
     "--legend", multiple=True, metavar="NAME", help="A curve's name; give one for each, in the legend's order."
 )
+@click.option("--short-legend", is_flag=True, help="Name the curves alone, and do not explain the lines and markers.")
 @click.option("--format", "formats", multiple=True, help="png, pdf, svg or eps, to write that alone; may be repeated.")
 def plot(paths: tuple[Path, ...], output: Path | None, formats: tuple[str, ...], **options: Any) -> None:
     """Draw a result as PNG and PDF, or overlay several. It works on a run in progress."""

@@ -68,6 +68,12 @@ def list_scenarios(words: tuple[str, ...]) -> None:
         click.echo("`pcs-ofdm run NAME` runs one, and `pcs-ofdm list WORD` narrows this list.")
 
 
+def _idea_file(scenario: Path) -> str:
+    """The name of the Python file beside a scenario: mine_idea.py for mine.toml, and idea.py for idea.toml."""
+    says_so = scenario.stem.lower().endswith("idea") and scenario.suffix.lower() != ".py"
+    return f"{scenario.stem}.py" if says_so else f"{scenario.stem}_idea.py"
+
+
 def _write_new(files: dict[Path, str]) -> None:
     """All of them, or none."""
     from simulator.results.atomic import write_whole
@@ -96,7 +102,7 @@ def new(path: Path | None, output: Path | None, job: str | None, lists_jobs: boo
         return
     if job and (every_key or study):
         raise InputError("--job gives a short start, and --all or --study the whole list of keys; choose one")
-    idea_file = f"{path.stem if path else 'my'}_idea.py"
+    idea_file = _idea_file(path or Path("my"))
     text, code = (template(study), None) if every_key or study else starter((job or "link").lower(), idea_file)
     if path is None:
         if code is not None:

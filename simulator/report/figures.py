@@ -43,6 +43,7 @@ class Appearance(NamedTuple):
     xlabel: str | Sequence[str] | None = None  # one for each x
     ylabel: str | None = None
     legend: NewNames = ()
+    short_legend: bool = False
 
 
 class _Cell(NamedTuple):
@@ -168,7 +169,7 @@ def draw(results: Mapping[str, Result], given: Mapping[str, Any], appearance: Ap
 
     with mpl.rc_context(style(grid.font_size)):
         figure = PrintableFigure((grid.columns * grid.panel_width, height), layout="constrained")
-        legend = Legend()
+        legend = Legend(appearance.short_legend)
         cells = _place(figure, grid, panels)
         for kind, panel, plots in cells:
             plots[0].set_title(panel.title)

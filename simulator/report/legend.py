@@ -41,9 +41,15 @@ def sample(**style: Any) -> Line2D:
 
 
 class Legend:
-    """Collects its entries over all panels. A curve's entry has a line or a marker only if one was drawn."""
+    """Collects its entries over all panels. A curve's entry has a line or a marker only if one was drawn.
 
-    def __init__(self) -> None:
+    A `short` one names the curves, bounds and targets, and leaves the meaning of the symbols to a caption.
+    """
+
+    def __init__(self, short: bool = False) -> None:
+        self._short = short
+        self.has_predictions = False
+        self.lacks_predictions = False
         self._curves: dict[str, Line2D] = {}
         self._markers: dict[str, Line2D] = {}  # the second half of a crossed legend
         self._explanations: dict[str, Handle] = {}
@@ -65,6 +71,11 @@ class Legend:
         """Say what a sort of line or mark means. Without a handle, it is a note."""
         self._explanations.setdefault(meaning, handle or sample(linestyle="none"))
 
+    def explain_symbol(self, meaning: str, handle: Handle | None = None) -> None:
+        """The same, for what is common to the curves, and which a short legend therefore leaves out."""
+        if not self._short:
+            self.explain(meaning, handle)
+
     def _renamed(self, names: NewNames) -> dict[str, str]:
         present = [*self._curves, *self._markers]
         listed = ", ".join(present) or "none"
@@ -78,6 +89,8 @@ class Legend:
 
     def add_to(self, figure: Figure, font_size: float, names: NewNames = ()) -> None:
         """Set the legend under the panels, in as few rows as the width allows, and make the figure that much taller."""
+        if self.lacks_predictions:
+            self.explain_symbol("some points have no prediction" if self.has_predictions else "no prediction applies")
         if names and not self._curves and not isinstance(names, Mapping):
             self._curves[""] = sample(color=figure.axes[0].lines[0].get_color() if figure.axes[0].lines else GREY)
         renamed = self._renamed(names)

@@ -17,6 +17,7 @@ Z95 = 1.96  # standard errors on each side of a 95 % interval
 
 _HALF_DASH = 0.1  # of the dash that stands for a prediction without neighbours, in units of x
 _THIN = 0.7
+_UNDER_MARKERS = 1.9  # matplotlib draws lines and markers at a zorder of 2
 _LONG_DASHES = (0, (5, 2))
 _ARROW: dict[str, Any] = {"marker": r"$\downarrow$", "markersize": 8, "markeredgewidth": 0.3, "linestyle": "none"}
 
@@ -33,18 +34,19 @@ def predicted(
     known = ~np.isnan(y)
     if (known & ~doubted).any():
         axes.plot(x, np.where(doubted, np.nan, y), color=series.look.colour, linestyle=series.look.dashes)
-        legend.explain("predicted", sample())
+        legend.explain_symbol("predicted", sample())
     if (known & doubted).any():
         beside_doubt = np.convolve(doubted, [1, 1, 1])[1:-1] > 0  # so that the dots meet the line
         axes.plot(x, np.where(beside_doubt, y, np.nan), color=series.look.colour, linestyle=":")
-        legend.explain("predicted, where the model does not apply", sample(linestyle=":"))
+        legend.explain_symbol("predicted, where the model does not apply", sample(linestyle=":"))
     if known.any():
+        legend.has_predictions = True
         legend.name(series, line=True)
 
 
 def unpredicted(legend: Legend) -> None:
-    """Say why a line of prediction is missing."""
-    legend.explain("some points have no prediction")
+    """Have the legend say that a line of prediction is missing."""
+    legend.lacks_predictions = True
 
 
 def _with_bar(fill: str) -> tuple[Artist, Artist]:
@@ -62,10 +64,10 @@ def simulated(
     axes.errorbar(x, y, bars, elinewidth=0.8, capsize=1.5, markerfacecolor="none", **style)
     known = ~np.isnan(y)
     if (known & ~doubted).any():
-        legend.explain("simulated, with 95 % interval", _with_bar("none"))
+        legend.explain_symbol("simulated, with 95 % interval", _with_bar("none"))
     if (known & doubted).any():
         axes.plot(x[doubted], y[doubted], **style)
-        legend.explain("simulated; its interval may be too short", _with_bar(GREY))
+        legend.explain_symbol("simulated; its interval may be too short", _with_bar(GREY))
     if known.any():
         legend.name(series, marker=True)
 
@@ -74,7 +76,7 @@ def guide(axes: Axes, legend: Legend, series: Series, x: Array, y: Array) -> Non
     """A thin line through simulated points that have no prediction to stand on."""
     if np.count_nonzero(~np.isnan(y)) > 1:
         axes.plot(x, y, color=series.look.colour, linestyle=series.look.dashes, linewidth=_THIN, alpha=0.6)
-        legend.explain("thin lines only join the points", sample(linewidth=_THIN, alpha=0.6))
+        legend.explain_symbol("thin lines only join the points", sample(linewidth=_THIN, alpha=0.6))
         legend.name(series, line=True)
 
 
@@ -88,22 +90,30 @@ def values(axes: Axes, legend: Legend, series: Series, x: Array, y: Array, joine
 
 
 def error_rates(
-    axes: Axes, legend: Legend, series: Series, x: Array, y: Array, low: Array, high: Array, doubted: Any = False
+    axes: Axes,
+    legend: Legend,
+    series: Series,
+    x: Array,
+    y: Array,
+    low: Array,
+    high: Array,
+    doubted: Any = False,
+    one_arrow: bool = False,
 ) -> None:
     """Simulated points on a logarithmic axis. One without errors has no rate to show, so it shows its upper limit.
 
-    Among the many curves of a crossed legend, only the first of a row of such points is drawn.
+    With `one_arrow` only the first such point is drawn, since a row of arrows would cover other curves' points.
     """
     axes.set_yscale("log")
     simulated(axes, legend, series, x, np.where(y > 0, y, np.nan), low, high, doubted)
     shown = y == 0
     meaning = "upper limit, no errors seen"
-    if series.look.colour_means:
-        shown &= ~np.append(False, shown[:-1])
-        meaning = "upper limit, where errors cease"
+    if one_arrow:
+        shown &= np.cumsum(shown) == 1
+        meaning = "upper limit, first point without errors"
     if shown.any():
-        axes.plot(x[shown], high[shown], color=series.look.colour, **_ARROW)
-        legend.explain(meaning, sample(markerfacecolor=GREY, **_ARROW))
+        axes.plot(x[shown], high[shown], color=series.look.colour, zorder=_UNDER_MARKERS, **_ARROW)
+        legend.explain_symbol(meaning, sample(markerfacecolor=GREY, **_ARROW))
         legend.name(series, marker=True)
 
 

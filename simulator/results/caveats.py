@@ -46,19 +46,38 @@ def _lacks_main_prediction(result: "Result") -> Array:
     return lacking
 
 
-def _summarised(result: "Result", statement: str, reasons: Array) -> list[str]:
-    """A line for each kind of reason, with the number of points that give it."""
+def _summarised(result: "Result", statement: str, reasons: Array, severity: Array | None = None) -> list[str]:
+    """A line for each kind of reason, with the number of points that give it. The arrays have the sweep's shape.
+
+    It quotes the point of the highest `severity` and names it. Without one it quotes the first, and names that only if
+    the numbers differ between the points.
+    """
+    reasons = np.asarray(reasons)
     lines = []
-    for alike in by_kind(filter(None, np.ravel(reasons)), str):
-        where = f" at {len(alike)} of {math.prod(result.shape)} points" if result.shape else ""
-        whose_numbers = " (at the first of them)" if len(set(alike)) > 1 else ""
-        lines.append(f"{statement}{where}: {alike[0]}{whose_numbers}")
+    giving_one = (index for index in np.ndindex(result.shape) if reasons[index])
+    for alike in by_kind(giving_one, lambda index: str(reasons[index])):
+        quoted = alike[0] if severity is None else max(alike, key=severity.__getitem__)
+        if not result.shape:
+            lines.append(f"{statement}: {reasons[quoted]}")
+            continue
+        line = f"{statement} at {len(alike)} of {math.prod(result.shape)} points: {reasons[quoted]}"
+        is_named = severity is not None or len({reasons[index] for index in alike}) > 1
+        lines.append(f"{line} (at {result.label(quoted)})" if is_named else line)
     return lines
+
+
+def _excess_errors(result: "Result") -> Array:
+    """[sweep] The counted bit error rate over the predicted one, before any decoder. It is 0 where none was counted."""
+    name = "ber_raw" if "ber_raw_analytic" in result else "ber"
+    if name not in result or f"{name}_analytic" not in result:
+        return np.zeros(result.shape)
+    predicted = np.maximum(result[f"{name}_analytic"], np.finfo(float).tiny)
+    return np.asarray(np.nan_to_num(result[name] / predicted))
 
 
 def missing_predictions(result: "Result") -> list[str]:
     """Why points hold no predicted rate or CCDF."""
-    reasons = texts(result, "failed_assumption")[_lacks_main_prediction(result)]
+    reasons = np.where(_lacks_main_prediction(result), texts(result, "failed_assumption"), "")
     return _summarised(result, "no prediction applies", reasons)
 
 
@@ -77,12 +96,14 @@ def _failures(result: "Result") -> list[str]:
 
 def caveats(result: "Result") -> list[str]:
     """All of them, one to a line, for the warnings of a run and the notes under a table."""
-    doubted = texts(result, "failed_assumption")[~_lacks_main_prediction(result)]
+    doubted = np.where(_lacks_main_prediction(result), "", texts(result, "failed_assumption"))
+    too_hopeful = texts(result, "error_rate_caveat")
     return [
         *_failures(result),
         *_summarised(result, "the prediction does not apply", doubted),
         *missing_predictions(result),
-        *_summarised(result, "the predicted error rates may be too hopeful", texts(result, "error_rate_caveat")),
+        *_summarised(result, "the predicted error rates may be too hopeful", too_hopeful, _excess_errors(result)),
         *interval_caveats(result),
+        *_summarised(result, "about the loading", texts(result, "loading_caveat")),
         *_summarised(result, "about the capture", texts(result, "capture_caveat")),
     ]

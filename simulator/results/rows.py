@@ -37,7 +37,8 @@ MAIN_COLUMNS = {
 """For each study, the quantities that a table has if none is named. Those that a result lacks are left out."""
 
 _AGAINST_NOISE = ("ber_analytic", "ber", "ser_analytic", "ser", "mi_analytic", "mi_simulated", *_RUN)
-_CCDF_LEVELS = (1e-2, 1e-4)
+_CCDF_LEVELS = (1e-2, 1e-3, 1e-4)
+_LEAST_EXCEEDANCES = 10  # simulated symbols, from which a PAPR is read off
 _LARGEST_WHOLE = 1e15  # float64 holds every count up to here
 
 
@@ -82,7 +83,16 @@ def cell(result: "Result", name: str, index: Index) -> str:
 
 
 def _papr_cell(result: "Result", name: str, level: float, index: Index) -> str:
-    return _number(papr_at(result["papr_threshold_db"], result[name][index], level), 4)
+    """A simulated PAPR is left out if too few symbols reached it."""
+    thresholds_db = result["papr_threshold_db"]
+    papr_db = papr_at(thresholds_db, result[name][index], level)
+    if name == "ccdf_simulated" and not math.isnan(papr_db):
+        counts = result["exceedances"][index]
+        seen = counts > 0
+        exceedances = math.exp(np.interp(papr_db, thresholds_db[seen], np.log(counts[seen])))
+        if round(exceedances) < _LEAST_EXCEEDANCES:
+            return "-"
+    return _number(papr_db, 4)
 
 
 def _usual_names(result: "Result") -> list[str]:
@@ -93,6 +103,8 @@ def _usual_names(result: "Result") -> list[str]:
         names += _AGAINST_NOISE if against_noise else MAIN_COLUMNS.get(study, ())
     if "gmi_analytic" in names and "gmi_analytic" not in result:
         names[names.index("gmi_analytic")] = "gmi_simulated"
+    if "side_information" in result and "mi_simulated" in names:  # it comes off the bit rate, and not off the MI
+        names.insert(names.index("mi_simulated") + 1, "bit_rate_simulated")
     recorded = [name for name in result if f"{name}_stderr" in result and not is_built_in(name)]
     of_the_run = [name for name in names if name in _RUN]
     if np.isin(result["stop_reason"], ("failed", "running", "pending")).any():

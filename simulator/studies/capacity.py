@@ -9,7 +9,7 @@ from simulator.settings.point import Point
 from simulator.studies.channel_values import channel_values
 from simulator.studies.chosen import Chosen, describe
 from simulator.studies.conventions import conventions, settle
-from simulator.studies.notes import link_notes, search_notes
+from simulator.studies.notes import link_notes, loading_caveat, search_notes
 from simulator.studies.plausibility import plausibility_notes
 from simulator.studies.plugins import plugin_predictions, scheme_predictions, side_information
 from simulator.studies.signals import check_shaping, goal_of, model_of, shape_for
@@ -88,6 +88,7 @@ class Capacity(Study):
             values["subcarrier_frequency"] = waveform.bins * (link.sample_rate_hz / waveform.samples)
         if self.goal.loading == "bits":
             values["loaded_bit_rate"] = self.bit_rate(label_bits(signal))
+            values["loading_caveat"] = loading_caveat(self, link, signal)
         values |= channel_values(self.settings, link)
         if self.plugins:
             values["side_information"] = self.side_rate * waveform.bins.size

@@ -2,6 +2,7 @@
 
 from simulator.model.goal import Goal
 from simulator.model.link import Link
+from simulator.model.signal import Signal
 from simulator.settings.keys import KEYS
 from simulator.settings.point import Point
 from simulator.studies.signals import searches_by_simulation
@@ -86,3 +87,14 @@ def rounding_notes(link: Link, power: float) -> list[str]:
     if led.curve is None or power >= (_FLOAT32_RANGE * (led.i_max_ma - led.i_min_ma)) ** 2:
         return []
     return ["the waveform is so small on the LED's curve that float32 rounding adds noise to the simulation"]
+
+
+def loading_caveat(study: Study, link: Link, signal: Signal) -> str:
+    """Whether bit loading was held back by the constellation, which sets its largest order. Else it is empty."""
+    ceiling = study.constellation.bits
+    if link.channel.optical_gain == 0 or (signal.bits < ceiling).any():
+        return ""
+    return (
+        f"every subcarrier carries {ceiling} bits, which is the most that the constellation allows; with a larger "
+        "constellation.name, bit loading may carry more"
+    )

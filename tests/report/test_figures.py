@@ -65,9 +65,13 @@ def test_a_sweep_of_the_noise_gives_the_textbook_figure():
     np.testing.assert_array_equal(markers.get_ydata(), np.where(clean, np.nan, result["ber"]))
     np.testing.assert_allclose(top.get_ydata()[~clean].astype(float), result["ber_high"][~clean])
     arrows = np.vstack([line.get_xydata() for line in axes.lines if "arrow" in str(line.get_marker())])
-    np.testing.assert_array_equal(arrows, np.c_[x, result["ber_high"]][clean])
+    np.testing.assert_array_equal(arrows, np.c_[x, result["ber_high"]][clean][:1])
     assert axes.get_ylim()[0] == pytest.approx(1e-7)  # the prediction goes on to 0
-    assert legend_of(figure) == ["predicted", "simulated, with 95 % interval", "upper limit, no errors seen"]
+    assert legend_of(figure) == [
+        "predicted",
+        "simulated, with 95 % interval",
+        "upper limit, first point without errors",
+    ]
 
 
 def test_each_convention_gets_a_panel_and_twelve_curves_get_seven_names():
@@ -100,7 +104,17 @@ SIMULATED, JOINED = "simulated, with 95 % interval", "thin lines only join the p
         (
             "mi",
             {"mi_simulated": 1.0, "mi_simulated_stderr": 0.1, "failed_assumption": "a plug-in"},
-            [SIMULATED, JOINED, "some points have no prediction"],
+            [SIMULATED, JOINED, "no prediction applies"],
+        ),
+        (
+            "mi",
+            {
+                "mi_simulated": 1.0,
+                "mi_simulated_stderr": 0.1,
+                "mi_analytic": [1, np.nan],
+                "failed_assumption": ["", "a"],
+            },
+            ["predicted", SIMULATED, "some points have no prediction"],
         ),
         (
             "ber",
@@ -161,3 +175,20 @@ def test_a_figure_keeps_real_fonts_and_shows_itself_in_a_notebook(tmp_path):
     written = (tmp_path / "f.pdf").read_bytes()
     assert (b"/FontFile2" in written, b"/Type3" in written) == (True, False)
     assert figure._repr_png_().startswith(b"\x89PNG")
+
+
+def test_a_short_legend_names_the_curves_and_the_bounds_alone(results, tmp_path):
+    result = textbook().select({"case": "ACO"})
+    assert legend_of(simulator.plot(result, short_legend=True)) == ["4-QAM", "16-QAM", "64-QAM", "256-QAM"]
+    loaded = made_up({"drive.ebn0_db": [1, 2]}, bit_rate_analytic=2e6, loaded_bit_rate=1e6)
+    assert legend_of(simulator.plot(loaded, y="bit_rate", short_legend=True)) == [
+        "bits loaded, uncoded, at the target BER"
+    ]
+    assert pcs("plot", results / "link.h5", "-o", tmp_path / "f.svg", "--short-legend").code == 0
+    assert "predicted" not in (tmp_path / "f.svg").read_text("utf-8")
+
+
+def test_each_category_without_errors_keeps_its_arrow():
+    (axes,) = simulator.plot(made_up({"case": ["a", "b", "c"]}, **counted([0, 5, 0], 1e4)), y="ber").axes
+    (arrows,) = (line for line in axes.lines if "arrow" in str(line.get_marker()))
+    assert len(arrows.get_xdata()) == 2

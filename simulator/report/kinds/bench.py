@@ -76,7 +76,7 @@ def _draw_sndr(plot: Axes, legend: Legend, series: Series) -> None:
     plot.plot(megahertz, sndr_db, color=colour, marker=".", markersize=2, linewidth=0.9)
     plot.fill_between(megahertz, sndr_db - reach, sndr_db + reach, color=colour, alpha=_BAND_OPACITY, linewidth=0)
     band = sample(color=GREY, linewidth=6, alpha=_BAND_OPACITY)
-    legend.explain("measured, with 95 % interval", (band, sample(linewidth=0.9)))
+    legend.explain_symbol("measured, with 95 % interval", (band, sample(linewidth=0.9)))
 
 
 class Bench(Kind):

@@ -136,7 +136,7 @@ class Curves(Kind):
             doubted = flagged(result, "interval_caveat")[order]
             if self.y in ERROR_RATES:
                 low, high = numbers(f"{estimate}_low"), numbers(f"{estimate}_high")
-                marks.error_rates(plot, legend, series, x, y, low, high, doubted)
+                marks.error_rates(plot, legend, series, x, y, low, high, doubted, one_arrow=joined)
                 self._make_room(np.where(y == 0, high, y))
                 y = np.where(y > 0, y, np.nan)
             else:

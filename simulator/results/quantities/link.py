@@ -21,6 +21,7 @@ QUANTITIES = {
     "esn0_used_db": Quantity("dB", "Es/N0 of the power really used"),
     "symbol_rate": Quantity("1/s", "Data subcarriers sent a second"),
     "loaded_bit_rate": Quantity("bit/s", "Uncoded rate of bit loading"),
+    "loading_caveat": Quantity("1", "Why bit loading could not use the whole link"),
     "pmf": Quantity("1", "Probability", BY_POINT),
     "points_real": Quantity("mA", "In-phase coordinate", BY_POINT),
     "points_imag": Quantity("mA", "Quadrature coordinate", BY_POINT),
