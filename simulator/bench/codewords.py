@@ -43,13 +43,7 @@ class Codewords:
         study = self._setup.study
         block = CodedBlock(self._framing, decoding_of(study.point), self._sent, self.placement, self.labels, llr)
         counts = study.receiver.decode(receiver, block)
-        counters = np.ones((c.ITERATIONS + 1, self.count))
-        counters[c.FRAME_ERRORS] = (counts["decoded_errors"] > 0) | (counts["data_errors"] > 0)
-        counters[c.RAW_ERRORS] = counts["raw_errors"]
-        counters[c.DECODED_ERRORS] = counts["decoded_errors"]
-        counters[c.DATA_ERRORS] = counts["data_errors"]
-        counters[c.ITERATIONS] = counts["iterations"]
-        return counters * self._are_whole(captured)
+        return c.frame_counters(counts) * self._are_whole(captured)
 
     def estimates(self, counters: Array, link_tally: LinkTally) -> Values:
         """From the sum of `decode` over the repetitions. A codeword and its repetitions are one unit of the errors."""

@@ -25,7 +25,7 @@ _DETECTOR_KEYS = tuple(
 
 # What a study reports about the signal. Its predictions are for the scenario's channel, and not for the bench's.
 _ABOUT_THE_SIGNAL = (
-    *("entropy", "bias_ma", "rms_ma", "symbol_rate", "loaded_bit_rate", "side_information"),
+    *("entropy", "bias_ma", "rms_ma", "symbol_rate", "loaded_bit_rate", "loading_caveat", "side_information"),
     *("pmf", "points_real", "points_imag", "labels"),
     *("subcarrier", "subcarrier_frequency", "subcarrier_entropy", "subcarrier_power"),
     *("subcarrier_pmf", "subcarrier_points_real", "subcarrier_points_imag"),
