@@ -36,6 +36,7 @@ def test_the_bench_starter_gains_by_loading_and_each_command_gives_the_rate(tmp_
     assert "about the loading" not in loaded.err
     held_back = pcs("transmit", "loaded.toml", "-o", "frame.npy", "--set", "constellation.name=16-qam")
     assert megabits(held_back) == plain
+    assert "every subcarrier carries 4 bits" in held_back.err
 
 
 def test_side_information_comes_off_the_rate_of_a_frame():
