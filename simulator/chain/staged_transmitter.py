@@ -19,7 +19,7 @@ from simulator.model.signal import Signal
 from simulator.native.jit import stage
 from simulator.native.simd import load, store
 
-CHUNK_SAMPLES = 2**16  # enough to hide the cost of Python, and few enough to stay in the second-level cache
+CHUNK_SAMPLES = 2**17  # enough to hide the cost of Python, and few enough that a plug-in's arrays stay small
 
 
 @stage
