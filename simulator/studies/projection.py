@@ -44,7 +44,9 @@ def scipy_solver(energies: Array, budget: float) -> Solver:
     from scipy.optimize import Bounds, LinearConstraint, minimize
 
     ones = np.ones(energies.size)
-    limits = [LinearConstraint(ones, 1, 1), LinearConstraint(energies, ub=budget)]
+    limits = [LinearConstraint(ones, 1, 1)]
+    if energies.max() > budget:  # else it cannot bind, and may repeat the first limit, which SLSQP cannot bear
+        limits.append(LinearConstraint(energies, ub=budget))
     options = {"jac": True, "method": "SLSQP", "bounds": Bounds(0, 1), "constraints": limits, "tol": 1e-12}
 
     def solve(q: Array) -> Array:
