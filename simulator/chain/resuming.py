@@ -30,6 +30,7 @@ class ResumingChain(StagedChain):
         self.totals = self._fused.totals
         self.line = self._fused.line
         self._resumed = False
+        self.front.chunk_batches *= 2  # fewer stages are held, and Python's share of the time is larger
 
     def _prefix_matters(self, frames: Array) -> bool:
         """The fused loop copies each prefix from its body. A channel with memory can tell if a plug-in's differs."""
