@@ -38,7 +38,7 @@ def start_up(folder: Path) -> None:
     actions = {
         "import numba, scipy.special, h5py": lambda: python("-c", "import numba, scipy.special, h5py"),
         "pcs-ofdm --help": lambda: python("-m", "simulator", "--help"),
-        "a link of 1000 symbols (at most 3×)": lambda: command(folder, SMALL),
+        "a link of 1000 symbols": lambda: command(folder, SMALL),
         "the same with PGD": lambda: command(folder, SMALL, "shaping.method=pgd"),
         "a PAPR study of 1000 symbols": lambda: command(folder, SMALL, "study=papr"),
     }
