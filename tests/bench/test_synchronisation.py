@@ -58,7 +58,8 @@ def test_so_they_do_at_every_rate_and_length(snr_db, generator, ratio, frames, r
     noise = POWER / 10 ** (snr_db / 10)
     samples = capture(current_of(UNCLIPPED), noise, generator=generator, ratio=ratio, frames=frames, **impairments)
     perfect = perfect_sndr(noise + rounding_noise(samples, ratio), generator, ratio, **POLES)
-    record_property("loss_db", assert_little_is_lost(receive(UNCLIPPED, samples, ratio), perfect))
+    loss_db = assert_little_is_lost(receive(UNCLIPPED, samples, ratio), perfect)
+    record_property("loss_db", float(loss_db))  # Workers of pytest-xdist cannot send a NumPy number.
 
 
 @pytest.mark.parametrize(
