@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks.timing import Action, best_seconds
 from simulator import Constellation, constellation, make_link, project, set_drive
 from simulator.arrays import Array
-from simulator.shaping.goal import Goal
+from simulator.model.goal import Goal
 from simulator.shaping.loading import load
 from simulator.shaping.objective import Objective
 from simulator.shaping.optimise import optimise

@@ -21,7 +21,7 @@ from simulator.settings.idle_keys import idle_keys
 from simulator.settings.inputs import Inputs
 from simulator.settings.point import make_point
 from simulator.settings.values import flatten, to_settings
-from simulator.shaping.goal import Optimum
+from simulator.shaping.optimum import Optimum
 from simulator.studies.plugins import scheme_predictions
 from simulator.studies.signals import best_signal, check_scheme_can_shape, goal_of
 from simulator.theory.information import rates

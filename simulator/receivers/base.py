@@ -13,7 +13,7 @@ from simulator.model.goal import Goal
 from simulator.model.link import Link
 from simulator.model.plugin import PluginUse
 from simulator.model.signal import Signal
-from simulator.shaping.goal import Optimum
+from simulator.shaping.optimum import Optimum
 from simulator.theory.peak_capacity import peak_capacity_values
 
 if TYPE_CHECKING:  # an uncoded run need not load the decoder

@@ -13,7 +13,7 @@ from simulator.model.signal import Signal
 from simulator.receivers.base import ReceiverMethod
 from simulator.receivers.detection import EpCalibration, EpDetector, EpSimulation
 from simulator.receivers.search import best_for_ep
-from simulator.shaping.goal import Optimum
+from simulator.shaping.optimum import Optimum
 from simulator.theory.evolution.prediction import predict_ep
 
 

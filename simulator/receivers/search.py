@@ -23,8 +23,8 @@ from simulator.model.goal import Goal
 from simulator.model.link import Link
 from simulator.model.signal import Signal
 from simulator.shaping.exponential_family import softmax
-from simulator.shaping.goal import Optimum
 from simulator.shaping.optimise import optimise
+from simulator.shaping.optimum import Optimum
 from simulator.theory.bussgang import SndrModel
 from simulator.theory.evolution.finite import finite_rate
 

@@ -4,23 +4,26 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from simulator.arrays import Array
 from simulator.report.text import aligned, printable
-from simulator.results.caveats import caveats
 from simulator.results.names import sweeps_noise
 from simulator.results.result import Result
 from simulator.results.rows import Index, cell, rows_of
 
-__all__ = ["TARGET_FER", "best_net_rates", "caveats", "heading", "table"]
-
 TARGET_FER = 1e-2
+
+
+def meets_target_fer(result: Result) -> Array:
+    """Whether each point's FER is within the target, from enough frames to rule out twice the target."""
+    return np.asarray((result["fer"] <= TARGET_FER) & (result["fer_high"] <= 2 * TARGET_FER))
 
 
 def best_net_rates(result: Result) -> dict[str, tuple[float, Index]]:
     """For PAS and for uniform signalling, the highest net rate among the points that meet the target FER, and where.
 
-    A point needs enough frames to rule out twice the target. Of equal rates, the surest is taken.
+    Of equal rates, the surest is taken.
     """
-    meets = (result["fer"] <= TARGET_FER) & (result["fer_high"] <= 2 * TARGET_FER)
+    meets = meets_target_fer(result)
     found = {}
     for name, members in (("PAS", result["rate_loss"] > 0), ("uniform", result["rate_loss"] == 0)):
         if meeting := [tuple(index) for index in np.argwhere(members & meets)]:

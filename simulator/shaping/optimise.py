@@ -15,9 +15,9 @@ from simulator.model.goal import Goal
 from simulator.shaping.certificate import certify, peak_sndr
 from simulator.shaping.drive import SAME_OPTIMUM, Drive
 from simulator.shaping.geometry import move_points
-from simulator.shaping.goal import Optimum
 from simulator.shaping.methods import Shaped, energy_range, free_scale_table, shape, shape_at, unit_constellation
 from simulator.shaping.objective import mean_rate
+from simulator.shaping.optimum import Optimum
 from simulator.shaping.rate_curve import RateCurve
 from simulator.shaping.rounding import round_up
 from simulator.shaping.snr_table import tabulate

@@ -17,7 +17,7 @@ from simulator.model.signal import Signal
 from simulator.receivers import receiver_method
 from simulator.settings.keys import Settings
 from simulator.settings.sections.shaping import ShapingKeys
-from simulator.shaping.goal import Optimum
+from simulator.shaping.optimum import Optimum
 from simulator.studies.chosen import Chosen
 from simulator.studies.conventions import check_conventions
 from simulator.studies.study import Study

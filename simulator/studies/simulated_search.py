@@ -30,7 +30,7 @@ from simulator.model.plugin import PluginUse
 from simulator.model.signal import Signal
 from simulator.shaping.boltzmann import boltzmann, parameter_for_entropy
 from simulator.shaping.exponential_family import axes_of
-from simulator.shaping.goal import Optimum
+from simulator.shaping.optimum import Optimum
 
 _KEY = b"search"
 _SAMPLES = 2**18  # a trial

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import simulator
-from simulator.report.tables import caveats, table
+from simulator.report.tables import table
+from simulator.results.caveats import caveats
 from simulator.results.rows import rows_of
 from tests.command import pcs, run
 from tests.report.made_up import made_up, textbook

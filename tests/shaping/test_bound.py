@@ -8,8 +8,8 @@ from scipy.special import softmax
 
 from simulator.model.constellation import Constellation
 from simulator.model.curves import rapp
+from simulator.model.goal import Goal
 from simulator.shaping.certificate import certify, peak_sndr
-from simulator.shaping.goal import Goal
 from simulator.shaping.optimise import optimise
 from simulator.shaping.projection import project
 from simulator.shaping.snr_table import tabulate

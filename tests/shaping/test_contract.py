@@ -10,8 +10,8 @@ from scipy.stats import norm
 
 from simulator.errors import InputError
 from simulator.model.constellation import Constellation
+from simulator.model.goal import Goal
 from simulator.model.signal import Signal
-from simulator.shaping.goal import Goal
 from simulator.shaping.optimise import optimise
 from simulator.shaping.rounding import round_up
 from simulator.theory.bussgang import SndrModel

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from simulator.errors import InputError
-from simulator.shaping.goal import Goal
+from simulator.model.goal import Goal
 from simulator.shaping.loading import load
 from simulator.shaping.optimise import optimise
 from simulator.theory.information import rates

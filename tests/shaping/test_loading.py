@@ -11,7 +11,7 @@ from simulator.chain.estimators import link_estimates
 from simulator.chain.simulation import Simulation
 from simulator.errors import InputError
 from simulator.model.families import constellation
-from simulator.shaping.goal import Goal
+from simulator.model.goal import Goal
 from simulator.shaping.loading import load
 from simulator.shaping.menus import required_sndr
 from simulator.shaping.optimise import optimise

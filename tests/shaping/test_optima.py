@@ -7,9 +7,9 @@ from scipy.special import logsumexp, softmax
 from scipy.stats import norm
 
 from simulator.errors import InputError
+from simulator.model.goal import Goal
 from simulator.shaping.curvature import quadratic_model
 from simulator.shaping.exponential_family import amplitude_indices
-from simulator.shaping.goal import Goal
 from simulator.shaping.objective import Objective
 from simulator.shaping.optimise import optimise
 from simulator.shaping.rate_curve import RateCurve

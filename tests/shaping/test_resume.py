@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from simulator import progress
-from simulator.shaping.goal import Goal
+from simulator.model.goal import Goal
 from simulator.shaping.loading import load
 from simulator.shaping.optimise import optimise
 from simulator.theory.bussgang import SndrModel

@@ -8,7 +8,7 @@ from simulator.model.constellation import Constellation
 from simulator.model.families import constellation
 from simulator.model.signal import Signal
 from simulator.theory.error_rates.bursts import variance_factors
-from simulator.theory.error_rates.curve import error_terms, mean_costs
+from simulator.theory.error_rates.curve import ErrorCurve, error_terms
 from simulator.theory.error_rates.grids import independent_axes
 from simulator.theory.error_rates.polygons import polygon_terms
 from simulator.theory.shapes import shape_of
@@ -109,7 +109,8 @@ def test_any_points_labels_and_priors_match_decisions_on_random_noise(alphabet, 
 
 @pytest.mark.parametrize("alphabet", [constellation("8-psk"), shaped("32-qam", 3.0), TWICE_USED, shaped("4-pam", 500)])
 def test_the_limits_are_a_guess_and_no_errors(alphabet):
-    (guess, *_), (noiseless, *_) = mean_costs(alphabet, np.array([1e-30, 1e14]))
+    extremes = np.array([1e-30, 1e14])
+    (guess, *_), (noiseless, *_) = ErrorCurve(alphabet, extremes)(extremes)
     assert guess == pytest.approx(1 - alphabet.pmf.max(), abs=0.003)
     assert noiseless == pytest.approx(0.25 if alphabet is TWICE_USED else 0, abs=1e-200)
 

@@ -19,8 +19,9 @@ from simulator.native.jit import inline, stage
 from simulator.native.processor import PART
 from simulator.native.simd import local_array
 
-_MOST_BITS_ON_STACK = 6
+_MOST_BITS_ON_STACK = 6  # lists of up to 64 entries are local arrays; longer ones live in the scratch array
 
+# Examples of a routine's arguments, which give `Interface` their types.
 _FLOATS = np.zeros(1, np.float32)
 _ROUTINE = Interface(_FLOATS, Tile(_FLOATS, _FLOATS, _FLOATS.view(np.uint32), 0, 0, _FLOATS), _FLOATS[None])
 call_routine = _ROUTINE.call

@@ -17,7 +17,7 @@ from simulator.report.labels import scale_and_label
 from simulator.report.legend import Legend, sample
 from simulator.report.lookup import column, flagged, has
 from simulator.report.series import Series
-from simulator.report.tables import TARGET_FER
+from simulator.report.tables import TARGET_FER, meets_target_fer
 from simulator.results.result import Result
 
 _ESTIMATE: dict[str, Any] = {"linestyle": (0, (2, 1.5)), "linewidth": 0.8}
@@ -49,9 +49,9 @@ def _draw_information(plot: Axes, legend: Legend, series: Series) -> None:
 
 
 def _draw_decoded(plot: Axes, legend: Legend, series: Series) -> None:
-    """A star at the drive that the decoder found easiest, among those where the FER is surely below the target."""
+    """A star at the drive that the decoder found easiest, among those that meet the target FER."""
     result = series.result
-    decodes = np.flatnonzero(column(result, "fer_high") <= TARGET_FER)
+    decodes = np.flatnonzero(meets_target_fer(result))
     if not decodes.size:
         return
     best = decodes[column(result, "decoder_iterations")[decodes].argmin()]

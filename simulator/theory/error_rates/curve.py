@@ -60,7 +60,14 @@ def interpolate(nodes: Array, costs: Array, sndr: Array) -> Array:
 
 
 class ErrorCurve:
-    """The costs of a constellation's decisions, for any SNDRs within the range of those that it was made for."""
+    """The costs of a constellation's decisions, for any SNDRs within the range of those that it was made for.
+
+    >>> from simulator.model.families import constellation
+    >>> sndr = np.array([10.0])
+    >>> symbols, bits, _ = ErrorCurve(constellation("4-qam"), sndr)(sndr)[0]
+    >>> print(f"SER {symbols:.3e}, BER {bits / 2:.3e}")
+    SER 1.565e-03, BER 7.827e-04
+    """
 
     def __init__(self, alphabet: Constellation, sndr: Array) -> None:
         self._nodes = nodes_for(np.maximum(sndr, LEAST_SNDR))
@@ -70,14 +77,3 @@ class ErrorCurve:
         """[…, cost]: the symbol error rate, a symbol's wrong bits, and its squared error over the uniform power."""
         within = sndr.clip(self._nodes[0], self._nodes[-1])
         return interpolate(self._nodes, self._costs, within.ravel()).reshape(*sndr.shape, -1)
-
-
-def mean_costs(alphabet: Constellation, sndr: Array) -> Array:
-    """[SNDR, cost], as `ErrorCurve` gives them.
-
-    >>> from simulator.model.families import constellation
-    >>> symbols, bits, _ = mean_costs(constellation("4-qam"), np.array([10.0]))[0]
-    >>> print(f"SER {symbols:.3e}, BER {bits / 2:.3e}")
-    SER 1.565e-03, BER 7.827e-04
-    """
-    return ErrorCurve(alphabet, sndr)(sndr)

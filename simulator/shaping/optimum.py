@@ -1,4 +1,4 @@
-"""What an optimiser is asked for, and what it returns."""
+"""What an optimiser returns. `simulator.model.goal` has what it is asked for."""
 
 import math
 from dataclasses import dataclass, field
@@ -7,10 +7,7 @@ import numpy as np
 
 from simulator.arrays import Array
 from simulator.model.constellation import Constellation
-from simulator.model.goal import Goal
 from simulator.model.link import Link
-
-__all__ = ["Goal", "Optimum"]
 
 
 @dataclass(frozen=True, eq=False)
