@@ -37,6 +37,7 @@ class Chain(ABC):
         self.totals = aligned((COUNTERS, LANES), np.float64)  # the counters, summed over the batches
         self.final_gain = np.ones(1, complex)  # by active subcarrier: what plug-ins leave, which is divided out
         self.bits = transmitter.source.bits[transmitter.source.alphabet_of]  # of each active subcarrier's label
+        self._tuned_to: Conditions | None = None
 
     def seed(self, key: bytes, purpose: str, index: int) -> None:
         """Begin a random stream that depends on nothing that went before."""
@@ -46,7 +47,9 @@ class Chain(ABC):
         """Seed the chain, set its equaliser, and fill the memory of a channel that outlasts the prefix."""
         waveform = self.link.waveform
         self.seed(key, purpose, index)
-        self.modem.tune(conditions)
+        if conditions is not self._tuned_to:
+            self.modem.tune(conditions)
+            self._tuned_to = conditions
         overhang = self.link.taps.size - 1 - waveform.prefix_samples
         if overhang > 0 and not self.link.is_cyclic:
             self.send(LANES * math.ceil(overhang / waveform.period), GAIN)

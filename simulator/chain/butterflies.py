@@ -5,8 +5,8 @@ into one of length radix·span:
 
     X[j + k·span] = Σ_q  Y_q[j]·exp(2πj·q·j/(radix·span)) · exp(2πj·q·k/radix)
 
-The first factor is the twiddle, and the sum is a DFT of `radix` points, the butterfly. A complex number is a pair of
-vectors, its real and its imaginary part. `roots` holds the cosine and the sine of 2π·i/size, for i below the size.
+The first factor is the twiddle, and the sum is a DFT of `radix` points, the butterfly. The values are the complex rows
+of `complex_rows.py`. `roots` holds the cosine and the sine of 2π·i/size, for i below the size.
 """
 
 import functools
@@ -16,7 +16,8 @@ from collections.abc import Callable
 import numpy as np
 
 from simulator.arrays import Array
-from simulator.chain.batch import LANES, Pair, add, get, put, subtract, times
+from simulator.chain.batch import LANES
+from simulator.chain.complex_rows import Row, get_row, put_row, times_j, turned
 from simulator.native.indirect import Interface
 from simulator.native.jit import inline, stage
 from simulator.native.scheduling import keep_rolled
@@ -53,8 +54,8 @@ def pass_stage(radix: int, is_first: bool) -> Callable[[Array, Array, int, int],
                 keep_rolled()
                 row = group * radix * span + j
                 for q in range(radix):
-                    value = get(rows, row + q * span)
-                    put(inputs, q, value if is_first or q == 0 else turned(value, roots, q * j * groups))
+                    value = get_row(rows, row + q * span)
+                    put_row(inputs, q, value if is_first or q == 0 else turned(value, roots, q * j * groups))
                 butterfly(inputs, radix, rows, row, span, roots, span * groups)
         return True
 
@@ -74,7 +75,7 @@ def reading_pass_address(radix: int) -> int:
         for n in range(groups):
             keep_rolled()
             for q in range(radix):
-                put(inputs, q, get(source, n + q * groups))
+                put_row(inputs, q, get_row(source, n + q * groups))
             butterfly(inputs, radix, rows, element(row_of, n), 1, roots, groups)
         return True
 
@@ -86,34 +87,18 @@ def _butterfly_for(radix: int) -> Callable[..., None]:
 
 
 @inline
-def turned(value: Pair, factors: Array, index: int) -> Pair:
-    """The value times one of the complex factors, which are stored as [index, (real, imaginary)]."""
-    return times(value, element(factors, 2 * index), element(factors, 2 * index + 1))
+def _put_sum_and_difference(rows: Array, first: int, second: int, a: Row, b: Row) -> None:
+    put_row(rows, first, a + b)
+    put_row(rows, second, a - b)
 
 
 @inline
-def _times_j(value: Pair) -> Pair:
-    return -value[1], value[0]
-
-
-@inline
-def _put_sum_and_difference(rows: Array, first: int, second: int, a: Pair, b: Pair) -> None:
-    put(rows, first, add(a, b))
-    put(rows, second, subtract(a, b))
-
-
-@inline
-def _dft4(a: Pair, b: Pair, c: Pair, d: Pair) -> tuple[Pair, Pair, Pair, Pair]:
-    even_sum = add(a, c)
-    odd_sum = add(b, d)
-    even_difference = subtract(a, c)
-    odd_difference = _times_j(subtract(b, d))
-    return (
-        add(even_sum, odd_sum),
-        add(even_difference, odd_difference),
-        subtract(even_sum, odd_sum),
-        subtract(even_difference, odd_difference),
-    )
+def _dft4(a: Row, b: Row, c: Row, d: Row) -> tuple[Row, Row, Row, Row]:
+    even_sum = a + c
+    odd_sum = b + d
+    even_difference = a - c
+    odd_difference = times_j(b - d)
+    return even_sum + odd_sum, even_difference + odd_difference, even_sum - odd_sum, even_difference - odd_difference
 
 
 # Each butterfly writes its output k to rows[row + k·span]. exp(2πj/radix) is the root number `unit`.
@@ -121,30 +106,29 @@ def _dft4(a: Pair, b: Pair, c: Pair, d: Pair) -> tuple[Pair, Pair, Pair, Pair]:
 
 @inline
 def _butterfly2(inputs: Array, radix: int, rows: Array, row: int, span: int, roots: Array, unit: int) -> None:
-    _put_sum_and_difference(rows, row, row + span, get(inputs, 0), get(inputs, 1))
+    _put_sum_and_difference(rows, row, row + span, get_row(inputs, 0), get_row(inputs, 1))
 
 
 @inline
 def _butterfly4(inputs: Array, radix: int, rows: Array, row: int, span: int, roots: Array, unit: int) -> None:
-    outputs = _dft4(get(inputs, 0), get(inputs, 1), get(inputs, 2), get(inputs, 3))
+    outputs = _dft4(get_row(inputs, 0), get_row(inputs, 1), get_row(inputs, 2), get_row(inputs, 3))
     for k in range(4):
-        put(rows, row + k * span, outputs[k])
+        put_row(rows, row + k * span, outputs[k])
 
 
 @inline
 def _butterfly8(inputs: Array, radix: int, rows: Array, row: int, span: int, roots: Array, unit: int) -> None:
     """Outputs k and k + 4 are even[k] ± odd[k]·exp(2πj·k/8)."""
-    even = _dft4(get(inputs, 0), get(inputs, 2), get(inputs, 4), get(inputs, 6))
-    odd = _dft4(get(inputs, 1), get(inputs, 3), get(inputs, 5), get(inputs, 7))
-    turned_odd = odd[0], _eighth_turn(odd[1]), _times_j(odd[2]), _times_j(_eighth_turn(odd[3]))
+    even = _dft4(get_row(inputs, 0), get_row(inputs, 2), get_row(inputs, 4), get_row(inputs, 6))
+    odd = _dft4(get_row(inputs, 1), get_row(inputs, 3), get_row(inputs, 5), get_row(inputs, 7))
+    turned_odd = odd[0], _eighth_turn(odd[1]), times_j(odd[2]), times_j(_eighth_turn(odd[3]))
     for k in range(4):
         _put_sum_and_difference(rows, row + k * span, row + (k + 4) * span, even[k], turned_odd[k])
 
 
 @inline
-def _eighth_turn(value: Pair) -> Pair:
-    real, imaginary = value
-    return (real - imaginary) * _HALF_ROOT, (real + imaginary) * _HALF_ROOT
+def _eighth_turn(value: Row) -> Row:
+    return (value + times_j(value)) * _HALF_ROOT
 
 
 @inline
@@ -154,22 +138,17 @@ def _odd_butterfly(inputs: Array, radix: int, rows: Array, row: int, span: int, 
     X[±k] = x[0] + Σ_q (x[q] + x[−q])·cos(2π·q·k/radix) ± j·Σ_q (x[q] − x[−q])·sin(2π·q·k/radix),  0 < q ≤ radix/2.
     """
     half = radix // 2
-    total = get(inputs, 0)
+    total = get_row(inputs, 0)
     for q in range(1, half + 1):
-        _put_sum_and_difference(inputs, q, radix - q, get(inputs, q), get(inputs, radix - q))
-        total = add(total, get(inputs, q))
-    put(rows, row, total)
+        _put_sum_and_difference(inputs, q, radix - q, get_row(inputs, q), get_row(inputs, radix - q))
+        total += get_row(inputs, q)
+    put_row(rows, row, total)
     for k in range(1, half + 1):
-        cosines = add(get(inputs, 0), _scaled(get(inputs, 1), element(roots, 2 * k * unit)))
-        sines = _scaled(get(inputs, radix - 1), element(roots, 2 * k * unit + 1))
+        cosines = get_row(inputs, 0) + get_row(inputs, 1) * element(roots, 2 * k * unit)
+        sines = get_row(inputs, radix - 1) * element(roots, 2 * k * unit + 1)
         angle = k  # q·k, modulo the radix
         for q in range(2, half + 1):
             angle = angle + k if angle + k < radix else angle + k - radix
-            cosines = add(cosines, _scaled(get(inputs, q), element(roots, 2 * angle * unit)))
-            sines = add(sines, _scaled(get(inputs, radix - q), element(roots, 2 * angle * unit + 1)))
-        _put_sum_and_difference(rows, row + k * span, row + (radix - k) * span, cosines, _times_j(sines))
-
-
-@inline
-def _scaled(value: Pair, factor: float) -> Pair:
-    return value[0] * factor, value[1] * factor
+            cosines += get_row(inputs, q) * element(roots, 2 * angle * unit)
+            sines += get_row(inputs, radix - q) * element(roots, 2 * angle * unit + 1)
+        _put_sum_and_difference(rows, row + k * span, row + (radix - k) * span, cosines, times_j(sines))

@@ -15,12 +15,13 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator.arrays import Array
-from simulator.chain.batch import LANES, get, put
-from simulator.chain.butterflies import call_pass, call_reading_pass, pass_address, reading_pass_address, turned
+from simulator.chain.batch import LANES
+from simulator.chain.butterflies import call_pass, call_reading_pass, pass_address, reading_pass_address
+from simulator.chain.complex_rows import get_row, put_row, turned
 from simulator.native.indirect import Interface
 from simulator.native.jit import inline, merged_stage, stage
 from simulator.native.scheduling import keep_rolled
-from simulator.native.simd import aligned, element, flat, splat, store
+from simulator.native.simd import aligned, element, flat, splat
 
 _LARGEST_RADIX = 61  # beyond it, Bluestein's method is quicker
 
@@ -109,19 +110,19 @@ def _convolve(plan: FftPlan, rows: Array, first: Array, second: Array) -> bool:
     size = plan.padded_row_of.size
     for n in range(length):
         keep_rolled()
-        put(first, element(plan.padded_row_of, n), turned(get(rows, n), plan.chirps, n))
+        put_row(first, element(plan.padded_row_of, n), turned(get_row(rows, n), plan.chirps, n))
     for n in range(length, size):
         keep_rolled()
-        store(first, element(plan.padded_row_of, n) * LANES, splat(np.float32(0)))
+        put_row(first, element(plan.padded_row_of, n), splat(np.float32(0)))
     _run_passes(plan, first, 0)
     for n in range(size):
         keep_rolled()
-        put(second, element(plan.padded_row_of, n), turned(get(first, n), plan.chirps, length + n))
+        put_row(second, element(plan.padded_row_of, n), turned(get_row(first, n), plan.chirps, length + n))
     _run_passes(plan, second, 0)
     for k in range(length):
         keep_rolled()
         backwards = -k & (size - 1)  # which makes the second transform the inverse of the first
-        put(rows, k, turned(get(second, backwards), plan.chirps, k))
+        put_row(rows, k, turned(get_row(second, backwards), plan.chirps, k))
     return True
 
 
@@ -150,5 +151,5 @@ def transform_copy(plan: FftPlan, source: Array, rows: Array, scratch: Array) ->
         return
     for n in range(plan.row_of.size):  # without that pass, `row_of` is the natural order
         keep_rolled()
-        put(rows, n, get(source, n))
+        put_row(rows, n, get_row(source, n))
     transform(plan, rows, scratch)

@@ -9,13 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator.arrays import Array
-from simulator.chain.batch import LANES, get, put, times
+from simulator.chain.batch import LANES, get_complex, put_complex, times
+from simulator.chain.complex_rows import doubled_bin, get_row, mirrored_rows, put_row
 from simulator.chain.fft import FftPlan, fft_scratch, plan_fft, transform, transform_copy
 from simulator.chain.modem import CompiledModem, Conditions, Kernels, inverse
 from simulator.model.waveform import Waveform
 from simulator.native.jit import inline, merged_stage, stage
 from simulator.native.scheduling import keep_rolled
-from simulator.native.simd import aligned, splat, store
+from simulator.native.simd import aligned, splat
 
 
 class Ofdm(NamedTuple):
@@ -43,14 +44,12 @@ def synthesise(ofdm: Ofdm, symbols: Array, samples: Array, scratch: Array) -> No
     """Hermitian mapping and IFFT, from symbols[subcarrier, 2, lane] to the first rows of samples[sample, lane]."""
     for row in ofdm.idle_rows:
         keep_rolled()
-        store(samples, row * LANES, splat(np.float32(0)))
+        put_row(samples, row, splat(np.float32(0)))
     for k in range(ofdm.bins.size):
         carrier = ofdm.carrier[k]
-        real, imag = get(symbols, 2 * k), get(symbols, 2 * k + 1)
-        a = times((real[0], imag[0]), carrier.real, carrier.imag)
-        b = times((real[1], imag[1]), carrier.real, carrier.imag)
-        put(samples, ofdm.rows[k, 0], (a[0] - b[1], a[1] + b[0]))  # A + jB
-        put(samples, ofdm.rows[k, 1], (a[0] + b[1], b[0] - a[1]))  # A* + jB*
+        plus, minus = mirrored_rows(times(get_complex(symbols, k), carrier.real, carrier.imag))
+        put_row(samples, ofdm.rows[k, 0], plus)
+        put_row(samples, ofdm.rows[k, 1], minus)
     transform(ofdm.fft, samples, scratch)
 
 
@@ -64,13 +63,10 @@ def analyse(ofdm: Ofdm, samples: Array, equaliser: Array, symbols: Array, spectr
     transform_copy(ofdm.fft, samples[len(samples) - size :], spectrum, scratch)
     for k in range(ofdm.bins.size):
         keep_rolled()
-        plus = get(spectrum, size - ofdm.bins[k])  # A + jB, since the forward transform is read backwards
-        minus = get(spectrum, ofdm.bins[k])  # A* + jB*
-        real, imag = get(equaliser, 2 * k), get(equaliser, 2 * k + 1)
-        a = times((plus[0] + minus[0], plus[1] - minus[1]), real[0], imag[0])
-        b = times((plus[1] + minus[1], minus[0] - plus[0]), real[1], imag[1])
-        put(symbols, 2 * k, (a[0], b[0]))
-        put(symbols, 2 * k + 1, (a[1], b[1]))
+        plus = get_row(spectrum, size - ofdm.bins[k])  # the forward transform is read backwards
+        minus = get_row(spectrum, ofdm.bins[k])
+        tap_real, tap_imag = get_complex(equaliser, k)
+        put_complex(symbols, k, times(doubled_bin(plus, minus), tap_real, tap_imag))
 
 
 class OfdmState(NamedTuple):

@@ -84,6 +84,12 @@ def plan_training(link: Link, signal: Signal, plugins: Sequence[PluginUse]) -> T
     return SubcarrierTraining(assemble(link, pilot_signal(link, signal), plugins))
 
 
+def _known_conditions(link: Link, calibration: Calibration) -> Conditions:
+    noise = link.noise_at(link.led.resting_light + calibration.light_mean)
+    gain = calibration.gain[:, None]
+    return Conditions(link.spectrum, gain, noise, calibration.light_variance, calibration.light_offset)
+
+
 class Simulation:
     """One thread's chain for a link and a signal. Each block has its own random stream, so blocks run in any order."""
 
@@ -104,13 +110,12 @@ class Simulation:
         self._training = plan_training(link, signal, plugins)
         # Users' code may treat each subcarrier differently, in ways that the receiver does not know beforehand.
         self._has_user_code = bool(plugins) or not isinstance(self.chain.modem, CompiledModem)
+        # Blocks of one calibration get the very same conditions, so that the equaliser is set once for them all.
+        self._known = functools.lru_cache(maxsize=1)(functools.partial(_known_conditions, link))
 
     def _conditions(self, calibration: Calibration, purpose: str, index: int, pilots: int) -> Conditions:
         """What the receiver knows of the link, or has learnt from that many pilot symbols."""
-        link = self.link
-        noise = link.noise_at(link.led.resting_light + calibration.light_mean)
-        gain = calibration.gain[:, None]
-        known = Conditions(link.spectrum, gain, noise, calibration.light_variance, calibration.light_offset)
+        known = self._known(calibration)
         if self._training is None or not pilots:
             return known
         return self._training.learn(known, calibration.light_slope, pilots, (self.key, f"{purpose} pilots", index))

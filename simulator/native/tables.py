@@ -7,14 +7,16 @@ from numba import types
 
 from simulator.native.processor import PART, PERMUTES
 from simulator.native.simd import contiguous, intrinsic
-from simulator.native.vector import VectorType, broadcast, call_llvm, halves, joined
+from simulator.native.vector import WIDTH, VectorType, broadcast, call_llvm, halves, joined
 
 _INT = ir.IntType(32)
 # By the lanes of a register. Permuting within each four lanes is faster than crossing them.
 _WITHIN_FOURS = {8: "llvm.x86.avx.vpermilvar.ps.256", 16: "llvm.x86.avx512.vpermilvar.ps.512"}
 _ACROSS = {8: "llvm.x86.avx2.permd", 16: "llvm.x86.avx512.permvar.si.512"}
-# Beyond four registers of entries, reading each lane's entry from memory is quicker than permuting and blending.
-_PERMUTED_SIZES = [size for size in (4, 8, 16, 32, 64) if PERMUTES and size <= 4 * PART]
+_ACROSS_TWO = "llvm.x86.avx512.vpermi2var.d.512"  # two registers of 16 lanes at once
+# Beyond this many entries, reading each lane's entry from memory is quicker than permuting and blending.
+_MOST_PERMUTED = {8: 32, 16: 256}
+_PERMUTED_SIZES = [size for size in (4, 8, 16, 32, 64, 128, 256) if PERMUTES and size <= _MOST_PERMUTED[PART]]
 
 
 def _start(context: Any, builder: Any, kind: Any, array: Any, offset: Any) -> Any:
@@ -30,20 +32,26 @@ def _gather(builder: Any, table: Any, index: Any, kind: Any) -> Any:
     return result
 
 
+def _load_entries(builder: Any, table: Any, first: int, kind: Any) -> Any:
+    return builder.load(builder.bitcast(builder.gep(table, [_INT(first)]), kind.as_pointer()), align=4)
+
+
 def _permute(builder: Any, table: Any, first: int, size: int, index: Any) -> Any:
     """Choose among `size` entries from `first` on, by permuting each register of them and blending."""
     words = index.type
     lanes = words.count
     if lanes > PART:
         return joined(builder, *(_permute(builder, table, first, size, half) for half in halves(builder, index)))
+    if lanes == WIDTH and size == 2 * lanes:
+        lower, upper = (_load_entries(builder, table, at, words) for at in (first, first + lanes))
+        return call_llvm(builder, _ACROSS_TWO, words, [lower, index, upper])
     if size > lanes:
         lower, upper = (_permute(builder, table, at, size // 2, index) for at in (first, first + size // 2))
         # The index bit that chooses between the two halves goes to the sign, which is what a blend looks at.
         sign = builder.shl(index, broadcast(builder, _INT(33 - size.bit_length()), lanes))
         return builder.select(builder.icmp_signed("<", sign, words(None)), upper, lower)
     name, element = (_WITHIN_FOURS[lanes], ir.FloatType()) if size == 4 else (_ACROSS[lanes], _INT)
-    address = builder.bitcast(builder.gep(table, [_INT(first)]), ir.VectorType(element, size).as_pointer())
-    entries = builder.load(address, align=4)
+    entries = _load_entries(builder, table, first, ir.VectorType(element, size))
     while entries.type.count < lanes:
         entries = joined(builder, entries, entries)
     return builder.bitcast(call_llvm(builder, name, entries.type, [entries, index]), words)

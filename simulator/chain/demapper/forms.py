@@ -83,7 +83,8 @@ def _demap_axis(axis: Axis, table: Array, tile: Tile, lists: Lists) -> bool:
         total = sum_by_bit(masses, axis, inverted, tile.rows, at)
         share = posterior(sent, total)
         put_posterior(tile.rows, at, share if is_first else share * get_posterior(tile.rows, at))
-        least_total = minimum(total, least_total)
+        if not axis.is_gaussian:  # on which the nearest level alone has the mass 1
+            least_total = minimum(total, least_total)
     return not any_lane(least_total < _LEAST_SOUND_MASS)
 
 

@@ -50,6 +50,7 @@ from simulator.native.simd import absolute, element, load, maximum, splat_part, 
 from simulator.native.vector import Vector
 
 _LEAST_EXPONENT = -125.0  # that `exp2` takes
+_SIGN_BIT = 31  # of a float32
 _TINY = 1e-30  # for a subcarrier on which nothing arrives, whose weight is 0
 
 
@@ -108,12 +109,12 @@ def _fold_axis(axis: Axis, spacing: tuple[float, float], weight: Vector, tile: T
 
 @inline
 def nearest_level(axis: Axis, tile: Tile, at: int) -> Vector:
-    """The label of the level that `fold` ended at."""
-    label = splat_part(np.int32(0))
+    """The label of the level that `fold` ended at. It has a 0 wherever the position's sign bit is set."""
+    zeros = splat_part(np.int32(0))
     for bit in range(axis.bits):
         position, _ = get_of_bit(tile.rows, at, axis.shift + bit)
-        label |= where(_is_negative(position), 0, splat_part(np.int32(1 << bit)))
-    return label
+        zeros |= (view(position, np.int32) >> (_SIGN_BIT - bit)) & (1 << bit)
+    return zeros ^ ((1 << axis.bits) - 1)
 
 
 @inline

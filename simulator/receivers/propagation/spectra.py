@@ -10,12 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator.arrays import Array
-from simulator.chain.batch import Pair, get, get_complex, put
+from simulator.chain.batch import Pair, get_complex
+from simulator.chain.complex_rows import doubled_bin, get_row, mirrored_rows, put_row
 from simulator.chain.fft import FftPlan, plan_fft, transform
 from simulator.model.signal import Signal
 from simulator.model.waveform import Waveform
 from simulator.native.jit import inline, stage
-from simulator.native.scheduling import join, keep_rolled, split
+from simulator.native.scheduling import keep_rolled
 from simulator.native.vector import Vector
 
 
@@ -71,22 +72,18 @@ def to_samples(bins: Bins, spectrum: Array, samples: Array, scratch: Array) -> N
     """Two spectra A and B go into the FFT as A + jB, so their waveforms come out side by side."""
     for place in range(bins.fft_bin.size):
         keep_rolled()
-        real, imag = get_complex(spectrum, place)
-        a_real, b_real = split(real * bins.backward_scale)
-        a_imag, b_imag = split(imag * bins.backward_scale)
-        put(samples, bins.write_rows[place, 0], (a_real - b_imag, a_imag + b_real))
-        put(samples, bins.write_rows[place, 1], (a_real + b_imag, b_real - a_imag))
+        plus, minus = mirrored_rows(scaled(get_complex(spectrum, place), bins.backward_scale))
+        put_row(samples, bins.write_rows[place, 0], plus)
+        put_row(samples, bins.write_rows[place, 1], minus)
     transform(bins.fft, samples, scratch)
 
 
 @inline
 def read_bin(bins: Bins, transformed: Array, place: int) -> Pair:
     """A bin of the samples that were written to the rows `fft.row_of` and then passed through `transform`."""
-    up = get(transformed, bins.read_rows[place, 0])
-    down = get(transformed, bins.read_rows[place, 1])
-    real = join(up[0] + down[0], up[1] + down[1])
-    imag = join(up[1] - down[1], down[0] - up[0])
-    return real * bins.forward_scale, imag * bins.forward_scale
+    plus = get_row(transformed, bins.read_rows[place, 0])
+    minus = get_row(transformed, bins.read_rows[place, 1])
+    return scaled(doubled_bin(plus, minus), bins.forward_scale)
 
 
 @inline
