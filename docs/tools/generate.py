@@ -58,7 +58,7 @@ def own_axes():
 def public_names():
     """Each with its source file, and the first paragraph of its docstring."""
     rows = []
-    for name in sorted(set(simulator.__all__) - {"__version__"}, key=str.casefold):
+    for name in sorted(set(simulator.__all__) - {"__version__"}, key=lambda name: (name.casefold(), name)):
         public = inspect.unwrap(getattr(simulator, name))
         source = Path(inspect.getfile(public)).resolve().relative_to(ROOT).as_posix()
         summary = " ".join(inspect.getdoc(public).partition("\n\n")[0].split())
