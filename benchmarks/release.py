@@ -19,7 +19,7 @@ from benchmarks.workloads import JOINT, LINK, PAPR, PRODUCT, Workload
 
 ROOT = Path(__file__).resolve().parents[1]
 FIRST_RELEASE = "03dcea8"
-TURNS = 7
+TURNS = 21
 
 # It answers each line of JSON, a scenario, with the time that this took.
 _WORKER = """

@@ -93,7 +93,7 @@ class Moments(Tally):
     @classmethod
     def of(cls, by_unit: Array) -> "Moments":
         """From float64[counter, unit]. Units of size 0 do not count."""
-        products = (by_unit[:, None] * by_unit).sum(axis=2)
+        products = np.einsum("iu,ju->ij", by_unit, by_unit)
         return cls(int(np.count_nonzero(by_unit[0])), by_unit.sum(axis=1), products)
 
     @property

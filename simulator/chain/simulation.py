@@ -213,7 +213,8 @@ class Simulation:
     def start_block(self, calibration: Calibration, index: int) -> Array:
         """Get ready for a block's symbols. Returns |gain|² of the equaliser, by subcarrier and lane."""
         strength = abs(self._start(calibration, "block", index)) ** 2
-        self.chain.scorer.weights[:] = weights_for(calibration.variance[:, None] / np.maximum(strength, 1e-200))
+        weights = weights_for(calibration.variance[:, None] / np.maximum(strength, 1e-200))
+        self.chain.scorer.weights[:] = weights.astype(np.float32)  # cast before it is spread over the lanes
         return strength
 
     def block(
@@ -225,7 +226,7 @@ class Simulation:
         return LinkTally(
             symbols=symbols,
             counters=Moments.of(self.chain.totals),
-            residuals=(self.chain.scorer.residuals * strength).sum(axis=1),
+            residuals=np.einsum("kl,kl->k", self.chain.scorer.residuals, strength),
             residual_symbols=batches_for(symbols) * LANES,
             records=self.chain.recorded(),
         )
