@@ -94,6 +94,21 @@ def run(alphabets, choice, z, variance, labels):
     return counters, llr
 
 
+def error_range(alphabet, z, variance, sent, decision):
+    """The least and the most [symbol errors, bit errors] of each lane.
+
+    They are those of the reference's decision, unless float32 cannot tell its log mass from another point's. That
+    happens between the neighbours of 1024-PSK at −10 dB.
+    """
+    with np.errstate(divide="ignore"):
+        log_mass = np.log(alphabet.pmf) - abs(z[:, None] - alphabet.points) ** 2 / variance[:, None]
+    best = log_mass.max(axis=1, keepdims=True)
+    is_allowed = (best - log_mass <= np.finfo(np.float32).eps * abs(best)) | (alphabet.labels == decision[:, None])
+    wrong_bits = np.bitwise_count(alphabet.labels ^ sent[:, None])
+    errors = np.ma.array([wrong_bits > 0, wrong_bits], mask=[~is_allowed] * 2)
+    return np.array([errors.min(axis=2), errors.max(axis=2)])
+
+
 def check(alphabets, choice, snr_db, overconfidence=1.0):
     """The variance differs by subcarrier and lane. The receiver believes in one `overconfidence` times smaller."""
     rng = np.random.default_rng(7)
@@ -106,17 +121,17 @@ def check(alphabets, choice, snr_db, overconfidence=1.0):
     counters, llr = run(alphabets, choice, z, variance, labels)
 
     expected = np.zeros((c.COUNTERS, LANES))
+    least_and_most = np.zeros((2, 2, LANES))
     for k, alphabet in enumerate(alphabets[index] for index in choice):
         exact = reference.demap(alphabet, z[k], variance[k], labels[k])
         expected[c.EQUIVOCATION] += exact.equivocation
         expected[c.BIT_EQUIVOCATION] += exact.bit_equivocation
-        expected[c.SYMBOL_ERRORS] += exact.decision != labels[k]
-        expected[c.BIT_ERRORS] += np.bitwise_count(exact.decision ^ labels[k])
+        least_and_most += error_range(alphabet, z[k], variance[k], labels[k], exact.decision)
         # Rounding z and the points to float32 moves an LLR by about 1e-7 times its slope, which grows as 1/σ.
         tolerance = 2e-4 * max(overconfidence, (1e-3 / variance.min()) ** 0.5)
         np.testing.assert_allclose(llr[: alphabet.bits, k], exact.llr.clip(-LARGEST_LLR, LARGEST_LLR), 0, tolerance)
     errors, information = [c.SYMBOL_ERRORS, c.BIT_ERRORS], [c.EQUIVOCATION, c.BIT_EQUIVOCATION]
-    np.testing.assert_array_equal(counters[errors], expected[errors])
+    np.testing.assert_array_equal(counters[errors], counters[errors].clip(*least_and_most))
     assert (counters[information] >= 0).all()
     assert np.isfinite(counters[information]).all()
     if overconfidence == 1:  # otherwise the floor on the posteriors shows
