@@ -78,7 +78,7 @@ lint: $(VENV)/.test
 test: $(VENV)/.test
 	$(PYTEST) $(ARGS)
 
-test-slow: $(VENV)/.test
+test-slow: $(VENV)/.test $(VENV)/.docs
 	$(PYTEST) -m slow $(ARGS)
 	$(BIN)/python -m benchmarks.coverage
 
