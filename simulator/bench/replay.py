@@ -28,8 +28,8 @@ class _PluginsWithGain(Plugins):
 
     gain: Array | None = None  # complex[active subcarrier or 1, lane or 1]
 
-    def apply(self, stage: str, chunk: Chunk) -> Array:
-        stack = super().apply(stage, chunk)
+    def apply(self, stage: str, chunk: Chunk, in_place: bool = False) -> Array:
+        stack = super().apply(stage, chunk, in_place)
         if stage == "equalised" and self.gain is not None:
             symbols = (stack[:, :, 0] + 1j * stack[:, :, 1]) * inverse(self.gain)
             stack[:, :, 0], stack[:, :, 1] = symbols.real, symbols.imag

@@ -20,10 +20,12 @@ from simulator.chain.butterflies import call_pass, call_reading_pass, pass_addre
 from simulator.chain.complex_rows import get_row, put_row, turned
 from simulator.native.indirect import Interface
 from simulator.native.jit import inline, merged_stage, stage
+from simulator.native.processor import PART
 from simulator.native.scheduling import keep_rolled
 from simulator.native.simd import aligned, element, flat, splat
 
-_LARGEST_RADIX = 61  # beyond it, Bluestein's method is quicker
+# Beyond it, Bluestein's method is quicker. A pass of a large radix gains more from registers that hold a whole row.
+_LARGEST_RADIX = 79 if PART == LANES else 61
 
 _PASS = np.dtype([("address", np.int64), ("span", np.int64), ("groups", np.int64)])
 

@@ -142,15 +142,18 @@ class Plugins:
     def begin(self, chunk: Chunk) -> None:
         self._batches = [Batch(chunk, each.rng, each.records) for each in self._running]
 
-    def apply(self, stage: str, chunk: Chunk) -> Array:
-        """Let each plug-in that has a method for this stage replace it in the chunk. Returns the stage's stack."""
+    def apply(self, stage: str, chunk: Chunk, in_place: bool = False) -> Array:
+        """Let each plug-in that has a method for this stage replace it in the chunk. Returns the stage's stack.
+
+        With `in_place` the stack that the chunk holds is overwritten, which is quicker if nothing else needs it.
+        """
         if stage not in self.stages:
             return chunk.stacks[stage]
         turns = list(zip(self._running, self._batches, strict=True))
         rows = chunk.rows(stage)
         shape = rows.shape
         dtype = complex if rows.dtype.kind == "c" else float
-        stack = self._buffers.get(stage, *chunk.stacks[stage].shape[:-1])
+        stack = chunk.stacks[stage] if in_place else self._buffers.get(stage, *chunk.stacks[stage].shape[:-1])
         for each, batch in reversed(turns) if stage in HOMEWARD else turns:
             if (method := getattr(each.plugin, stage, None)) is None:
                 continue

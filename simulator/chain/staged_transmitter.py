@@ -81,5 +81,5 @@ class StagedTransmitter:
         bodies = self.buffers.get("bodies", batches, waveform.body_samples)
         self.modem.modulate(self.plugins.apply("symbols", chunk), bodies)
         chunk.stacks["waveform"] = self.reframed("waveform", bodies, waveform.period)
-        self.plugins.apply("waveform", chunk)
+        self.plugins.apply("waveform", chunk, in_place=True)
         return chunk, drawn
