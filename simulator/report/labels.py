@@ -19,6 +19,8 @@ _AXIS_NAMES = {
     "noise.optical_ebn0_db": "Optical Eb/N0",
     "led.bias_ma": "Bias",
     "led.bias_db": "Bias",
+    "led.i_min_ma": "Lower level",
+    "led.i_max_ma": "Upper level",
     "led.bandwidth_hz": "LED bandwidth",
     "channel.x_m": "x",
     "channel.y_m": "y",
