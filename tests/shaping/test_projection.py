@@ -38,12 +38,15 @@ def by_slsqp(q, a, budget, w):
         {"type": "eq", "fun": lambda p: p.sum() - 1, "jac": np.ones_like},
         {"type": "ineq", "fun": lambda p: budget - a @ p, "jac": lambda p: -a},
     ]
+    bounds = [(0, None)] * q.size
+    if budget == 0:  # SLSQP may stall on a constraint that leaves no interior, so the bounds say the same
+        limits, bounds = limits[:1], [(0, 0 if energy else None) for energy in a]
     return minimize(
         lambda p: (((p - q) ** 2 / w).sum() / 2, (p - q) / w),
         np.eye(q.size)[a.argmin()],
         jac=True,
         method="SLSQP",
-        bounds=[(0, None)] * q.size,
+        bounds=bounds,
         constraints=limits,
         options={"ftol": 1e-14, "maxiter": 500},
     ).x
