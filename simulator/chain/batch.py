@@ -16,6 +16,16 @@ Pair = tuple[Vector, Vector]
 
 
 @inline
+def get_row(array: Array, row: int) -> Vector:
+    return load(array, row * LANES)
+
+
+@inline
+def put_row(array: Array, row: int, value: Vector) -> None:
+    store(array, row * LANES, value)
+
+
+@inline
 def get(array: Array, row: int) -> Pair:
     """The two halves of a row."""
     return load_half(array, row * LANES), load_half(array, row * LANES + HALF)

@@ -16,8 +16,8 @@ from collections.abc import Callable
 import numpy as np
 
 from simulator.arrays import Array
-from simulator.chain.batch import LANES
-from simulator.chain.complex_rows import Row, get_row, put_row, times_j, turned
+from simulator.chain.batch import LANES, get_row, put_row
+from simulator.chain.complex_rows import Row, times_j, turned
 from simulator.native.indirect import Interface
 from simulator.native.jit import inline, stage
 from simulator.native.scheduling import keep_rolled

@@ -7,23 +7,13 @@ vector in two, exchanging the halves costs nothing.
 import numpy as np
 
 from simulator.arrays import Array
-from simulator.chain.batch import LANES, Pair
+from simulator.chain.batch import Pair
 from simulator.native.jit import inline
 from simulator.native.scheduling import join, split
-from simulator.native.simd import element, load, splat, store
+from simulator.native.simd import element, splat
 from simulator.native.vector import Vector
 
 Row = Vector
-
-
-@inline
-def get_row(rows: Array, row: int) -> Row:
-    return load(rows, row * LANES)
-
-
-@inline
-def put_row(rows: Array, row: int, value: Row) -> None:
-    store(rows, row * LANES, value)
 
 
 @inline

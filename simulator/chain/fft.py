@@ -15,9 +15,9 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator.arrays import Array
-from simulator.chain.batch import LANES
+from simulator.chain.batch import LANES, get_row, put_row
 from simulator.chain.butterflies import call_pass, call_reading_pass, pass_address, reading_pass_address
-from simulator.chain.complex_rows import get_row, put_row, turned
+from simulator.chain.complex_rows import turned
 from simulator.native.indirect import Interface
 from simulator.native.jit import inline, merged_stage, stage
 from simulator.native.processor import PART

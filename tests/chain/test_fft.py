@@ -29,7 +29,8 @@ def relative_error(length, seed=0):
 
 
 @pytest.mark.parametrize(
-    "length", [1, 2, 3, 8, 16, 32, 63, 64, 96, 127, 128, 511, 1000, 1024, 8192, 2 * 61, 2 * 83, 2 * 4093, 3 * 8192]
+    "length",
+    [1, 2, 3, 8, 16, 32, 63, 64, 96, 127, 128, 511, 1000, 1024, 8192, 2 * 61, 2 * 67, 2 * 83, 2 * 4093, 3 * 8192],
 )
 def test_transform_is_exact_to_float32(length):
     assert relative_error(length) < 2e-6

@@ -15,14 +15,14 @@ A tile of samples goes through five short loops, which the processor overlaps mu
 from typing import NamedTuple
 
 from simulator.arrays import Array
-from simulator.chain.batch import Pair, get_complex, put_complex
+from simulator.chain.batch import Pair, get_complex, get_row, put_complex, put_row
 from simulator.native.jit import inline, stage
 from simulator.native.scheduling import keep_rolled
 from simulator.native.simd import absolute, maximum, minimum, sqrt, where
 from simulator.native.vector import Vector
 from simulator.receivers.propagation import state as s
 from simulator.receivers.propagation.gaussian import ROOT_TWO_PI, falloff, mills_ratio
-from simulator.receivers.propagation.state import constant, row, set_row
+from simulator.receivers.propagation.state import constant
 
 LEAST_RANGE = 10.0  # standard deviations of the noise between the levels, for the farther one not to matter
 
@@ -52,7 +52,7 @@ def _locate(plan: s.Plan, light: Array, priors: Array, widths: _Widths, tile: Ar
     per_clipped_rms, per_passed_rms = 1.0 / sqrt(widths.clipped), 1.0 / sqrt(widths.passed)
     for n in range(len(priors)):
         keep_rolled()
-        received, prior = row(light, n), row(priors, n)
+        received, prior = get_row(light, n), get_row(priors, n)
         level, outwards = _outwards(plan, received)
         clipped_mean = (prior - level) * outwards
         step = (received - prior) * widths.trust * outwards
@@ -68,10 +68,10 @@ def _locate(plan: s.Plan, light: Array, priors: Array, widths: _Widths, tile: Ar
 def _weigh(count: int, widths: _Widths, tile: Array) -> None:
     for index in range(2 * count):
         keep_rolled()
-        set_row(tile[_SCALES], index, falloff(row(tile[_SCALES], index)))
+        put_row(tile[_SCALES], index, falloff(get_row(tile[_SCALES], index)))
     for index in range(2 * count):
         keep_rolled()
-        set_row(tile[_TAILS], index, mills_ratio(absolute(row(tile[_ARGUMENTS], index))))
+        put_row(tile[_TAILS], index, mills_ratio(absolute(get_row(tile[_ARGUMENTS], index))))
     clipped_rms, passed_rms = sqrt(widths.clipped), sqrt(widths.passed)
     for n in range(count):
         keep_rolled()
@@ -101,7 +101,7 @@ def _moments(tile: Array, n: int, widths: _Widths) -> Pair:
 def estimate_clipped(plan: s.Plan, light: Array, lanes: Array, scratch: s.Scratch) -> None:
     """Fill `scratch.shift` and the lanes' Z_VARIANCE. `light` is [sample, lane]."""
     row_of, tile = plan.bins.fft.row_of, scratch.tile
-    prior_variance, noise = row(lanes, s.PRIOR_VARIANCE), row(lanes, s.LIGHT_VARIANCE)
+    prior_variance, noise = get_row(lanes, s.PRIOR_VARIANCE), get_row(lanes, s.LIGHT_VARIANCE)
     trust = prior_variance / (prior_variance + noise)
     widths = _Widths(prior_variance, noise * trust, trust)
     total_variance = constant(0)
@@ -112,6 +112,6 @@ def estimate_clipped(plan: s.Plan, light: Array, lanes: Array, scratch: s.Scratc
         for n in range(len(priors)):
             keep_rolled()
             shift, variance = _moments(tile, n, widths)
-            set_row(scratch.shift, row_of[first + n], shift * _outwards(plan, row(light, first + n))[1])
+            put_row(scratch.shift, row_of[first + n], shift * _outwards(plan, get_row(light, first + n))[1])
             total_variance += variance
-    set_row(lanes, s.Z_VARIANCE, total_variance * (1 / row_of.size))
+    put_row(lanes, s.Z_VARIANCE, total_variance * (1 / row_of.size))

@@ -11,7 +11,7 @@ docs/receivers.md derives the updates.
 """
 
 from simulator.arrays import Array
-from simulator.chain.batch import Pair, add, get_complex, put_complex, subtract, times
+from simulator.chain.batch import Pair, add, get_complex, get_row, put_complex, put_row, subtract, times
 from simulator.chain.fft import transform
 from simulator.model.guards import LEAST_GAIN, LEAST_REGRESSION_SHARE
 from simulator.native.jit import inline, stage
@@ -22,7 +22,7 @@ from simulator.receivers.propagation import messages
 from simulator.receivers.propagation import state as s
 from simulator.receivers.propagation.pieces import estimate_on_pieces
 from simulator.receivers.propagation.spectra import read_bin, scaled, to_samples
-from simulator.receivers.propagation.state import constant, row, set_row
+from simulator.receivers.propagation.state import constant
 
 _UNKNOWN = 1e20  # the variance of a message that says nothing
 _ROUNDING = 1e-5  # of a variance: what float32 leaves of a difference that should be 0
@@ -35,7 +35,7 @@ def start(plan: s.Plan, equaliser: s.Equaliser, body: Array, state: s.State, scr
     bins = plan.bins
     for n in range(len(body)):
         keep_rolled()
-        set_row(scratch.shift, bins.fft.row_of[n], row(body, n))
+        put_row(scratch.shift, bins.fft.row_of[n], get_row(body, n))
     transform(bins.fft, scratch.shift, scratch.fft)
     for place in range(bins.fft_bin.size):
         keep_rolled()
@@ -43,10 +43,10 @@ def start(plan: s.Plan, equaliser: s.Equaliser, body: Array, state: s.State, scr
         put_complex(state.light, place, times(read_bin(bins, scratch.shift, place), tap[0], tap[1]))
     messages.clear(state.prior)
     messages.clear(state.light_prior)
-    set_row(state.lanes, s.PRIOR_VARIANCE, constant(1))
-    set_row(state.lanes, s.TILT, constant(0))
-    set_row(state.lanes, s.LIGHT_VARIANCE, constant(_UNKNOWN))
-    set_row(state.lanes, s.EVEN_VARIANCE, constant(_UNKNOWN))
+    put_row(state.lanes, s.PRIOR_VARIANCE, constant(1))
+    put_row(state.lanes, s.TILT, constant(0))
+    put_row(state.lanes, s.LIGHT_VARIANCE, constant(_UNKNOWN))
+    put_row(state.lanes, s.EVEN_VARIANCE, constant(_UNKNOWN))
 
 
 @inline
@@ -71,14 +71,14 @@ def observe(plan: s.Plan, equaliser: s.Equaliser, state: s.State, scratch: s.Scr
     transform(bins.fft, scratch.shift, scratch.fft)
     transform(bins.fft, scratch.residual, scratch.fft)
 
-    prior_precision, light_variance = 1.0 / row(lanes, s.PRIOR_VARIANCE), row(lanes, s.LIGHT_VARIANCE)
-    z_precision = 1.0 / maximum(row(lanes, s.Z_VARIANCE), _TINY)
-    covariance, residual_variance = row(lanes, s.COVARIANCE), row(lanes, s.RESIDUAL_VARIANCE)
+    prior_precision, light_variance = 1.0 / get_row(lanes, s.PRIOR_VARIANCE), get_row(lanes, s.LIGHT_VARIANCE)
+    z_precision = 1.0 / maximum(get_row(lanes, s.Z_VARIANCE), _TINY)
+    covariance, residual_variance = get_row(lanes, s.COVARIANCE), get_row(lanes, s.RESIDUAL_VARIANCE)
     regression = covariance * z_precision
     scatter = maximum(residual_variance - regression * covariance, residual_variance * _ROUNDING)
     widening = _widening(scatter, light_variance)
     turn = regression * widening  # α − c
-    gain = row(lanes, s.TILT) + turn
+    gain = get_row(lanes, s.TILT) + turn
     distortion = scatter * widening
     precision = maximum(z_precision - prior_precision - regression * turn / light_variance, 0.0)
     residual_push = turn / light_variance
@@ -94,38 +94,38 @@ def observe(plan: s.Plan, equaliser: s.Equaliser, state: s.State, scratch: s.Scr
         put_complex(state.potential, place, potential)
         put_complex(state.offset, place, add(offset, scaled(residual, residual_reach)))
 
-        weight = gain / (distortion + row(equaliser.noises, place))
+        weight = gain / (distortion + get_row(equaliser.noises, place))
         bin_precision = maximum(precision + gain * weight, _TINY)
         value = scaled(add(potential, scaled(_unexplained(state, place), weight)), 1.0 / bin_precision)
         change += messages.store_observation(bins, state, place, value, bin_precision)
 
-    even_scatter, even_variance = row(lanes, s.EVEN_RESIDUAL_VARIANCE), row(lanes, s.EVEN_VARIANCE)
+    even_scatter, even_variance = get_row(lanes, s.EVEN_RESIDUAL_VARIANCE), get_row(lanes, s.EVEN_VARIANCE)
     even_distortion = even_scatter * _widening(even_scatter, even_variance)
     for place in range(bins.main, bins.fft_bin.size):
         keep_rolled()
         step = scaled(read_bin(bins, scratch.residual, place), 1.0 + even_distortion / even_variance)
         put_complex(state.offset, place, add(get_complex(state.light_prior, place), step))
-    set_row(lanes, s.PRECISION, precision)
-    set_row(lanes, s.GAIN, gain)
-    set_row(lanes, s.DISTORTION, distortion)
-    set_row(lanes, s.EVEN_DISTORTION, even_distortion)
-    set_row(lanes, s.CHANGE, change)
+    put_row(lanes, s.PRECISION, precision)
+    put_row(lanes, s.GAIN, gain)
+    put_row(lanes, s.DISTORTION, distortion)
+    put_row(lanes, s.EVEN_DISTORTION, even_distortion)
+    put_row(lanes, s.CHANGE, change)
 
 
 @inline
 def _feed_back_even(plan: s.Plan, equaliser: s.Equaliser, state: s.State) -> None:
     """The even bins of ACO hold no symbols, so their estimator is a plain Wiener filter."""
-    bins, distortion, damping = plan.bins, row(state.lanes, s.EVEN_DISTORTION), row(state.lanes, s.DAMPING)
+    bins, distortion, damping = plan.bins, get_row(state.lanes, s.EVEN_DISTORTION), get_row(state.lanes, s.DAMPING)
     mean_trust = noise_share = constant(0)
     for place in range(bins.main, bins.fft_bin.size):
         keep_rolled()
-        noise = row(equaliser.noises, place)
+        noise = get_row(equaliser.noises, place)
         trust = bins.share[place] / (distortion + noise)
         mean_trust += trust
         noise_share += trust * noise
     for place in range(bins.main, bins.fft_bin.size):
         keep_rolled()
-        step = scaled(_unexplained(state, place), 1.0 / ((distortion + row(equaliser.noises, place)) * mean_trust))
+        step = scaled(_unexplained(state, place), 1.0 / ((distortion + get_row(equaliser.noises, place)) * mean_trust))
         messages.damp_bin(state.light_prior, place, add(get_complex(state.offset, place), step), damping)
     messages.damp_row(state.lanes, s.EVEN_VARIANCE, noise_share / mean_trust, damping)
 
@@ -134,14 +134,14 @@ def _feed_back_even(plan: s.Plan, equaliser: s.Equaliser, state: s.State) -> Non
 def feed_back(plan: s.Plan, equaliser: s.Equaliser, state: s.State, scratch: s.Scratch) -> None:
     """The second half of a round: from the symbols' posteriors, with variances vₖ, to the next message to time."""
     bins, lanes = plan.bins, state.lanes
-    precision, gain, distortion = row(lanes, s.PRECISION), row(lanes, s.GAIN), row(lanes, s.DISTORTION)
-    inflation, damping = row(lanes, s.INFLATION), row(lanes, s.DAMPING)
+    precision, gain, distortion = get_row(lanes, s.PRECISION), get_row(lanes, s.GAIN), get_row(lanes, s.DISTORTION)
+    inflation, damping = get_row(lanes, s.INFLATION), get_row(lanes, s.DAMPING)
 
     # The means over the bins of P, σ²·P, v, P·v and P²·v.
     mean_trust = noise_share = mean_variance = trusted_once = trusted_twice = constant(0)
     for place in range(bins.main):
         keep_rolled()
-        noise, share = row(equaliser.noises, place), bins.share[place]
+        noise, share = get_row(equaliser.noises, place), bins.share[place]
         trust = 1.0 / (distortion + noise)
         floor = messages.least_variance(precision + gain * gain * trust) if bins.carrier[place] else constant(0)
         variance = maximum(messages.bin_variance(bins, scratch, place) / inflation, floor) * share
@@ -160,7 +160,7 @@ def feed_back(plan: s.Plan, equaliser: s.Equaliser, state: s.State, scratch: s.S
     for place in range(bins.main):
         keep_rolled()
         mean = messages.bin_mean(bins, scratch, place)
-        trust = 1.0 / (distortion + row(equaliser.noises, place))
+        trust = 1.0 / (distortion + get_row(equaliser.noises, place))
         surprise = scaled(subtract(_unexplained(state, place), scaled(mean, gain)), trust)
         push = subtract(scaled(mean, precision), add(get_complex(state.potential, place), scaled(surprise, turn)))
         light = add(get_complex(state.offset, place), add(scaled(mean, turn), scaled(surprise, per_net_trust)))

@@ -10,7 +10,7 @@ With (m₀, v₀) the message that came in and (m, v) the posterior, an estimato
 from collections.abc import Callable
 
 from simulator.arrays import Array
-from simulator.chain.batch import add, get_complex, put_complex, subtract
+from simulator.chain.batch import add, get_complex, get_row, put_complex, put_row, subtract
 from simulator.chain.fft import transform
 from simulator.native.jit import stage
 from simulator.native.scheduling import keep_rolled
@@ -18,7 +18,7 @@ from simulator.native.simd import maximum
 from simulator.receivers.propagation import messages
 from simulator.receivers.propagation import state as s
 from simulator.receivers.propagation.spectra import read_bin, scaled, to_samples
-from simulator.receivers.propagation.state import constant, row, set_row
+from simulator.receivers.propagation.state import constant
 
 _LEAST_INFORMATION = 1e-6  # of the prior's precision: float32 resolves no less
 _TINY = 1e-30
@@ -29,12 +29,12 @@ def start(plan: s.Plan, equaliser: s.Equaliser, body: Array, state: s.State, scr
     """The first message is the waveform's own mean and variance."""
     for n in range(len(body)):
         keep_rolled()
-        set_row(state.light, n, row(body, n) * equaliser.scale)
+        put_row(state.light, n, get_row(body, n) * equaliser.scale)
     messages.clear(state.prior)
-    set_row(state.lanes, s.PRIOR_VARIANCE, constant(1))
-    set_row(state.lanes, s.TILT, constant(0))
-    set_row(state.lanes, s.LIGHT_VARIANCE, constant(equaliser.noise))
-    set_row(state.lanes, s.EVEN_VARIANCE, constant(equaliser.noise))
+    put_row(state.lanes, s.PRIOR_VARIANCE, constant(1))
+    put_row(state.lanes, s.TILT, constant(0))
+    put_row(state.lanes, s.LIGHT_VARIANCE, constant(equaliser.noise))
+    put_row(state.lanes, s.EVEN_VARIANCE, constant(equaliser.noise))
 
 
 def observer(estimate_samples: Callable[..., None]) -> Callable[..., None]:
@@ -47,8 +47,8 @@ def observer(estimate_samples: Callable[..., None]) -> Callable[..., None]:
         estimate_samples(plan, state.light, lanes, scratch)
         transform(bins.fft, scratch.shift, scratch.fft)
 
-        prior_precision = 1.0 / row(lanes, s.PRIOR_VARIANCE)
-        posterior_precision = 1.0 / maximum(row(lanes, s.Z_VARIANCE), _TINY)
+        prior_precision = 1.0 / get_row(lanes, s.PRIOR_VARIANCE)
+        posterior_precision = 1.0 / maximum(get_row(lanes, s.Z_VARIANCE), _TINY)
         precision = maximum(posterior_precision - prior_precision, prior_precision * _LEAST_INFORMATION)
         reach = 1.0 + prior_precision / precision
         change = constant(0)
@@ -57,8 +57,8 @@ def observer(estimate_samples: Callable[..., None]) -> Callable[..., None]:
             mean = add(get_complex(state.prior, place), scaled(read_bin(bins, scratch.shift, place), reach))
             put_complex(state.potential, place, scaled(mean, precision))
             change += messages.store_observation(bins, state, place, mean, precision)
-        set_row(lanes, s.PRECISION, precision)
-        set_row(lanes, s.CHANGE, change)
+        put_row(lanes, s.PRECISION, precision)
+        put_row(lanes, s.CHANGE, change)
 
     return observe
 
@@ -67,7 +67,7 @@ def observer(estimate_samples: Callable[..., None]) -> Callable[..., None]:
 def feed_back(plan: s.Plan, equaliser: s.Equaliser, state: s.State, scratch: s.Scratch) -> None:
     """The second half of a round: from the symbols' posteriors to the next message to time."""
     bins, lanes = plan.bins, state.lanes
-    precision, inflation, damping = row(lanes, s.PRECISION), row(lanes, s.INFLATION), row(lanes, s.DAMPING)
+    precision, inflation, damping = get_row(lanes, s.PRECISION), get_row(lanes, s.INFLATION), get_row(lanes, s.DAMPING)
     posterior_variance = constant(0)
     for place in range(bins.main):
         keep_rolled()

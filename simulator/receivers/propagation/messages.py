@@ -1,21 +1,21 @@
 """The steps that the flat and the dispersive receiver share when they hand on a message."""
 
 from simulator.arrays import Array
-from simulator.chain.batch import Pair, add, get_complex, put_complex, subtract, times
+from simulator.chain.batch import Pair, add, get_complex, get_row, put_complex, put_row, subtract, times
 from simulator.model.guards import LEAST_GAIN, LEAST_VARIANCE_SHARE, MOST_PRIOR_VARIANCE
 from simulator.native.jit import inline
 from simulator.native.scheduling import keep_rolled
 from simulator.native.simd import maximum, minimum
 from simulator.native.vector import Vector
 from simulator.receivers.propagation.spectra import Bins, scaled
-from simulator.receivers.propagation.state import Scratch, State, constant, row, set_row
+from simulator.receivers.propagation.state import Scratch, State, constant
 
 
 @inline
 def clear(spectrum: Array) -> None:
     for index in range(2 * len(spectrum)):
         keep_rolled()
-        set_row(spectrum, index, constant(0))
+        put_row(spectrum, index, constant(0))
 
 
 @inline
@@ -32,7 +32,7 @@ def store_observation(bins: Bins, state: State, place: int, value: Pair, precisi
     move = subtract(symbol, get_complex(state.symbols, k))
     precision = precision * _carrier_power(bins, place)
     put_complex(state.symbols, k, symbol)
-    set_row(state.precision, k, precision)
+    put_row(state.precision, k, precision)
     return (move[0] * move[0] + move[1] * move[1]) * precision
 
 
@@ -46,7 +46,7 @@ def bin_mean(bins: Bins, scratch: Scratch, place: int) -> Pair:
 @inline
 def bin_variance(bins: Bins, scratch: Scratch, place: int) -> Vector:
     """Its posterior variance in one real dimension."""
-    return row(scratch.variances, bins.subcarrier[place]) * (_carrier_power(bins, place) * 0.5)
+    return get_row(scratch.variances, bins.subcarrier[place]) * (_carrier_power(bins, place) * 0.5)
 
 
 @inline
@@ -69,4 +69,4 @@ def damp_bin(spectrum: Array, place: int, new: Pair, damping: Vector) -> None:
 
 @inline
 def damp_row(lanes: Array, index: int, new: Vector, damping: Vector) -> None:
-    set_row(lanes, index, new * damping + row(lanes, index) * (1.0 - damping))
+    put_row(lanes, index, new * damping + get_row(lanes, index) * (1.0 - damping))

@@ -7,6 +7,7 @@ is the mixture of these Gaussians, each cut to its piece. Under ACO the light's 
 from typing import NamedTuple
 
 from simulator.arrays import Array
+from simulator.chain.batch import get_row, put_row
 from simulator.model.pieces import EVEN_OFFSET, EVEN_SLOPE, LOWER_EDGE, OFFSET, SLOPE, UPPER_EDGE
 from simulator.native.jit import inline, stage
 from simulator.native.scheduling import keep_rolled
@@ -14,7 +15,7 @@ from simulator.native.simd import absolute, any_lane, maximum, minimum, sqrt, wh
 from simulator.native.vector import Vector
 from simulator.receivers.propagation import state as s
 from simulator.receivers.propagation.gaussian import ROOT_TWO_PI, falloff, mills_ratio
-from simulator.receivers.propagation.state import constant, row, set_row
+from simulator.receivers.propagation.state import constant
 
 _RMS, _PER_RMS, _CENTRE, _ENERGY = range(s.PIECE_SCRATCH_ROWS)
 _REACH = 12.0  # standard deviations: an edge beyond them cuts nothing off
@@ -62,14 +63,14 @@ def _locate_peaks(pieces: Array, message: Message, table: Array) -> Vector:
         residual, even = _residuals(pieces, j, message, message.prior)
         pull = (pieces[j, SLOPE] - message.tilt) * residual * message.light_precision
         pull += pieces[j, EVEN_SLOPE] * even * message.even_precision
-        rms = row(table, first + _RMS)
+        rms = get_row(table, first + _RMS)
         centre = message.prior - pull * rms * rms
         best = minimum(maximum(centre, pieces[j, LOWER_EDGE]), pieces[j, UPPER_EDGE])
         residual, even = _residuals(pieces, j, message, best)
         energy = (best - message.prior) * (best - message.prior) * message.prior_precision
         energy += residual * residual * message.light_precision + even * even * message.even_precision
-        set_row(table, first + _CENTRE, centre)
-        set_row(table, first + _ENERGY, energy)
+        put_row(table, first + _CENTRE, centre)
+        put_row(table, first + _ENERGY, energy)
         least = minimum(energy, least)
     return least
 
@@ -101,11 +102,13 @@ def _posterior(pieces: Array, message: Message, table: Array) -> Moments:
     for j in range(len(pieces)):
         keep_rolled()
         first = j * s.PIECE_SCRATCH_ROWS
-        energy = row(table, first + _ENERGY) - least
+        energy = get_row(table, first + _ENERGY) - least
         matters = energy < _NEGLIGIBLE_ENERGY
         if not any_lane(matters):
             continue
-        centre, rms, per_rms = row(table, first + _CENTRE), row(table, first + _RMS), row(table, first + _PER_RMS)
+        centre = get_row(table, first + _CENTRE)
+        rms = get_row(table, first + _RMS)
+        per_rms = get_row(table, first + _PER_RMS)
         low, high = pieces[j, LOWER_EDGE], pieces[j, UPPER_EDGE]
         mass, mean, variance = _truncated_normal((low - centre) * per_rms, (high - centre) * per_rms)
         weight = where(matters, mass * rms * falloff(energy), 0.0)
@@ -134,35 +137,35 @@ def _posterior(pieces: Array, message: Message, table: Array) -> Moments:
 @stage
 def estimate_on_pieces(plan: s.Plan, light: Array, lanes: Array, scratch: s.Scratch) -> None:
     """Fill `scratch.shift`, `scratch.residual` and the lanes' posterior moments. `light` holds the samples of w."""
-    pieces, row_of, tilt = plan.pieces, plan.bins.fft.row_of, row(lanes, s.TILT)
-    prior_precision = 1.0 / row(lanes, s.PRIOR_VARIANCE)
-    light_precision = 1.0 / row(lanes, s.LIGHT_VARIANCE)
-    even_precision = 1.0 / row(lanes, s.EVEN_VARIANCE)
+    pieces, row_of, tilt = plan.pieces, plan.bins.fft.row_of, get_row(lanes, s.TILT)
+    prior_precision = 1.0 / get_row(lanes, s.PRIOR_VARIANCE)
+    light_precision = 1.0 / get_row(lanes, s.LIGHT_VARIANCE)
+    even_precision = 1.0 / get_row(lanes, s.EVEN_VARIANCE)
     for j in range(len(pieces)):
         keep_rolled()
         slope, even_slope = pieces[j, SLOPE] - tilt, pieces[j, EVEN_SLOPE]
         per_rms = sqrt(prior_precision + slope * slope * light_precision + even_slope * even_slope * even_precision)
-        set_row(scratch.pieces, j * s.PIECE_SCRATCH_ROWS + _PER_RMS, per_rms)
-        set_row(scratch.pieces, j * s.PIECE_SCRATCH_ROWS + _RMS, 1.0 / per_rms)
+        put_row(scratch.pieces, j * s.PIECE_SCRATCH_ROWS + _PER_RMS, per_rms)
+        put_row(scratch.pieces, j * s.PIECE_SCRATCH_ROWS + _RMS, 1.0 / per_rms)
 
     count = row_of.size // 2 if plan.paired else row_of.size
     z_variance = covariance = residual_variance = even_variance = constant(0)
     for n in range(count):
         keep_rolled()
-        prior, first = row(scratch.prior, n), row(light, n)
-        even = (first + row(light, n + count)) * 0.5 if plan.paired else constant(0)
+        prior, first = get_row(scratch.prior, n), get_row(light, n)
+        even = (first + get_row(light, n + count)) * 0.5 if plan.paired else constant(0)
         message = Message(prior, first - even, even, tilt, prior_precision, light_precision, even_precision)
         found = _posterior(pieces, message, scratch.pieces)
-        set_row(scratch.shift, row_of[n], found.z - prior)
-        set_row(scratch.residual, row_of[n], found.even + found.residual)
+        put_row(scratch.shift, row_of[n], found.z - prior)
+        put_row(scratch.residual, row_of[n], found.even + found.residual)
         if plan.paired:
-            set_row(scratch.shift, row_of[n + count], prior - found.z)
-            set_row(scratch.residual, row_of[n + count], found.even - found.residual)
+            put_row(scratch.shift, row_of[n + count], prior - found.z)
+            put_row(scratch.residual, row_of[n + count], found.even - found.residual)
         z_variance += found.z_variance
         covariance += found.covariance
         residual_variance += found.residual_variance
         even_variance += found.even_variance
-    set_row(lanes, s.Z_VARIANCE, z_variance * (1 / count))
-    set_row(lanes, s.COVARIANCE, covariance * (1 / count))
-    set_row(lanes, s.RESIDUAL_VARIANCE, residual_variance * (1 / count))
-    set_row(lanes, s.EVEN_RESIDUAL_VARIANCE, even_variance * (1 / count))
+    put_row(lanes, s.Z_VARIANCE, z_variance * (1 / count))
+    put_row(lanes, s.COVARIANCE, covariance * (1 / count))
+    put_row(lanes, s.RESIDUAL_VARIANCE, residual_variance * (1 / count))
+    put_row(lanes, s.EVEN_RESIDUAL_VARIANCE, even_variance * (1 / count))

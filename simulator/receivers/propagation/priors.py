@@ -8,6 +8,7 @@ All subcarriers have labels of the same length.
 import math
 
 from simulator.arrays import Array
+from simulator.chain.batch import get_row, put_row
 from simulator.native.functions import log2
 from simulator.native.jit import inline, stage
 from simulator.native.scheduling import keep_rolled
@@ -15,7 +16,7 @@ from simulator.native.simd import maximum, minimum
 from simulator.native.vector import Vector
 from simulator.receivers.propagation import alphabets as a
 from simulator.receivers.propagation.gaussian import HALF_LOG2_E, rough_exp2
-from simulator.receivers.propagation.state import INFLATION, MISFIT, Scratch, State, constant, row, set_row
+from simulator.receivers.propagation.state import INFLATION, MISFIT, Scratch, State, constant
 from simulator.receivers.propagation.symbols import (
     LEAST_EXPONENT,
     PointList,
@@ -31,28 +32,28 @@ _LN2 = math.log(2)
 
 @inline
 def _prior(priors: Array, bit: int, k: int) -> Vector:
-    return minimum(maximum(row(priors, bit * priors.shape[1] + k), -SUREST_PRIOR), SUREST_PRIOR)
+    return minimum(maximum(get_row(priors, bit * priors.shape[1] + k), -SUREST_PRIOR), SUREST_PRIOR)
 
 
 @inline
 def _weigh(points: PointList, sharpness: Vector, priors: Array, k: int, weights: Array) -> None:
     """Fill the weights of a list whose bits have these `priors`."""
-    set_row(weights, 0, constant(0))
+    put_row(weights, 0, constant(0))
     for done in range(len(priors)):
         cost = _prior(priors, len(priors) - 1 - done, k) * (1 / _LN2)
         for label in range(1 << done):
             keep_rolled()
-            set_row(weights, label + (1 << done), row(weights, label) - cost)
+            put_row(weights, label + (1 << done), get_row(weights, label) - cost)
     best = constant(-1e38)
     for label in range(points.size):
         keep_rolled()
-        exponent = row(weights, label) + points.entries[points.first + label, a.LOG_PROBABILITY]
+        exponent = get_row(weights, label) + points.entries[points.first + label, a.LOG_PROBABILITY]
         exponent -= distance(points, label)[2] * sharpness
-        set_row(weights, label, exponent)
+        put_row(weights, label, exponent)
         best = maximum(exponent, best)
     for label in range(points.size):
         keep_rolled()
-        set_row(weights, label, rough_exp2(maximum(row(weights, label) - best, LEAST_EXPONENT)))
+        put_row(weights, label, rough_exp2(maximum(get_row(weights, label) - best, LEAST_EXPONENT)))
 
 
 @inline
@@ -63,23 +64,23 @@ def _extrinsic_llrs(weights: Array, priors: Array, k: int, llr: Array) -> None:
         zeros = ones = constant(0)
         for label in range(half):
             keep_rolled()
-            zero, one = row(weights, label), row(weights, label + half)
-            set_row(weights, label, zero + one)
+            zero, one = get_row(weights, label), get_row(weights, label + half)
+            put_row(weights, label, zero + one)
             zeros += zero
             ones += one
-        set_row(llr, bit * llr.shape[1] + k, log2(zeros / ones) * _LN2 - _prior(priors, bit, k))
+        put_row(llr, bit * llr.shape[1] + k, log2(zeros / ones) * _LN2 - _prior(priors, bit, k))
 
 
 @stage
 def estimate_with_priors(alphabets: a.Alphabets, state: State, scratch: Scratch, priors: Array, llr: Array) -> None:
     """Fill `scratch.means`, `scratch.variances`, the lanes' MISFIT and, unless it is empty, `llr`."""
     count = alphabets.of_subcarrier.size
-    per_precision = HALF_LOG2_E / row(state.lanes, INFLATION)
+    per_precision = HALF_LOG2_E / get_row(state.lanes, INFLATION)
     total = constant(0)
     for k in range(count):
         both = lists_of(alphabets, state, k, 0)
         real_bits = alphabets.lists[alphabets.of_subcarrier[k], a.BITS]
-        sharpness = row(state.precision, k) * per_precision
+        sharpness = get_row(state.precision, k) * per_precision
         x = y = square = constant(0)
         for axis in range(1 if both[0].planar else 2):
             keep_rolled()
@@ -91,4 +92,4 @@ def estimate_with_priors(alphabets: a.Alphabets, state: State, scratch: Scratch,
             if llr.size:
                 _extrinsic_llrs(scratch.weights, priors[bits], k, llr[bits])
         total += store_posterior(state, scratch, k, x, y, square)
-    set_row(state.lanes, MISFIT, total * (1 / (2 * count)))
+    put_row(state.lanes, MISFIT, total * (1 / (2 * count)))

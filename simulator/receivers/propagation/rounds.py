@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Literal, NamedTuple
 
 from simulator.arrays import Array
-from simulator.chain.batch import get_complex, put_complex
+from simulator.chain.batch import get_complex, get_row, put_complex, put_row
 from simulator.native.jit import inline, stage
 from simulator.native.scheduling import keep_rolled
 from simulator.native.simd import any_lane, maximum, sqrt, where
@@ -15,7 +15,7 @@ from simulator.receivers.propagation.clipper import estimate_clipped
 from simulator.receivers.propagation.gaussian import HALF_LOG2_E
 from simulator.receivers.propagation.pieces import estimate_on_pieces
 from simulator.receivers.propagation.priors import estimate_with_priors
-from simulator.receivers.propagation.state import constant, row, set_row
+from simulator.receivers.propagation.state import constant
 from simulator.receivers.propagation.symbols import estimate_symbols, measure_inflation, proven_inflation
 
 Path = Literal["clipper", "curve", "dispersive"]
@@ -42,8 +42,8 @@ def _write_output(state: s.State, out: Detected, batch: int) -> None:
     for k in range(len(weights)):
         keep_rolled()
         put_complex(symbols, k, get_complex(state.symbols, k))
-        set_row(weights, k, sqrt(row(state.precision, k) * per_precision))
-    set_row(out.rounds, batch, row(state.lanes, s.ROUNDS))
+        put_row(weights, k, sqrt(get_row(state.precision, k) * per_precision))
+    put_row(out.rounds, batch, get_row(state.lanes, s.ROUNDS))
 
 
 @functools.cache
@@ -74,13 +74,13 @@ def kernels(path: Path) -> Kernels:
                 estimate_symbols(plan.alphabets, state, scratch)
                 rounds = where(damping > 0.0, constant(number), rounds)
                 if number > first_round:
-                    moving = (row(state.lanes, s.CHANGE) >= enough) & (damping > 0.0)
+                    moving = (get_row(state.lanes, s.CHANGE) >= enough) & (damping > 0.0)
                     damping = where(moving, constant(plan.damping), 0.0)
                 if number == plan.rounds or not any_lane(damping > 0.0):
                     break
-                set_row(state.lanes, s.DAMPING, damping)
+                put_row(state.lanes, s.DAMPING, damping)
                 feed_back(plan, equaliser, state, scratch)
-            set_row(state.lanes, s.ROUNDS, rounds)
+            put_row(state.lanes, s.ROUNDS, rounds)
             _write_output(state, out, batch)
 
     @stage
@@ -101,13 +101,13 @@ def kernels(path: Path) -> Kernels:
         for batch in range(len(priors)):
             state = s.state_of(states, batch)
             estimate_with_priors(alphabets, state, scratch, priors[batch], no_llr)
-            set_row(state.lanes, s.DAMPING, constant(plan.damping))
+            put_row(state.lanes, s.DAMPING, constant(plan.damping))
             feed_back(plan, equaliser, state, scratch)
             observe(plan, equaliser, state, scratch)
             measure_inflation(alphabets, state, scratch)
             estimate_with_priors(alphabets, state, scratch, priors[batch], no_llr)
             inflation = proven_inflation(state.lanes, alphabets.of_subcarrier.size)
-            set_row(state.lanes, s.INFLATION, maximum(inflation, caution))
+            put_row(state.lanes, s.INFLATION, maximum(inflation, caution))
             estimate_with_priors(alphabets, state, scratch, priors[batch], llr[batch])
 
     return Kernels(detect, refine)

@@ -8,7 +8,7 @@ from simulator.arrays import Array
 from simulator.chain.batch import LANES
 from simulator.chain.fft import fft_scratch
 from simulator.native.jit import inline
-from simulator.native.simd import aligned, load, splat, store
+from simulator.native.simd import aligned, splat
 from simulator.native.vector import Vector
 from simulator.receivers.propagation.alphabets import BITS, Alphabets
 from simulator.receivers.propagation.spectra import Bins
@@ -130,16 +130,6 @@ def state_of(states: State, batch: int) -> State:
         states.precision[batch],
         states.lanes[batch],
     )
-
-
-@inline
-def row(array: Array, index: int) -> Vector:
-    return load(array, index * LANES)
-
-
-@inline
-def set_row(array: Array, index: int, value: Vector) -> None:
-    store(array, index * LANES, value)
 
 
 @inline

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator.arrays import Array
-from simulator.chain.batch import get_complex, put_complex
+from simulator.chain.batch import get_complex, get_row, put_complex, put_row
 from simulator.model.guards import NEAREST_MARGIN, SIGNIFICANCE
 from simulator.native.jit import inline, stage
 from simulator.native.scheduling import keep_rolled
@@ -25,8 +25,6 @@ from simulator.receivers.propagation.state import (
     Scratch,
     State,
     constant,
-    row,
-    set_row,
 )
 
 LEAST_EXPONENT = -100.0
@@ -88,8 +86,8 @@ def _measure_inflation(alphabets: a.Alphabets, state: State, scratch: Scratch, s
         points, levels = lists_of(alphabets, state, k, side)
         across, up = _nearest(points), _nearest(levels)
         put_complex(scratch.nearest, k, (across, up))
-        total += (across + up) * row(state.precision, k)
-    set_row(state.lanes, INFLATION, maximum(total * (NEAREST_MARGIN / (2 * count)), 1.0))
+        total += (across + up) * get_row(state.precision, k)
+    put_row(state.lanes, INFLATION, maximum(total * (NEAREST_MARGIN / (2 * count)), 1.0))
 
 
 @stage
@@ -108,7 +106,7 @@ def _fill_exponents(points: PointList, nearest: Vector, sharpness: Vector, weigh
         keep_rolled()
         exponent = minimum(nearest - distance(points, j)[2], 0.0) * sharpness
         exponent += points.entries[np.uint64(points.first + j), a.LOG_PROBABILITY]
-        set_row(weights, first + j, maximum(exponent, LEAST_EXPONENT))
+        put_row(weights, first + j, maximum(exponent, LEAST_EXPONENT))
     return first + points.size
 
 
@@ -119,7 +117,7 @@ def mean_distance(points: PointList, weights: Array, first: int) -> tuple[Vector
     for j in range(points.size):
         keep_rolled()
         x, y, square = distance(points, j)
-        weight = row(weights, first + j)
+        weight = get_row(weights, first + j)
         mass += weight
         sum_x += weight * x
         sum_y += weight * y
@@ -133,15 +131,15 @@ def store_posterior(state: State, scratch: Scratch, k: int, x: Vector, y: Vector
     """From the mean distance (x, y) and the mean squared distance. Returns the symbol's term of the misfit."""
     real, imag = get_complex(state.symbols, k)
     put_complex(scratch.means, k, (real - x, imag - y))
-    set_row(scratch.variances, k, maximum(square - x * x - y * y, 0.0))
-    return square * row(state.precision, k)
+    put_row(scratch.variances, k, maximum(square - x * x - y * y, 0.0))
+    return square * get_row(state.precision, k)
 
 
 @inline
 def _estimate_symbols(alphabets: a.Alphabets, state: State, scratch: Scratch, side: int) -> None:
     """A tile of subcarriers passes through three short loops: exponents, exponentials and sums."""
     count, weights = alphabets.of_subcarrier.size, scratch.weights
-    per_precision = HALF_LOG2_E / row(state.lanes, INFLATION)
+    per_precision = HALF_LOG2_E / get_row(state.lanes, INFLATION)
     total = constant(0)
     for first in range(0, count, TILE_SUBCARRIERS):
         end = first + TILE_SUBCARRIERS if first + TILE_SUBCARRIERS < count else count
@@ -149,12 +147,12 @@ def _estimate_symbols(alphabets: a.Alphabets, state: State, scratch: Scratch, si
         for k in range(first, end):
             points, levels = lists_of(alphabets, state, k, side)
             across, up = get_complex(scratch.nearest, k)
-            sharpness = row(state.precision, k) * per_precision
+            sharpness = get_row(state.precision, k) * per_precision
             used = _fill_exponents(points, across, sharpness, weights, used)
             used = _fill_exponents(levels, up, sharpness, weights, used)
         for j in range(used):
             keep_rolled()
-            set_row(weights, j, rough_exp2(row(weights, j)))
+            put_row(weights, j, rough_exp2(get_row(weights, j)))
         used = 0
         for k in range(first, end):
             points, levels = lists_of(alphabets, state, k, side)
@@ -164,7 +162,7 @@ def _estimate_symbols(alphabets: a.Alphabets, state: State, scratch: Scratch, si
                 square += imaginary_square
             total += store_posterior(state, scratch, k, x, y, square)
             used += points.size + levels.size
-    set_row(state.lanes, MISFIT, total * (1 / (2 * count)))
+    put_row(state.lanes, MISFIT, total * (1 / (2 * count)))
 
 
 @stage
@@ -179,5 +177,5 @@ def estimate_symbols(alphabets: a.Alphabets, state: State, scratch: Scratch) -> 
 @inline
 def proven_inflation(lanes: Array, subcarriers: int) -> Vector:
     """The MISFIT where it is too large for chance, and else 1. By chance, its variance is 1/subcarriers."""
-    misfit = row(lanes, MISFIT)
+    misfit = get_row(lanes, MISFIT)
     return where(misfit > 1 + SIGNIFICANCE / math.sqrt(subcarriers), misfit, 1.0)
