@@ -35,8 +35,15 @@ SCENARIOS = {
     | {"study": "coded", "coding.length": 648, "sweep.case": {"BICM": {}, "PAS": {"coding.net_rate": 2.5}}},
     "convergence": {"study": "convergence", "convergence.starts": 3},
     "projection": {"study": "projection", "constellation.name": "8-qam"},
+    "schemes": SMALL
+    | {"study": "link", "waveform.oversampling": 2, "sweep.waveform.scheme": ["flip", "laco", "dft-spread", "pam"]},
+    "ep": SMALL | {"study": "link", "receiver.method": "ep", "drive.rms_ma": 300},
+    "turbo": SMALL | {"study": "coded", "receiver.method": "turbo", "coding.length": 648, "drive.rms_ma": 300},
+    "room": SMALL | {"study": "link", "channel.height_m": 2, "drive.rms_ma": 180, "sweep.channel.x_m": [0, 1, 20]},
+    "textbook": SMALL | {"study": "link", "waveform.scheme": "aco", "sweep.noise.optical_ebn0_db": [5, 8]},
+    "plugin": SMALL | {"study": "link", "plugins.idea.use": "slm", "receiver.training_symbols": 16},
 }
-"""Between them they give every quantity."""
+"""Between them they give every quantity of a simulation."""
 
 
 def parameters(function):
@@ -115,7 +122,7 @@ def allowed_values():
     for name, field in KEYS.items():
         ends = [getattr(rule, end) for rule in field.metadata for end in ("ge", "le") if hasattr(rule, end)]
         values = [*(field.examples or [field.default]), *_choices(field.annotation), *ends]
-        found[name] = list(dict.fromkeys(values))
+        found[name] = list({repr(value): value for value in values}.values())
     return found
 
 
