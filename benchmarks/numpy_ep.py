@@ -11,7 +11,7 @@ from scipy import fft
 
 from simulator.arrays import Array
 from simulator.model import guards
-from simulator.receivers.propagation.gaussian import ROOT_TWO_PI, rational_mills_ratio
+from simulator.receivers.ep.gaussian import ROOT_TWO_PI, rational_mills_ratio
 
 
 def _falloff(square: Array) -> Array:

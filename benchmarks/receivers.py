@@ -20,7 +20,7 @@ from simulator.chain.simulation import Simulation
 from simulator.model.link import Link
 from simulator.model.signal import Signal
 from simulator.receivers import receiver_method
-from simulator.receivers.propagation.propagator import Propagator, empty_output
+from simulator.receivers.ep.propagator import Propagator, empty_output
 
 ROUNDS = 10
 SYMBOLS = 2048

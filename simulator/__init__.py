@@ -11,10 +11,10 @@ from simulator.errors import InputError, ModelWarning
 from simulator.version import __version__
 
 if TYPE_CHECKING:
-    from simulator.api.bench import receive_capture, transmit_frame
     from simulator.api.blocks import bussgang, gmi, make_link, mi, optimise, set_drive
     from simulator.api.capacity import peak_capacity
     from simulator.api.coding import LdpcCode, Matcher, ldpc_code
+    from simulator.api.lab import receive_capture, transmit_frame
     from simulator.api.results import export, load, plot, required_ebn0, validate
     from simulator.api.running import run
     from simulator.api.stages import propagate, receive, transmit, waveforms
@@ -69,7 +69,7 @@ _NAMES_BY_MODULE = {
     "api.stages": ("propagate", "receive", "transmit", "waveforms"),
     "api.symbols": ("demap", "measure"),
     "api.coding": ("LdpcCode", "Matcher", "ldpc_code"),
-    "api.bench": ("receive_capture", "transmit_frame"),
+    "api.lab": ("receive_capture", "transmit_frame"),
     "api.capacity": ("peak_capacity",),
     "model.constellation": ("Constellation",),
     "model.families": ("constellation",),

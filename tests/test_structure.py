@@ -13,7 +13,7 @@ import simulator
 from benchmarks.__main__ import LONG, USUAL
 from tests.command import ENVIRONMENT, ROOT
 
-BASE = {"arrays", "blame", "errors", "limits", "progress", "tally", "version"}
+BASE = {"arrays", "errors", "limits", "progress", "tally", "user_errors", "version"}
 MAY_IMPORT = {
     "native": set(),
     "model": set(),
@@ -31,7 +31,7 @@ MAY_IMPORT = {
     "studies": {"model", "settings", "chain", "theory", "shaping", "coding", "receivers", "results"},
     "runner": {"settings", "studies", "readers", "results"},
     "report": {"results"},
-    "bench": {"model", "chain", "coding", "native", "readers", "receivers", "results", "settings", "studies", "runner"},
+    "lab": {"model", "chain", "coding", "native", "readers", "receivers", "results", "settings", "studies", "runner"},
 }
 ONLY_IN = {
     "h5py": {"readers", "results", "runner"},

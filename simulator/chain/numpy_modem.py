@@ -3,12 +3,12 @@
 import numpy as np
 
 from simulator.arrays import Array
-from simulator.blame import blaming
 from simulator.chain.layout import complex_rows, fill_complex, fill_real, real_rows
 from simulator.chain.modem import Conditions, Modem, inverse
 from simulator.chain.returns import checked_return, refuse_not_finite
 from simulator.model.signal import Signal
 from simulator.model.waveform import Waveform
+from simulator.user_errors import blaming
 
 _OWNER = "waveform.scheme"
 

@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from simulator.arrays import Array
-from simulator.blame import blaming
 from simulator.chain.batch import LANES
 from simulator.chain.chunk import STAGES, Chunk
 from simulator.chain.layout import Stacks, to_rows
@@ -18,6 +17,7 @@ from simulator.model.constellation import Constellation
 from simulator.model.link import Link
 from simulator.model.plugin import HOMEWARD, STAGE_METHODS, Plugin, PluginUse
 from simulator.tally import Moments
+from simulator.user_errors import blaming
 
 _MOST_RECORDS = 100
 

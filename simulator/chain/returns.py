@@ -5,8 +5,8 @@ from typing import Any, NoReturn
 import numpy as np
 
 from simulator.arrays import Array
-from simulator.blame import place_of
 from simulator.errors import InputError
+from simulator.user_errors import place_of
 
 _ROUNDING = 1e-9  # an imaginary part this small beside the real one is what a complex IFFT leaves
 _LARGEST = 1e17  # the chain squares its values in float32, which ends at 3e38

@@ -7,7 +7,7 @@ from simulator.receivers.base import ReceiverMethod
 
 METHODS = {
     "linear": "base:ReceiverMethod",
-    "ep": "ep:Ep",
+    "ep": "ep.receiver:Ep",
     "turbo": "turbo:Turbo",
 }
 

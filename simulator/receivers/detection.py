@@ -17,9 +17,9 @@ from simulator.chain.staged import StagedChain
 from simulator.model.link import Link
 from simulator.model.plugin import PluginUse
 from simulator.model.signal import Signal
-from simulator.receivers.propagation.propagator import Propagator
-from simulator.receivers.propagation.rounds import Detected
-from simulator.receivers.propagation.state import Equaliser
+from simulator.receivers.ep.propagator import Propagator
+from simulator.receivers.ep.rounds import Detected
+from simulator.receivers.ep.state import Equaliser
 from simulator.tally import Moments
 
 _NOISE_SAMPLES = 2**18

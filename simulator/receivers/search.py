@@ -26,7 +26,7 @@ from simulator.shaping.exponential_family import softmax
 from simulator.shaping.optimise import optimise
 from simulator.shaping.optimum import Optimum
 from simulator.theory.bussgang import SndrModel
-from simulator.theory.evolution.finite import finite_rate
+from simulator.theory.state_evolution.finite import finite_rate
 
 _DRIVE_FACTORS = (1.0, 1.3, 1.7, 2.2)  # over the linear receiver's best rms
 _SURPLUS_ENTROPIES = (0.4, 0.8, 1.5)  # bit, over the linear receiver's best rate

@@ -18,9 +18,9 @@ from simulator.model.plugin import PluginUse
 from simulator.model.signal import Signal
 from simulator.receivers.base import CodedBlock
 from simulator.receivers.detection import EpDetector, EpSimulation
-from simulator.receivers.ep import Ep
-from simulator.receivers.propagation.rounds import Detected
-from simulator.receivers.propagation.state import Equaliser, State, make_states
+from simulator.receivers.ep.receiver import Ep
+from simulator.receivers.ep.rounds import Detected
+from simulator.receivers.ep.state import Equaliser, State, make_states
 
 _DOUBTFUL_LLR = 2.0  # a bit below it is wrong more often than once in nine
 _LEAST_PROGRESS = 0.01  # the share by which the doubtful bits must become fewer than ever before,

@@ -3,7 +3,6 @@
 import functools
 import math
 
-from simulator.blame import blaming, place_of
 from simulator.errors import InputError
 from simulator.model.families import canonical_name
 from simulator.model.scheme import Scheme
@@ -15,6 +14,7 @@ from simulator.settings.keys import Settings
 from simulator.settings.sections.waveform import WaveformKeys
 from simulator.settings.usercode.classes import UserClass
 from simulator.settings.usercode.contract import instantiate
+from simulator.user_errors import blaming, place_of
 
 _LARGEST_BIAS_MA = 1e6  # as the key led.bias_ma allows
 

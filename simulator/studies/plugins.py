@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from simulator.arrays import Values
-from simulator.blame import blaming, place_of
 from simulator.errors import InputError
 from simulator.model.link import Link
 from simulator.model.plugin import PluginUse
@@ -15,6 +14,7 @@ from simulator.model.signal import Signal
 from simulator.results.quantities import describe, is_built_in
 from simulator.studies.study import Study
 from simulator.tally import Moments
+from simulator.user_errors import blaming, place_of
 
 _ANALYTIC = "_analytic"
 _BAND = ("_model_low", "_model_high")

@@ -10,9 +10,9 @@ from simulator.chain.layout import complex_rows, to_rows, to_stack
 from simulator.model.led import CURVE_STEPS, Led
 from simulator.model.pieces import MOST_PIECES, Pieces, led_pieces
 from simulator.model.signal import Signal
-from simulator.receivers.propagation.gaussian import rational_mills_ratio
-from simulator.receivers.propagation.propagator import Propagator, empty_output
-from simulator.receivers.propagation.state import make_states
+from simulator.receivers.ep.gaussian import rational_mills_ratio
+from simulator.receivers.ep.propagator import Propagator, empty_output
+from simulator.receivers.ep.state import make_states
 from simulator.reference import chain
 from simulator.reference.ep import Gaussian, Receiver, sample_posterior, symbol_posterior
 from simulator.reference.ep_dispersive import dispersive

@@ -2,7 +2,6 @@
 
 import contextlib
 
-from simulator.blame import blaming
 from simulator.model.link import Link
 from simulator.settings.build.channel import build_channel
 from simulator.settings.build.led import build_led
@@ -10,6 +9,7 @@ from simulator.settings.build.receiver import build_receiver
 from simulator.settings.build.waveform import build_waveform
 from simulator.settings.code_keys import SCHEME_KEY
 from simulator.settings.point import Point
+from simulator.user_errors import blaming
 
 
 def build_link(point: Point) -> Link:

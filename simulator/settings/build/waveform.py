@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from simulator.blame import blaming, place_of
 from simulator.errors import InputError
 from simulator.model.scheme import Scheme
 from simulator.model.waveform import Waveform
 from simulator.settings.code_keys import SCHEME_KEY
 from simulator.settings.point import Point
 from simulator.settings.scheme import scheme_of
+from simulator.user_errors import blaming, place_of
 
 _MOST_PARTS = 64
 

@@ -7,10 +7,10 @@ import warnings
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from simulator.blame import blaming, place_of
 from simulator.errors import InputError, ModelWarning
 from simulator.settings.spelling import suggestion
 from simulator.settings.usercode.in_memory import names_in
+from simulator.user_errors import blaming, place_of
 
 Signatures = Mapping[str, tuple[str, ...]]
 """The methods that the simulator calls, each with the names of the arguments that it passes."""

@@ -16,8 +16,8 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from simulator.blame import blaming_import
 from simulator.settings.usercode.sources import Sources
+from simulator.user_errors import blaming_import
 
 _LOCK = threading.RLock()
 

@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from simulator.blame import is_library_file
+from simulator.user_errors import is_library_file
 
 _BOOKKEEPING = {
     *("__doc__", "__module__", "__dict__", "__weakref__", "__firstlineno__", "__slotnames__", "_abc_impl"),

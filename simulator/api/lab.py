@@ -1,0 +1,145 @@
+"""The bench: a frame for a waveform generator, and its capture from an oscilloscope.
+
+Each function imports what it needs when it is called, which keeps the start quick.
+"""
+
+import math
+import os
+import warnings
+from collections.abc import Mapping
+from numbers import Real
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from simulator.api.arguments import numbers
+from simulator.api.results import Place
+from simulator.arrays import Arrays
+from simulator.errors import InputError, ModelWarning
+from simulator.results.result import Result
+from simulator.results.sent_rate import sent_bit_rate
+
+if TYPE_CHECKING:
+    from simulator.readers.captures import Capture
+
+Source = Place | Mapping[str, Any] | Result
+
+
+def _checked_rate(rate_hz: float | None) -> float | None:
+    if rate_hz is not None and not (isinstance(rate_hz, Real) and 0 < rate_hz < math.inf):
+        raise InputError(f"a sample rate of {rate_hz!r}: expected a number of Hz above 0, such as 250e6")
+    return None if rate_hz is None else float(rate_hz)
+
+
+def transmit_frame(
+    scenario: Source,
+    output: Place | None = None,
+    *,
+    overrides: Mapping[str, Any] | None = None,
+    sample_rate_hz: float | None = None,
+    normalise: bool = False,
+) -> Arrays:
+    """One frame of a scenario for a waveform generator, with its preamble, fit to be looped.
+
+    Args:
+        scenario: As for `run`, with the study `link` or `coded` and no sweep.
+        output: A .csv, .mat or .npy file to write two columns to: `time_s`, and `current_mA` or `level`.
+        overrides: Keys to set. `receive_capture` needs the same.
+        sample_rate_hz: The generator's, if it is not the link's own.
+        normalise: Add `level`, which runs from −1 at the frame's least current to 1 at its most, and write that.
+
+    Returns:
+        `time_s` and `current_mA`, the LED's current after bias and clipping; and `level` if it was asked for.
+        `sent_bit_rate` is one number: the bit/s that the data carry, without the preamble, and net of any code.
+
+    >>> frame = transmit_frame({"study": "link", "drive.rms_ma": 150})
+    >>> frame["current_mA"].shape, float(frame["time_s"][1])
+    ((64960,), 2.5e-08)
+    """
+    from simulator.lab.frame import build_frame
+    from simulator.lab.generator import check_frame_path, generator_columns, write_frame
+    from simulator.lab.setup import for_the_bench, set_up
+    from simulator.runner.sources import open_scenario
+    from simulator.runner.survey import survey
+
+    rate_hz = _checked_rate(sample_rate_hz)
+    opened = for_the_bench(open_scenario(scenario).with_overrides(overrides or {}))
+    if output is not None:
+        check_frame_path(Path(output), opened)
+    survey(opened)  # for its checks and warnings
+    setup = set_up(opened)
+    if caveat := setup.values.get("loading_caveat"):
+        warnings.warn(f"about the loading: {caveat}", ModelWarning, stacklevel=2)
+    columns = generator_columns(build_frame(setup), rate_hz, normalise)
+    if output is not None:
+        write_frame(Path(output), columns)
+    return columns | {"sent_bit_rate": np.array(sent_bit_rate(setup.values))}
+
+
+def _capture(capture: Place | ArrayLike, rate_hz: float | None, column: str | int | None) -> "Capture":
+    from simulator.readers.captures import Capture, read_capture
+
+    if isinstance(capture, str | os.PathLike):
+        return read_capture(Path(capture), column, rate_hz)
+    samples = numbers("capture", capture, float).squeeze()
+    if samples.ndim != 1 or rate_hz is None or column is not None:
+        raise InputError("capture: expected a file, or one list of samples with its sample_rate_hz and no column")
+    return Capture("the capture", rate_hz, {"its samples": samples})
+
+
+def receive_capture(
+    scenario: Source,
+    capture: Place | ArrayLike,
+    output: Place | None = None,
+    *,
+    overrides: Mapping[str, Any] | None = None,
+    sample_rate_hz: float | None = None,
+    column: str | int | None = None,
+) -> Result:
+    """Find the scenario's frame in an oscilloscope's capture, and measure the link on it.
+
+    The delay, the gain, the polarity and the offset of the clock may be unknown. InputError says whether a capture
+    holds no frame, or is too short, saturated or too slowly sampled.
+
+    Args:
+        scenario: The one that `transmit_frame` was given, with the same `overrides`.
+        capture: A file, or the samples in any unit. It must last one frame or longer.
+        output: An HDF5 file to save the result in. A scenario can name it as its channel.
+        sample_rate_hz: Of the capture, if it has no times.
+        column: The name or number of the channel, if several hold the frame.
+
+    Returns:
+        A result with `mi_measured`, `gmi_measured`, `subcarrier_sndr_measured`, `ber` and more; see docs/bench.md.
+
+    >>> import numpy as np
+    >>> scenario = {"study": "link", "drive.rms_ma": 100}
+    >>> current = np.tile(transmit_frame(scenario)["current_mA"], 2)[1234:]
+    >>> volts = -0.002 * np.random.default_rng(1).normal(current, 10)
+    >>> result = receive_capture(scenario, volts, sample_rate_hz=40e6)
+    >>> print("{sndr_measured_db:.0f} dB, polarity {polarity:.0f}".format(**result))
+    20 dB, polarity -1
+    """
+    from simulator.lab.frame import build_frame
+    from simulator.lab.measurement import measure_capture
+    from simulator.lab.result import as_result, check_replaceable, save_measurement
+    from simulator.lab.setup import for_the_bench, set_up
+    from simulator.results.caveats import caveats
+    from simulator.runner.sources import open_scenario, output_path
+    from simulator.runner.survey import survey
+
+    opened = for_the_bench(open_scenario(scenario).with_overrides(overrides or {}))
+    path = None if output is None else output_path(output, scenario)
+    if path is not None:
+        check_replaceable(path, opened)
+    layout = survey(opened).layout
+    recorded = _capture(capture, _checked_rate(sample_rate_hz), column)
+    setup = set_up(opened)
+    values = measure_capture(setup, build_frame(setup), recorded)
+    result = as_result(layout, values, Path(recorded.source).name)
+    if path is not None:
+        save_measurement(path, result)
+    for caveat in caveats(result):
+        warnings.warn(caveat, ModelWarning, stacklevel=2)
+    return result

@@ -1,0 +1,130 @@
+"""The frame that goes to the waveform generator.
+
+    | rest | training | data | rest |
+
+The rest and the training make the preamble. At rest the current stands at its mean, which marks the frame on an
+oscilloscope, lets the frame be looped or played once without a jump, and shows the noise without a signal. The training
+is random QPSK on every bin, whatever the scheme, so the response is measured also where the data leave a bin empty.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from simulator.arrays import Array
+from simulator.chain.batch import LANES
+from simulator.chain.layout import real_rows
+from simulator.chain.random import stream
+from simulator.chain.scoring import NO_LABELS
+from simulator.errors import InputError
+from simulator.lab.codewords import Codewords
+from simulator.lab.replay import FrameChain
+from simulator.lab.setup import Setup
+from simulator.model.link import Link
+from simulator.model.scheme import Scheme
+from simulator.model.waveform import Waveform
+
+REST_SYMBOLS = 3  # at each end
+MOST_FRAME_SAMPLES = 2**24
+
+# Lengths in samples before oversampling.
+_USUAL_SAMPLES = 2**16
+_LEAST_SAMPLES = 2**13
+
+_LEAST_USUAL_SYMBOLS = 256  # a gain from this many costs 0.02 dB
+_LEAST_CODEWORDS = 4
+
+
+def training_waveform(waveform: Waveform) -> Waveform:
+    """Plain OFDM with the same sampling."""
+    return replace(waveform, scheme=Scheme(), phase_scrambling=False)
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    link: Link
+    chain: FrameChain
+    codewords: Codewords | None
+    data: slice  # the symbols that carry data
+    current: Array  # [symbol, sample with the prefix], in mA
+    light: Array  # the same through the scenario's LED curve, in equivalent mA, less the light at the bias
+
+    @property
+    def symbols(self) -> int:
+        return len(self.current)
+
+    @property
+    def duration_s(self) -> float:
+        return self.current.size / self.link.sample_rate_hz
+
+    @cached_property
+    def trained_bins(self) -> Array:
+        return training_waveform(self.link.waveform).bins
+
+    @cached_property
+    def spectra(self) -> Array:
+        """complex[symbol, part, bin] of the light."""
+        return spectra_of(self.light.ravel(), self.link.waveform)
+
+    def has_signal(self, places: Array) -> Array:
+        """Whether the symbols at these places in the frame are training or data."""
+        return (places >= REST_SYMBOLS) & (places < self.data.stop)
+
+
+def spectra_of(samples: Array, waveform: Waveform) -> Array:
+    """From whole symbols with their prefixes to complex[symbol, part, bin], scaled as `Waveform.fft` scales them."""
+    parts = samples.reshape(-1, waveform.scheme.parts, waveform.prefix_samples + waveform.samples)
+    return np.fft.rfft(parts[..., waveform.prefix_samples :], norm="forward") * math.sqrt(waveform.subcarriers)
+
+
+def _data_symbols(setup: Setup) -> int:
+    """Whole batches of the chain."""
+    keys, waveform = setup.study.settings.bench, setup.link.waveform
+    period = waveform.period // waveform.oversampling
+    others = 2 * REST_SYMBOLS + keys.training_symbols
+    least = math.ceil(_LEAST_SAMPLES / period) - others
+    if setup.framing is not None:
+        least = max(least, math.ceil(setup.framing.symbols_for(_LEAST_CODEWORDS) / waveform.bins.size))
+    if keys.symbols is not None and keys.symbols < least:
+        raise InputError(
+            f"bench.symbols = {keys.symbols}: a frame needs {least} here, to hold {_LEAST_SAMPLES} samples and, with "
+            f"a code, {_LEAST_CODEWORDS} codewords"
+        )
+    fitting = (_USUAL_SAMPLES // period - others) // LANES * LANES
+    symbols = LANES * math.ceil((keys.symbols or max(fitting, _LEAST_USUAL_SYMBOLS, least)) / LANES)
+    if (samples := (symbols + others) * waveform.period) > MOST_FRAME_SAMPLES:
+        raise InputError(
+            f"a frame of {symbols} data symbols has {samples:,} samples, above the limit of {MOST_FRAME_SAMPLES:,}; "
+            "lower bench.symbols, waveform.subcarriers or waveform.oversampling"
+        )
+    return symbols
+
+
+def _training(setup: Setup, data: Array) -> Array:
+    """[symbol, sample] with the mean and the variance of the data's current, and within its range."""
+    waveform = training_waveform(setup.link.waveform)
+    symbols = setup.study.settings.bench.training_symbols
+    rng = np.random.default_rng(stream(setup.key, "training", 0))
+    quadrants = rng.integers(0, 4, (symbols * setup.link.waveform.scheme.parts, waveform.bins.size))
+    samples = waveform.with_prefix(waveform.ifft(np.exp(1j * np.pi * (quadrants + 0.5) / 2))).reshape(symbols, -1)
+    return np.clip(data.mean() + samples * (data.std() / samples.std()), data.min(), data.max())
+
+
+def build_frame(setup: Setup) -> Frame:
+    link, led = setup.link, setup.link.led
+    symbols = _data_symbols(setup)
+    codewords = None if setup.framing is None else Codewords(setup, setup.framing, symbols)
+    labels = NO_LABELS if codewords is None else codewords.labels
+    chain = FrameChain(link, setup.signal, setup.study.plugins, setup.key, symbols, labels)
+
+    chunk, _ = chain.play()
+    data = real_rows(chunk.stacks["current"])
+    if not np.ptp(data) > 0:
+        raise InputError("the LED's range clips the whole waveform, so the frame would be a constant current")
+    rest = np.full((REST_SYMBOLS, link.waveform.period), data.mean())
+    preamble = np.vstack([rest, _training(setup, data)])
+    current, light = chain.through_led(np.vstack([preamble, data, rest]))
+    current_ma = np.clip(current.astype(float) + led.bias_ma, led.i_min_ma, led.i_max_ma)  # against float32's rounding
+    return Frame(link, chain, codewords, slice(len(preamble), len(preamble) + symbols), current_ma, light.astype(float))

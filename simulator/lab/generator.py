@@ -1,0 +1,82 @@
+"""A frame as a waveform generator takes it: at its sample rate, on its scale, and in a file."""
+
+import io
+import math
+import warnings
+from pathlib import Path
+
+import numpy as np
+from scipy.signal import resample
+
+from simulator.arrays import Array, Arrays
+from simulator.errors import InputError, ModelWarning
+from simulator.lab.faults import least_rate_hz
+from simulator.lab.frame import MOST_FRAME_SAMPLES, Frame
+from simulator.lab.setup import check_not_an_input
+from simulator.results.atomic import write_whole
+from simulator.results.export.mat_format import mat_file
+from simulator.settings.scenario import Scenario
+
+_FORMATS = (".csv", ".mat", ".npy")
+_NOTICEABLE_DB = 40.0  # distortion further below the signal is not worth a warning
+
+
+def check_frame_path(path: Path, scenario: Scenario) -> None:
+    if path.suffix.lower() not in _FORMATS:
+        raise InputError(f"{path}: a frame is written as {', '.join(_FORMATS)}")
+    check_not_an_input(path, scenario)
+
+
+def _at_rate(frame: Frame, rate_hz: float) -> Array:
+    """The band-limited interpolation of the looped frame, within the LED's range.
+
+    A loop needs a whole number of samples. Rounding to one stretches the frame by a few ppm, which the receiver takes
+    for an offset of the clock.
+    """
+    led, least = frame.link.led, least_rate_hz(frame)
+    if not least <= rate_hz < math.inf:
+        raise InputError(f"a sample rate of {rate_hz:g} Hz cannot carry this frame, which needs at least {least:g} Hz")
+    samples = round(frame.duration_s * rate_hz)
+    if samples > MOST_FRAME_SAMPLES:
+        raise InputError(
+            f"at {rate_hz:g} Hz the frame has {samples:,} samples, above the limit of {MOST_FRAME_SAMPLES:,}; lower "
+            "the rate or bench.symbols"
+        )
+    smooth = resample(frame.current.ravel(), samples)
+    current = smooth.clip(led.i_min_ma, led.i_max_ma)
+    if (distortion := np.var(current - smooth)) > smooth.var() * 10 ** (-_NOTICEABLE_DB / 10):
+        warnings.warn(
+            "between the frame's own samples the current leaves the LED's range, and clipping it there adds distortion "
+            f"{10 * math.log10(smooth.var() / distortion):.0f} dB below the signal, which the scenario's model lacks; "
+            "with waveform.oversampling = 4 it has most of it",
+            ModelWarning,
+            stacklevel=4,
+        )
+    return np.asarray(current)
+
+
+def generator_columns(frame: Frame, rate_hz: float | None, normalise: bool) -> Arrays:
+    """`time_s` and `current_mA`; and with `normalise` also `level`, from −1 at the least current to 1 at the most."""
+    if rate_hz is None or rate_hz == frame.link.sample_rate_hz:
+        rate_hz, current = frame.link.sample_rate_hz, frame.current.ravel()
+    else:
+        current = _at_rate(frame, rate_hz)
+    columns = {"time_s": np.arange(current.size) / rate_hz, "current_mA": current}
+    if normalise:
+        columns["level"] = 2 * (current - current.min()) / np.ptp(current) - 1
+    return columns
+
+
+def write_frame(path: Path, columns: Arrays) -> None:
+    """Two columns: the time, and the level if there is one, or else the current."""
+    names = ("time_s", "level" if "level" in columns else "current_mA")
+    if path.suffix.lower() == ".mat":
+        write_whole(path, mat_file({name: columns[name] for name in names}))
+        return
+    table = np.column_stack([columns[name] for name in names])
+    contents = io.BytesIO()
+    if path.suffix.lower() == ".npy":
+        np.save(contents, table)
+    else:
+        np.savetxt(contents, table, fmt=("%.12g", "%.9g"), delimiter=",", header=",".join(names), comments="")
+    write_whole(path, [contents.getbuffer()])

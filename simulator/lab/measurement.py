@@ -1,0 +1,114 @@
+"""Receiving a capture: all the steps in their order."""
+
+import math
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+
+from simulator.arrays import Array, Values
+from simulator.errors import InputError, ModelWarning
+from simulator.lab import estimates, faults
+from simulator.lab.detector import tuned_receiver
+from simulator.lab.equaliser import Equalised, equalise
+from simulator.lab.frame import Frame
+from simulator.lab.jumps import find_jump
+from simulator.lab.scoring import Reception
+from simulator.lab.search import Track, find_frame
+from simulator.lab.setup import Setup
+from simulator.lab.timing import Stretch, synchronise
+from simulator.readers.captures import MOST_SAMPLES, Capture
+from simulator.studies.coded_blocks import FRAMES
+
+_LEAST_USED = 0.9  # of the capture: if less holds the frame, the user is told
+_CLEAR_EXCESS_DB = 1.5
+_HARMLESS_SNR = 10**4.5  # whatever lies further below the signal limits no constellation
+
+
+class _Found(NamedTuple):
+    samples: Array  # float32, less their median and divided by `unit`
+    unit: float
+    track: Track
+
+
+def _found_in(samples: Array, step: float, frame: Frame) -> _Found | None:
+    samples = samples[: math.ceil(MOST_SAMPLES * step)]  # an oversampled frame may have more samples than its capture
+    centred = samples - np.median(samples[:: max(samples.size // 10_000, 1)])
+    if not (unit := float(abs(centred).max())):
+        return None
+    scaled = (centred / unit).astype(np.float32)
+    track = find_frame(scaled, step, frame)
+    return None if track is None else _Found(scaled, unit, track)
+
+
+def _find(capture: Capture, frame: Frame) -> _Found:
+    """In the one channel that holds the frame."""
+    step = capture.rate_hz / frame.link.sample_rate_hz
+    searched = {name: _found_in(samples, step, frame) for name, samples in capture.channels.items()}
+    holding = {name: found for name, found in searched.items() if found is not None}
+    if not holding:
+        raise faults.no_frame(capture, frame)
+    if len(holding) > 1:
+        raise InputError(
+            f"{capture.source}: {' and '.join(holding)} each hold the frame; name the photodiode's with --column"
+        )
+    ((name, found),) = holding.items()
+    if len(searched) > 1:
+        warnings.warn(f"{capture.source}: {name} is used, as it alone holds the frame", ModelWarning, stacklevel=4)
+    return found
+
+
+def _use_caveats(capture: Capture, stretch: Stretch) -> list[str]:
+    start_s, end_s = stretch.span.start / capture.rate_hz, stretch.span.stop / capture.rate_hz
+    if end_s - start_s >= _LEAST_USED * capture.duration_s:
+        return []
+    return [
+        f"only the part from {start_s * 1e3:.4g} to {end_s * 1e3:.4g} ms of the capture's "
+        f"{capture.duration_s * 1e3:.4g} ms is evaluated, which is the longest in which the frame runs unbroken"
+    ]
+
+
+def _excess_caveats(frame: Frame, equalised: Equalised, excess_db: float) -> list[str]:
+    """Noise that comes with the signal will change with it, which a scenario that loads on this result cannot know."""
+    bins = frame.trained_bins
+    power = (abs(frame.spectra[frame.data][..., bins]) ** 2).mean()
+    by_chance_db = 10 * math.log10(1 + 4 / math.sqrt(2 * bins.size))
+    if not excess_db > max(_CLEAR_EXCESS_DB, by_chance_db) or power > _HARMLESS_SNR * np.median(equalised.noise[bins]):
+        return []
+    return [
+        f"the noise is {excess_db:.1f} dB higher with the signal than without, so as a channel this result holds only "
+        "near this drive. Look for a curve that the scenario's LED lacks (led.curve), an overdriven amplifier, "
+        "aliases, or echoes beyond the prefix"
+    ]
+
+
+def measure_capture(setup: Setup, frame: Frame, capture: Capture) -> Values:
+    """The quantities of the result. Raises InputError, with the reason, for a capture that cannot be evaluated."""
+    faults.check_sampling(capture, frame)
+    if modelled := sorted(frame.chain.plugins.stages & {"optical_power", "photocurrent"}):
+        skipped = f"the plug-ins' {' and '.join(modelled)} is not run, since the bench is the LED and the channel"
+        warnings.warn(skipped, ModelWarning, stacklevel=3)
+    found = _find(capture, frame)
+    stretch = synchronise(found.samples, frame, found.track)
+    faults.check_coverage(capture, stretch)
+    saturated = faults.saturated_share(stretch)
+    caveats = faults.saturation_caveats(capture, saturated) + _use_caveats(capture, stretch)
+
+    equalised = equalise(stretch)
+    if (sample := find_jump(stretch, equalised)) is not None:
+        raise faults.timing_jump(capture, sample)
+    scores = Reception(stretch, equalised, tuned_receiver(setup, equalised)).score()
+    if frame.codewords is not None and not scores.codeword_counters[FRAMES].any():
+        raise InputError(f"{capture.source}: too short. Its ends cut through every codeword; record 1.1 frames or more")
+
+    sndr = estimates.sndr_values(setup, scores)
+    channel = estimates.channel_values(stretch, equalised, capture.rate_hz, found.unit)
+    caveats += _excess_caveats(frame, equalised, channel["excess_noise_db"])
+    return (
+        setup.values
+        | estimates.rate_values(setup, frame, scores)
+        | sndr
+        | estimates.shown_symbols(setup.signal, scores, sndr["subcarrier_sndr_measured"])
+        | channel
+        | {"saturated_share": saturated, "capture_caveat": ". Also, ".join(caveats)}
+    )

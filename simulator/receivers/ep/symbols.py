@@ -1,0 +1,181 @@
+"""The estimator in frequency: each symbol's posterior mean and variance. Its twin is `reference.ep.symbol_posterior`.
+
+In a short OFDM symbol a few wrong decisions can confirm each other, and the claimed noise variance then falls far below
+the real one. The noise cannot be less than the distance to the nearest points, so the variance is raised to that.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from simulator.arrays import Array
+from simulator.chain.batch import get_complex, get_row, put_complex, put_row
+from simulator.model.guards import NEAREST_MARGIN, SIGNIFICANCE
+from simulator.native.jit import inline, stage
+from simulator.native.scheduling import keep_rolled
+from simulator.native.simd import maximum, minimum, where
+from simulator.native.vector import Vector
+from simulator.receivers.ep import alphabets as a
+from simulator.receivers.ep.gaussian import HALF_LOG2_E, rough_exp2
+from simulator.receivers.ep.state import (
+    INFLATION,
+    MISFIT,
+    TILE_SUBCARRIERS,
+    Scratch,
+    State,
+    constant,
+)
+
+LEAST_EXPONENT = -100.0
+
+
+class PointList(NamedTuple):
+    """Some rows of `Alphabets.entries`, and the received value that they are compared with."""
+
+    entries: Array
+    first: int
+    size: int
+    planar: bool  # if not, the points and the value lie on a line
+    x: Vector
+    y: Vector
+
+
+@inline
+def lists_of(alphabets: a.Alphabets, state: State, k: int, side: int) -> tuple[PointList, PointList]:
+    """A subcarrier's lists for its real and its imaginary part. The second is empty if the first lies in the plane.
+
+    A `side` other than 0 is the size of both. The compiler then knows it, and the loops over a list fall away.
+    """
+    lists = alphabets.lists[alphabets.of_subcarrier[k]]
+    real, imag = get_complex(state.symbols, k)
+    planar = side == 0 and lists[a.IMAGINARY_BITS] == 0
+    size = side if side else 1 << lists[a.BITS]
+    imaginary_size = side if side or planar else 1 << lists[a.IMAGINARY_BITS]
+    return (
+        PointList(alphabets.entries, lists[a.FIRST], size, planar, real, imag),
+        PointList(alphabets.entries, lists[a.FIRST_IMAGINARY], imaginary_size, False, imag, imag),
+    )
+
+
+@inline
+def distance(points: PointList, j: int) -> tuple[Vector, Vector, Vector]:
+    """From a point to the received value: both parts, and the square."""
+    at = np.uint64(points.first + j)
+    x = points.x - points.entries[at, a.X]
+    if not points.planar:
+        return x, constant(0), x * x
+    y = points.y - points.entries[at, a.Y]
+    return x, y, x * x + y * y
+
+
+@inline
+def _nearest(points: PointList) -> Vector:
+    least = constant(1e38 if points.size else 0)
+    for j in range(points.size):
+        keep_rolled()
+        least = minimum(distance(points, j)[2], least)
+    return least
+
+
+@inline
+def _measure_inflation(alphabets: a.Alphabets, state: State, scratch: Scratch, side: int) -> None:
+    count = alphabets.of_subcarrier.size
+    total = constant(0)
+    for k in range(count):
+        points, levels = lists_of(alphabets, state, k, side)
+        across, up = _nearest(points), _nearest(levels)
+        put_complex(scratch.nearest, k, (across, up))
+        total += (across + up) * get_row(state.precision, k)
+    put_row(state.lanes, INFLATION, maximum(total * (NEAREST_MARGIN / (2 * count)), 1.0))
+
+
+@stage
+def measure_inflation(alphabets: a.Alphabets, state: State, scratch: Scratch) -> None:
+    """Fill `scratch.nearest` and the lanes' INFLATION."""
+    if alphabets.four_by_four:
+        _measure_inflation(alphabets, state, scratch, 4)
+    else:
+        _measure_inflation(alphabets, state, scratch, 0)
+
+
+@inline
+def _fill_exponents(points: PointList, nearest: Vector, sharpness: Vector, weights: Array, first: int) -> int:
+    """log2 of each point's probability times its likelihood over the nearest point's. Returns the next free row."""
+    for j in range(points.size):
+        keep_rolled()
+        exponent = minimum(nearest - distance(points, j)[2], 0.0) * sharpness
+        exponent += points.entries[np.uint64(points.first + j), a.LOG_PROBABILITY]
+        put_row(weights, first + j, maximum(exponent, LEAST_EXPONENT))
+    return first + points.size
+
+
+@inline
+def mean_distance(points: PointList, weights: Array, first: int) -> tuple[Vector, Vector, Vector]:
+    """The means of both parts of the distance, and of its square, under the weights from row `first` on."""
+    mass = sum_x = sum_y = sum_square = constant(-0.0)  # the compiler may drop an addition of −0, but not one of +0
+    for j in range(points.size):
+        keep_rolled()
+        x, y, square = distance(points, j)
+        weight = get_row(weights, first + j)
+        mass += weight
+        sum_x += weight * x
+        sum_y += weight * y
+        sum_square += weight * square
+    per_mass = 1.0 / mass
+    return sum_x * per_mass, sum_y * per_mass, sum_square * per_mass
+
+
+@inline
+def store_posterior(state: State, scratch: Scratch, k: int, x: Vector, y: Vector, square: Vector) -> Vector:
+    """From the mean distance (x, y) and the mean squared distance. Returns the symbol's term of the misfit."""
+    real, imag = get_complex(state.symbols, k)
+    put_complex(scratch.means, k, (real - x, imag - y))
+    put_row(scratch.variances, k, maximum(square - x * x - y * y, 0.0))
+    return square * get_row(state.precision, k)
+
+
+@inline
+def _estimate_symbols(alphabets: a.Alphabets, state: State, scratch: Scratch, side: int) -> None:
+    """A tile of subcarriers passes through three short loops: exponents, exponentials and sums."""
+    count, weights = alphabets.of_subcarrier.size, scratch.weights
+    per_precision = HALF_LOG2_E / get_row(state.lanes, INFLATION)
+    total = constant(0)
+    for first in range(0, count, TILE_SUBCARRIERS):
+        end = first + TILE_SUBCARRIERS if first + TILE_SUBCARRIERS < count else count
+        used = 0
+        for k in range(first, end):
+            points, levels = lists_of(alphabets, state, k, side)
+            across, up = get_complex(scratch.nearest, k)
+            sharpness = get_row(state.precision, k) * per_precision
+            used = _fill_exponents(points, across, sharpness, weights, used)
+            used = _fill_exponents(levels, up, sharpness, weights, used)
+        for j in range(used):
+            keep_rolled()
+            put_row(weights, j, rough_exp2(get_row(weights, j)))
+        used = 0
+        for k in range(first, end):
+            points, levels = lists_of(alphabets, state, k, side)
+            x, y, square = mean_distance(points, weights, used)
+            if not points.planar:
+                y, _, imaginary_square = mean_distance(levels, weights, used + points.size)
+                square += imaginary_square
+            total += store_posterior(state, scratch, k, x, y, square)
+            used += points.size + levels.size
+    put_row(state.lanes, MISFIT, total * (1 / (2 * count)))
+
+
+@stage
+def estimate_symbols(alphabets: a.Alphabets, state: State, scratch: Scratch) -> None:
+    """After `measure_inflation`, fill `scratch.means`, `scratch.variances` and the lanes' MISFIT."""
+    if alphabets.four_by_four:
+        _estimate_symbols(alphabets, state, scratch, 4)
+    else:
+        _estimate_symbols(alphabets, state, scratch, 0)
+
+
+@inline
+def proven_inflation(lanes: Array, subcarriers: int) -> Vector:
+    """The MISFIT where it is too large for chance, and else 1. By chance, its variance is 1/subcarriers."""
+    misfit = get_row(lanes, MISFIT)
+    return where(misfit > 1 + SIGNIFICANCE / math.sqrt(subcarriers), misfit, 1.0)

@@ -1,0 +1,78 @@
+"""An estimate of what `ep` reaches at the link's own N.
+
+State evolution gives every OFDM symbol the mean noise and the mean drive. Over the n real dimensions of one symbol, the
+noise's energy has the relative variance 2/n, and the signal's 2·e/n, where e is that of a point's energy. A symbol
+keeps this luck through all rounds, and near the drive at which the recursion stalls, the unlucky symbols lose much more
+than the lucky ones gain. The estimate runs the recursion, with the receiver's damping, for several degrees of luck,
+and averages the rates. It is a heuristic with two fitted coefficients.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr
+
+from simulator.arrays import Array
+from simulator.model.link import Link
+from simulator.model.signal import Signal
+from simulator.theory.information import subcarrier_rates
+from simulator.theory.state_evolution.recursion import Evolution
+
+# A symbol's own errors come back to it. That costs (5 + 8·e)/n in ln SNR, as fitted to 90 simulated links.
+_FEEDBACK_LOSS, _FEEDBACK_LOSS_BY_ENERGY = 5.0, 8.0
+_MOST_FEEDBACK_LOSS = 0.3
+_MOST_SCATTER = 1.0
+_POINTS = 2048
+
+_FIRST_NODES = (-2.2, -0.7, 0.5, 1.7, 3.0)  # bad luck, in standard deviations
+_MOST_NODES = 11
+_RESOLVED = 0.01  # an interval's probability times its step in ln(1 + SNDR), below which it is not halved
+
+
+class Outcomes(NamedTuple):
+    """What becomes of an OFDM symbol, by its luck."""
+
+    chances: Array  # [outcome]
+    sndrs: Array  # [outcome, data subcarrier]
+
+
+def _chances(nodes: Array) -> Array:
+    """The weights that average the polygon through values at these nodes over a standard normal variable."""
+    fine = np.linspace(-4, 4, 801)
+    density = np.exp(-(fine**2) / 2)
+    return np.array([np.interp(fine, nodes, one) @ density for one in np.eye(nodes.size)]) / density.sum()
+
+
+def finite_outcomes(link: Link, signal: Signal) -> Outcomes:
+    """The rate falls like a step at the luck where the recursion stalls, so further nodes close in on that."""
+    evolution = Evolution(link, signal, _POINTS, in_the_limit=False)
+    dimensions = 2 * signal.effective_subcarriers
+    fourth_moments = signal.each(lambda alphabet: alphabet.pmf @ alphabet.energies**2, 4)
+    energy_variance = max(float(fourth_moments.sum() / (signal.powers**2).sum()) - 1, 0.0)
+    scatter = min(math.sqrt(2 * (1 + energy_variance) / dimensions), _MOST_SCATTER)
+    loss = min((_FEEDBACK_LOSS + _FEEDBACK_LOSS_BY_ENERGY * energy_variance) / dimensions, _MOST_FEEDBACK_LOSS)
+
+    def sndr(bad_luck: float) -> Array:
+        return evolution.sndr(link.receiver.damping, math.exp(bad_luck * scatter + loss))
+
+    nodes = np.array(_FIRST_NODES)
+    sndrs = np.array([sndr(node) for node in nodes])
+    while nodes.size < _MOST_NODES:
+        doubts = np.diff(ndtr(nodes)) * abs(np.diff(np.log1p(sndrs).mean(axis=1)))
+        if doubts.max() < _RESOLVED:
+            break
+        after = doubts.argmax() + 1
+        middle = (nodes[after - 1] + nodes[after]) / 2
+        nodes, sndrs = np.insert(nodes, after, middle), np.insert(sndrs, after, sndr(middle), axis=0)
+    return Outcomes(_chances(nodes), sndrs)
+
+
+def mean_rates(signal: Signal, sndrs: Array, objective: str) -> Array:
+    """For each row of SNDRs, the MI or GMI in bit per data subcarrier."""
+    return np.array([max(subcarrier_rates(signal, sndr, objective)[0].mean(), 0.0) for sndr in sndrs])
+
+
+def finite_rate(link: Link, signal: Signal, objective: str = "mi") -> float:
+    chances, sndrs = finite_outcomes(link, signal)
+    return float(chances @ mean_rates(signal, sndrs, objective))

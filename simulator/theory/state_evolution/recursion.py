@@ -1,0 +1,147 @@
+"""The recursion of state evolution, in the notation of docs/receivers.md.
+
+As N grows, the errors of each message become Gaussian with the variance that it claims, so the variances alone say how
+the receiver fares (Rangan, Schniter and Fletcher, IEEE Trans. Inf. Theory 65, 2019). That is proved for a random
+orthogonal transform; the FFT of a flat link that fills its band behaves alike. Variances are over the waveform's.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from simulator.arrays import Array
+from simulator.model import guards
+from simulator.model.link import Link
+from simulator.model.pieces import led_pieces, piece_table
+from simulator.model.signal import Signal
+from simulator.model.waveform import Waveform
+from simulator.theory.assumptions import leakage
+from simulator.theory.state_evolution.samples import Message, mean_moments, normal_points
+from simulator.theory.state_evolution.symbols import SymbolErrors
+
+POINTS = 8192  # of the integral over the samples; the rate is then within about 0.002 bit
+_UNKNOWN = 1e20  # the variance of a message that says nothing
+_SETTLED = 2e-4  # a relative change of every SNDR below which further rounds are left out
+
+
+class _ToFrequency(NamedTuple):
+    precision: float  # γ
+    gain: float  # α
+    distortion: float  # δ
+    even_distortion: float
+
+
+def _widening(posterior_variance: float, incoming_variance: float) -> float:
+    return 1 / max(1 - posterior_variance / incoming_variance, guards.LEAST_GAIN)
+
+
+def _dimensions(waveform: Waveform, in_the_limit: bool) -> tuple[Array, Array]:
+    """The real dimensions of z in each bin up to half the sample rate, and those of ACO's even part."""
+    bins = np.arange(waveform.samples // 2 + 1)
+    dimensions = np.where(2 * bins % waveform.samples == 0, 1.0, 2.0)
+    if waveform.scheme.antisymmetric:
+        return dimensions * (bins % 2), dimensions * (1 - bins % 2)
+    if in_the_limit:
+        dimensions[[0, waveform.subcarriers // 2]] = 0  # two empty bins among infinitely many
+    return dimensions, 0 * dimensions
+
+
+class Evolution:
+    """`in_the_limit` takes N to infinity at the same power a subcarrier, so DCO's two empty bins no longer count."""
+
+    def __init__(self, link: Link, signal: Signal, points: int = POINTS, in_the_limit: bool = True) -> None:
+        waveform = link.waveform
+        self.link = link
+        self._points = normal_points(points)
+        self._errors = SymbolErrors(signal)
+        self._paired = waveform.scheme.antisymmetric
+        self._is_flat = link.taps.size == 1 and not link.receiver.training_symbols
+        halves = 2 if self._paired else 1
+
+        dimensions, even_dimensions = _dimensions(waveform, in_the_limit)
+        self._shares = dimensions / dimensions.sum()
+        self._even_shares = even_dimensions / dimensions.sum()
+        powers = signal.powers * waveform.oversampling / halves  # of the data bins of z, in mA²
+        variance = float(self._shares[waveform.bins] @ powers)
+        self._powers = powers / variance
+        rms = math.sqrt(variance)
+        curve = led_pieces(link.led, rms, link.thermal_noise * waveform.oversampling)
+        self._pieces = piece_table(curve.in_units(rms, rms), self._paired)
+
+        weights = self._points[:, 0]
+        light = curve(rms * self._points[:, 1])
+        noise = link.noise_at(link.led.resting_light + weights @ light) * waveform.oversampling
+        noise = max(noise, guards.LEAST_NOISE * (weights @ light**2), 1e-30 * variance)
+        noises = noise / np.maximum(abs(link.spectrum[: dimensions.size]) ** 2, 1e-30) + curve.misfit
+        noises += np.maximum(leakage(link), 0) * (weights @ (light - weights @ light) ** 2)
+        self._noises = noises / (variance * halves)  # σₖ²
+        if link.receiver.training_symbols:
+            self._noises = self._with_training(link.receiver.training_symbols)
+
+    def _with_training(self, symbols: int) -> Array:
+        """An estimate from T symbols has the relative error 1/(T·SNDR), which multiplies all of the bin's light.
+
+        A bin without data has no estimate, so the receiver cannot use it.
+        """
+        _, gain, distortion, _ = self._in_time(Message(1.0, 0.0, _UNKNOWN, _UNKNOWN))
+        carrying = self.link.waveform.bins[self._powers > 0]
+        useful = gain**2 * self._powers[self._powers > 0] + 1e-100
+        known = self._noises[carrying]
+        noises = np.full(self._noises.size, _UNKNOWN)
+        noises[carrying] = known + (known + distortion) / (symbols * useful) * (useful + distortion)
+        return noises
+
+    def _in_time(self, message: Message) -> _ToFrequency:
+        found = mean_moments(self._pieces, message, self._points)
+        regression = found.covariance / found.z
+        scatter = max(found.residual - regression * found.covariance, 0.0)
+        widening = _widening(scatter, message.light_variance)
+        turn = regression * widening
+        precision = 1 / found.z - 1 / message.prior_variance - regression * turn / message.light_variance
+        even = found.even * _widening(found.even, message.even_variance)
+        return _ToFrequency(max(precision, 0.0), message.tilt + turn, scatter * widening, even)
+
+    def _in_frequency(self, message: _ToFrequency, inflation: float) -> tuple[Array, Message]:
+        """The SNDR of each data subcarrier, and the next message. The symbols see `inflation` times their noise."""
+        precision, gain, distortion, even_distortion = message
+        data = self.link.waveform.bins
+        shares = self._shares
+        trust = 1 / (distortion + self._noises)  # Pₖ
+        bin_precision = precision + gain**2 * trust[data]
+        sndr = bin_precision * self._powers
+        floor = guards.LEAST_VARIANCE_SHARE / np.maximum(bin_precision, 1) * (self._powers > 0)
+        variances = np.maximum(self._powers * self._errors(sndr / inflation) / inflation, floor) * shares[data]
+
+        mean_variance = variances.sum()
+        mean_trust = shares @ trust
+        weighted_trust = variances @ trust[data] / mean_variance  # A
+        unevenness = gain**2 * variances @ (trust[data] - weighted_trust) ** 2
+        unevenness = min(unevenness, (1 - guards.LEAST_REGRESSION_SHARE) * mean_trust)
+        net_trust = mean_trust - unevenness  # Q
+        turn = gain * weighted_trust / net_trust
+        incoming = precision + gain * weighted_trust * turn
+        added = max(1 / mean_variance - incoming, guards.LEAST_GAIN * incoming)
+        light_variance = (shares @ (trust * self._noises) + distortion * unevenness) / net_trust
+
+        even_variance = _UNKNOWN
+        if self._paired:
+            even_trust = self._even_shares / (even_distortion + self._noises)
+            even_variance = even_trust @ self._noises / even_trust.sum()
+        prior_variance = min(inflation / added, 1.0)
+        return sndr, Message(*map(float, (prior_variance, gain - turn, light_variance, even_variance)))
+
+    def sndr(self, damping: float = 1.0, inflation: float = 1.0) -> Array:
+        """Of each data subcarrier, after the receiver's rounds. The arguments serve the estimate for a finite N."""
+        noise = float(self._noises[0]) if self._is_flat else _UNKNOWN
+        message = Message(1.0, 0.0, noise, noise)
+        rounds = self.link.receiver.rounds + (0 if self._is_flat else 1)  # a round 0 is the linear receiver
+        sndr = np.zeros(self._powers.size)
+        for number in range(rounds):
+            last = sndr
+            sndr, new = self._in_frequency(self._in_time(message), inflation)
+            if (abs(sndr - last) <= _SETTLED * damping * sndr).all():
+                break
+            weight = damping if number else 1.0
+            message = Message(*(weight * part + (1 - weight) * old for part, old in zip(new, message, strict=True)))
+        return sndr
