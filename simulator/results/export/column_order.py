@@ -1,7 +1,7 @@
 """Where a column stands in an exported table.
 
 Programs often read a column by its number. So the quantities of an earlier release keep their places, and newer ones
-come after them. Each release adds the quantities that it brought as a further entry of `_BY_RELEASE`.
+come after them. A new quantity is listed under the coming release in `_BY_RELEASE`, with each of its suffixes.
 """
 
 from collections.abc import Iterable
@@ -28,6 +28,9 @@ _BY_RELEASE = {
     subcarrier_points_imag subcarrier_points_real subcarrier_power subcarrier_sndr_analytic
     subcarrier_sndr_simulated symbol_errors symbol_rate symbols
     """,
+    "0.2.0": "*",  # all that are not listed: this release sorted its quantities in among those that plug-ins record
+    "0.3.0": """
+    """,
 }
 _RANK = {name: rank for rank, names in enumerate(_BY_RELEASE.values()) for name in names.split()}
 
@@ -38,4 +41,4 @@ def oldest_first(quantities: Iterable[str]) -> list[str]:
     >>> oldest_first(["ber", "ber_analytic", "bits"])
     ['ber', 'bits', 'ber_analytic']
     """
-    return sorted(quantities, key=lambda name: _RANK.get(name, len(_BY_RELEASE)))
+    return sorted(quantities, key=lambda name: _RANK.get(name, _RANK["*"]))
