@@ -15,7 +15,7 @@ from benchmarks.normals import normals_beyond
 from benchmarks.workloads import LINK, THRESHOLDS_DB
 from simulator.chain.papr.peaks import PeakSimulation
 from simulator.chain.papr.tails import TailSimulation
-from simulator.reference.closed_forms import qam_ber
+from simulator.reference.awgn import qam_ber
 
 MOST_SIGMAS = 4.0
 NORMALS = 2**35

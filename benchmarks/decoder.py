@@ -17,9 +17,9 @@ from scipy.sparse import csr_matrix
 
 from benchmarks.timing import seconds
 from simulator.arrays import Array
+from simulator.coding.arguments import Decoding
 from simulator.coding.check_nodes import LIMIT
 from simulator.coding.decoder import decode
-from simulator.coding.decoding import Decoding
 from simulator.coding.ldpc import LdpcCode
 from simulator.coding.wifi import wifi_code
 

@@ -19,8 +19,7 @@ if TYPE_CHECKING:
     from simulator.api.running import run
     from simulator.api.stages import propagate, receive, transmit, waveforms
     from simulator.api.symbols import demap, measure
-    from simulator.model.constellation import Constellation
-    from simulator.model.families import constellation
+    from simulator.model.constellation import Constellation, constellation
     from simulator.model.plugin import Plugin
     from simulator.model.scheme import Scheme
     from simulator.results.result import Result
@@ -71,8 +70,7 @@ _NAMES_BY_MODULE = {
     "api.coding": ("LdpcCode", "Matcher", "ldpc_code"),
     "api.lab": ("receive_capture", "transmit_frame"),
     "api.capacity": ("peak_capacity",),
-    "model.constellation": ("Constellation",),
-    "model.families": ("constellation",),
+    "model.constellation": ("Constellation", "constellation"),
     "model.scheme": ("Scheme",),
     "model.plugin": ("Plugin",),
     "results.result": ("Result",),

@@ -8,10 +8,9 @@ import numpy as np
 import pytest
 
 from simulator.model.channel import Channel
-from simulator.model.families import constellation
+from simulator.model.constellation import constellation
 from simulator.model.led import Led
-from simulator.model.link import Link
-from simulator.model.receiver import Receiver
+from simulator.model.link import Link, Receiver
 from simulator.model.waveform import Waveform
 from simulator.schemes import built_in
 

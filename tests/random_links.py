@@ -3,9 +3,8 @@
 import numpy as np
 
 from simulator.errors import InputError
-from simulator.model.curves import rapp
 from simulator.model.goal import Goal
-from simulator.model.led import CURVE_STEPS
+from simulator.model.led import CURVE_STEPS, rapp
 from simulator.model.signal import Signal
 from simulator.schemes import built_in
 from simulator.shaping.loading import load

@@ -7,9 +7,11 @@ from benchmarks.normals import normals_beyond  # noqa: F401
 from simulator.chain.estimators import link_estimates
 from simulator.chain.simulation import Simulation
 from simulator.model.signal import Signal
+from simulator.reference.awgn import (
+    demap,  # noqa
+    qam_ber,  # noqa: F401
+)
 from simulator.reference.chain import current, demodulate, digitise, light, modulate, nearest, photocurrent  # noqa
-from simulator.reference.closed_forms import qam_ber  # noqa: F401
-from simulator.reference.demapper import demap  # noqa
 
 
 def summed(tallies):

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from simulator.arrays import Array
 from simulator.errors import InputError
 from simulator.model.constellation import Constellation
-from simulator.model.families import constellation as named
+from simulator.model.constellation import constellation as named
 from simulator.model.link import Link
 
 

@@ -11,8 +11,7 @@ from simulator.chain.layout import batches_for, fill_real
 from simulator.chain.scoring import DEMAP, GAIN
 from simulator.chain.simulation import Simulation, assemble
 from simulator.chain.staged import StagedChain
-from simulator.model.constellation import Constellation
-from simulator.model.families import constellation
+from simulator.model.constellation import Constellation, constellation
 from simulator.model.link import Link
 from simulator.model.plugin import PluginUse
 from simulator.model.signal import Signal

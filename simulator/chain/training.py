@@ -18,7 +18,7 @@ from simulator.chain.random import stream
 from simulator.chain.scoring import GAIN
 from simulator.chain.staged import StagedChain
 from simulator.chain.transmitter import plan_transmitter
-from simulator.model.families import constellation
+from simulator.model.constellation import constellation
 from simulator.model.link import Link
 from simulator.model.plugin import PluginUse
 from simulator.model.signal import Signal

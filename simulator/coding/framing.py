@@ -1,4 +1,4 @@
-"""From data bits to symbol labels, and from LLRs back to data bits."""
+"""From data bits to symbol labels on subcarriers, and from LLRs back to data bits, at once or in turbo rounds."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from simulator.arrays import Array, Arrays
-from simulator.coding.decoder import Decoded, decode
-from simulator.coding.decoding import Decoding
+from simulator.coding.arguments import Decoding
+from simulator.coding.decoder import Decoded, ResumableDecoder, decode
 from simulator.coding.ldpc import LdpcCode
 from simulator.coding.mapping import (
     count_differences,
@@ -17,9 +17,17 @@ from simulator.coding.mapping import (
     scatter_llrs,
     take_columns,
 )
-from simulator.coding.session import Session
 from simulator.errors import InputError
 from simulator.limits import MAX_POINTS
+from simulator.native.jit import kernel
+
+CERTAIN = np.float32(40)
+"""The largest extrinsic LLR, in nats. Its exponential, and that of twice as much, are normal float32 numbers."""
+
+_LARGEST_INPUT = np.float32(1000)
+"""In nats. It is added to a posterior and taken away again, which leaves a rounding error of about 1e-4."""
+
+_GOLDEN_SECTION = 0.6180339887498949  # (√5 − 1)/2, whose multiples modulo 1 are the most evenly spread
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +93,7 @@ class Framing(ABC):
         decoded = decode(self.code, self.code.llr_by_column(received), decoding)
         return self.count_errors(transmission, received, decoded)
 
-    def session(self, transmission: Transmission, decoding: Decoding) -> Session:
+    def session(self, transmission: Transmission, decoding: Decoding) -> "Session":
         """In place of `receive`, for a receiver that goes back and forth between demapper and decoder."""
         return Session(self, transmission, decoding)
 
@@ -147,3 +155,81 @@ class UniformFraming(Framing):
 
     def _to_data(self, words: Array) -> Array:
         return take_columns(words, self.code.information)
+
+
+def interleave(ofdm_symbols: int, subcarriers: int, depth: int) -> tuple[Array, Array]:
+    """The OFDM symbol and the subcarrier of each place in the stream.
+
+    The stream fills groups of `depth` OFDM symbols, the last group perhaps fewer. Within a group, neighbours in the
+    stream go to successive OFDM symbols, so that one clipped peak touches each codeword lightly. They also move across
+    the band by the golden ratio, so that every codeword sees good and bad subcarriers.
+
+    >>> [places.tolist() for places in interleave(2, 3, 2)]
+    [[0, 1, 0, 1, 0, 1], [0, 1, 1, 2, 2, 0]]
+    """
+    group, place = np.divmod(np.arange(ofdm_symbols * subcarriers), depth * subcarriers)
+    group_depth = np.minimum(depth, ofdm_symbols - group * depth)
+    sweep, row = np.divmod(place, group_depth)
+    band_offset = (row * _GOLDEN_SECTION * subcarriers).astype(np.int64)
+    return group * depth + row, (sweep + band_offset) % subcarriers
+
+
+class Session:
+    """The decoder's side of a turbo receiver: one batch over several rounds, between which it keeps its messages.
+
+    LLRs are float32[bits_per_symbol, symbols], ln P(0)/P(1), with the most significant bit in row 0. Those that go in
+    include the constellation's own probabilities, but not what the decoder last said about the same bit. Those that
+    come back are the decoder's posterior less what went in, so a symbol x has the prior P(x) · Π P_extrinsic(bit of x).
+    """
+
+    def __init__(self, framing: Framing, transmission: Transmission, decoding: Decoding) -> None:
+        self._framing = framing
+        self._transmission = transmission
+        self._decoder = ResumableDecoder(framing.code, len(transmission.data), decoding)
+        self._first_received: Array | None = None
+
+    @property
+    def converged(self) -> Array:
+        """bool[frames]: whose decisions satisfy every check. Later rounds leave these frames as they are."""
+        return self._decoder.converged.copy()
+
+    def iterate(self, llr: Array, iterations: int) -> Array:
+        """One round of at most `iterations`. The extrinsic LLRs are 0 on padding and ±CERTAIN in converged frames."""
+        if iterations < 1:
+            raise ValueError(f"a round needs at least one iteration, not {iterations}")
+        code = self._framing.code
+        received = self._framing.llr_by_frame(self._transmission, llr)
+        _make_finite(received.ravel())
+        if self._first_received is None:
+            self._first_received = received
+        self._decoder.resume(code.llr_by_column(received), iterations)
+        extrinsic = np.empty_like(received)
+        _fill_extrinsic(self._decoder.decoded.llr, code.sent, received, self._decoder.converged, extrinsic)
+        return self._framing.llr_by_symbol(self._transmission, extrinsic)
+
+    def counts(self) -> Arrays:
+        """As `Framing.receive` gives them. Raw errors are those of the first round, before the decoder has helped."""
+        if self._first_received is None:
+            raise ValueError("nothing has been decoded yet")
+        return self._framing.count_errors(self._transmission, self._first_received, self._decoder.decoded)
+
+
+@kernel
+def _make_finite(llr: Array) -> None:
+    """Limit LLRs in place. NaN becomes an erasure."""
+    for index in range(llr.size):
+        value = llr[index] if abs(llr[index]) > 0 else np.float32(0)
+        llr[index] = min(max(value, -_LARGEST_INPUT), _LARGEST_INPUT)
+
+
+@kernel
+def _fill_extrinsic(posterior: Array, sent: Array, received: Array, converged: Array, extrinsic: Array) -> None:
+    """posterior[:, sent] − received. For a repeated bit, that includes what its other copies say."""
+    for frame in range(len(received)):
+        if converged[frame]:
+            for bit in range(sent.size):
+                extrinsic[frame, bit] = -CERTAIN if posterior[frame, np.uint64(sent[bit])] < 0 else CERTAIN
+        else:
+            for bit in range(sent.size):
+                value = posterior[frame, np.uint64(sent[bit])] - received[frame, bit]
+                extrinsic[frame, bit] = min(max(value, -CERTAIN), CERTAIN)

@@ -7,13 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from simulator.arrays import Array
-from simulator.coding.arguments import as_rows, digit_frames, real_frames, shaped_like
+from simulator.coding.arguments import Decoding, as_rows, digit_frames, real_frames, shaped_like
 from simulator.coding.decoder import decode
-from simulator.coding.decoding import Decoding
-from simulator.coding.encoder import encode
+from simulator.coding.encoder import EncodingPlan, encode, plan_encoding, solvable_from
 from simulator.coding.mapping import add_columns, take_columns
 from simulator.coding.matrix import CheckMatrix, matrix_from_ones, read_only_indices
-from simulator.coding.triangulation import EncodingPlan, plan_encoding, solvable_from
 from simulator.errors import InputError
 from simulator.limits import MAX_CODE_LENGTH
 

@@ -6,8 +6,7 @@ from simulator.arrays import Array, Values
 from simulator.chain.placement import Placement
 from simulator.chain.random import stream
 from simulator.chain.simulation import LinkTally, Simulation
-from simulator.coding.framing import Framing
-from simulator.coding.interleaver import interleave
+from simulator.coding.framing import Framing, interleave
 from simulator.lab.setup import Setup
 from simulator.receivers.base import CodedBlock
 from simulator.studies import coded_blocks as c

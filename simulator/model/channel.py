@@ -1,15 +1,23 @@
-"""The optical path, and the filter that it makes together with the LED's bandwidth."""
+"""Channels: what each offers the link, which is a gain and a filter, and the two kinds that need no measured table.
 
+| Kind | Given by |
+|---|---|
+| `Channel` | Paths with their delays and gains: a flat channel, an impulse response, or a room |
+| `SubcarrierChannel` | The strength of each subcarrier, from a list of SNRs or from the bench |
+| `TabulatedChannel` | Paths, times a measured frequency response. It has a module of its own. |
+"""
+
+import hashlib
 import math
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import dataclass, field, fields
+from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from simulator.arrays import Array
 from simulator.errors import InputError
 from simulator.limits import MAX_CHANNEL_TAPS
-from simulator.model.channel_model import ChannelModel, Filter, Sampling
 
 PAPER_GAIN = 3e-6
 
@@ -20,6 +28,67 @@ _PHASES = 64  # arrival times are resolved to this fraction of a sample
 # Taps kept around the response for the ringing of band limitation.
 _MOST_GUARD = 12
 _LEAST_TAIL = 4
+
+
+class Sampling(NamedTuple):
+    """All that a filter's design needs to know of the waveform. Lengths are in samples, after oversampling."""
+
+    rate_hz: float
+    samples: int  # the size of the FFT
+    prefix: int
+    band: range  # the FFT bins from the lowest that carries data to the highest
+
+
+class Filter(NamedTuple):
+    """The LED's bandwidth and the channel together, relative to the channel's `gain`."""
+
+    taps: Array  # float64, at the sample rate; a single tap is always 1
+    is_cyclic: bool = False  # whether the taps act on each symbol by itself, so that no symbol reaches the next
+    left_out: float = 0.0  # the share of a table's energy that lies beyond the prefix, but is not taken for real echoes
+
+
+@dataclass(frozen=True, eq=False)
+class ByContents:
+    """Values with the same fields are equal, arrays included, so that the points of a sweep share a filter's design."""
+
+    @cached_property
+    def _digest(self) -> bytes:
+        digest = hashlib.sha256(type(self).__name__.encode())
+        for each in fields(self):
+            value = getattr(self, each.name)
+            digest.update(each.name.encode())
+            if isinstance(value, ByContents):
+                digest.update(value._digest)
+            else:
+                digest.update(value.astype(float).tobytes() if isinstance(value, np.ndarray) else repr(value).encode())
+        return digest.digest()
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, ByContents) and self._digest == other._digest
+
+    def __hash__(self) -> int:
+        return hash(self._digest)
+
+
+@dataclass(frozen=True, eq=False)
+class ChannelModel(ByContents):
+    """`ambient_mw` is the optical power on the photodiode that does not come from the LED."""
+
+    ambient_mw: float = field(default=0.0, kw_only=True)
+
+    @property
+    def gain(self) -> float:
+        """h > 0, to which Eb/N0 and the filter refer. It is the DC gain wherever the channel is a low-pass one."""
+        raise NotImplementedError
+
+    @property
+    def optical_gain(self) -> float:
+        """The gain to report: h, but 0 in the dark, and NaN where only SNRs are known."""
+        return self.gain
+
+    def filter(self, sampling: Sampling, led_bandwidth_hz: float | None) -> Filter:
+        """With a first-order LED of that bandwidth, if there is one."""
+        raise NotImplementedError
 
 
 def lambertian_gain(
@@ -100,7 +169,7 @@ def _without_lead_in(delays: Array, gains: Array) -> tuple[Array, Array]:
 
 
 def _too_long(span: int, led_bandwidth_hz: float | None) -> InputError:
-    """Blames the LED if its bandwidth is given, and otherwise the impulse response."""
+    """Names the LED if its bandwidth is given, and otherwise the impulse response."""
     problem = f"gives {span:.6g} taps, above the limit of {MAX_CHANNEL_TAPS}"
     if led_bandwidth_hz is not None:
         return InputError(f"led.bandwidth_hz = {led_bandwidth_hz:g} {problem}; check that it is in Hz")
@@ -135,3 +204,29 @@ def _band_limited(delays: Array, gains: Array, time_constant: float, lead: int, 
     shifts = lead + np.arange(-_PHASES // 2, _PHASES // 2) / _PHASES
     candidates = np.fft.irfft(response * np.exp(-1j * np.outer(shifts, omega)))[:, :length]  # [shift, tap]
     return candidates[np.argmax((candidates**2).sum(axis=1))]
+
+
+@dataclass(frozen=True, eq=False)
+class SubcarrierChannel(ChannelModel):
+    """The FFT `bins`, in ascending order, have the `strengths` |Hₖ|², relative to the square of `nominal_gain`.
+
+    Such a list says nothing about delays, and whatever interference there was is already part of it. So the filter has
+    no phase and is cyclic: each subcarrier gets exactly its gain, whatever the prefix.
+    """
+
+    nominal_gain: float
+    bins: Array
+    strengths: Array
+
+    @property
+    def gain(self) -> float:
+        return self.nominal_gain
+
+    @property
+    def optical_gain(self) -> float:
+        return math.nan
+
+    def filter(self, sampling: Sampling, led_bandwidth_hz: float | None) -> Filter:
+        """Bins that carry no data follow their neighbours. The strengths include the LED's bandwidth."""
+        strengths = np.interp(np.arange(sampling.samples // 2 + 1), self.bins, self.strengths)
+        return Filter(np.fft.irfft(np.sqrt(strengths)), is_cyclic=True)

@@ -1,6 +1,7 @@
 """The transmitter's front end: clipping, DAC, bias and the LED."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -104,3 +105,18 @@ def _staircase_pieces(levels: Array, light: Array) -> Array:
     midpoints = (levels[1:] + levels[:-1]) / 2
     edges = np.append(-math.inf, midpoints)
     return np.column_stack([edges, light, np.zeros(levels.size)])
+
+
+def rapp(current: Array, knee: float) -> Array:
+    """Rapp's soft saturation, u/(1 + (u/U)^2k)^(1/2k), with u counted from the lower limit and U the whole range.
+
+    Currents and light are in mA. A large knee k gives the ideal LED.
+    """
+    above_limit = current - current[0]
+    share_of_range = above_limit / above_limit[-1]
+    compression = (1 + share_of_range ** (2 * knee)) ** (1 / (2 * knee))
+    return current[0] + above_limit / compression
+
+
+SATURATIONS: dict[str, Callable[[Array, float], Array]] = {"rapp": rapp}
+"""Models by the name that `led.saturation` gives. They take currents that span the LED's range, and `led.knee`."""

@@ -1,4 +1,4 @@
-"""The whole physical link."""
+"""The whole physical link: waveform, LED, channel and receiver, and the gain, noise and response that they give."""
 
 import math
 from dataclasses import dataclass, replace
@@ -7,14 +7,33 @@ from functools import cached_property
 import numpy as np
 
 from simulator.arrays import Array
-from simulator.model.channel_model import ChannelModel, Filter, Sampling
+from simulator.model.channel import ChannelModel, Filter, Sampling
 from simulator.model.led import Led
-from simulator.model.receiver import Receiver
 from simulator.model.waveform import Waveform
 
 _ELECTRON_MA_S = 1.602176634e-16  # q, in mA·s
 _ADC_NOISE_MARGIN = 4.0  # standard deviations
 _NOISE_IN_THE_DARK = 1.0  # mA² at least, or a receiver without noise would recover the dark channel's trace of light
+
+
+@dataclass(frozen=True)
+class Receiver:
+    """Photodiode, noise, ADC, equaliser and detector. `training_symbols` is 0 where the channel is known.
+
+    The fields from `method` on are the keys of the same names; docs/receivers.md describes them.
+    """
+
+    responsivity: float
+    bandwidth_hz: float
+    noise_psd: float
+    shot_noise: bool
+    adc_bits: int | None
+    training_symbols: int
+    method: str = "linear"
+    rounds: int = 20
+    damping: float = 0.8
+    level_error: float = 0.0
+    decoder_iterations: int = 3
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,17 +12,23 @@ import numpy as np
 
 from simulator.arrays import Array
 from simulator.errors import InputError
-from simulator.model.curves import measured
 
 _ROWS_FOR_A_SPLINE = 12
 _SPLINE_PIECES = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32)
-_ZIGZAG_SHARE = 0.4  # white noise reverses the bend at 73 % of the rows, and a smooth curve at next to none
+_ZIGZAG_SHARE = 0.4  # white noise reverses the curvature at 73 % of the rows, and a smooth curve at next to none
 _SLOPE_WINDOW = 0.1  # share of the range over which the slope efficiency is taken
 
 # Shares of the span of the light, from its least reading to its largest.
 _LEAST_NOISE = 0.001
 _LEAST_ROLL_OVER = 0.005
 _MOST_CORRECTION = 0.05
+
+
+def interpolate(current_ma: Array, table_ma: Array, table_mw: Array) -> Array:
+    """The power by a piecewise cubic that never overshoots the table's rows (PCHIP; Fritsch and Butland, 1984)."""
+    from scipy.interpolate import PchipInterpolator
+
+    return np.asarray(PchipInterpolator(table_ma, table_mw)(current_ma))
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +43,7 @@ class MeasuredCurve:
     """For each reading that is used, the curve minus the reading. All are 0 if nothing was smoothed."""
 
     def power_at(self, current_ma: Array) -> Array:
-        return measured(current_ma, self.current_ma, self.power_mw, efficiency=1.0)
+        return interpolate(current_ma, self.current_ma, self.power_mw)
 
     @cached_property
     def slope_efficiency(self) -> float:
@@ -67,7 +73,7 @@ def fit_curve(table_ma: Array, table_mw: Array, low: float, high: float, smooth:
     elif not has_dips:
         return as_read
 
-    corrections = measured(current, *knots, efficiency=1.0) - readings
+    corrections = interpolate(current, *knots) - readings
     _refuse_outliers(current, readings, corrections)
     return MeasuredCurve(low, high, *knots, corrections)
 

@@ -1,11 +1,10 @@
 """What a plug-in is: a user's NumPy code that changes stages of the chain."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
-if TYPE_CHECKING:
-    from simulator.model.constellation import Constellation
-    from simulator.model.link import Link
+from simulator.model.constellation import Constellation
+from simulator.model.link import Link
 
 OUTWARD = ("symbols", "waveform", "optical_power", "photocurrent")
 """The stages at which plug-ins act in the order written."""
@@ -49,14 +48,14 @@ class Plugin:
     True
     """
 
-    def predict(self, plain: dict[str, Any], link: "Link", constellation: "Constellation") -> dict[str, Any]:
+    def predict(self, plain: dict[str, Any], link: Link, constellation: Constellation) -> dict[str, Any]:
         """The predictions that hold with this plug-in, given the `plain` ones that hold without it.
 
         Both go by their names in a result without `_analytic`, such as "mi" or "ccdf". By default none holds.
         """
         return {}
 
-    def side_information(self, link: "Link") -> float:
+    def side_information(self, link: Link) -> float:
         """The bits of each OFDM symbol that the receiver is told through `batch.kept`. Net rates are less these."""
         return 0.0
 

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from simulator.arrays import Array
-from simulator.model.channel_model import ByContents
+from simulator.model.channel import ByContents
 
 _FLOOR = 1e-9  # of the peak; it stands for 0 wherever a logarithm is taken
 _STEEPEST_STEP = 100.0  # a row this much weaker than its neighbour is a null, which has no value in dB to speak of

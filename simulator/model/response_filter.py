@@ -18,8 +18,7 @@ import numpy as np
 
 from simulator.arrays import Array
 from simulator.limits import MAX_CHANNEL_TAPS
-from simulator.model.channel import Channel
-from simulator.model.channel_model import ChannelModel, Filter, Sampling
+from simulator.model.channel import Channel, ChannelModel, Filter, Sampling
 from simulator.model.response import Response
 
 _ACCURACY = 10 ** (0.02 / 20) - 1

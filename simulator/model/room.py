@@ -15,8 +15,7 @@ import numpy as np
 
 from simulator.arrays import Array
 from simulator.limits import MIN_CHANNEL_GAIN
-from simulator.model.channel import PAPER_GAIN, Channel, lambertian_gain
-from simulator.model.channel_model import ChannelModel, Filter, Sampling
+from simulator.model.channel import PAPER_GAIN, Channel, ChannelModel, Filter, Sampling, lambertian_gain
 
 _LIGHT_M_PER_S = 299_792_458.0
 _ROUNDING_DEG = 1e-9  # an LED on the very edge of the field of view is seen

@@ -17,7 +17,7 @@ from simulator.shaping.optimum import Optimum
 from simulator.theory.peak_capacity import peak_capacity_values
 
 if TYPE_CHECKING:  # an uncoded run need not load the decoder
-    from simulator.coding.decoding import Decoding
+    from simulator.coding.arguments import Decoding
     from simulator.coding.framing import Framing, Transmission
 
 

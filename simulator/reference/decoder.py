@@ -1,4 +1,4 @@
-"""Layered belief propagation in plain float64: the twin of `coding.decoder` and `coding.resumable`."""
+"""Layered belief propagation in plain float64: the twin of `coding.decoder`."""
 
 import itertools
 import math

@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any
 
 from simulator.errors import InputError
-from simulator.model.families import canonical_name
+from simulator.model.constellation import canonical_name
 from simulator.settings.code_keys import PLUGINS, SCHEME_KEY
 from simulator.settings.fields import Flat
 from simulator.settings.idle_keys import idle_keys

@@ -4,7 +4,7 @@ import functools
 import math
 
 from simulator.errors import InputError
-from simulator.model.families import canonical_name
+from simulator.model.constellation import canonical_name
 from simulator.model.scheme import Scheme
 from simulator.schemes import built_in
 from simulator.settings.code_keys import SCHEME_KEY

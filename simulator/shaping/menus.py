@@ -9,7 +9,7 @@ from simulator import progress
 from simulator.arrays import Array, Arrays
 from simulator.errors import InputError
 from simulator.model.constellation import Constellation
-from simulator.model.families import constellation as named
+from simulator.model.constellation import constellation as named
 from simulator.model.goal import Goal
 from simulator.shaping.methods import shape_at, unit_constellation
 from simulator.shaping.water_filling import Menu

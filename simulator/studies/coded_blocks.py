@@ -19,8 +19,7 @@ from simulator.chain.placement import Placement
 from simulator.chain.random import stream
 from simulator.chain.simulation import Calibration, LinkTally, Simulation
 from simulator.coding.decoder import Decoding
-from simulator.coding.framing import Framing
-from simulator.coding.interleaver import interleave
+from simulator.coding.framing import Framing, interleave
 from simulator.model.link import Link
 from simulator.receivers.base import CodedBlock, ReceiverMethod
 from simulator.tally import Moments

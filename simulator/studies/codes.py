@@ -4,7 +4,7 @@ import functools
 import math
 from fractions import Fraction
 
-from simulator.coding.decoding import Decoding
+from simulator.coding.arguments import Decoding
 from simulator.coding.ldpc import LdpcCode, puncturing_notes
 from simulator.coding.nr import nr_code
 from simulator.coding.pas import check_pairing

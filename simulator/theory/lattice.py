@@ -20,7 +20,7 @@ any SNR. Windows that overlap share their nodes. With three points and a width o
     . . B B B . C C C        row 3:        19 20 21   22 23 24        start[C] = 8, 16, 22
 
 Distances are in standard deviations of one real dimension of the noise. The kernels handle WIDTH nodes of a row at
-once, as a SIMD vector. `reference/information.py` gives the same rates in plain NumPy.
+once, as a SIMD vector. `reference/awgn.py` gives the same rates in plain NumPy.
 """
 
 import math

@@ -9,7 +9,7 @@ Both rates are a mean Σ p(x)·D(x) of an *information density* D. With w the de
 Each term has the form E[Λ], with Λ = log2(field/w), which `lattice.window_moments` gives. For a derivative it is enough
 to differentiate the density under the mean: the changes of Λ itself cancel in the sum over the points. With d the
 noise in standard deviations and q = |d|²/2, that density changes by the factor 1 − q with ln snr, and by d·√(2·snr)
-with the point. `reference/information.py` is the plain twin.
+with the point. `reference/awgn.py` is the plain twin.
 """
 
 import math

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import simulator
-from simulator.reference.demapper import demap
+from simulator.reference.awgn import demap
 from tests.reference_chain import qam_ber
 
 

@@ -11,9 +11,8 @@ from simulator.chain.demapper.demap import demap
 from simulator.chain.demapper.metrics import demap_scratch, lay_out, plan_demapper
 from simulator.chain.demapper.tile import TILE_SUBCARRIERS
 from simulator.chain.simulation import Simulation
-from simulator.model.constellation import Constellation
-from simulator.model.families import constellation
-from simulator.reference import demapper as reference
+from simulator.model.constellation import Constellation, constellation
+from simulator.reference import awgn as reference
 from tests.links import UNCLIPPED, driven, paper_link
 from tests.reference_chain import flat
 

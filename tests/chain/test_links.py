@@ -11,7 +11,7 @@ from simulator.chain.batch import LANES
 from simulator.chain.estimators import link_estimates, subcarrier_sndr
 from simulator.chain.intervals import error_rate
 from simulator.chain.simulation import Simulation
-from simulator.model.families import constellation
+from simulator.model.constellation import constellation
 from simulator.model.signal import Signal
 from tests.links import UNCLIPPED, driven, paper_link
 from tests.reference_chain import flat, measure, qam_ber, run

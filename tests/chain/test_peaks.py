@@ -8,7 +8,7 @@ from scipy import stats
 
 from simulator.chain.papr.peaks import PeakSimulation
 from simulator.chain.papr.tails import TailSimulation
-from simulator.model.families import constellation
+from simulator.model.constellation import constellation
 from simulator.model.signal import Signal
 from simulator.reference.chain import modulate
 from tests import reference_chain as reference

@@ -9,8 +9,7 @@ from scipy import special, stats
 from simulator.chain.random import box_muller, fill_normals, fill_words, stream
 from simulator.chain.source import alias_tables
 from simulator.chain.trace import trace
-from simulator.model.constellation import Constellation
-from simulator.model.families import constellation
+from simulator.model.constellation import Constellation, constellation
 from simulator.native.jit import kernel
 from simulator.native.vector import WIDTH
 from tests.links import driven, paper_link

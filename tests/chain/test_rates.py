@@ -5,8 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from simulator.model.constellation import Constellation
-from simulator.model.families import constellation
+from simulator.model.constellation import Constellation, constellation
 from tests.links import SHARED, UNCLIPPED, driven, needs_shared_data, paper_link
 from tests.reference_chain import measure, qam_ber
 

@@ -9,7 +9,7 @@ from simulator.chain.batch import LANES
 from simulator.chain.estimators import link_estimates
 from simulator.chain.layout import fill_real, real_rows, to_complex, to_rows
 from simulator.chain.simulation import Simulation
-from simulator.model.curves import rapp
+from simulator.model.led import rapp
 from simulator.reference import chain as reference
 from tests.links import driven, paper_link
 from tests.reference_chain import flat

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.sparse import csr_matrix, triu
 
-from simulator.coding import triangulation
+from simulator.coding import encoder
 from simulator.coding.ldpc import LdpcCode
 from simulator.coding.matrix import MAX_EDGES, lifted
 from simulator.coding.wifi import LENGTHS, RATES, wifi_code
@@ -142,6 +142,6 @@ def test_a_malformed_or_oversized_matrix_is_refused(length, row_starts, columns,
 
 
 def test_too_much_dense_elimination_is_refused():
-    rows = triangulation.MAX_GAP + 2
+    rows = encoder.MAX_GAP + 2
     with pytest.raises(InputError, match="dense elimination"):
         LdpcCode(3, 2 * np.arange(rows + 1), np.tile([0, 1], rows))

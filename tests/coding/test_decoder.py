@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+from simulator.coding.arguments import RULES, Decoding
 from simulator.coding.decoder import decode
-from simulator.coding.decoding import RULES, Decoding
 from simulator.coding.ldpc import LdpcCode
 from simulator.coding.wifi import wifi_code
 from simulator.errors import InputError

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy.special import logsumexp
 from scipy.stats import chisquare, entropy, fisher_exact
 
-from simulator.coding.decoding import RULES, Decoding
+from simulator.coding.arguments import RULES, Decoding
 from simulator.coding.framing import UniformFraming
 from simulator.coding.ldpc import LdpcCode
 from simulator.coding.pas import PasFraming, check_pairing

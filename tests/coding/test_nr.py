@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.stats import fisher_exact
 
 from benchmarks.nr import codeword_cases, digest, fixed_bits
-from simulator.coding.decoding import Decoding
+from simulator.coding.arguments import Decoding
 from simulator.coding.framing import UniformFraming
 from simulator.coding.ldpc import puncturing_notes, with_punctured_last
 from simulator.coding.nr import BASE_GRAPHS, SET_OF_LIFTING, nr_code

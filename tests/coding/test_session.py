@@ -3,12 +3,11 @@
 import numpy as np
 import pytest
 
-from simulator.coding.decoding import RULES, Decoding
-from simulator.coding.framing import UniformFraming
+from simulator.coding.arguments import RULES, Decoding
+from simulator.coding.decoder import ResumableDecoder
+from simulator.coding.framing import CERTAIN, UniformFraming
 from simulator.coding.nr import nr_code
 from simulator.coding.pas import PasFraming
-from simulator.coding.resumable import ResumableDecoder
-from simulator.coding.session import CERTAIN
 from simulator.coding.wifi import wifi_code
 from simulator.reference.decoder import layered_decoding
 from tests.coding.test_decoder import noisy

@@ -5,8 +5,7 @@ import pytest
 from scipy import stats
 
 from simulator.errors import InputError
-from simulator.model.constellation import Constellation
-from simulator.model.families import canonical_name, constellation
+from simulator.model.constellation import Constellation, canonical_name, constellation
 from simulator.model.signal import Signal
 
 ORDERS = [2**bits for bits in range(1, 11)]

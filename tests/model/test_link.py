@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy import constants
 
-from simulator.model.curves import measured, rapp
+from simulator.model.led import rapp
+from simulator.model.measured_curve import interpolate
 from tests.links import UNCLIPPED, paper_link
 from tests.random_links import CURRENTS
 
@@ -81,6 +82,6 @@ def test_soft_saturation_ends_below_the_ideal_led_and_tends_to_it():
 
 def test_a_measured_curve_passes_through_its_rows_without_overshoot():
     rows, powers = CURRENTS[[0, 100, 120, 600, 1024]], np.array([10, 12, 200, 205, 205])
-    light = measured(CURRENTS, rows, powers, 0.5)
+    light = interpolate(CURRENTS, rows, powers) / 0.5
     assert light[[0, 100, 120, 600, 1024]] == pytest.approx(2 * powers)
     assert np.diff(light).min() > -1e-9

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from simulator.chain.papr.peaks import PeakSimulation
-from simulator.model.families import constellation
+from simulator.model.constellation import constellation
 from simulator.native.processor import PART
 from simulator.native.vector import WIDTH
 from tests.links import driven, paper_link

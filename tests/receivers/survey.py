@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from simulator.chain.estimators import link_estimates
-from simulator.model.families import constellation
+from simulator.model.constellation import constellation
 from simulator.model.signal import Signal
 from simulator.receivers import receiver_method
 from simulator.report.agreement import SIGMAS, mismatches

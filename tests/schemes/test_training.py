@@ -8,7 +8,7 @@ import pytest
 import simulator
 from simulator.chain.neighbours import alike_neighbours
 from simulator.chain.simulation import Simulation
-from simulator.model.families import constellation
+from simulator.model.constellation import constellation
 from simulator.model.signal import Signal
 from simulator.schemes.laco import layer_of
 from tests.command import UNCLIPPED, assert_within_error, run

@@ -7,8 +7,8 @@ import pytest
 from scipy.special import softmax
 
 from simulator.model.constellation import Constellation
-from simulator.model.curves import rapp
 from simulator.model.goal import Goal
+from simulator.model.led import rapp
 from simulator.shaping.certificate import certify, peak_sndr
 from simulator.shaping.optimise import optimise
 from simulator.shaping.projection import project

@@ -10,7 +10,7 @@ from scipy.optimize import brentq
 from simulator.chain.estimators import link_estimates
 from simulator.chain.simulation import Simulation
 from simulator.errors import InputError
-from simulator.model.families import constellation
+from simulator.model.constellation import constellation
 from simulator.model.goal import Goal
 from simulator.shaping.loading import load
 from simulator.shaping.menus import required_sndr

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog, minimize
 
 from simulator.errors import InputError
-from simulator.model.families import constellation
+from simulator.model.constellation import constellation
 from simulator.shaping.bisection import project_by_bisection
 from simulator.shaping.exact_projection import project_exactly
 from simulator.shaping.projection import PROJECTIONS, project

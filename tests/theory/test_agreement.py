@@ -6,8 +6,8 @@ import pytest
 
 from simulator.chain.estimators import subcarrier_sndr
 from simulator.chain.simulation import Simulation
-from simulator.model.curves import rapp
 from simulator.model.goal import Goal
+from simulator.model.led import rapp
 from simulator.model.signal import Signal
 from simulator.readers.impulse_responses import read_impulse_response
 from simulator.shaping.optimise import optimise

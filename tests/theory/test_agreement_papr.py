@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from simulator.chain.papr.tails import TailSimulation
-from simulator.model.families import constellation
+from simulator.model.constellation import constellation
 from simulator.model.signal import Signal
 from simulator.report.agreement import SIGMAS
 from simulator.theory.papr import predict_papr

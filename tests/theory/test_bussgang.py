@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 from scipy.integrate import simpson
 from scipy.stats import norm
 
-from simulator.model.curves import measured, rapp
+from simulator.model.led import rapp
+from simulator.model.measured_curve import interpolate
 from simulator.model.signal import Signal
 from simulator.theory.bussgang import SndrModel, clip_probability
 from tests.agreement import predicted
@@ -85,7 +86,7 @@ def test_clip_probability():
 
 
 def test_a_straight_table_is_the_ideal_clipper():
-    straight = paper_link(curve=measured(CURRENTS, np.array([0, 400, 1200]), np.array([0, 176, 528]), 0.44))
+    straight = paper_link(curve=interpolate(CURRENTS, np.array([0, 400, 1200]), np.array([0, 176, 528])) / 0.44)
     table, ideal = (prediction_at(link, "16-qam", 10) for link in (straight, paper_link()))
     for name in ("mi_analytic", "attenuation_analytic", "clip_variance_analytic", "optical_power_analytic"):
         assert table[name] == pytest.approx(ideal[name], rel=1e-9)

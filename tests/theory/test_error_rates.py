@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from simulator.model.constellation import Constellation
-from simulator.model.families import constellation
+from simulator.model.constellation import Constellation, constellation
 from simulator.model.signal import Signal
 from simulator.theory.error_rates.bursts import variance_factors
 from simulator.theory.error_rates.curve import ErrorCurve, error_terms

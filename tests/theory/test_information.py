@@ -8,11 +8,10 @@ from scipy.integrate import quad
 from scipy.optimize import brentq
 from scipy.stats import norm
 
-from simulator.model.constellation import Constellation
-from simulator.model.families import constellation
+from simulator.model.constellation import Constellation, constellation
 from simulator.model.signal import Signal
 from simulator.readers.constellations import read_constellation
-from simulator.reference.information import mi_and_gmi
+from simulator.reference.awgn import mi_and_gmi
 from simulator.theory.information import rates, subcarrier_rates
 from simulator.theory.lattice import COARSE, FINE
 from simulator.theory.quadrature import Quadrature

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from simulator.model.curves import rapp
-from simulator.model.families import constellation
+from simulator.model.constellation import constellation
+from simulator.model.led import rapp
 from simulator.model.signal import Signal
 from simulator.schemes import built_in
 from simulator.theory.information import rates

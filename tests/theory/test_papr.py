@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from simulator.model.families import constellation
+from simulator.model.constellation import constellation
 from simulator.model.signal import Signal
 from simulator.theory.papr import predict_papr
 from simulator.theory.samples import sample_statistics

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from simulator.model.curves import rapp
 from simulator.model.goal import Goal
+from simulator.model.led import rapp
 from simulator.model.signal import Signal
 from simulator.shaping.optimise import optimise
 from simulator.theory.assumptions import interference

@@ -2,7 +2,7 @@
 
 Each point x has the *mass* p(x)·exp(−|z − x|²/σ²), its probability times its likelihood. The decision is the point of
 largest mass (maximum a posteriori). The posterior of a point is its share of all the mass, and that of a bit is the
-share of the points whose label has that bit. `simulator.reference.demapper.demap` says the same in a few lines of
+share of the points whose label has that bit. `simulator.reference.awgn.demap` says the same in a few lines of
 float64 NumPy, and the tests hold this package to it.
 
 The rest is about finding those sums with few operations. In the order of reading:

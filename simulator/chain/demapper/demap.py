@@ -1,4 +1,4 @@
-"""Demapping a batch. Its plain twin is `simulator.reference.demapper.demap`."""
+"""Demapping a batch. Its plain twin is `simulator.reference.awgn.demap`."""
 
 from simulator.arrays import Array
 from simulator.chain.batch import LANES

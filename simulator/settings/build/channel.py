@@ -6,8 +6,7 @@ import numpy as np
 
 from simulator.errors import InputError
 from simulator.limits import MAX_CHANNEL_GAIN, MIN_CHANNEL_GAIN
-from simulator.model.channel import PAPER_GAIN, Channel, lambertian_gain
-from simulator.model.channel_model import ChannelModel
+from simulator.model.channel import PAPER_GAIN, Channel, ChannelModel, lambertian_gain
 from simulator.model.link import Link
 from simulator.model.room import DarkChannel, Room
 from simulator.settings.build.led import build_led

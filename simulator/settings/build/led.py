@@ -6,8 +6,7 @@ import numpy as np
 
 from simulator.arrays import Array
 from simulator.errors import InputError
-from simulator.model.curves import SATURATIONS
-from simulator.model.led import CURVE_STEPS, Led
+from simulator.model.led import CURVE_STEPS, SATURATIONS, Led
 from simulator.settings.point import Point
 from simulator.settings.values import value_of
 

@@ -1,6 +1,6 @@
 """The receiver that a point's keys describe."""
 
-from simulator.model.receiver import Receiver
+from simulator.model.link import Receiver
 from simulator.settings.point import Point
 
 

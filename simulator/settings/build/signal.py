@@ -3,8 +3,7 @@
 import math
 
 from simulator.errors import InputError
-from simulator.model.constellation import Constellation, checked_pmf
-from simulator.model.families import constellation
+from simulator.model.constellation import Constellation, checked_pmf, constellation
 from simulator.model.link import Link
 from simulator.settings.point import Point
 from simulator.settings.sections.drive import DriveKeys

@@ -8,8 +8,8 @@ import numpy as np
 
 from simulator.arrays import Array, Arrays
 from simulator.errors import InputError
+from simulator.model.channel import SubcarrierChannel
 from simulator.model.link import Link
-from simulator.model.subcarrier_channel import SubcarrierChannel
 from simulator.settings.build.response import band_in_words, bins_beyond, data_bins
 from simulator.settings.build.signal import build_constellation
 from simulator.settings.point import Point

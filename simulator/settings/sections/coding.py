@@ -11,7 +11,7 @@ from pydantic import BeforeValidator
 from pydantic_core import PydanticCustomError
 
 from simulator.arrays import Arrays
-from simulator.coding.decoding import MAX_ITERATIONS, Decoding
+from simulator.coding.arguments import MAX_ITERATIONS, Decoding
 from simulator.limits import MAX_CODE_LENGTH
 from simulator.settings.fields import ANY_CASE, Columns, FileKeys, Section, Whole, key
 from simulator.settings.needs import Need, one_of

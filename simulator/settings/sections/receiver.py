@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal
 
-from simulator.model.receiver import Receiver
+from simulator.model.link import Receiver
 from simulator.settings.fields import ANY_CASE, Section, Whole, key
 from simulator.settings.needs import one_of
 

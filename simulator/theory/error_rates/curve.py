@@ -62,7 +62,7 @@ def interpolate(nodes: Array, costs: Array, sndr: Array) -> Array:
 class ErrorCurve:
     """The costs of a constellation's decisions, for any SNDRs within the range of those that it was made for.
 
-    >>> from simulator.model.families import constellation
+    >>> from simulator.model.constellation import constellation
     >>> sndr = np.array([10.0])
     >>> symbols, bits, _ = ErrorCurve(constellation("4-qam"), sndr)(sndr)[0]
     >>> print(f"SER {symbols:.3e}, BER {bits / 2:.3e}")

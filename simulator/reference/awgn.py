@@ -1,4 +1,7 @@
-"""The demapper in plain float64 NumPy: the twin of `simulator.chain.demapper`."""
+"""A constellation in AWGN, in plain float64 NumPy: the demapper, MI and GMI, and the BER in closed form.
+
+`demap` is the twin of the chain's demapper, and `mi_and_gmi` that of the quadratures in `theory`.
+"""
 
 import math
 from typing import NamedTuple
@@ -40,3 +43,33 @@ def demap(alphabet: Constellation, received: Array, variance: Array, labels: Arr
         bit_equivocation=-of_sent_bits.sum(axis=0) / math.log(2),
         llr=of_zeros - of_ones,
     )
+
+
+def mi_and_gmi(alphabet: Constellation, sndr: float, nodes: int = 48) -> tuple[float, float]:
+    """In bit: the entropy plus the expected log posterior of the point that was sent, or of each of its bits.
+
+    The expectation is a Gauss–Hermite quadrature. `sndr` is E|X|² over the variance of the circular noise. All
+    probabilities must be positive.
+    """
+    roots, root_weights = special.roots_hermite(nodes)
+    noise = (roots[:, None] + 1j * roots).ravel()  # of unit variance
+    weights = np.outer(root_weights, root_weights).ravel() / np.pi
+    points = alphabet.points * np.sqrt(sndr / alphabet.power)
+    bits = alphabet.labels[:, None] >> np.arange(alphabet.bits) & 1  # [point, bit]
+    mi = gmi = -alphabet.pmf @ np.log2(alphabet.pmf)
+    for sent, probability in enumerate(alphabet.pmf):
+        received = points[sent] + noise
+        metric = np.log(alphabet.pmf) - abs(received[:, None] - points) ** 2
+        posterior = np.exp(metric - special.logsumexp(metric, axis=1, keepdims=True))  # [noise, point]
+        bit_posterior = posterior @ (bits == bits[sent])  # [noise, bit]
+        mi += probability * weights @ np.log2(posterior[:, sent])
+        gmi += probability * weights @ np.log2(bit_posterior).sum(axis=1)
+    return float(mi), float(gmi)
+
+
+def qam_ber(points: int, ebn0_db: float) -> float:
+    """The bit error rate of Gray-labelled 4- or 16-QAM in Gaussian noise."""
+    ebn0 = 10 ** (ebn0_db / 10)
+    if points == 4:
+        return float(special.ndtr(-math.sqrt(2 * ebn0)))
+    return float(special.ndtr(-np.array([1, 3, 5]) * math.sqrt(0.8 * ebn0)) @ [3, 2, -1] / 4)
