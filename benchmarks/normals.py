@@ -4,8 +4,8 @@ import numpy as np
 from scipy import special
 
 from simulator.arrays import Array
-from simulator.chain.batch import LANES
-from simulator.chain.random import fill_normals, stream
+from simulator.chain.numerics.batch import LANES
+from simulator.chain.numerics.random import fill_normals, stream
 from simulator.native.jit import kernel
 from simulator.native.simd import absolute, aligned, any_lane, load, maximum
 

@@ -12,7 +12,7 @@ from scipy import fft
 
 from benchmarks.workloads import COMPARED, Batch, Workload
 from simulator.arrays import Array
-from simulator.chain.source import alias_tables
+from simulator.chain.stages.transmitter import alias_tables
 from simulator.model.constellation import Constellation
 
 Density = Callable[[Array, Array], Array]

@@ -15,7 +15,7 @@ import simulator
 from benchmarks import numpy_ep
 from benchmarks.timing import Action, best_seconds
 from simulator.arrays import Array
-from simulator.chain.layout import complex_rows, to_stack
+from simulator.chain.numerics.layout import complex_rows, to_stack
 from simulator.chain.simulation import Simulation
 from simulator.model.link import Link
 from simulator.model.signal import Signal

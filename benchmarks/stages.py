@@ -11,16 +11,18 @@ from benchmarks.assembly import Census, census
 from benchmarks.timing import best_seconds
 from benchmarks.workloads import THRESHOLDS_DB, Workload
 from simulator.arrays import Array
-from simulator.chain import counters, led, ofdm, photodiode, scoring, source
-from simulator.chain.batch import LANES
-from simulator.chain.butterflies import pass_stage
+from simulator.chain import counters
 from simulator.chain.demapper.demap import demap
 from simulator.chain.demapper.metrics import lay_out
 from simulator.chain.demapper.routines import routine_for
 from simulator.chain.demapper.tile import Tile
 from simulator.chain.fused import FusedChain
-from simulator.chain.papr.ranking import plan_ranking, rank_peaks
+from simulator.chain.numerics.batch import LANES
+from simulator.chain.numerics.fft import pass_stage
+from simulator.chain.papr.peaks import plan_ranking, rank_peaks
 from simulator.chain.simulation import Simulation
+from simulator.chain.stages import led, ofdm, photodiode, scoring
+from simulator.chain.stages import transmitter as source
 from simulator.native.simd import aligned
 
 Call = tuple[Callable[..., None], tuple[Any, ...]]

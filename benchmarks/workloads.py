@@ -10,8 +10,8 @@ import numpy as np
 
 import simulator
 from simulator.arrays import Array
-from simulator.chain.batch import LANES
 from simulator.chain.counters import EQUIVOCATION
+from simulator.chain.numerics.batch import LANES
 from simulator.chain.papr.peaks import PeakSimulation
 from simulator.chain.simulation import Calibration, Simulation, block_symbols
 from simulator.model.constellation import Constellation

@@ -122,8 +122,7 @@ def receive_capture(
     20 dB, polarity -1
     """
     from simulator.lab.frame import build_frame
-    from simulator.lab.measurement import measure_capture
-    from simulator.lab.result import as_result, check_replaceable, save_measurement
+    from simulator.lab.measurement import as_result, check_replaceable, measure_capture, save_measurement
     from simulator.lab.setup import for_the_bench, set_up
     from simulator.results.caveats import caveats
     from simulator.runner.sources import open_scenario, output_path

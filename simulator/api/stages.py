@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 
 from simulator.api.arguments import checked_link, driven_constellation, key_of, numbers, rows
 from simulator.arrays import Array, Arrays
-from simulator.chain.batch import LANES
-from simulator.chain.numpy_modem import zero_forced
+from simulator.chain.numerics.batch import LANES
+from simulator.chain.stages.modem import zero_forced
 from simulator.chain.trace import trace, travel
 from simulator.errors import InputError
 from simulator.limits import MAX_RESULT_BYTES

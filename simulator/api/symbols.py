@@ -9,8 +9,7 @@ from scipy.special import chdtri, rel_entr
 
 from simulator.api.arguments import any_constellation, numbers
 from simulator.arrays import Array
-from simulator.chain.estimators import rates_and_errors
-from simulator.chain.measurement import moments_of_rows, score_symbols
+from simulator.chain.estimators import moments_of_rows, rates_and_errors, score_symbols
 from simulator.errors import InputError, ModelWarning
 from simulator.model.constellation import Constellation
 from simulator.model.signal import Signal

@@ -3,8 +3,8 @@
 import numpy as np
 
 from simulator.arrays import Array
-from simulator.chain.batch import LANES
-from simulator.chain.led import LedStage, limited
+from simulator.chain.numerics.batch import LANES
+from simulator.chain.stages.led import LedStage, limited
 from simulator.native.jit import inline, stage
 from simulator.native.processor import PART
 from simulator.native.scheduling import keep_rolled

@@ -1,16 +1,59 @@
-"""From a link's sums to its estimates, each with its uncertainty."""
+"""From a link's sums to its estimates: each with its standard error, and error rates with 95 % confidence intervals."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from simulator.arrays import Array
 from simulator.chain import counters as c
-from simulator.chain.intervals import error_rate
+from simulator.chain.counters import COUNTERS, SYMBOLS
+from simulator.chain.numerics.batch import LANES
+from simulator.chain.numerics.layout import fill_complex, padded, to_rows, to_stack
 from simulator.chain.simulation import Calibration, LinkTally
+from simulator.chain.stages.scoring import DEMAP, NO_LLR, plan_scorer, score_stack, weights_for
 from simulator.model.link import Link
 from simulator.model.signal import Signal
+from simulator.native.simd import aligned
 from simulator.tally import Moments
+
+CONFIDENCE = 0.95
+_TAIL = (1 - CONFIDENCE) / 2
+
+
+class ErrorRate(NamedTuple):
+    rate: float
+    stderr: float
+    low: float
+    high: float
+    errors: float
+    trials: float
+
+    def named(self, rate: str, errors: str, trials: str) -> dict[str, float]:
+        """As quantities, given the names of the rate and of its two counts."""
+        names = (rate, f"{rate}_stderr", f"{rate}_low", f"{rate}_high", errors, trials)
+        return dict(zip(names, self, strict=True))
+
+
+def error_rate(errors: float, trials: float, stderr: float = 0.0, units: float = math.inf) -> ErrorRate:
+    """A rate with its Clopper–Pearson interval. With no errors, the upper limit is all there is.
+
+    Errors that come in bursts carry less information. So both counts are first divided by the design effect: the
+    variance that was measured over independent `units`, over the binomial one. A variance from few units is itself
+    uncertain, and is widened as by Student's t. (Korn and Graubard, Survey Methodology 24, 1998.)
+    """
+    rate = errors / trials if trials else math.nan
+    design_effect = 1.0
+    if 0 < rate < 1 and stderr > 0 and units > 1:
+        widening = special.stdtrit(units - 1, _TAIL) / special.ndtri(_TAIL) if units < math.inf else 1.0
+        design_effect = max((widening * stderr) ** 2 / (rate * (1 - rate) / trials), 1.0)
+    hits = errors / design_effect
+    misses = (trials - errors) / design_effect
+    low = special.betaincinv(hits, misses + 1, _TAIL) if hits else 0.0
+    high = special.betaincinv(hits + 1, misses, 1 - _TAIL) if misses else 1.0
+    return ErrorRate(rate, stderr, low, high, errors, trials)
+
 
 Estimate = tuple[float, float]
 """A value and its standard error."""
@@ -117,3 +160,51 @@ def link_estimates(link: Link, signal: Signal, calibration: Calibration, tally: 
     """What the chain measured, by the names that results use."""
     waveform = _distortion(link, calibration, tally.counters) | {"power": _power(link, signal, tally.counters)}
     return _named(waveform, "_simulated") | rates_and_errors(signal, tally.counters, "_simulated")
+
+
+# The receiver's demapper and counters, for symbols that come from outside the chain.
+
+_CHUNK_VALUES = 2**18
+_MOST_UNITS = 256
+
+
+def score_symbols(
+    signal: Signal, indices: Array, equalised: Array, variance: Array, keep_llr: bool = True
+) -> tuple[Array, Array]:
+    """Demap equalised symbols in mA under the metric p(x)·exp(−|z − x|²/variance), and compare them with those sent.
+
+    The three arrays are [OFDM symbol, data subcarrier], or broadcast to that; `indices` are those of the sent points.
+    Returns the counters of `chain.counters` as float64[counter, OFDM symbol], those of the samples left at 0, and
+    llr[OFDM symbol, data subcarrier, bit], which is empty without `keep_llr`.
+    """
+    scorer = plan_scorer(signal)
+    active = signal.active
+    scales = signal.scales[signal.active]
+    indices, equalised, variance = np.broadcast_arrays(indices, equalised, variance)
+    bits = int(signal.bits.max())
+    all_counters, all_llr = [], []
+    step = LANES * max(_CHUNK_VALUES // (LANES * scales.size), 1)
+    for first in range(0, len(indices), step):
+        part = slice(first, first + step)
+        count = len(indices[part])
+        labels = to_stack(padded(signal.labels_of(indices[part])[:, active].astype(np.uint32)))
+        weights = to_stack(padded(weights_for(variance[part][:, active] / scales**2).astype(np.float32)))
+        batches = len(labels)
+        sent, received = (aligned((batches, scales.size, 2, LANES)) for _ in range(2))
+        fill_complex(sent, padded(signal.in_units(signal.points_of(indices[part]))))
+        fill_complex(received, padded(signal.in_units(equalised[part])))
+        counters = aligned((batches, COUNTERS, LANES))
+        llr = aligned((batches, bits, scales.size, LANES)) if keep_llr else NO_LLR
+        score_stack(scorer, DEMAP, labels, sent, received, weights, counters, llr)
+        counters[:, SYMBOLS] = 1
+        all_counters.append(to_rows(counters)[:count])
+        if keep_llr:
+            all_llr.append(signal.spread(to_rows(llr)[:count].swapaxes(1, 2)))
+    return np.concatenate(all_counters).T.astype(float), np.concatenate(all_llr) if keep_llr else np.empty(0)
+
+
+def moments_of_rows(counters: Array) -> Moments:
+    """From [counter, OFDM symbol]. Runs of neighbours are the units, which allows for some dependence between them."""
+    symbols = counters.shape[1]
+    starts = np.linspace(0, symbols, min(symbols, _MOST_UNITS), endpoint=False).astype(np.int64)
+    return Moments.of(np.add.reduceat(counters, starts, axis=1))

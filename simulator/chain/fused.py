@@ -7,16 +7,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from simulator.arrays import Array
-from simulator.chain.assembly import Chain
-from simulator.chain.batch import LANES
-from simulator.chain.channel import ChannelStage, copy_rows, plan_channel, propagate
+from simulator.chain.base import Chain
 from simulator.chain.counters import COUNTERS, add_totals, clip_and_count, count_distortion
-from simulator.chain.led import LedStage, clip, emit
-from simulator.chain.modem import CompiledModem, Kernels
-from simulator.chain.photodiode import PhotodiodeStage, detect
-from simulator.chain.scoring import Scorer, score
-from simulator.chain.source import draw, look_up_points
-from simulator.chain.transmitter import Transmitter
+from simulator.chain.numerics.batch import LANES
+from simulator.chain.stages.channel import ChannelStage, copy_rows, plan_channel, propagate
+from simulator.chain.stages.led import LedStage, clip, emit
+from simulator.chain.stages.modem import CompiledModem, Kernels
+from simulator.chain.stages.photodiode import PhotodiodeStage, detect
+from simulator.chain.stages.scoring import Scorer, score
+from simulator.chain.stages.transmitter import Transmitter, draw, look_up_points
 from simulator.model.link import Link
 from simulator.model.signal import Signal
 from simulator.native.jit import inline

@@ -3,13 +3,12 @@
 from collections.abc import Sequence
 
 from simulator.arrays import Array
-from simulator.chain.batch import LANES
-from simulator.chain.chunk import Chunk
 from simulator.chain.fused import FusedChain
-from simulator.chain.modem import CompiledModem
-from simulator.chain.plugins import stages_of
+from simulator.chain.numerics.batch import LANES
+from simulator.chain.plugins import Chunk, stages_of
 from simulator.chain.staged import StagedChain
-from simulator.chain.transmitter import Transmitter
+from simulator.chain.stages.modem import CompiledModem
+from simulator.chain.stages.transmitter import Transmitter
 from simulator.model.link import Link
 from simulator.model.plugin import PluginUse
 from simulator.model.signal import Signal

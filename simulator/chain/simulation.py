@@ -10,18 +10,17 @@ import numpy as np
 
 from simulator.arrays import Array
 from simulator.chain import counters as c
-from simulator.chain.assembly import Chain
-from simulator.chain.batch import LANES
+from simulator.chain.base import Chain
 from simulator.chain.fused import FusedChain
-from simulator.chain.gains import gain_by_subcarrier, pooled_gain
-from simulator.chain.layout import batches_for
-from simulator.chain.modem import CompiledModem, Conditions
-from simulator.chain.neighbours import alike_neighbours, mean_by_group
+from simulator.chain.numerics.batch import LANES
+from simulator.chain.numerics.layout import batches_for
+from simulator.chain.receiver import alike_neighbours, gain_by_subcarrier, mean_by_group, pooled_gain
 from simulator.chain.resuming import ResumingChain, can_resume
-from simulator.chain.scoring import DEMAP, FINAL_GAIN, GAIN, NO_LABELS, NO_LLR, RESIDUALS, weights_for
 from simulator.chain.staged import Detector, StagedChain
+from simulator.chain.stages.modem import CompiledModem, Conditions
+from simulator.chain.stages.scoring import DEMAP, FINAL_GAIN, GAIN, NO_LABELS, NO_LLR, RESIDUALS, weights_for
+from simulator.chain.stages.transmitter import plan_transmitter
 from simulator.chain.training import SpectrumTraining, SubcarrierTraining, Training, pilot_signal
-from simulator.chain.transmitter import plan_transmitter
 from simulator.model.link import Link
 from simulator.model.plugin import PluginUse
 from simulator.model.signal import Signal

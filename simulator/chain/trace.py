@@ -1,16 +1,20 @@
-"""The chain's stages as ordinary arrays, one row an OFDM symbol, from the kernels that the simulation runs."""
+"""Looking inside the chain: its stages as ordinary arrays, and their powers where no formula gives them."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from simulator.arrays import Array, Arrays
-from simulator.chain.batch import LANES
-from simulator.chain.chunk import STAGES, Chunk
-from simulator.chain.layout import batches_for, fill_real
-from simulator.chain.scoring import DEMAP, GAIN
+from simulator.chain.numerics.batch import LANES
+from simulator.chain.numerics.layout import batches_for, fill_real
+from simulator.chain.numerics.random import stream
+from simulator.chain.plugins import STAGES, Chunk
 from simulator.chain.simulation import Simulation, assemble
-from simulator.chain.staged import StagedChain
+from simulator.chain.staged import StagedChain, StagedTransmitter
+from simulator.chain.stages.led import clip, plan_led
+from simulator.chain.stages.scoring import DEMAP, GAIN
+from simulator.chain.stages.transmitter import plan_transmitter
 from simulator.model.constellation import Constellation, constellation
 from simulator.model.link import Link
 from simulator.model.plugin import PluginUse
@@ -47,3 +51,31 @@ def travel(link: Link, samples: Array, key: bytes) -> Arrays:
     fill_real(chunk.stacks["waveform"], np.pad(samples, (0, -samples.size % LANES)))
     chain.travel(chunk)
     return {name: chunk.rows(name).ravel()[: samples.size] for name in chunk.stacks if name != "waveform"}
+
+
+_KEY = b"powers"  # the same for every seed, so that all seeds simulate the same link
+
+
+class Powers(NamedTuple):
+    variance: float  # of the waveform before bias and clipping, in mA²
+    mean_current: float  # E[x] of the current after them, in mA
+    square_current: float  # E[x²], in mA²
+
+
+def measure_powers(link: Link, signal: Signal, plugins: Sequence[PluginUse], samples: int) -> Powers:
+    """Over about that many samples, without the prefixes."""
+    waveform = link.waveform
+    led = plan_led(link.led)
+    front = StagedTransmitter(link, signal, *plan_transmitter(waveform, signal), plugins)
+    front.transmitter.generator[:] = stream(_KEY, "labels")
+    front.plugins.seed(_KEY, "labels", 0)
+    means = []
+    for _ in range(max(samples // (front.chunk_batches * LANES * waveform.body_samples), 1)):
+        chunk, _ = front.transmit(front.chunk_batches)
+        x = front.reframed("bodies", chunk.stacks["waveform"], waveform.body_samples).reshape(-1, LANES)
+        clipped = np.empty_like(x)
+        clip(led, x, clipped)
+        means.append([x.mean(), np.square(x).mean(), clipped.mean(), np.square(clipped).mean()])
+    mean, square, mean_clipped, square_clipped = np.mean(means, axis=0, dtype=float)
+    bias = link.led.bias_ma
+    return Powers(square - mean**2, bias + mean_clipped, bias**2 + 2 * bias * mean_clipped + square_clipped)

@@ -10,14 +10,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from simulator.arrays import Array
-from simulator.chain.assembly import Chain
-from simulator.chain.batch import LANES
-from simulator.chain.layout import fill_real, real_rows, to_complex
-from simulator.chain.modem import Conditions, Modem, inverse
-from simulator.chain.random import stream
-from simulator.chain.scoring import GAIN
+from simulator.chain.base import Chain
+from simulator.chain.numerics.batch import LANES
+from simulator.chain.numerics.layout import fill_real, real_rows, to_complex
+from simulator.chain.numerics.random import stream
 from simulator.chain.staged import StagedChain
-from simulator.chain.transmitter import plan_transmitter
+from simulator.chain.stages.modem import Conditions, Modem, inverse
+from simulator.chain.stages.scoring import GAIN
+from simulator.chain.stages.transmitter import plan_transmitter
 from simulator.model.constellation import constellation
 from simulator.model.link import Link
 from simulator.model.plugin import PluginUse

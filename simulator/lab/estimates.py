@@ -6,11 +6,9 @@ import numpy as np
 
 from simulator.arrays import Array, Values
 from simulator.chain.counters import EQUIVOCATION, SYMBOLS
-from simulator.chain.estimators import rates_and_errors
-from simulator.chain.intervals import error_rate
-from simulator.chain.measurement import moments_of_rows
-from simulator.chain.scoring import LEAST_VARIANCE
+from simulator.chain.estimators import error_rate, moments_of_rows, rates_and_errors
 from simulator.chain.simulation import LinkTally
+from simulator.chain.stages.scoring import LEAST_VARIANCE
 from simulator.lab.equaliser import Equalised
 from simulator.lab.frame import Frame
 from simulator.lab.scoring import Scores

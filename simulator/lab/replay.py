@@ -5,16 +5,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from simulator.arrays import Array
-from simulator.chain.batch import LANES
-from simulator.chain.chunk import Chunk
 from simulator.chain.counters import COUNTERS, SYMBOLS
-from simulator.chain.layout import batches_for, fill_real, real_rows, to_rows
-from simulator.chain.led import clip, emit
-from simulator.chain.modem import inverse
-from simulator.chain.plugins import Plugins
-from simulator.chain.scoring import NO_LLR
+from simulator.chain.numerics.batch import LANES
+from simulator.chain.numerics.layout import batches_for, fill_real, real_rows, to_rows
+from simulator.chain.plugins import Chunk, Plugins
 from simulator.chain.staged import StagedChain
-from simulator.chain.transmitter import plan_transmitter
+from simulator.chain.stages.led import clip, emit
+from simulator.chain.stages.modem import inverse
+from simulator.chain.stages.scoring import NO_LLR
+from simulator.chain.stages.transmitter import plan_transmitter
 from simulator.model.link import Link
 from simulator.model.plugin import PluginUse
 from simulator.model.signal import Signal

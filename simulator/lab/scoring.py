@@ -12,12 +12,12 @@ import numpy as np
 
 from simulator.arrays import Array
 from simulator.chain import counters as c
-from simulator.chain.batch import LANES
-from simulator.chain.gains import gain_by_subcarrier, pooled_gain
-from simulator.chain.layout import complex_rows, real_rows, to_complex
-from simulator.chain.modem import CompiledModem, Conditions
-from simulator.chain.scoring import DEMAP, FINAL_GAIN, GAIN, NO_LLR, RESIDUALS, weights_for
+from simulator.chain.numerics.batch import LANES
+from simulator.chain.numerics.layout import complex_rows, real_rows, to_complex
+from simulator.chain.receiver import gain_by_subcarrier, pooled_gain
 from simulator.chain.simulation import Simulation
+from simulator.chain.stages.modem import CompiledModem, Conditions
+from simulator.chain.stages.scoring import DEMAP, FINAL_GAIN, GAIN, NO_LLR, RESIDUALS, weights_for
 from simulator.lab.equaliser import Equalised
 from simulator.lab.timing import Stretch
 from simulator.tally import Moments

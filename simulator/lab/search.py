@@ -12,9 +12,8 @@ import numpy as np
 from scipy import fft
 
 from simulator.arrays import Array
-from simulator.lab.clock import Clock, fit_clock
+from simulator.lab.clock import Clock, fit_clock, resample
 from simulator.lab.frame import REST_SYMBOLS, Frame
-from simulator.lab.resampling import resample
 
 MOST_CLOCK_OFFSET = 500e-6
 

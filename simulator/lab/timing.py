@@ -11,9 +11,8 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from simulator.arrays import Array
-from simulator.lab.clock import Clock, fit_clock
+from simulator.lab.clock import Clock, fit_clock, holds_image, resample
 from simulator.lab.frame import Frame, spectra_of
-from simulator.lab.resampling import holds_image, resample
 from simulator.lab.search import Track
 
 _EDGE = 128  # samples before oversampling: the resampler rings this far from an end of the signal

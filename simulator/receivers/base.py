@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 from simulator.arrays import Array, Arrays, Values
-from simulator.chain.placement import Placement
+from simulator.chain.numerics.layout import Placement
 from simulator.chain.simulation import Calibration, Simulation
 from simulator.model.constellation import Constellation
 from simulator.model.goal import Goal

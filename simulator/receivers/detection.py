@@ -7,13 +7,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from simulator.arrays import Array
-from simulator.chain.batch import LANES
 from simulator.chain.counters import EQUIVOCATION
-from simulator.chain.layout import Stacks, batches_for
-from simulator.chain.modem import Conditions
-from simulator.chain.scoring import DEMAP, NO_LABELS, NO_LLR, RESIDUALS
+from simulator.chain.numerics.batch import LANES
+from simulator.chain.numerics.layout import Stacks, batches_for
 from simulator.chain.simulation import Calibration, LinkTally, Simulation, block_symbols
 from simulator.chain.staged import StagedChain
+from simulator.chain.stages.modem import Conditions
+from simulator.chain.stages.scoring import DEMAP, NO_LABELS, NO_LLR, RESIDUALS
 from simulator.model.link import Link
 from simulator.model.plugin import PluginUse
 from simulator.model.signal import Signal

@@ -4,8 +4,8 @@ Its NumPy form is that of the base class `Scheme`.
 """
 
 from simulator.arrays import Array, Values
-from simulator.chain.modem import Modem
-from simulator.chain.ofdm import OfdmModem
+from simulator.chain.stages.modem import Modem
+from simulator.chain.stages.ofdm import OfdmModem
 from simulator.model.link import Link
 from simulator.model.scheme import Scheme
 from simulator.model.signal import Signal

@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator.arrays import Array
-from simulator.chain.batch import LANES, put
-from simulator.chain.fft import FftPlan, fft_scratch, plan_fft, transform
-from simulator.chain.modem import CompiledModem, Conditions, Kernels, Modem, inverse, unbiased_mmse
-from simulator.chain.ofdm import OfdmState, from_samples, ofdm_state, set_taps, to_samples
+from simulator.chain.numerics.batch import LANES, put
+from simulator.chain.numerics.fft import FftPlan, fft_scratch, plan_fft, transform
+from simulator.chain.stages.modem import CompiledModem, Conditions, Kernels, Modem, inverse, unbiased_mmse
+from simulator.chain.stages.ofdm import OfdmState, from_samples, ofdm_state, set_taps, to_samples
 from simulator.errors import InputError
 from simulator.model.constellation import Constellation
 from simulator.model.link import Link

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator.arrays import Array
-from simulator.chain.batch import LANES
-from simulator.chain.modem import CompiledModem, Conditions, Kernels, Modem
-from simulator.chain.ofdm import OfdmState, from_samples, ofdm_state, set_taps, to_samples, zero_forcing
+from simulator.chain.numerics.batch import LANES
+from simulator.chain.stages.modem import CompiledModem, Conditions, Kernels, Modem
+from simulator.chain.stages.ofdm import OfdmState, from_samples, ofdm_state, set_taps, to_samples, zero_forcing
 from simulator.model.signal import Signal
 from simulator.model.waveform import Waveform
 from simulator.native.jit import inline

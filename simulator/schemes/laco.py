@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator.arrays import Array, Values
-from simulator.chain.batch import LANES, get_complex, put_complex, subtract
-from simulator.chain.modem import CompiledModem, Conditions, Kernels, Modem
-from simulator.chain.ofdm import OfdmState, from_samples, ofdm_state, set_taps, to_samples, zero_forcing
-from simulator.chain.slicer import Slicer, decide, plan_slicer
+from simulator.chain.demapper.slicer import Slicer, decide, plan_slicer
+from simulator.chain.numerics.batch import LANES, get_complex, put_complex, subtract
+from simulator.chain.stages.modem import CompiledModem, Conditions, Kernels, Modem
+from simulator.chain.stages.ofdm import OfdmState, from_samples, ofdm_state, set_taps, to_samples, zero_forcing
 from simulator.errors import InputError
 from simulator.model.constellation import Constellation
 from simulator.model.link import Link

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator.arrays import Array
-from simulator.chain.batch import LANES, add, get, put, put_complex, times
-from simulator.chain.fft import FftPlan, fft_scratch, plan_fft, transform
-from simulator.chain.modem import CompiledModem, Conditions, Kernels, Modem, inverse, unbiased_mmse
+from simulator.chain.numerics.batch import LANES, add, get, put, put_complex, times
+from simulator.chain.numerics.fft import FftPlan, fft_scratch, plan_fft, transform
+from simulator.chain.stages.modem import CompiledModem, Conditions, Kernels, Modem, inverse, unbiased_mmse
 from simulator.errors import InputError
 from simulator.model.constellation import Constellation
 from simulator.model.link import Link

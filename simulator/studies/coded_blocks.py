@@ -13,10 +13,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from simulator.arrays import Array, Arrays, Values
-from simulator.chain.batch import LANES
-from simulator.chain.intervals import ErrorRate, error_rate
-from simulator.chain.placement import Placement
-from simulator.chain.random import stream
+from simulator.chain.estimators import ErrorRate, error_rate
+from simulator.chain.numerics.batch import LANES
+from simulator.chain.numerics.layout import Placement
+from simulator.chain.numerics.random import stream
 from simulator.chain.simulation import Calibration, LinkTally, Simulation
 from simulator.coding.decoder import Decoding
 from simulator.coding.framing import Framing, interleave

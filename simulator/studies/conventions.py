@@ -15,7 +15,7 @@ import math
 from collections.abc import Callable
 
 from simulator.arrays import Values
-from simulator.chain.powers import Powers, measure_powers
+from simulator.chain.trace import Powers, measure_powers
 from simulator.errors import InputError
 from simulator.model.goal import Goal
 from simulator.model.link import Link

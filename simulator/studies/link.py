@@ -2,9 +2,9 @@
 
 from simulator.arrays import Arrays, Values
 from simulator.chain import counters
-from simulator.chain.batch import LANES
 from simulator.chain.estimators import link_estimates, subcarrier_sndr
-from simulator.chain.layout import batches_for
+from simulator.chain.numerics.batch import LANES
+from simulator.chain.numerics.layout import batches_for
 from simulator.chain.simulation import Calibration, LinkTally, Simulation, block_symbols
 from simulator.model.link import Link
 from simulator.model.signal import Signal

@@ -7,7 +7,7 @@ from statistics import NormalDist
 import numpy as np
 
 from simulator.arrays import Array, Arrays, Values
-from simulator.chain.intervals import CONFIDENCE, error_rate
+from simulator.chain.estimators import CONFIDENCE, error_rate
 from simulator.chain.papr.peaks import PeakSimulation, PeakTally
 from simulator.chain.papr.tails import TailSimulation, TailTally
 from simulator.chain.simulation import block_symbols

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from simulator.chain import counters as c
-from simulator.chain.batch import LANES
 from simulator.chain.demapper.demap import demap
 from simulator.chain.demapper.metrics import demap_scratch, lay_out, plan_demapper
 from simulator.chain.demapper.tile import TILE_SUBCARRIERS
+from simulator.chain.numerics.batch import LANES
 from simulator.chain.simulation import Simulation
 from simulator.model.constellation import Constellation, constellation
 from simulator.reference import awgn as reference

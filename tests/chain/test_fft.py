@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from simulator.chain.fft import fft_scratch, plan_fft, transform, transform_copy
+from simulator.chain.numerics.fft import fft_scratch, plan_fft, transform, transform_copy
 from simulator.native.jit import stage
 from simulator.native.simd import aligned
 from simulator.native.vector import HALF

@@ -7,9 +7,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from simulator.chain.batch import LANES
-from simulator.chain.estimators import link_estimates, subcarrier_sndr
-from simulator.chain.intervals import error_rate
+from simulator.chain.estimators import error_rate, link_estimates, subcarrier_sndr
+from simulator.chain.numerics.batch import LANES
 from simulator.chain.simulation import Simulation
 from simulator.model.constellation import constellation
 from simulator.model.signal import Signal

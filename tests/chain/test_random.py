@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import special, stats
 
-from simulator.chain.random import box_muller, fill_normals, fill_words, stream
-from simulator.chain.source import alias_tables
+from simulator.chain.numerics.random import box_muller, fill_normals, fill_words, stream
+from simulator.chain.stages.transmitter import alias_tables
 from simulator.chain.trace import trace
 from simulator.model.constellation import Constellation, constellation
 from simulator.native.jit import kernel

@@ -5,9 +5,9 @@ import pytest
 
 import simulator
 from simulator.chain import trace as waveforms
-from simulator.chain.batch import LANES
 from simulator.chain.estimators import link_estimates
-from simulator.chain.layout import fill_real, real_rows, to_complex, to_rows
+from simulator.chain.numerics.batch import LANES
+from simulator.chain.numerics.layout import fill_real, real_rows, to_complex, to_rows
 from simulator.chain.simulation import Simulation
 from simulator.model.led import rapp
 from simulator.reference import chain as reference

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import simulator
-from simulator.chain.layout import complex_rows, to_rows, to_stack
+from simulator.chain.numerics.layout import complex_rows, to_rows, to_stack
 from simulator.model.led import CURVE_STEPS, Led
 from simulator.model.pieces import MOST_PIECES, Pieces, led_pieces
 from simulator.model.signal import Signal

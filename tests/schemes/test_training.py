@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import simulator
-from simulator.chain.neighbours import alike_neighbours
+from simulator.chain.receiver import alike_neighbours
 from simulator.chain.simulation import Simulation
 from simulator.model.constellation import constellation
 from simulator.model.signal import Signal

@@ -1,12 +1,12 @@
 """Demapping a batch. Its plain twin is `simulator.reference.awgn.demap`."""
 
 from simulator.arrays import Array
-from simulator.chain.batch import LANES
 from simulator.chain.demapper.forms import demap_points
 from simulator.chain.demapper.metrics import Demapper, all_points
 from simulator.chain.demapper.posteriors import add_tile, clear_sums, write_counters, write_llrs
 from simulator.chain.demapper.routines import call_routine, lists_in
 from simulator.chain.demapper.tile import Tile
+from simulator.chain.numerics.batch import LANES
 from simulator.native.jit import stage
 from simulator.native.simd import flat
 from simulator.native.underflow import flush_underflow, restore_underflow

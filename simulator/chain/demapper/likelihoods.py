@@ -31,18 +31,19 @@ so on such a *Gaussian* axis the list holds the masses themselves, and the neare
 import numpy as np
 
 from simulator.arrays import Array
-from simulator.chain.batch import LANES, Pair
-from simulator.chain.demapper.axis import Axis
-from simulator.chain.demapper.lists import get, put
 from simulator.chain.demapper.tile import (
+    Axis,
     Tile,
+    get,
     get_of_bit,
     get_received,
     get_weight,
+    put,
     put_of_bit,
     received_offset,
     weight_offset,
 )
+from simulator.chain.numerics.batch import LANES, Pair
 from simulator.native.functions import exp2
 from simulator.native.jit import inline
 from simulator.native.scheduling import join, keep_rolled

@@ -16,13 +16,11 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator.arrays import Array
-from simulator.chain.batch import LANES
-from simulator.chain.demapper.axis import IMAGINARY, REAL, Axis
 from simulator.chain.demapper.forms import demap_coupled, demap_points, demap_separable
-from simulator.chain.demapper.lists import Lists
 from simulator.chain.demapper.routines import routine_address
-from simulator.chain.demapper.tile import TILE_SUBCARRIERS, size_of_rows
-from simulator.chain.source import by_label, unit_points
+from simulator.chain.demapper.tile import IMAGINARY, REAL, TILE_SUBCARRIERS, Axis, Lists, size_of_rows
+from simulator.chain.numerics.batch import LANES
+from simulator.chain.stages.transmitter import by_label, unit_points
 from simulator.model.constellation import Constellation
 from simulator.native.jit import inline
 from simulator.native.processor import PART

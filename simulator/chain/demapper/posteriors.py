@@ -9,10 +9,18 @@ import math
 import numpy as np
 
 from simulator.arrays import Array
-from simulator.chain.batch import LANES
 from simulator.chain.counters import BIT_EQUIVOCATION, BIT_ERRORS, EQUIVOCATION, SYMBOL_ERRORS
-from simulator.chain.demapper.lists import has_bit
-from simulator.chain.demapper.tile import Tile, get_decision, get_label, get_of_bit, get_posterior, get_sum, put_sum
+from simulator.chain.demapper.tile import (
+    Tile,
+    get_decision,
+    get_label,
+    get_of_bit,
+    get_posterior,
+    get_sum,
+    has_bit,
+    put_sum,
+)
+from simulator.chain.numerics.batch import LANES
 from simulator.native.functions import log2
 from simulator.native.jit import inline
 from simulator.native.processor import PART

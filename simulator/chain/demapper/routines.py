@@ -10,10 +10,8 @@ from collections.abc import Callable
 import numpy as np
 
 from simulator.arrays import Array
-from simulator.chain.demapper.axis import Axis
-from simulator.chain.demapper.lists import Lists
 from simulator.chain.demapper.posteriors import add_tile
-from simulator.chain.demapper.tile import Tile
+from simulator.chain.demapper.tile import Axis, Lists, Tile
 from simulator.native.indirect import Interface
 from simulator.native.jit import inline, stage
 from simulator.native.processor import PART

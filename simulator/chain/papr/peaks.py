@@ -1,6 +1,7 @@
 """The PAPR of the waveform before clipping and bias, as a histogram, by plain Monte Carlo."""
 
 import functools
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -8,23 +9,78 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from simulator.arrays import Array
-from simulator.chain.batch import LANES
-from simulator.chain.layout import batches_for
-from simulator.chain.modem import CompiledModem, Kernels
-from simulator.chain.papr.ranking import Ranking, add_to_histogram, exceeding, plan_ranking, rank_peaks
-from simulator.chain.random import fill_words, stream
-from simulator.chain.scoring import NO_LABELS
-from simulator.chain.source import alias_tables, draw, look_up_points, resolve
-from simulator.chain.staged_transmitter import StagedTransmitter
-from simulator.chain.transmitter import Transmitter, plan_transmitter
+from simulator.chain.numerics.batch import LANES
+from simulator.chain.numerics.layout import batches_for
+from simulator.chain.numerics.random import fill_words, stream
+from simulator.chain.staged import StagedTransmitter
+from simulator.chain.stages.modem import CompiledModem, Kernels
+from simulator.chain.stages.scoring import NO_LABELS
+from simulator.chain.stages.transmitter import (
+    Transmitter,
+    alias_tables,
+    draw,
+    look_up_points,
+    plan_transmitter,
+    resolve,
+)
 from simulator.model.link import Link
 from simulator.model.plugin import PluginUse
 from simulator.model.signal import Signal
-from simulator.native.jit import inline, stage
+from simulator.native.functions import log2
+from simulator.native.jit import inline, merged_stage, stage
 from simulator.native.scheduling import keep_rolled
-from simulator.native.simd import load, store
+from simulator.native.simd import absolute, aligned, convert, load, maximum, minimum, splat, store
 from simulator.native.tables import gather
 from simulator.tally import Moments, Tally
+
+_DB_PER_OCTAVE = 10 * math.log10(2)
+
+
+class Ranking(NamedTuple):
+    """From a batch of waveforms to the number of PAPR thresholds that each of them reaches."""
+
+    first_db: float
+    step_db: float
+    thresholds: int
+    power: Array  # float32[lane]: the ensemble power of each lane's waveform, in mA²
+    reached: Array  # int32[lane]
+    group: Array  # int32[lane]: the row of the histogram that counts it
+
+
+def plan_ranking(thresholds_db: Array, power: float) -> Ranking:
+    """The thresholds are evenly spaced."""
+    count = thresholds_db.size
+    step_db = float(thresholds_db[-1] - thresholds_db[0]) / (count - 1) if count > 1 else 1.0
+    powers = np.full(LANES, power, np.float32)
+    return Ranking(float(thresholds_db[0]), step_db, count, powers, aligned(LANES, np.int32), aligned(LANES, np.int32))
+
+
+@merged_stage
+def rank_peaks(ranking: Ranking, samples: Array) -> None:
+    """Fill `ranking.reached` from samples[sample, lane], whose number of rows is even."""
+    even_peak = odd_peak = splat(np.float32(0))  # two, so that neither waits for the other
+    for at in range(0, samples.size, 2 * LANES):
+        keep_rolled()
+        even_peak = maximum(absolute(load(samples, at)), even_peak)
+        odd_peak = maximum(absolute(load(samples, at + LANES)), odd_peak)
+    peak = maximum(even_peak, odd_peak)
+    papr_db = log2(maximum(peak * peak / load(ranking.power, 0), 1e-30)) * _DB_PER_OCTAVE
+    reached = (papr_db - (ranking.first_db - ranking.step_db)) * (1 / ranking.step_db)
+    store(ranking.reached, 0, convert(minimum(maximum(reached, 0), ranking.thresholds), np.int32))
+
+
+@inline
+def add_to_histogram(ranking: Ranking, histogram: Array, lanes: int) -> None:
+    """Count the first lanes by how many thresholds they reach."""
+    for lane in range(min(LANES, lanes)):
+        keep_rolled()
+        histogram[np.uint32(ranking.group[lane]), np.uint32(ranking.reached[lane])] += 1
+
+
+def exceeding(histogram: Array) -> Array:
+    """[group, threshold]: the sum of a histogram's entries that reach each threshold."""
+    return np.cumsum(histogram[:, ::-1], axis=1)[:, -2::-1]
+
 
 _POWER_SAMPLES = 2**22
 _GROUPS = 32

@@ -14,12 +14,11 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator.arrays import Array
-from simulator.chain.batch import LANES
-from simulator.chain.ofdm import OfdmState, ofdm_state, to_samples
-from simulator.chain.papr.ranking import Ranking, plan_ranking, rank_peaks
-from simulator.chain.random import stream
-from simulator.chain.source import Source, alias_tables, draw, look_up_points
-from simulator.chain.transmitter import Transmitter, plan_transmitter
+from simulator.chain.numerics.batch import LANES
+from simulator.chain.numerics.random import stream
+from simulator.chain.papr.peaks import Ranking, plan_ranking, rank_peaks
+from simulator.chain.stages.ofdm import OfdmState, ofdm_state, to_samples
+from simulator.chain.stages.transmitter import Source, Transmitter, alias_tables, draw, look_up_points, plan_transmitter
 from simulator.model.signal import Signal
 from simulator.model.waveform import Waveform
 from simulator.native.functions import exp2

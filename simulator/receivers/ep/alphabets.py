@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator.arrays import Array
-from simulator.chain.source import by_label, grid_bits, unit_points
+from simulator.chain.stages.transmitter import by_label, grid_bits, unit_points
 from simulator.model.constellation import Constellation
 from simulator.model.signal import Signal
 

@@ -15,7 +15,7 @@ A tile of samples goes through five short loops, which the processor overlaps mu
 from typing import NamedTuple
 
 from simulator.arrays import Array
-from simulator.chain.batch import Pair, get_complex, get_row, put_complex, put_row
+from simulator.chain.numerics.batch import Pair, get_complex, get_row, put_complex, put_row
 from simulator.native.jit import inline, stage
 from simulator.native.scheduling import keep_rolled
 from simulator.native.simd import absolute, maximum, minimum, sqrt, where

@@ -11,8 +11,8 @@ docs/receivers.md derives the updates.
 """
 
 from simulator.arrays import Array
-from simulator.chain.batch import Pair, add, get_complex, get_row, put_complex, put_row, subtract, times
-from simulator.chain.fft import transform
+from simulator.chain.numerics.batch import Pair, add, get_complex, get_row, put_complex, put_row, subtract, times
+from simulator.chain.numerics.fft import transform
 from simulator.model.guards import LEAST_GAIN, LEAST_REGRESSION_SHARE
 from simulator.native.jit import inline, stage
 from simulator.native.scheduling import keep_rolled

@@ -10,8 +10,8 @@ With (m₀, v₀) the message that came in and (m, v) the posterior, an estimato
 from collections.abc import Callable
 
 from simulator.arrays import Array
-from simulator.chain.batch import add, get_complex, get_row, put_complex, put_row, subtract
-from simulator.chain.fft import transform
+from simulator.chain.numerics.batch import add, get_complex, get_row, put_complex, put_row, subtract
+from simulator.chain.numerics.fft import transform
 from simulator.native.jit import stage
 from simulator.native.scheduling import keep_rolled
 from simulator.native.simd import maximum

@@ -1,7 +1,7 @@
 """The steps that the flat and the dispersive receiver share when they hand on a message."""
 
 from simulator.arrays import Array
-from simulator.chain.batch import Pair, add, get_complex, get_row, put_complex, put_row, subtract, times
+from simulator.chain.numerics.batch import Pair, add, get_complex, get_row, put_complex, put_row, subtract, times
 from simulator.model.guards import LEAST_GAIN, LEAST_VARIANCE_SHARE, MOST_PRIOR_VARIANCE
 from simulator.native.jit import inline
 from simulator.native.scheduling import keep_rolled

@@ -7,7 +7,7 @@ is the mixture of these Gaussians, each cut to its piece. Under ACO the light's 
 from typing import NamedTuple
 
 from simulator.arrays import Array
-from simulator.chain.batch import get_row, put_row
+from simulator.chain.numerics.batch import get_row, put_row
 from simulator.model.pieces import EVEN_OFFSET, EVEN_SLOPE, LOWER_EDGE, OFFSET, SLOPE, UPPER_EDGE
 from simulator.native.jit import inline, stage
 from simulator.native.scheduling import keep_rolled

@@ -8,7 +8,7 @@ All subcarriers have labels of the same length.
 import math
 
 from simulator.arrays import Array
-from simulator.chain.batch import get_row, put_row
+from simulator.chain.numerics.batch import get_row, put_row
 from simulator.native.functions import log2
 from simulator.native.jit import inline, stage
 from simulator.native.scheduling import keep_rolled

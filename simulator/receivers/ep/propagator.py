@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from simulator.arrays import Array
-from simulator.chain.batch import LANES
-from simulator.chain.layout import batches_for
+from simulator.chain.numerics.batch import LANES
+from simulator.chain.numerics.layout import batches_for
 from simulator.model import guards
 from simulator.model.link import Link
 from simulator.model.pieces import Pieces, led_pieces, piece_table

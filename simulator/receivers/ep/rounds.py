@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Literal, NamedTuple
 
 from simulator.arrays import Array
-from simulator.chain.batch import get_complex, get_row, put_complex, put_row
+from simulator.chain.numerics.batch import get_complex, get_row, put_complex, put_row
 from simulator.native.jit import inline, stage
 from simulator.native.scheduling import keep_rolled
 from simulator.native.simd import any_lane, maximum, sqrt, where

@@ -10,9 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator.arrays import Array
-from simulator.chain.batch import Pair, get_complex, get_row, put_row
-from simulator.chain.complex_rows import doubled_bin, mirrored_rows
-from simulator.chain.fft import FftPlan, plan_fft, transform
+from simulator.chain.numerics.batch import Pair, doubled_bin, get_complex, get_row, mirrored_rows, put_row
+from simulator.chain.numerics.fft import FftPlan, plan_fft, transform
 from simulator.model.signal import Signal
 from simulator.model.waveform import Waveform
 from simulator.native.jit import inline, stage

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator.arrays import Array
-from simulator.chain.batch import LANES
-from simulator.chain.fft import fft_scratch
+from simulator.chain.numerics.batch import LANES
+from simulator.chain.numerics.fft import fft_scratch
 from simulator.native.jit import inline
 from simulator.native.simd import aligned, splat
 from simulator.native.vector import Vector

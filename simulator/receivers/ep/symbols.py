@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator.arrays import Array
-from simulator.chain.batch import get_complex, get_row, put_complex, put_row
+from simulator.chain.numerics.batch import get_complex, get_row, put_complex, put_row
 from simulator.model.guards import NEAREST_MARGIN, SIGNIFICANCE
 from simulator.native.jit import inline, stage
 from simulator.native.scheduling import keep_rolled

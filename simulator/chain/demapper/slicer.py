@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator.arrays import Array
-from simulator.chain.batch import Pair
-from simulator.chain.source import by_label, grid_bits, unit_points
+from simulator.chain.numerics.batch import Pair
+from simulator.chain.stages.transmitter import by_label, grid_bits, unit_points
 from simulator.model.constellation import Constellation
 from simulator.native.jit import inline
 from simulator.native.scheduling import keep_rolled

@@ -1,13 +1,16 @@
-"""Drawing symbols from any distribution, by the alias method, and looking up their points."""
+"""The transmitter: labels drawn from any distribution by the alias method, their points, and the scheme's modem."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from simulator.arrays import Array
-from simulator.chain.batch import LANES, put_complex
-from simulator.chain.random import fill_words
+from simulator.chain.numerics.batch import LANES, put_complex
+from simulator.chain.numerics.random import fill_words
+from simulator.chain.stages.modem import Modem, NumpyModem
 from simulator.model.constellation import Constellation
+from simulator.model.signal import Signal
+from simulator.model.waveform import Waveform
 from simulator.native.jit import inline, kernel, merged_stage
 from simulator.native.simd import aligned, load, store, where
 from simulator.native.tables import lookup
@@ -156,3 +159,26 @@ def look_up_points(source: Source, labels: Array, symbols: Array) -> None:
             imag = lookup(source.imag, table, imag_entries, label & (imag_entries - 1))
             put_complex(symbols, k, (real, imag))
             k += 1
+
+
+class Transmitter(NamedTuple):
+    """The tables of the source, and the buffers of one batch."""
+
+    source: Source
+    generator: Array  # the state of the random streams, which the noise draws on too
+    labels: Array  # uint32[active subcarrier, lane]
+    symbols: Array  # [active subcarrier, 2, lane]
+    samples: Array  # [sample, lane]
+
+
+def plan_transmitter(waveform: Waveform, signal: Signal) -> tuple[Transmitter, Modem]:
+    """A scheme with no compiled modem runs through its NumPy methods."""
+    active = int(signal.active.sum())
+    transmitter = Transmitter(
+        source=plan_source(signal.alphabets, signal.choice[signal.active]),
+        generator=aligned(4 * LANES, np.uint32),
+        labels=aligned((active, LANES), np.uint32),
+        symbols=aligned((active, 2, LANES)),
+        samples=aligned((waveform.body_samples, LANES)),
+    )
+    return transmitter, waveform.scheme.modem(waveform, signal) or NumpyModem(waveform, signal)

@@ -4,9 +4,9 @@ import math
 from typing import NamedTuple
 
 from simulator.arrays import Array
-from simulator.chain.batch import LANES
-from simulator.chain.led import quantise
-from simulator.chain.random import fill_normals
+from simulator.chain.numerics.batch import LANES
+from simulator.chain.numerics.random import fill_normals
+from simulator.chain.stages.led import quantise
 from simulator.model.link import Link
 from simulator.native.jit import stage
 from simulator.native.scheduling import keep_rolled

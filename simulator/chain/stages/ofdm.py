@@ -9,10 +9,18 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator.arrays import Array
-from simulator.chain.batch import LANES, get_complex, get_row, put_complex, put_row, times
-from simulator.chain.complex_rows import doubled_bin, mirrored_rows
-from simulator.chain.fft import FftPlan, fft_scratch, plan_fft, transform, transform_copy
-from simulator.chain.modem import CompiledModem, Conditions, Kernels, inverse
+from simulator.chain.numerics.batch import (
+    LANES,
+    doubled_bin,
+    get_complex,
+    get_row,
+    mirrored_rows,
+    put_complex,
+    put_row,
+    times,
+)
+from simulator.chain.numerics.fft import FftPlan, fft_scratch, plan_fft, transform, transform_copy
+from simulator.chain.stages.modem import CompiledModem, Conditions, Kernels, inverse
 from simulator.model.waveform import Waveform
 from simulator.native.jit import inline, merged_stage, stage
 from simulator.native.scheduling import keep_rolled

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from simulator.arrays import Array
-from simulator.chain.batch import LANES
+from simulator.chain.numerics.batch import LANES
 from simulator.native.functions import log2
 from simulator.native.jit import inline, stage
 from simulator.native.scheduling import join, keep_rolled

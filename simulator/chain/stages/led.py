@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator.arrays import Array
-from simulator.chain.batch import LANES
+from simulator.chain.numerics.batch import LANES
 from simulator.model.led import CURVE_STEPS, Led
 from simulator.native.jit import inline, stage
 from simulator.native.scheduling import keep_rolled

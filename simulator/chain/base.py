@@ -6,15 +6,15 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from simulator.arrays import Array
-from simulator.chain.batch import LANES
 from simulator.chain.counters import COUNTERS
-from simulator.chain.layout import batches_for
-from simulator.chain.led import plan_led
-from simulator.chain.modem import Conditions, Modem
-from simulator.chain.photodiode import plan_photodiode
-from simulator.chain.random import stream
-from simulator.chain.scoring import GAIN, NO_LABELS, NO_LLR, plan_scorer
-from simulator.chain.transmitter import Transmitter
+from simulator.chain.numerics.batch import LANES
+from simulator.chain.numerics.layout import batches_for
+from simulator.chain.numerics.random import stream
+from simulator.chain.stages.led import plan_led
+from simulator.chain.stages.modem import Conditions, Modem
+from simulator.chain.stages.photodiode import plan_photodiode
+from simulator.chain.stages.scoring import GAIN, NO_LABELS, NO_LLR, plan_scorer
+from simulator.chain.stages.transmitter import Transmitter
 from simulator.model.link import Link
 from simulator.model.signal import Signal
 from simulator.native.simd import aligned
