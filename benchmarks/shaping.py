@@ -24,10 +24,10 @@ from simulator.shaping.optimise import optimise
 from simulator.shaping.pgd import ascend
 from simulator.shaping.snr_table import tabulate
 from simulator.studies.projection import Solver, cvxpy_solver, scipy_solver
-from simulator.theory.bussgang import SndrModel
 from simulator.theory.lattice import COARSE, FINE
 from simulator.theory.quadrature import Quadrature
 from simulator.theory.separable import SeparableQuadrature
+from simulator.theory.sndr import SndrModel
 
 DRIVES_DB = (5, 10, 15)
 ACCURACIES = (1e-3, 1e-7)

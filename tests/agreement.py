@@ -11,7 +11,7 @@ import numpy as np
 from simulator.chain.estimators import link_estimates
 from simulator.chain.papr.peaks import PeakSimulation
 from simulator.chain.simulation import Simulation
-from simulator.report import agreement
+from simulator.validation import agreement
 from tests.random_links import SIZES, hard_case, random_case, scheme_case, textbook_case
 
 THRESHOLDS_DB = np.linspace(5, 20, 151)

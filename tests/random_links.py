@@ -9,7 +9,7 @@ from simulator.model.signal import Signal
 from simulator.schemes import built_in
 from simulator.shaping.loading import load
 from simulator.shaping.optimise import optimise
-from simulator.theory.bussgang import SndrModel
+from simulator.theory.sndr import SndrModel
 from tests.links import driven, paper_link
 
 SIZES = (8, 16, 32, 64, 64, 96, 128, 128, 128, 256, 256, 1024, 4096)

@@ -25,7 +25,7 @@ from simulator.model.signal import Signal
 from simulator.shaping.exponential_family import softmax
 from simulator.shaping.optimise import optimise
 from simulator.shaping.optimum import Optimum
-from simulator.theory.bussgang import SndrModel
+from simulator.theory.sndr import SndrModel
 from simulator.theory.state_evolution.finite import finite_rate
 
 _DRIVE_FACTORS = (1.0, 1.3, 1.7, 2.2)  # over the linear receiver's best rms

@@ -10,9 +10,9 @@ from simulator.model.link import Link
 from simulator.model.scheme import Scheme
 from simulator.model.signal import Signal
 from simulator.model.waveform import Waveform
-from simulator.theory.bussgang import SndrModel
-from simulator.theory.papr import predict_papr
-from simulator.theory.prediction import predict, signal_model
+from simulator.theory.sndr import SndrModel
+from simulator.validation.papr import predict_papr
+from simulator.validation.prediction import predict, signal_model
 
 
 class Dco(Scheme):

@@ -24,8 +24,7 @@ from simulator.model.waveform import Waveform
 from simulator.native.jit import inline
 from simulator.native.scheduling import keep_rolled
 from simulator.native.simd import absolute, aligned, load, maximum, splat, store
-from simulator.theory.other_schemes.layered import predict_layered
-from simulator.theory.other_schemes.peaks import layered_papr
+from simulator.schemes.laco_theory import layered_papr, predict_layered
 
 _DEFAULT_LAYERS = 4
 

@@ -1,6 +1,25 @@
-"""What the schemes share whose symbols each cover the whole band."""
+"""What PAM and DFT-spread OFDM share: a single carrier behind an unbiased MMSE equaliser, and its predictions.
 
+With the taps Wₖ, the channel Hₖ and gₖ = Wₖ·Hₖ, whose mean over the bins is 1, a symbol of power P arrives with
+
+    intersymbol interference (ISI)    P·(mean gₖ² − 1)
+    noise                             noise·mean |Wₖ|² / R²
+    distortion                        D·mean gₖ² / R²
+
+(Falconer, Ariyavisitakul, Benyamin-Seeyar and Eidson, IEEE Commun. Mag. 40(4), 2002). All three are taken as AWGN,
+which is exact for a linear LED on a flat channel.
+
+PAM at the Nyquist rate needs no model of distortion, and is exact for any LED, which only moves each level to a new
+place. The receiver does not know the new places. It measures one gain and one variance v, and weighs a level a by
+p(a)·exp(−(z − a)²/2v). Its rates are those of a mismatched decoder (Merhav, Kaplan, Lapidoth and Shamai, IEEE Trans.
+Inf. Theory 40(6), 1994), and follow from one integral over the noise for each level.
+"""
+
+import math
 from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
 
 from simulator.arrays import Array, Values
 from simulator.errors import InputError
@@ -9,8 +28,45 @@ from simulator.model.link import Link
 from simulator.model.scheme import Scheme
 from simulator.model.signal import Signal
 from simulator.model.waveform import Waveform
-from simulator.theory.other_schemes.peaks import pulse_papr
-from simulator.theory.other_schemes.single_carrier import predict_single_carrier
+from simulator.theory.amplitudes import Amplitudes, SampleAmplitudes, light_at, pulse_amplitudes
+from simulator.theory.error_rates.curve import LEAST_SNDR, error_terms
+from simulator.theory.error_rates.grids import axis_terms, make_axis
+from simulator.theory.error_rates.terms import BITS, SYMBOLS, ErrorTerms
+from simulator.theory.sndr import MAX_SNDR
+from simulator.validation.assumptions import MOST_INTERFERENCE, OUTLASTS_PREFIX, leakage
+from simulator.validation.error_rates import NoiseDoubt, banded_costs, named_error_rates
+from simulator.validation.led import (
+    BURST_LOSS_BY_SHARE,
+    TRAINED,
+    Emission,
+    beyond_the_model,
+    emission,
+    in_band_share,
+    undithered_adc_share,
+)
+from simulator.validation.papr import any_of, chance_of_reaching, correlated_papr, neighbour_correlation, no_ensembles
+from simulator.validation.rates import SndrDoubt, circular_sndr, predict_rates
+
+_DRIVE_ERROR = 0.01  # what the grid of amplitudes, and taking only some samples, may misplace
+
+# Relative errors of the SNDR, each times the share of its cause in all the noise.
+_DISTORTION_SPREAD = 1.0  # the distortion depends on the symbol that it falls on
+_INWARD_SPREAD = 2.0  # further, for an error rate: clipping moves the outer points straight towards their neighbours
+_ISI_SPREAD = 0.5  # times the kurtosis that the ISI gives the noise, instead of a share
+
+# For `NoiseDoubt.tail`.
+_TAIL_BY_KURTOSIS = 1 / 6  # twice the Cornish–Fisher term of the squared distance, κ·h²/12
+_TAIL_BY_SPREAD = 0.05  # shot noise and an ADC's error change the tail as well as the variance
+
+# The limits up to which the allowances hold on random links.
+_MOST_MEAN_SHARE = 1e-3
+_MOST_ISI_KURTOSIS = 0.6
+_MOST_UNDITHERED_SHARE = 0.2
+
+
+_NODES = np.linspace(-8, 8, 161)  # of the trapezoid rule, in standard deviations
+_WEIGHTS = np.exp(-(_NODES**2) / 2) / np.exp(-(_NODES**2) / 2).sum()
+_ROUNDING_DB = 1e-4  # of float32, which decides whether a level that lies on a threshold reaches it
 
 
 class SingleCarrier(Scheme, ABC):
@@ -37,3 +93,220 @@ class SingleCarrier(Scheme, ABC):
             raise InputError(
                 f"waveform.phase_scrambling would turn {self} into a Gaussian waveform, whose peaks it exists to avoid"
             )
+
+
+class Levels(NamedTuple):
+    """The levels that are ever sent, in ascending order. Amplitudes are in mA."""
+
+    sent: Array
+    labels: Array
+    pmf: Array
+
+    @classmethod
+    def of(cls, alphabet: Constellation) -> "Levels":
+        order = np.argsort(alphabet.points.real, kind="stable")
+        order = order[alphabet.pmf[order] > 0]
+        return cls(alphabet.points.real[order], alphabet.labels[order], alphabet.pmf[order])
+
+
+class Arrivals(NamedTuple):
+    """Each level after the equaliser, in mA."""
+
+    means: Array
+    deviations: Array  # of the Gaussian noise around it
+    expected: float  # √v
+
+
+def mismatched_rates(levels: Levels, arrivals: Arrivals) -> tuple[float, float]:
+    """MI = H + E log2 q(a | z) and GMI = H + Σᵢ E log2 q(bitᵢ | z), with q the receiver's posterior."""
+    bits = (levels.labels[:, None] >> np.arange(int(levels.labels.max()).bit_length())) & 1  # [level, bit]
+    log_pmf = np.log(levels.pmf)
+    mi = gmi = -float(levels.pmf @ log_pmf)
+    for level, chance in enumerate(levels.pmf):
+        received = arrivals.means[level] + arrivals.deviations[level] * _NODES
+        log_metric = log_pmf - ((received[:, None] - levels.sent) / arrivals.expected) ** 2 / 2  # [node, level]
+        log_metric -= log_metric.max(axis=1, keepdims=True)
+        metric = np.exp(log_metric)
+        log_total = np.log(metric.sum(axis=1))
+        log_of_right_bits = np.log(np.maximum(metric @ (bits == bits[level]), 1e-300))
+        mi += chance * _WEIGHTS @ (log_metric[:, level] - log_total)
+        gmi += chance * _WEIGHTS @ (log_of_right_bits - log_total[:, None]).sum(axis=1)
+    return max(mi / math.log(2), 0.0), max(gmi / math.log(2), 0.0)
+
+
+def mismatched_errors(levels: Levels, arrivals: Arrivals) -> ErrorTerms:
+    axis = make_axis(levels.sent, levels.labels, levels.pmf)
+    return axis_terms(axis, arrivals.expected, arrivals.means, arrivals.deviations)
+
+
+class Impairments(NamedTuple):
+    """The powers of what a symbol arrives with, in mA² at unit gain."""
+
+    noise: float
+    isi: float
+    distortion: float
+    leak: float  # from the block before, past the prefix; the prediction leaves it out
+    isi_concentration: float  # Σ|cₘ|⁴/(Σ|cₘ|²)² over the ISI's taps c: 1 over the number of symbols that interfere
+
+    @property
+    def total(self) -> float:
+        return self.noise + self.isi + self.distortion
+
+
+def _impairments(link: Link, frequencies: Array, power: float, emitted: Emission) -> Impairments:
+    """The equaliser is the simulated one: it takes all light for signal, and weighs that against the noise."""
+    waveform = link.waveform
+    noise = link.noise_at(emitted.outcome.light)
+    strength = abs(link.spectrum[frequencies]) ** 2
+    regulariser = noise * waveform.occupancy / (emitted.light_variance + 1e-300) + 1e-30
+    biased_gains = strength / (strength + regulariser)
+    gains = biased_gains / biased_gains.mean()
+    squared_taps = gains**2 / np.maximum(strength, 1e-60)
+    if waveform.oversampling > 1:  # PAM's highest bin is received twice, at +B and at −B
+        squared_taps[2 * abs(frequencies) == waveform.subcarriers] *= 2
+
+    isi_powers = abs(np.fft.ifft(gains)[1:]) ** 2
+    isi_gain = float(isi_powers.sum())
+    leaked = float((leakage(link)[np.abs(frequencies)] * gains**2).mean()) * emitted.light_variance / waveform.occupancy
+    return Impairments(
+        noise=noise * float(squared_taps.mean()) / emitted.squared_gain + power / MAX_SNDR,
+        isi=power * isi_gain,
+        distortion=emitted.outcome.clip_variance * in_band_share(link) * (1 + isi_gain) / emitted.squared_gain,
+        leak=leaked / emitted.squared_gain,
+        isi_concentration=float(isi_powers @ isi_powers) / (isi_gain**2 + 1e-300),
+    )
+
+
+def _isi_kurtosis(alphabet: Constellation, impairments: Impairments) -> float:
+    """What the ISI gives the whole noise: the symbols' own excess kurtosis along an axis, diluted twice."""
+    real = (
+        alphabet.points.real if alphabet.pmf @ alphabet.points.real**2 >= alphabet.power / 2 else alphabet.points.imag
+    )
+    of_symbols = alphabet.pmf @ real**4 / (alphabet.pmf @ real**2) ** 2 - 3
+    return float(of_symbols * impairments.isi_concentration * (impairments.isi / impairments.total) ** 2)
+
+
+def _other_errors(link: Link, signal: Signal, emitted: Emission, impairments: Impairments, exact_levels: bool) -> float:
+    """The relative error of the SNDR from what is neither distortion nor the ISI's kurtosis."""
+    total = impairments.total
+    noise = link.noise_at(emitted.outcome.light) + 1e-300
+    noise_share = impairments.noise / total
+    error = impairments.leak / total + noise_share * undithered_adc_share(link, noise)
+    if not (exact_levels and link.is_flat):  # shot noise follows the light of the very symbol that it falls on
+        error += noise_share * link.shot_noise_per_ma * math.sqrt(emitted.light_variance) / noise
+    if link.waveform.scheme.dimensions == 2:  # the ISI of an improper signal is not circular
+        error += signal.pseudo_share * impairments.isi / total
+    return error
+
+
+def _arrivals(link: Link, levels: Levels, emitted: Emission, impairments: Impairments, variance: float) -> Arrivals:
+    """The receiver takes off the regression line's offset, and divides by its slope R."""
+    outcome = emitted.outcome
+    light = light_at(link.led, link.led.bias_ma + levels.sent)
+    gain = math.copysign(math.sqrt(emitted.squared_gain), outcome.attenuation)
+    means = levels.pmf @ levels.sent + (light - outcome.light) / gain
+    own_distortion = outcome.clip_variance / emitted.squared_gain
+    variances = np.full(means.size, impairments.noise + impairments.isi)
+    variances += max(impairments.distortion - own_distortion, 0)  # the neighbours', which comes with their ISI
+    if link.is_flat:
+        variances += link.shot_noise_per_ma * (np.maximum(light, 0) - max(outcome.light, 0)) / emitted.squared_gain
+    return Arrivals(means, np.sqrt(np.maximum(variances, variance / MAX_SNDR)), math.sqrt(variance))
+
+
+def _threshold_doubt(link: Link, levels: Levels, emitted: Emission) -> float:
+    """An ADC moves each decision threshold to one of its own, by up to half a step.
+
+    Beside half the distance d between two levels, that is worth a relative change of the SNDR by 2·step/d.
+    """
+    step_ma = link.adc[1] / (link.gain * math.sqrt(emitted.squared_gain))
+    return min(2 * step_ma / np.diff(levels.sent).min(initial=math.inf), 1.0)
+
+
+def _failed_assumption(link: Link, signal: Signal, emitted: Emission, impairments: Impairments) -> str:
+    noise_share = impairments.noise / impairments.total
+    noise = link.noise_at(emitted.outcome.light) + 1e-300
+    if impairments.leak > MOST_INTERFERENCE * impairments.total:
+        return OUTLASTS_PREFIX
+    if noise_share * undithered_adc_share(link, noise) > _MOST_UNDITHERED_SHARE:
+        return "the noise is too weak to dither the ADC, whose error then depends on the symbol"
+    if signal.mean_share > _MOST_MEAN_SHARE and link.taps.size > 1:
+        return (
+            f"the signal's mean holds {signal.mean_share:.1%} of its power, and the equaliser's bias on it is left out"
+        )
+    if abs(_isi_kurtosis(signal.alphabets[0], impairments)) > _MOST_ISI_KURTOSIS:
+        return "the equaliser leaves interference from only a few symbols, which is far from Gaussian"
+    return ""
+
+
+def predict_single_carrier(link: Link, signal: Signal, pulses: Array, frequencies: Array) -> Values:
+    """The predictions by the names that results use, for one constellation on all symbols.
+
+    Sample n is Σₘ Re(pulses[n, m]·Xₘ), for some samples that stand for all. `frequencies` are the FFT bins that the
+    receiver equalises, in the order in which it transforms them back.
+    """
+    alphabet = signal.alphabets[0].scaled(signal.amplitude[0])
+    levels = Levels.of(alphabet)
+    exact_levels = pulses.size == 1 and bool(np.diff(levels.sent).all())
+    if exact_levels:
+        emitted = emission(link, alphabet.power, Amplitudes(levels.sent, levels.pmf), 0.0)
+    else:
+        emitted = emission(link, alphabet.power, pulse_amplitudes(pulses, alphabet).mean, _DRIVE_ERROR)
+    if link.receiver.training_symbols:
+        return emitted.values | {"failed_assumption": TRAINED}
+    impairments = _impairments(link, frequencies, alphabet.power, emitted)
+    sndr = np.full(signal.choice.size, alphabet.power / impairments.total)
+
+    doubtful_share = 0.0 if exact_levels else impairments.distortion / impairments.total
+    isi_kurtosis = _isi_kurtosis(alphabet, impairments)
+    other_errors = _other_errors(link, signal, emitted, impairments, exact_levels)
+    spread = _DISTORTION_SPREAD * doubtful_share + _ISI_SPREAD * abs(isi_kurtosis) + other_errors
+    kurtosis = emitted.outcome.kurtosis * doubtful_share**2 / link.waveform.scheme.dimensions
+    doubt = SndrDoubt(*np.outer([0.0, spread, kurtosis, emitted.unseen * doubtful_share], np.ones(sndr.size)))
+    values = emitted.values | predict_rates(link, signal, sndr, doubt, BURST_LOSS_BY_SHARE * doubtful_share)
+
+    if exact_levels:
+        arrivals = _arrivals(link, levels, emitted, impairments, impairments.total)
+        values["mi_analytic"], values["gmi_analytic"] = mismatched_rates(levels, arrivals)
+        values["subcarrier_mi_analytic"] = np.full(sndr.size, values["mi_analytic"])
+        terms = mismatched_errors(levels, arrivals)
+    else:
+        terms = error_terms(alphabet, max(circular_sndr(link, sndr)[0], LEAST_SNDR))
+    tail = _TAIL_BY_KURTOSIS * abs(isi_kurtosis) + _TAIL_BY_SPREAD * other_errors
+    milder = spread + (_threshold_doubt(link, levels, emitted) if exact_levels else 0.0)
+    harsher = milder + _INWARD_SPREAD * doubtful_share
+    costs = banded_costs(terms, NoiseDoubt(milder, harsher, tail, doubtful_share, kurtosis))
+    values |= named_error_rates(costs[:, SYMBOLS], costs[:, BITS] / alphabet.bits)
+
+    reason = _failed_assumption(link, signal, emitted, impairments)
+    if not exact_levels:
+        reason = reason or beyond_the_model(link, emitted, doubtful_share)
+    return values | {"failed_assumption": reason}
+
+
+def level_papr(samples: int, levels: Array, pmfs: Array, thresholds_db: Array) -> Values:
+    """For independent samples that take these real levels. `pmfs` is [member, level], and the members are averaged."""
+    amplitudes = SampleAmplitudes(levels, pmfs)
+
+    def ccdf(shift_db: float) -> Array:
+        chances = chance_of_reaching(amplitudes, pmfs @ levels**2, thresholds_db + shift_db)
+        return any_of(samples, chances).mean(axis=0)
+
+    return {
+        "ccdf_analytic": ccdf(-_ROUNDING_DB / 10),
+        "ccdf_model_low": ccdf(_ROUNDING_DB),
+        "ccdf_model_high": ccdf(-_ROUNDING_DB),
+        "failed_assumption": "",
+    }
+
+
+def pulse_papr(
+    waveform: Waveform, signal: Signal, pmfs: Array, pulses: Array, frequencies: Array, thresholds_db: Array
+) -> Values:
+    """For a single carrier; `pulses` and `frequencies` are as for `predict_single_carrier`."""
+    alphabet = signal.alphabets[0]
+    if pulses.size == 1:
+        return level_papr(waveform.samples, alphabet.points.real, pmfs, thresholds_db)
+    if len(pmfs) > 1:
+        return no_ensembles(waveform)
+    amplitudes = pulse_amplitudes(pulses, alphabet)
+    return correlated_papr(waveform, amplitudes, neighbour_correlation(waveform, frequencies), thresholds_db)

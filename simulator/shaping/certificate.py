@@ -22,9 +22,9 @@ from simulator.shaping.newton import maximise_mi
 from simulator.shaping.objective import mean_rate
 from simulator.shaping.snr_table import SnrTable, constant_table
 from simulator.shaping.symmetry import orbits_of
-from simulator.theory.bussgang import SndrModel
 from simulator.theory.information import bands
 from simulator.theory.quadrature import Quadrature
+from simulator.theory.sndr import SndrModel
 
 GAP = 7e-4
 """The search ends when the bound is within this many bit of the best MI found."""

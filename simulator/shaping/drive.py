@@ -15,7 +15,7 @@ from simulator.errors import InputError
 from simulator.model.goal import Goal
 from simulator.shaping.light import ROUNDING, Light
 from simulator.shaping.line_search import maximise, maximise_each
-from simulator.theory.bussgang import SndrModel
+from simulator.theory.sndr import SndrModel
 
 SAME_OPTIMUM = 1e-4
 """Two whole searches that end within this many bit of each other have found equal optima."""

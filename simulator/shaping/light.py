@@ -13,8 +13,8 @@ from simulator.errors import InputError
 from simulator.model.goal import Goal
 from simulator.shaping.line_search import last_true, maximise_each
 from simulator.shaping.rounding import round_up
-from simulator.theory.bussgang import SndrModel
 from simulator.theory.moments import LIGHT, gaussian_moments
+from simulator.theory.sndr import SndrModel
 
 ROUNDING = 1e-12
 """The share by which the light may exceed a cap."""

@@ -21,7 +21,7 @@ from simulator.shaping.line_search import maximise_costly
 from simulator.shaping.menus import bit_menu, entropy_menu
 from simulator.shaping.optimise import NEARBY
 from simulator.shaping.water_filling import Menu, concave_hull, fill
-from simulator.theory.bussgang import SndrModel
+from simulator.theory.sndr import SndrModel
 
 _ROUNDS = 4  # of filling, and of the distortion's answer to it
 

@@ -21,7 +21,7 @@ from simulator.shaping.optimum import Optimum
 from simulator.shaping.rate_curve import RateCurve
 from simulator.shaping.rounding import round_up
 from simulator.shaping.snr_table import tabulate
-from simulator.theory.bussgang import SndrModel
+from simulator.theory.sndr import SndrModel
 
 NEARBY = 4
 """A constellation's best power is sought within this factor of the Gaussian input's."""

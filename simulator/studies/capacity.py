@@ -14,7 +14,7 @@ from simulator.studies.plausibility import plausibility_notes
 from simulator.studies.plugins import plugin_predictions, scheme_predictions, side_information
 from simulator.studies.signals import check_shaping, goal_of, model_of, shape_for
 from simulator.studies.study import Study
-from simulator.theory.prediction import predict
+from simulator.validation.prediction import predict
 
 RATES = {"mi": "bit_rate", "gmi": "gmi_bit_rate"}
 """The rates in bit per data subcarrier, and their names in bit/s."""

@@ -24,7 +24,7 @@ from simulator.settings.keys import Settings
 from simulator.studies.chosen import Chosen
 from simulator.studies.plugins import side_information
 from simulator.studies.study import Study
-from simulator.theory.current import current_moments
+from simulator.theory.moments import current_moments
 
 _AXES = ("ebn0_db", "electrical_ebn0_db", "optical_ebn0_db")
 _SETTING_SAMPLES = 2**22  # measure a power to about 0.003 dB

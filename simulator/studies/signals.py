@@ -21,8 +21,7 @@ from simulator.shaping.optimum import Optimum
 from simulator.studies.chosen import Chosen
 from simulator.studies.conventions import check_conventions
 from simulator.studies.study import Study
-from simulator.theory.bussgang import SndrModel
-from simulator.theory.printed import PrintedPhiModel
+from simulator.theory.sndr import PrintedPhiModel, SndrModel
 
 
 def goal_of(settings: Settings) -> Goal:

@@ -9,7 +9,7 @@ from scipy.special import ndtr
 
 from simulator.arrays import Array
 from simulator.native.jit import inline, kernel
-from simulator.theory.samples import Samples
+from simulator.theory.non_gaussianity import Samples
 
 LOW, GAUSSIAN, HIGH = -1, 0, 1
 """The side: the lower edge of the band, the prediction, or the upper edge."""

@@ -12,11 +12,13 @@ A curve is an array [piece, (lower edge, offset, slope)], as in `Led.transfer`. 
 `finite.led_outcomes`, which sums the same expectations over a grid.
 """
 
+import dataclasses
 import math
 
 import numpy as np
 
 from simulator.arrays import Array
+from simulator.model.link import Link
 from simulator.native.jit import inline, stage
 
 LIGHT, GAIN, VARIANCE, FIRST_ORDER = range(4)
@@ -192,3 +194,18 @@ def gaussian_moments(curve: Array, sigmas: Array, biases: Array, odd: bool = Fal
         resolved **= 2
         moments[:, -1] = np.maximum(moments[:, VARIANCE] - resolved.sum(axis=1), 0)
     return moments
+
+
+# The mean and the mean square of the LED's current, which the electrical and the optical Eb/N0 are defined by.
+
+
+def current_moments(link: Link, power: float) -> tuple[float, float]:
+    """E[x] in mA and E[x²] in mA² of the current x after bias, clipping and DAC, for a Gaussian waveform.
+
+    `power` is the mean power of a data subcarrier, in mA². The LED's curve turns the current into light afterwards,
+    and so plays no part.
+    """
+    driver = link.led if link.led.curve is None else dataclasses.replace(link.led, curve=None)
+    sigma = max(math.sqrt(power * link.waveform.occupancy), 1e-150)
+    mean, gain, distortion = gaussian_moments(driver.transfer, np.array([sigma]), np.array([float(driver.bias_ma)]))[0]
+    return float(mean), float(mean**2 + (gain * sigma) ** 2 + distortion)

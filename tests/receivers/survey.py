@@ -14,8 +14,8 @@ from simulator.chain.estimators import link_estimates
 from simulator.model.constellation import constellation
 from simulator.model.signal import Signal
 from simulator.receivers import receiver_method
-from simulator.report.agreement import SIGMAS, mismatches
 from simulator.studies.plugins import recorded_values
+from simulator.validation.agreement import SIGMAS, mismatches
 from tests.random_links import random_case, random_link
 
 SAMPLES = 2**18

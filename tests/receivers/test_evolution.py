@@ -8,9 +8,9 @@ from scipy import integrate
 
 import simulator
 from simulator.model.signal import Signal
-from simulator.report.agreement import mismatches
 from simulator.theory import peak_capacity
 from simulator.theory.state_evolution.finite import finite_rate
+from simulator.validation.agreement import mismatches
 from tests.random_links import random_case
 from tests.receivers.survey import clipped_case, faults, predicted, received_by, simulated
 

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import simulator
-from simulator.report.agreement import compare, mismatches
-from simulator.theory.printed import PrintedPhiModel
+from simulator.theory.sndr import PrintedPhiModel
+from simulator.validation.agreement import compare, mismatches
 from tests.command import pcs, run
 from tests.report.made_up import CURVE, counted, made_up
 

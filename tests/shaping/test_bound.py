@@ -13,8 +13,8 @@ from simulator.shaping.certificate import certify, peak_sndr
 from simulator.shaping.optimise import optimise
 from simulator.shaping.projection import project
 from simulator.shaping.snr_table import tabulate
-from simulator.theory.bussgang import SndrModel
 from simulator.theory.information import rates
+from simulator.theory.sndr import SndrModel
 from tests.links import UNCLIPPED, driven, paper_link
 
 CURVE = rapp(np.linspace(100, 1000, 1025), 2.0)

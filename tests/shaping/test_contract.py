@@ -14,8 +14,8 @@ from simulator.model.goal import Goal
 from simulator.model.signal import Signal
 from simulator.shaping.optimise import optimise
 from simulator.shaping.rounding import round_up
-from simulator.theory.bussgang import SndrModel
-from simulator.theory.prediction import predict
+from simulator.theory.sndr import SndrModel
+from simulator.validation.prediction import predict
 from tests.links import UNCLIPPED, driven, paper_link
 
 LINKS = {"dco": paper_link(), "aco": paper_link(scheme="aco", bias_ma=100.0)}

@@ -15,9 +15,9 @@ from simulator.shaping.optimise import optimise
 from simulator.shaping.rate_curve import RateCurve
 from simulator.shaping.snr_table import tabulate
 from simulator.shaping.symmetry import opposites, orbits_of
-from simulator.theory.bussgang import SndrModel
 from simulator.theory.information import rates
 from simulator.theory.lattice import FINE
+from simulator.theory.sndr import SndrModel
 from tests.links import driven, paper_link
 
 LINK = paper_link()

@@ -7,7 +7,7 @@ from simulator import progress
 from simulator.model.goal import Goal
 from simulator.shaping.loading import load
 from simulator.shaping.optimise import optimise
-from simulator.theory.bussgang import SndrModel
+from simulator.theory.sndr import SndrModel
 from tests.links import driven, paper_link
 from tests.test_progress import Recorder
 

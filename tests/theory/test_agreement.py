@@ -11,9 +11,8 @@ from simulator.model.led import rapp
 from simulator.model.signal import Signal
 from simulator.readers.impulse_responses import read_impulse_response
 from simulator.shaping.optimise import optimise
-from simulator.theory.bussgang import SndrModel
-from simulator.theory.prediction import predict
-from simulator.theory.printed import PrintedPhiModel
+from simulator.theory.sndr import PrintedPhiModel, SndrModel
+from simulator.validation.prediction import predict
 from tests.agreement import link_verdict, mismatches, predicted, simulated
 from tests.links import SHARED, driven, needs_shared_data, paper_link
 from tests.random_links import CURRENTS, SIZES, hard_case, random_case, scheme_case, textbook_case

@@ -6,8 +6,8 @@ import pytest
 from simulator.chain.papr.tails import TailSimulation
 from simulator.model.constellation import constellation
 from simulator.model.signal import Signal
-from simulator.report.agreement import SIGMAS
-from simulator.theory.papr import predict_papr
+from simulator.validation.agreement import SIGMAS
+from simulator.validation.papr import predict_papr
 from tests.agreement import THRESHOLDS_DB, exceeding, outside_band, papr_verdict
 from tests.links import paper_link
 from tests.random_links import random_case, scheme_case

@@ -10,7 +10,7 @@ from scipy.stats import norm
 from simulator.model.led import rapp
 from simulator.model.measured_curve import interpolate
 from simulator.model.signal import Signal
-from simulator.theory.bussgang import SndrModel, clip_probability
+from simulator.theory.sndr import SndrModel, clip_probability
 from tests.agreement import predicted
 from tests.links import UNCLIPPED, driven, paper_link
 from tests.random_links import CURRENTS

@@ -6,10 +6,10 @@ from scipy import integrate, stats
 
 from simulator.model.constellation import Constellation, constellation
 from simulator.model.signal import Signal
-from simulator.theory.error_rates.bursts import variance_factors
 from simulator.theory.error_rates.curve import ErrorCurve, error_terms
 from simulator.theory.error_rates.grids import independent_axes
 from simulator.theory.error_rates.polygons import polygon_terms
+from simulator.theory.error_rates.terms import variance_factors
 from simulator.theory.shapes import shape_of
 from tests.agreement import predicted
 from tests.links import UNCLIPPED, driven, paper_link

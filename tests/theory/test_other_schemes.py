@@ -10,8 +10,8 @@ from simulator.model.constellation import constellation
 from simulator.model.led import rapp
 from simulator.model.signal import Signal
 from simulator.schemes import built_in
+from simulator.theory.amplitudes import pulse_amplitudes
 from simulator.theory.information import rates
-from simulator.theory.other_schemes.amplitudes import pulse_amplitudes
 from tests.agreement import THRESHOLDS_DB, exceeding, mismatches, outside_band, predicted, simulated
 from tests.links import UNCLIPPED, paper_link
 from tests.random_links import CURRENTS

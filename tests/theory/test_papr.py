@@ -8,8 +8,8 @@ from scipy import stats
 
 from simulator.model.constellation import constellation
 from simulator.model.signal import Signal
-from simulator.theory.papr import predict_papr
-from simulator.theory.samples import sample_statistics
+from simulator.theory.non_gaussianity import sample_statistics
+from simulator.validation.papr import predict_papr
 from tests.agreement import THRESHOLDS_DB
 from tests.links import paper_link
 

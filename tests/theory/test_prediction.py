@@ -7,13 +7,12 @@ from simulator.model.goal import Goal
 from simulator.model.led import rapp
 from simulator.model.signal import Signal
 from simulator.shaping.optimise import optimise
-from simulator.theory.assumptions import interference
-from simulator.theory.bussgang import SndrModel
 from simulator.theory.information import subcarrier_rates
-from simulator.theory.operating import operating_point
-from simulator.theory.prediction import predict
-from simulator.theory.printed import PrintedPhiModel
+from simulator.theory.operating_point import operating_point
 from simulator.theory.rate_curves import remembered_rates
+from simulator.theory.sndr import PrintedPhiModel, SndrModel
+from simulator.validation.assumptions import interference
+from simulator.validation.prediction import predict
 from tests.agreement import link_verdict, predicted
 from tests.links import UNCLIPPED, driven, paper_link
 from tests.random_links import CURRENTS

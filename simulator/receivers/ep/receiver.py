@@ -14,7 +14,7 @@ from simulator.receivers.base import ReceiverMethod
 from simulator.receivers.detection import EpCalibration, EpDetector, EpSimulation
 from simulator.receivers.search import best_for_ep
 from simulator.shaping.optimum import Optimum
-from simulator.theory.state_evolution.prediction import predict_ep
+from simulator.validation.ep import predict_ep
 
 
 def _is_plain_ofdm(scheme: Scheme) -> bool:

@@ -1,34 +1,37 @@
-"""The link of layered ACO.
+"""The predicted link and PAPR of layered ACO.
 
 Clipping a layer at zero halves its symbols, so a symbol meets four times the noise of its bin. The lowest layer meets
-nothing else on a linear LED, and is exact. The higher ones also meet the errors of the cancellation, which
-`cancellation.py` follows. The LED's distortion comes from the distribution of the sum, and is taken as white.
+nothing else on a linear LED, and is exact. The LED's distortion comes from the distribution of the layers' sum, and is
+taken as white.
 
-The allowances' coefficients are round numbers, fitted so that the simulations of tests/random_links.py lie inside.
+The higher layers also meet error propagation. The receiver subtracts |x̂|/2 where |x|/2 was sent. For a small error
+that leaves sign(x)·(x − x̂)/2, which has the power of the error, and which the random sign spreads evenly over the bins
+of the higher layers. So each wrong symbol adds its squared error, divided by the number of its layer's bins, to the
+noise of every higher subcarrier of that OFDM symbol.
+
+The noise that has been added so far is therefore a random variable, which is followed from layer to layer on a grid.
+Given its value, the next layer makes a binomial number of errors. Its powers are in units of the symbols' mean power.
 """
 
 import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import gammaln, xlog1py, xlogy
 
 from simulator.arrays import Array, Values
 from simulator.model.led import Led
 from simulator.model.link import Link
 from simulator.model.signal import Signal
 from simulator.model.waveform import Waveform
-from simulator.theory.allowances import SndrDoubt
-from simulator.theory.assumptions import MOST_INTERFERENCE, OUTLASTS_PREFIX, leakage, not_gaussian
-from simulator.theory.bussgang import MAX_SNDR
-from simulator.theory.departure import GAUSSIAN, departure_of
-from simulator.theory.error_rates.bursts import variance_factors
+from simulator.theory.amplitudes import Amplitudes, SampleAmplitudes, light_at, rectified_sum
 from simulator.theory.error_rates.curve import ErrorCurve
-from simulator.theory.error_rates.subcarriers import named_error_rates
-from simulator.theory.error_rates.terms import BITS, SYMBOLS
-from simulator.theory.finite import Amplitudes, light_at
-from simulator.theory.other_schemes.amplitudes import rectified_sum
-from simulator.theory.other_schemes.cancellation import Cancelled, Layer, added_noise_grid, cancel_layers
-from simulator.theory.other_schemes.led import (
+from simulator.theory.error_rates.terms import BITS, SQUARED_ERROR, SYMBOLS, variance_factors
+from simulator.theory.non_gaussianity import GAUSSIAN, departure_of
+from simulator.theory.sndr import MAX_SNDR
+from simulator.validation.assumptions import MOST_INTERFERENCE, OUTLASTS_PREFIX, leakage, not_gaussian
+from simulator.validation.error_rates import named_error_rates
+from simulator.validation.led import (
     BURST_LOSS_BY_SHARE,
     TRAINED,
     Emission,
@@ -37,7 +40,8 @@ from simulator.theory.other_schemes.led import (
     in_band_share,
     undithered_adc_share,
 )
-from simulator.theory.rates import predict_rates
+from simulator.validation.papr import correlated_papr, neighbour_correlation, no_ensembles
+from simulator.validation.rates import SndrDoubt, predict_rates
 
 _GRID_ERROR = 1e-4  # of the drive: what the grid of amplitudes may misplace
 # The share of a cancellation's error that stays in the band at high oversampling: ¾ for the product of two waveforms
@@ -50,6 +54,10 @@ _PROPAGATION_DOUBT = 0.15  # the errors are not quite evenly spread, and depend 
 _PROPAGATION_DOUBT_OVERSAMPLED = 0.25  # their share in the band is only estimated
 _KURTOSIS_MARGIN = 2.0  # a factor on the kurtosis of the LED's distortion, either way
 _RELATIVE_FLOOR = 0.02  # of an error rate
+
+
+_STATES = 64  # nodes of the grid of added noise
+_MOST_ADDED = 30.0  # under more noise than this, every decision is a guess
 
 
 class LayeredAmplitudes(NamedTuple):
@@ -90,6 +98,72 @@ def _gain_of_the_data(led: Led, amplitudes: LayeredAmplitudes) -> float:
         light_without = others.weights @ light_at(led, led.bias_ma + others.values) - led.resting_light
         correlation += layer.weights @ np.minimum(layer.values, 0) * light_without
     return 2 * float(correlation / sum(layer.weights @ layer.values**2 for layer in amplitudes.layers))
+
+
+class Layer(NamedTuple):
+    noise: Array  # [subcarrier]: the receiver's own
+    error_weight: float  # the noise that a wrong decision adds above, over its squared error as `ErrorCurve` counts it
+    power: float  # the noise that the layer would add if it were decided as 0 throughout, to first order
+
+
+class Cancelled(NamedTuple):
+    costs: Array  # [cost]: summed over the subcarriers of all layers
+    added_mean: Array  # [layer]: the noise that the LED and the lower layers add to it
+    added_variance: Array  # [layer]: how much that varies from one OFDM symbol to the next
+
+
+def added_noise_grid(least_noise: float) -> Array:
+    """From nothing, over what is just felt beside the receiver's own noise, to the most that matters."""
+    return np.append(0, np.geomspace(min(least_noise / 30, 1e-2), _MOST_ADDED, _STATES - 1))
+
+
+def _on_grid(grid: Array, values: Array, chances: Array) -> Array:
+    """Share each chance between the two nodes around its value, so that the mean is kept."""
+    position = np.interp(values.ravel(), grid, np.arange(grid.size))
+    below = np.minimum(position.astype(np.int64), grid.size - 2)
+    to_above = chances.ravel() * (position - below)
+    return np.bincount(below, chances.ravel() - to_above, grid.size) + np.bincount(below + 1, to_above, grid.size)
+
+
+def _binomial(trials: int, chance: Array) -> Array:
+    """[row of chance, count]."""
+    count = np.arange(trials + 1)
+    log_choices = gammaln(trials + 1) - gammaln(count + 1) - gammaln(trials - count + 1)
+    return np.exp(log_choices + xlogy(count, chance[:, None]) + xlog1py(trials - count, -chance[:, None]))
+
+
+def _surviving_share(relative_error: Array) -> Array:
+    """Var(|x| − |x̂|)/E(x − x̂)², which is 1 for a small error. `relative_error` is E(x − x̂)²/E x².
+
+    For Gaussian x and x̂ of variance 1 that lie an angle θ apart, E|x||x̂| = (2/π)·(sin θ + (π/2 − θ)·cos θ).
+    """
+    correlation = 1 - relative_error.clip(1e-8, 2) / 2
+    angle = np.arccos(correlation)
+    product = 2 / np.pi * (np.sin(angle) + (np.pi / 2 - angle) * correlation)
+    return (1 - product) / (1 - correlation)
+
+
+def cancel_layers(curve: ErrorCurve, layers: list[Layer], grid: Array, start: tuple[Array, Array]) -> Cancelled:
+    """`start` holds the values of the noise that the LED's distortion adds to all layers, and their chances."""
+    chances = _on_grid(grid, *start)
+    total_costs = []
+    added_mean = []
+    added_variance = []
+    for layer in layers:
+        added_mean.append(chances @ grid)
+        added_variance.append(chances @ (grid - added_mean[-1]) ** 2)
+        distinct, repeats = np.unique(layer.noise, return_counts=True)
+        costs = repeats @ curve(1 / (grid[:, None] + distinct))  # [state, cost], summed over the layer
+        total_costs.append(chances @ costs)
+
+        size = layer.noise.size
+        wrong_symbols = np.maximum(costs[:, SYMBOLS], 1e-300)
+        added_by_each = layer.error_weight * costs[:, SQUARED_ERROR] / wrong_symbols
+        added = added_by_each[:, None] * np.arange(size + 1)  # [state, count of errors]
+        added *= _surviving_share(added / layer.power)
+        chance_of_count = _binomial(size, np.minimum(wrong_symbols / size, 1))
+        chances = _on_grid(grid, grid[:, None] + added, chances[:, None] * chance_of_count)
+    return Cancelled(np.sum(total_costs, axis=0), np.array(added_mean), np.array(added_variance))
 
 
 class _Receiver:
@@ -177,3 +251,27 @@ def predict_layered(link: Link, signal: Signal, layer_of: Array) -> Values:
         **_error_rates(receiver, cancelled, noise_doubt, propagation_doubt),
         "failed_assumption": reason or beyond_the_model(link, emitted, float(distortion_share.mean())),
     }
+
+
+def _with_tails(layer: Amplitudes) -> Amplitudes:
+    """An Edgeworth series cuts a light tail off too soon. Taking 1 − c as exp(−c) keeps it, and errs upwards."""
+    over_gaussian = layer.weights / GAUSSIAN.weights
+    weights = GAUSSIAN.weights * np.maximum(over_gaussian, np.exp(np.minimum(over_gaussian, 1) - 1))
+    return Amplitudes(layer.values, weights / weights.sum())
+
+
+def layered_papr(waveform: Waveform, signal: Signal, pmfs: Array, layer_of: Array, thresholds_db: Array) -> Values:
+    """For layered ACO: the squared peak of the sum of the clipped layers, over that sum's mean square."""
+    if len(pmfs) > 1:
+        return no_ensembles(waveform)
+    correlation = neighbour_correlation(waveform, waveform.bins)
+
+    def curves_of(total: Amplitudes) -> Values:
+        amplitudes = SampleAmplitudes(total.values, total.weights[None])
+        return correlated_papr(waveform, amplitudes, correlation, thresholds_db)
+
+    amplitudes = layered_amplitudes(waveform, signal, layer_of)
+    curves = curves_of(rectified_sum([_with_tails(layer) for layer in amplitudes.layers]))
+    low = np.minimum(curves["ccdf_model_low"], curves_of(amplitudes.finite)["ccdf_model_low"])
+    reason = not_gaussian(departure_of(waveform, signal), waveform.phase_scrambling)
+    return curves | {"ccdf_model_low": low, "failed_assumption": reason or curves["failed_assumption"]}

@@ -7,9 +7,8 @@ from scipy.special import ndtr
 
 from simulator.arrays import Array
 from simulator.model.link import Link
-from simulator.theory.departure import Departure
-from simulator.theory.operating import OperatingPoint
-from simulator.theory.samples import Samples, sample_statistics
+from simulator.theory.non_gaussianity import Departure, Samples, sample_statistics
+from simulator.theory.operating_point import OperatingPoint
 
 # The limits up to which the allowances hold on the random links of tests/random_links.py.
 _MOST_MEAN_SHARE = 1e-3  # of the power; without scrambling the mean piles up in a few samples

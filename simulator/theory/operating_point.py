@@ -8,9 +8,9 @@ import numpy as np
 from simulator.arrays import Array
 from simulator.model.link import Link
 from simulator.model.signal import Signal
-from simulator.theory.bussgang import SndrModel, clip_probability
-from simulator.theory.departure import GAUSSIAN, Departure, departure_of
-from simulator.theory.finite import Outcome, led_outcomes
+from simulator.theory.amplitudes import Outcome, led_outcomes
+from simulator.theory.non_gaussianity import GAUSSIAN, Departure, departure_of
+from simulator.theory.sndr import SndrModel, clip_probability
 
 
 class OperatingPoint(NamedTuple):

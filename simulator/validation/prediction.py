@@ -3,14 +3,12 @@
 from simulator.arrays import Values
 from simulator.model.link import Link
 from simulator.model.signal import Signal
-from simulator.theory.allowances import sndr_doubt
-from simulator.theory.assumptions import failed_assumption
-from simulator.theory.bussgang import SndrModel
-from simulator.theory.error_rates.band import noise_doubt
-from simulator.theory.error_rates.subcarriers import predict_error_rates
-from simulator.theory.operating import operating_point
-from simulator.theory.rates import predict_rates
-from simulator.theory.waveform_allowances import waveform_allowances
+from simulator.theory.operating_point import operating_point
+from simulator.theory.sndr import SndrModel
+from simulator.validation.assumptions import failed_assumption
+from simulator.validation.error_rates import noise_doubt, predict_error_rates
+from simulator.validation.led import waveform_allowances
+from simulator.validation.rates import predict_rates, sndr_doubt
 
 
 def signal_model(link: Link, signal: Signal) -> SndrModel:

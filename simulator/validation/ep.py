@@ -12,10 +12,10 @@ import numpy as np
 from simulator.arrays import Array, Values
 from simulator.model.link import Link
 from simulator.model.signal import Signal
-from simulator.theory.assumptions import leakage
 from simulator.theory.information import OBJECTIVES, subcarrier_rates
 from simulator.theory.state_evolution.finite import finite_outcomes, mean_rates
 from simulator.theory.state_evolution.recursion import Evolution
+from simulator.validation.assumptions import leakage
 
 _GAP_MARGIN = 1.25  # on the gap between the limit and the estimate for this N
 _SCATTER_SHARE = 0.5  # of the standard deviation of that estimate's rates, which is large near a stall

@@ -8,13 +8,14 @@ samples' dependence. Their coefficients are round numbers, fitted to the simulat
 import math
 
 import numpy as np
-from scipy.special import ndtr, owens_t
+from scipy.special import ndtr, ndtri, owens_t
 
 from simulator.arrays import Array, Values
 from simulator.model.signal import Signal
 from simulator.model.waveform import Waveform
+from simulator.theory.amplitudes import SampleAmplitudes
 from simulator.theory.exceedances import GAUSSIAN, HIGH, LOW, REACH, TAIL_TABLE, exceeding
-from simulator.theory.samples import Samples, sample_statistics
+from simulator.theory.non_gaussianity import Samples, sample_statistics
 
 _SIDES = {"ccdf_analytic": GAUSSIAN, "ccdf_model_low": LOW, "ccdf_model_high": HIGH}
 _CHUNK = 2**17  # samples of an ensemble that are held at once
@@ -157,3 +158,65 @@ def predict_papr(waveform: Waveform, signal: Signal, pmfs: Array, thresholds_db:
         alphabet = signal.alphabets[0]
         signal = Signal.flat(alphabet.with_pmf(np.full(alphabet.size, 1 / alphabet.size)), signal.choice.size)
     return {**curves, "failed_assumption": _failed_assumption(waveform, signal)}
+
+
+_SLACK_DB = 0.1  # by which the edges of the band move the thresholds
+_SLACK_DB_TIMES_SYMBOLS = 5.0  # more for a block of few data symbols, whose samples depend on each other more
+_RUNS_MARGIN = 1.3  # by which they change the expected number of runs
+_NEARLY_SURE = 0.6  # a block of nearly constant energy must have some large sample, so the CCDF may be 1 from here
+_FEWEST_SYMBOLS = 12
+_RESOLVED = 1e-11  # the least CCDF that the FFT's rounding leaves intact
+
+
+def chance_of_reaching(amplitudes: SampleAmplitudes, power: Array | float, thresholds_db: Array) -> Array:
+    """[row of weights, threshold]: Pr(x² ≥ threshold × power)."""
+    squares = amplitudes.values**2
+    order = np.argsort(squares)
+    tails = np.cumsum(amplitudes.weights[:, order[::-1]], axis=1)[:, ::-1]
+    tails = np.pad(tails, ((0, 0), (0, 1)))
+    first_reaching = np.searchsorted(squares[order], np.multiply.outer(power, 10 ** (thresholds_db / 10)))
+    return np.take_along_axis(tails, np.broadcast_to(first_reaching, (len(tails), thresholds_db.size)), axis=1)
+
+
+def any_of(count: float, chance: Array) -> Array:
+    return -np.expm1(count * np.log1p(-np.minimum(chance, 1 - 1e-16)))
+
+
+def correlated_papr(
+    waveform: Waveform, amplitudes: SampleAmplitudes, correlation: float, thresholds_db: Array
+) -> Values:
+    """`correlation` is that of neighbouring samples."""
+    mean = amplitudes.mean
+    power = float(mean.weights @ mean.values**2)
+
+    def ccdf(shift_db: float, runs: float) -> Array:
+        chances = chance_of_reaching(amplitudes, power, thresholds_db + shift_db)
+        chance = chances.mean(axis=0)
+        gaussian_level = -ndtri(chance.clip(1e-50, 1) / 2)  # the level that a Gaussian sample passes as often
+        starts = share_that_starts_a_run(gaussian_level, correlation) if correlation else 1.0
+        run_starts = chance * starts
+        if waveform.scheme.dimensions == 1:  # the rows follow each other in a cycle, in which a peak starts a run
+            run_starts = np.maximum(run_starts, np.ptp(chances, axis=0) / len(chances))
+        return np.maximum(any_of(runs * waveform.samples, run_starts), chances.max(axis=0).clip(max=1))
+
+    symbols = waveform.bins.size
+    slack_db = _SLACK_DB + _SLACK_DB_TIMES_SYMBOLS / symbols
+    few = f"a block has only {symbols} data symbols, too few for its samples to be taken as independent"
+    high = np.maximum(ccdf(-slack_db, _RUNS_MARGIN), _RESOLVED)
+    return {
+        "ccdf_analytic": ccdf(0.0, 1.0),
+        "ccdf_model_low": ccdf(slack_db, 1 / _RUNS_MARGIN),
+        "ccdf_model_high": np.where(high > _NEARLY_SURE, 1.0, high),
+        "failed_assumption": few if symbols < _FEWEST_SYMBOLS else "",
+    }
+
+
+def no_ensembles(waveform: Waveform) -> Values:
+    return {
+        "failed_assumption": f"the PAPR of {waveform.scheme} is predicted for one distribution, not for an ensemble"
+    }
+
+
+def neighbour_correlation(waveform: Waveform, frequencies: Array) -> float:
+    """Of a waveform whose power lies evenly on these FFT bins; 0 if that fills the band."""
+    return 0.0 if waveform.fills_band else abs(float(np.cos(2 * np.pi * frequencies / waveform.samples).mean()))
