@@ -11,12 +11,10 @@ from simulator.errors import InputError, ModelWarning
 from simulator.version import __version__
 
 if TYPE_CHECKING:
-    from simulator.api.blocks import bussgang, gmi, make_link, mi, optimise, set_drive
-    from simulator.api.capacity import peak_capacity
+    from simulator.api.blocks import bussgang, gmi, make_link, mi, optimise, peak_capacity, set_drive
     from simulator.api.coding import LdpcCode, Matcher, ldpc_code
     from simulator.api.lab import receive_capture, transmit_frame
-    from simulator.api.results import export, load, plot, required_ebn0, validate
-    from simulator.api.running import run
+    from simulator.api.runs import export, load, plot, required_ebn0, run, validate
     from simulator.api.stages import propagate, receive, transmit, waveforms
     from simulator.api.symbols import demap, measure
     from simulator.model.constellation import Constellation, constellation
@@ -62,14 +60,12 @@ __all__ = [
 ]
 
 _NAMES_BY_MODULE = {
-    "api.running": ("run",),
-    "api.results": ("export", "load", "plot", "required_ebn0", "validate"),
-    "api.blocks": ("bussgang", "gmi", "make_link", "mi", "optimise", "set_drive"),
+    "api.runs": ("export", "load", "plot", "required_ebn0", "run", "validate"),
+    "api.blocks": ("bussgang", "gmi", "make_link", "mi", "optimise", "peak_capacity", "set_drive"),
     "api.stages": ("propagate", "receive", "transmit", "waveforms"),
     "api.symbols": ("demap", "measure"),
     "api.coding": ("LdpcCode", "Matcher", "ldpc_code"),
     "api.lab": ("receive_capture", "transmit_frame"),
-    "api.capacity": ("peak_capacity",),
     "model.constellation": ("Constellation", "constellation"),
     "model.scheme": ("Scheme",),
     "model.plugin": ("Plugin",),

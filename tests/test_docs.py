@@ -23,7 +23,7 @@ from simulator.results.quantities import QUANTITIES
 from simulator.schemes import SCHEMES
 from simulator.settings.bundled import bundled
 from simulator.settings.keys import KEYS, SECTIONS
-from simulator.settings.sections.plot import FigureKind
+from simulator.settings.sections.studies import FigureKind
 from simulator.settings.template import JOBS
 from tests.command import pcs, run
 from tests.test_structure import MAY_IMPORT

@@ -1,30 +1,33 @@
 """Links, their predictions and their shaping, without a scenario. These run the same code as a scenario does."""
 
+import math
 import warnings
 from collections.abc import Mapping
+from numbers import Real
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from simulator.api.arguments import any_constellation, checked_link, driven_constellation
+from simulator.arrays import Array
 from simulator.errors import InputError, ModelWarning
 from simulator.model.constellation import Constellation
 from simulator.model.link import Link
 from simulator.model.signal import Signal
 from simulator.receivers import receiver_method
 from simulator.runner.pools import single_threaded_blas
-from simulator.settings.build import build_link
-from simulator.settings.build.signal import nominal_power
 from simulator.settings.idle_keys import idle_keys
 from simulator.settings.inputs import Inputs
-from simulator.settings.point import make_point
+from simulator.settings.point import build_link, make_point
+from simulator.settings.sections.signal import nominal_power
 from simulator.settings.values import flatten, to_settings
 from simulator.shaping.optimum import Optimum
 from simulator.studies.plugins import scheme_predictions
 from simulator.studies.signals import best_signal, check_scheme_can_shape, goal_of
 from simulator.theory.information import rates
+from simulator.theory.peak_capacity import best_input, capacity_bounds, link_amplitude, noise_rms, why_no_peak_capacity
 
 _LINK_SECTIONS = ("waveform", "led", "channel", "receiver")
 _NOT_FOR_OPTIMISE = ("probabilities", "draws", "symmetrise", "loading", "target_ber")
@@ -157,3 +160,39 @@ def optimise(link: Link, constellation: Constellation, method: str = "optimal", 
     receiver_method(link.receiver.method).check(link, "capacity", goal, ())
     with single_threaded_blas():
         return best_signal(settings, link, alphabet, goal, ())
+
+
+class PeakCapacity(NamedTuple):
+    """The capacity lies between `capacity`, which an input reaches, and `upper_bound`; both are in bit per real sample.
+
+    That input sends `levels` with `probabilities`. Both are empty for a range of more than 32 standard deviations of
+    the noise, where the levels merge into a continuum.
+    """
+
+    capacity: float
+    upper_bound: float
+    levels: Array
+    probabilities: Array
+
+
+def peak_capacity(link: Link | float) -> PeakCapacity:
+    """The capacity of a flat link whose light stays within the LED's range, in bit per real sample.
+
+    The answer has the `capacity`, an `upper_bound` on it, and the `levels` and `probabilities` of the best input, as
+    light in equivalent mA. A subcarrier of DCO takes two samples. A number in place of a link stands for unit noise and
+    an input within ± that number.
+
+    >>> import simulator
+    >>> round(simulator.peak_capacity(simulator.make_link()).capacity, 3)
+    2.149
+    >>> simulator.peak_capacity(1.5).levels.round(2)
+    array([-1.5,  1.5])
+    """
+    if isinstance(link, Link):
+        if reason := why_no_peak_capacity(link):
+            raise InputError(f"peak_capacity does not apply to this link: {reason}")
+        unit = peak_capacity(link_amplitude(link))
+        return unit._replace(levels=sum(link.led.light_range) / 2 + unit.levels * noise_rms(link))
+    if not isinstance(link, Real) or not 0 < link < math.inf:
+        raise InputError(f"peak_capacity takes a link from make_link, or a positive amplitude, not {link!r}")
+    return PeakCapacity(*capacity_bounds(float(link)), *best_input(float(link)))

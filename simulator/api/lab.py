@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from simulator.api.arguments import numbers
-from simulator.api.results import Place
+from simulator.api.runs import Place
 from simulator.arrays import Arrays
 from simulator.errors import InputError, ModelWarning
 from simulator.results.result import Result
@@ -61,14 +61,14 @@ def transmit_frame(
     from simulator.lab.frame import build_frame
     from simulator.lab.generator import check_frame_path, generator_columns, write_frame
     from simulator.lab.setup import for_the_bench, set_up
+    from simulator.runner.preflight import preflight
     from simulator.runner.sources import open_scenario
-    from simulator.runner.survey import survey
 
     rate_hz = _checked_rate(sample_rate_hz)
     opened = for_the_bench(open_scenario(scenario).with_overrides(overrides or {}))
     if output is not None:
         check_frame_path(Path(output), opened)
-    survey(opened)  # for its checks and warnings
+    preflight(opened)  # for its checks and warnings
     setup = set_up(opened)
     if caveat := setup.values.get("loading_caveat"):
         warnings.warn(f"about the loading: {caveat}", ModelWarning, stacklevel=2)
@@ -125,14 +125,14 @@ def receive_capture(
     from simulator.lab.measurement import as_result, check_replaceable, measure_capture, save_measurement
     from simulator.lab.setup import for_the_bench, set_up
     from simulator.results.caveats import caveats
+    from simulator.runner.preflight import preflight
     from simulator.runner.sources import open_scenario, output_path
-    from simulator.runner.survey import survey
 
     opened = for_the_bench(open_scenario(scenario).with_overrides(overrides or {}))
     path = None if output is None else output_path(output, scenario)
     if path is not None:
         check_replaceable(path, opened)
-    layout = survey(opened).layout
+    layout = preflight(opened).layout
     recorded = _capture(capture, _checked_rate(sample_rate_hz), column)
     setup = set_up(opened)
     values = measure_capture(setup, build_frame(setup), recorded)

@@ -1,16 +1,7 @@
-"""The command pcs-ofdm. Each subcommand imports what it needs, so that --help is instant.
+"""The command pcs-ofdm."""
 
-Each module of this package adds its subcommands to `group.command`.
-"""
-
-import importlib
-import pkgutil
-
-from simulator.cli.group import command
+from simulator.cli.commands import command
 from simulator.process import guarded_process
-
-for _module in pkgutil.iter_modules(__path__, f"{__name__}."):
-    importlib.import_module(_module.name)
 
 
 def main() -> None:

@@ -8,13 +8,13 @@ from simulator.coding.framing import Framing
 from simulator.errors import InputError
 from simulator.model.link import Link
 from simulator.model.signal import Signal
+from simulator.settings.idle_keys import optimises
 from simulator.settings.keys import KEYS, PATH_KEYS
 from simulator.settings.point import make_point
 from simulator.settings.scenario import Scenario
-from simulator.settings.study_keys import optimises
+from simulator.studies import study_for
 from simulator.studies.capacity import Capacity
 from simulator.studies.coded import Coded
-from simulator.studies.registry import study_for
 
 _STUDIES = ("link", "coded", "capacity")
 _SIMULATION_KEYS = ("receiver.training_symbols", *(name for name in KEYS if name.startswith("plot.")))

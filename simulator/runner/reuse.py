@@ -14,7 +14,7 @@ from simulator.runner.records import PointId, Record, Stop, encode, read_record
 from simulator.settings.code_keys import is_own_code, names_code
 from simulator.settings.scenario import Scenario
 from simulator.settings.sweep import Axis
-from simulator.settings.toml_text import parse_toml
+from simulator.settings.values import parse_toml
 
 
 @dataclass

@@ -14,7 +14,7 @@ from simulator.runner.pools import Pool, WorkersDied
 from simulator.runner.records import Record
 from simulator.runner.searches import SearchLog
 from simulator.settings.point import Point
-from simulator.studies.registry import study_for
+from simulator.studies import study_for
 from simulator.studies.study import Study
 
 _POLL_SECONDS = 0.2

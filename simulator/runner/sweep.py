@@ -15,9 +15,9 @@ from simulator.runner.journal import Journal, Saved, load_latest, remove_journal
 from simulator.runner.layout import assemble
 from simulator.runner.locks import locked
 from simulator.runner.pools import Pool, open_pool, thread_count
+from simulator.runner.preflight import Plan, preflight
 from simulator.runner.records import Record, encode, read_record
 from simulator.runner.schedule import Job, Schedule
-from simulator.runner.survey import Survey, survey
 from simulator.settings.scenario import Scenario
 
 _SAVE_SECONDS = 0.5
@@ -32,24 +32,24 @@ class Sweep:
     `plain_records`, and are encoded as well only if the run is saved.
     """
 
-    def __init__(self, surveyed: Survey, records: dict[str, bytes], journal: Journal | None) -> None:
+    def __init__(self, plan: Plan, records: dict[str, bytes], journal: Journal | None) -> None:
         self.records = records
         self.plain_records: dict[str, Record] = {}
         self.finished = 0  # points
         self.symbols = 0  # simulated by this run
-        self._surveyed = surveyed
+        self._plan = plan
         self._journal = journal
         self._unsaved: set[str] = set()
 
     def _waiting(self) -> Iterator[Job]:
         """Points with the same name are the same, and are computed once."""
-        rows = {name: row for row, name in enumerate(self._surveyed.layout.points)}
+        rows = {name: row for row, name in enumerate(self._plan.layout.points)}
         for name, row in rows.items():
             record = read_record(self.records[name]) if name in self.records else Record()
             if record.reason:
                 self.finished += 1
                 continue
-            point, quick_study = self._surveyed.take(row)
+            point, quick_study = self._plan.take(row)
             job = Job(name, point, record, quick_study)
             if job.is_prepared:
                 job.record = tasks.with_estimates(job.study, record)
@@ -114,8 +114,8 @@ def run_sweep(
 ) -> Result:
     """Failed points are marked in the result. If all fail, the first one's message is raised."""
     threads = thread_count(threads)
-    surveyed = survey(scenario)
-    layout = surveyed.layout
+    plan = preflight(scenario)
+    layout = plan.layout
     started = time.monotonic()
     with contextlib.ExitStack() as stack:
         records: dict[str, bytes] = {}
@@ -133,7 +133,7 @@ def run_sweep(
             if fresh:
                 remove_journal(output)
             journal = Journal(output, Saved(layout, records, signature(output)))
-        sweep = Sweep(surveyed, records, journal)
+        sweep = Sweep(plan, records, journal)
         with progress_bar(len(set(layout.points))) if progress else contextlib.nullcontext() as show:
             sweep.run(pool, show)
 

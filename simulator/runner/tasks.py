@@ -19,7 +19,7 @@ from simulator.runner.pools import single_threaded_blas
 from simulator.runner.records import Record, Stop
 from simulator.runner.searches import Paused, SearchLog
 from simulator.settings.point import Point
-from simulator.studies.registry import study_for
+from simulator.studies import study_for
 from simulator.studies.study import Study
 
 NOT_SIMULATED = "not simulated"

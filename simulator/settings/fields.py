@@ -1,12 +1,14 @@
-"""What the tables of a scenario are made of."""
+"""What the tables of a scenario are made of: keys, the files that they name, and when they take effect."""
 
+import json
+import operator
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, NamedTuple
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 from simulator.arrays import Arrays
-from simulator.settings.needs import Needs
 
 if TYPE_CHECKING:
     from simulator.settings.inputs import Data
@@ -26,6 +28,28 @@ class FileKeys(NamedTuple):
     @property
     def keys(self) -> tuple[str, ...]:
         return self.paths + self.options
+
+
+class Need(NamedTuple):
+    """`words` complete the sentence "KEY has no effect …", which the user reads if the need is not `met`."""
+
+    words: str
+    met: Callable[["Settings"], bool]
+
+
+Needs = tuple[tuple[tuple[str, ...], Need], ...]
+"""Dotted keys, and what they need. "table.*" stands for all keys of a table."""
+
+
+def is_set(name: str) -> Need:
+    value_in = operator.attrgetter(name)
+    return Need(f"without {name}", lambda settings: value_in(settings) is not None)
+
+
+def one_of(name: str, *values: str) -> Need:
+    value_in = operator.attrgetter(name)
+    words = f"without {name} = {' or '.join(map(json.dumps, values))}"
+    return Need(words, lambda settings: value_in(settings) in values)
 
 
 class Section(BaseModel):

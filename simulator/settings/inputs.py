@@ -5,6 +5,7 @@ import warnings
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,9 +14,11 @@ from simulator.errors import InputError, ModelWarning
 from simulator.settings.code_keys import SCHEME_KEY, is_own_code
 from simulator.settings.fields import FileKeys, Flat
 from simulator.settings.keys import FILES, Settings
-from simulator.settings.usercode.classes import UserClass
-from simulator.settings.usercode.library import Library
 from simulator.settings.values import to_toml, value_of
+
+if TYPE_CHECKING:
+    from simulator.settings.usercode.classes import UserClass
+    from simulator.settings.usercode.library import Library
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,9 +39,14 @@ class Inputs:
         self._known = {source: Data(arrays) for source, arrays in (embedded or {}).items()}
         self.used: dict[str, Arrays] = {}
         self._remarked: set[str] = set()
-        self._library = Library(folder, self.used)
 
-    def code_for(self, settings: Settings, flat: Flat) -> dict[str, UserClass]:
+    @cached_property
+    def _library(self) -> "Library":
+        from simulator.settings.usercode.library import Library
+
+        return Library(self.folder, self.used)
+
+    def code_for(self, settings: Settings, flat: Flat) -> dict[str, "UserClass"]:
         """The user's classes, loaded and checked. `flat` has the keys as given, where a class is still an object."""
         found = {}
         if is_own_code(flat.get(SCHEME_KEY)):

@@ -7,17 +7,13 @@ from pydantic.fields import FieldInfo
 
 from simulator.settings.code_keys import PLUGINS, PluginTable
 from simulator.settings.fields import ANY_CASE, Section, Whole, key
-from simulator.settings.sections.bench import BenchKeys
 from simulator.settings.sections.channel import ChannelKeys
 from simulator.settings.sections.coding import CodingKeys
-from simulator.settings.sections.constellation import ConstellationKeys
-from simulator.settings.sections.drive import DriveKeys
 from simulator.settings.sections.led import LedKeys
-from simulator.settings.sections.noise import NoiseKeys
-from simulator.settings.sections.plot import PlotKeys
 from simulator.settings.sections.receiver import ReceiverKeys
 from simulator.settings.sections.shaping import ShapingKeys
-from simulator.settings.sections.studies import ConvergenceKeys, PaprKeys, StopKeys, TheoryKeys
+from simulator.settings.sections.signal import ConstellationKeys, DriveKeys, NoiseKeys
+from simulator.settings.sections.studies import BenchKeys, ConvergenceKeys, PaprKeys, PlotKeys, StopKeys, TheoryKeys
 from simulator.settings.sections.waveform import WaveformKeys
 
 StudyName = Literal["link", "capacity", "papr", "coded", "convergence", "projection"]

@@ -1,22 +1,32 @@
-"""One point of a sweep: its settings with every default filled in, its data, its code, and its identity."""
+"""One point of a sweep: its settings with every default filled in, its data, code and identity, and its link."""
 
+from __future__ import annotations
+
+import contextlib
+import functools
 import hashlib
 import json
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from simulator.errors import InputError
 from simulator.model.constellation import canonical_name
-from simulator.settings.code_keys import PLUGINS, SCHEME_KEY
+from simulator.model.link import Link
+from simulator.model.plugin import Plugin, PluginUse
+from simulator.settings.code_keys import PLUGINS, SCHEME_KEY, PluginTable
 from simulator.settings.fields import Flat
-from simulator.settings.idle_keys import idle_keys
+from simulator.settings.idle_keys import idle_keys, ignored_keys, sees_the_link
 from simulator.settings.inputs import Data, Inputs
 from simulator.settings.keys import FILES, KEYS, SECTIONS, Settings
-from simulator.settings.scheme import scheme_defaults
-from simulator.settings.study_keys import ignored_keys, sees_the_link
-from simulator.settings.usercode.classes import UserClass
+from simulator.settings.sections.channel import build_channel
+from simulator.settings.sections.led import build_led
+from simulator.settings.sections.receiver import build_receiver
+from simulator.settings.sections.waveform import build_waveform, scheme_defaults
 from simulator.settings.values import to_settings, value_of
+from simulator.user_errors import blaming
+
+if TYPE_CHECKING:
+    from simulator.settings.usercode.classes import UserClass
 
 
 def _outside_identity() -> dict[str, Any]:
@@ -46,7 +56,7 @@ class Point:
         """It seeds the point's random streams."""
         return self.seed_from or self.identity
 
-    @cached_property
+    @functools.cached_property
     def identity(self) -> bytes:
         """A hash of the settings and data, but for the stop rules.
 
@@ -131,3 +141,29 @@ def make_point(flat: Flat, inputs: Inputs) -> Point:
         # New noise at each value of such a key would look like an effect.
         seed_from = make_point(flat | dict.fromkeys(unseen), inputs).key
     return Point(settings, data, warnings, code, tuple(defaults), seed_from)
+
+
+def build_link(point: Point) -> Link:
+    """The model that the keys describe. Values that contradict each other are refused."""
+    link = Link(build_waveform(point), build_led(point), build_channel(point), build_receiver(point))
+    scheme = link.waveform.scheme
+    with blaming(SCHEME_KEY, scheme.check) if SCHEME_KEY in point.code else contextlib.nullcontext():
+        scheme.check(link)
+    return link
+
+
+def _make_plugin(table: PluginTable, code: UserClass) -> Plugin:
+    from simulator.settings.usercode.contract import instantiate
+    from simulator.settings.usercode.library import keyword_arguments
+
+    kind = code.load()
+    plugin: Plugin = instantiate(table.owner, kind, keyword_arguments(table, kind))
+    return plugin
+
+
+def plugins_of(point: Point) -> tuple[PluginUse, ...]:
+    """Those that are switched on, in the order written."""
+    return tuple(
+        PluginUse(table.name, functools.partial(_make_plugin, table, point.code[table.owner]))
+        for table in point.settings.plugins
+    )

@@ -1,1 +1,28 @@
-"""One file a study: a point of a scenario goes in, and named quantities come out."""
+"""One file a study: a point of a scenario goes in, and named quantities come out.
+
+Each is imported when it is first used, so a run loads only the kernels that it needs.
+"""
+
+import functools
+import pkgutil
+
+from simulator.settings.point import Point
+from simulator.studies.study import Study
+
+STUDIES = {
+    "capacity": "capacity:Capacity",
+    "link": "link:SimulatedLink",
+    "papr": "papr:Papr",
+    "coded": "coded:Coded",
+    "convergence": "convergence:Convergence",
+    "projection": "projection:Projection",
+}
+
+
+_imported = functools.cache(pkgutil.resolve_name)  # a sweep asks once for each point
+
+
+def study_for(point: Point) -> Study:
+    """Raises InputError if the point's settings contradict each other."""
+    kind: type[Study] = _imported(f"simulator.studies.{STUDIES[point.settings.study]}")
+    return kind(point)

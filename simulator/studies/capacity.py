@@ -2,15 +2,16 @@
 
 import functools
 
+import numpy as np
+
 from simulator.arrays import Arrays, Values
 from simulator.model.link import Link
 from simulator.model.signal import Signal
+from simulator.settings.keys import Settings
 from simulator.settings.point import Point
-from simulator.studies.channel_values import channel_values
-from simulator.studies.chosen import Chosen, describe
 from simulator.studies.conventions import conventions, settle
-from simulator.studies.notes import link_notes, loading_caveat, search_notes
-from simulator.studies.plausibility import plausibility_notes
+from simulator.studies.design import Design, describe
+from simulator.studies.notices import link_notes, loading_caveat, plausibility_notes, search_notes
 from simulator.studies.plugins import plugin_predictions, scheme_predictions, side_information
 from simulator.studies.signals import check_shaping, goal_of, model_of, shape_for
 from simulator.studies.study import Study
@@ -55,7 +56,7 @@ class Capacity(Study):
         """From bit per data subcarrier to bit/s, less the side information."""
         return max(rate - self.side_rate, 0.0) * self.link.symbol_rate
 
-    def choose(self) -> Chosen:
+    def choose(self) -> Design:
         return settle(self, functools.partial(shape_for, self, self.goal), self.goal.sets_drive)
 
     def _predicted(self, link: Link, signal: Signal) -> Values:
@@ -72,12 +73,12 @@ class Capacity(Study):
             values["ngmi_analytic"] = ngmi(signal, values["gmi_analytic"])
         return values
 
-    def predictions(self, chosen: Chosen) -> Values:
+    def predictions(self, design: Design) -> Values:
         """All that is known of a point without simulating it."""
-        link = chosen.link
-        signal = chosen.signal
-        waveform = chosen.link.waveform
-        values = describe(self, chosen) | conventions(self, chosen) | self._predicted(link, signal)
+        link = design.link
+        signal = design.signal
+        waveform = design.link.waveform
+        values = describe(self, design) | conventions(self, design) | self._predicted(link, signal)
         values |= {
             "symbol_rate": link.symbol_rate,
             "subcarrier": waveform.bins,
@@ -96,3 +97,14 @@ class Capacity(Study):
 
     def prepare(self) -> tuple[Values, Arrays]:
         return self.predictions(self.choose()), {}
+
+
+def channel_values(settings: Settings, link: Link) -> Values:
+    """Its gain, and in a room the places of the LEDs, which a coverage map marks."""
+    keys = settings.channel
+    values: Values = {"channel_gain": link.channel.optical_gain}
+    if keys.height_m is not None:
+        values["led_x_m"], values["led_y_m"] = np.array([place[:2] for place in keys.leds_m]).T
+    if link.channel.optical_gain == 0 and settings.shaping.loading == "bits":
+        values["loaded_bit_rate"] = 0.0
+    return values

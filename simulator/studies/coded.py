@@ -15,11 +15,20 @@ from simulator.model.goal import Goal
 from simulator.model.link import Link
 from simulator.model.signal import Signal
 from simulator.settings.point import Point
-from simulator.studies.amplitudes import amplitude_pmf, entropy_for, pas_framing, product_cost, with_amplitudes
-from simulator.studies.chosen import Chosen
 from simulator.studies.coded_blocks import CodedSampler, CodedTally, frame_estimates, unit_symbols
-from simulator.studies.codes import check_pas, code_notes, code_of, decoding_of
+from simulator.studies.codes import (
+    amplitude_pmf,
+    check_pas,
+    code_notes,
+    code_of,
+    decoding_of,
+    entropy_for,
+    pas_framing,
+    product_cost,
+    with_amplitudes,
+)
 from simulator.studies.conventions import settle
+from simulator.studies.design import Design
 from simulator.studies.link import SimulatedLink
 from simulator.studies.signals import searches_by_simulation, shape_for
 from simulator.studies.study import Sampler
@@ -67,27 +76,27 @@ class Coded(SimulatedLink):
             return pas_framing(self.code, self.constellation, state["amplitude_pmf"])
         return UniformFraming(self.code, self.constellation.bits)
 
-    def _framed(self, goal: Goal, link: Link) -> Chosen:
+    def _framed(self, goal: Goal, link: Link) -> Design:
         """The signal as it leaves the matcher. Its `values` hold the distribution that the matcher was asked for."""
-        chosen = shape_for(self, goal, link)
-        target = chosen.signal.alphabets[0]
+        design = shape_for(self, goal, link)
+        target = design.signal.alphabets[0]
         state = {"amplitude_pmf": amplitude_pmf(target)} if self.shaped else {}
         framing = self.framing(state)
         if isinstance(framing, PasFraming):
             sent = with_amplitudes(target, framing.amplitude_pmf)
-            chosen = chosen._replace(signal=Signal.flat(sent, chosen.signal.choice.size))
-        return chosen._replace(values=state, net_rate=framing.data_bits / framing.symbols_per_frame)
+            design = design._replace(signal=Signal.flat(sent, design.signal.choice.size))
+        return design._replace(values=state, net_rate=framing.data_bits / framing.symbols_per_frame)
 
     def prepare(self) -> tuple[Values, Arrays]:
         goal = self.goal
         if net_rate := self.settings.coding.net_rate:
             goal = dataclasses.replace(goal, entropy=entropy_for(self.constellation, self.code, net_rate))
-        chosen = settle(self, functools.partial(self._framed, goal), goal.sets_drive)
-        state = chosen.values
-        chosen = chosen._replace(values={})
+        design = settle(self, functools.partial(self._framed, goal), goal.sets_drive)
+        state = design.values
+        design = design._replace(values={})
         framing = self.framing(state)
 
-        values = self.predictions(chosen)
+        values = self.predictions(design)
         for suffix in _PREDICTED_BER:  # the theory knows nothing of the decoder
             if f"ber{suffix}" in values:
                 values[f"ber_raw{suffix}"] = values.pop(f"ber{suffix}")
@@ -100,9 +109,9 @@ class Coded(SimulatedLink):
         }
         is_modelled = self.receiver.is_linear and not searches_by_simulation(self.link, goal, self.plugins)
         if self.shaped and goal.searches and is_modelled:
-            values["product_cost"] = product_cost(self, goal, chosen.link)
+            values["product_cost"] = product_cost(self, goal, design.link)
         frame_bits = np.array([self.code.sent_length, self.code.dimension, framing.data_bits])
-        return values, state | self.calibrated(chosen) | {"frame_bits": frame_bits}
+        return values, state | self.calibrated(design) | {"frame_bits": frame_bits}
 
     def sampler(self, state: Arrays) -> Sampler:
         link, signal, calibration = self.restore(state)

@@ -21,7 +21,7 @@ from simulator.model.goal import Goal
 from simulator.model.link import Link
 from simulator.model.signal import Signal
 from simulator.settings.keys import Settings
-from simulator.studies.chosen import Chosen
+from simulator.studies.design import Design
 from simulator.studies.plugins import side_information
 from simulator.studies.study import Study
 from simulator.theory.moments import current_moments
@@ -63,22 +63,22 @@ def _powers(study: Study, link: Link, signal: Signal) -> Powers:
     return measured if scheme.linear and study.plugins else measured._replace(variance=variance)
 
 
-def _energies_per_bit(study: Study, chosen: Chosen, powers: Powers) -> dict[str, float]:
+def _energies_per_bit(study: Study, design: Design, powers: Powers) -> dict[str, float]:
     """Eb on each axis, in mA² a Nyquist sample."""
-    waveform = chosen.link.waveform
-    rate = chosen.signal.mean_entropy if chosen.net_rate is None else chosen.net_rate
+    waveform = design.link.waveform
+    rate = design.signal.mean_entropy if design.net_rate is None else design.net_rate
     bits = rate * waveform.bins.size - side_information(study)
     samples_per_bit = waveform.subcarriers * waveform.scheme.parts / bits if bits > 0 else math.inf
     squares = (powers.variance, powers.square_current, powers.mean_current**2)
     return {name: square * samples_per_bit for name, square in zip(_AXES, squares, strict=True)}
 
 
-def _with_bias(study: Study, chosen: Chosen) -> Link:
-    link = chosen.link
+def _with_bias(study: Study, design: Design) -> Link:
+    link = design.link
     bias_db = study.settings.led.bias_db
     if bias_db is None:
         return link
-    sigma = math.sqrt(_powers(study, link, chosen.signal).variance)
+    sigma = math.sqrt(_powers(study, link, design.signal).variance)
     bias = link.led.i_min_ma + math.sqrt(10 ** (bias_db / 10) - 1) * sigma
     if bias > link.led.i_max_ma:
         raise InputError(
@@ -88,12 +88,12 @@ def _with_bias(study: Study, chosen: Chosen) -> Link:
     return link.with_bias(bias)
 
 
-def _with_noise(study: Study, chosen: Chosen) -> Link:
-    link = chosen.link
+def _with_noise(study: Study, design: Design) -> Link:
+    link = design.link
     axis = study.settings.noise.axis
     if axis is None:
         return link
-    energy = _energies_per_bit(study, chosen, _powers(study, link, chosen.signal))[axis]
+    energy = _energies_per_bit(study, design, _powers(study, link, design.signal))[axis]
     if not energy < math.inf:
         raise InputError(f"noise.{axis} is per information bit, but this signal carries none")
     is_bipolar = math.isinf(link.led.i_min_ma) and link.led.bias_ma <= 0
@@ -103,7 +103,7 @@ def _with_noise(study: Study, chosen: Chosen) -> Link:
     return link.with_noise_psd(sample_variance * link.gain**2 / link.receiver.bandwidth_hz)
 
 
-def settle(study: Study, pick: Callable[[Link], Chosen], depends_on_link: bool) -> Chosen:
+def settle(study: Study, pick: Callable[[Link], Design], depends_on_link: bool) -> Design:
     """Pick a signal, and give its link the bias and the noise that the keys ask for.
 
     Both follow from the signal. If that in turn `depends_on_link`, it is picked again until they stand still. The link
@@ -112,45 +112,45 @@ def settle(study: Study, pick: Callable[[Link], Chosen], depends_on_link: bool) 
     if study.settings.noise.axis is None and study.settings.led.bias_db is None:
         return pick(study.link)
 
-    def fitted(chosen: Chosen) -> Chosen:
-        chosen = chosen._replace(link=_with_bias(study, chosen))
-        return chosen._replace(link=_with_noise(study, chosen))
+    def fitted(design: Design) -> Design:
+        design = design._replace(link=_with_bias(study, design))
+        return design._replace(link=_with_noise(study, design))
 
     if not depends_on_link:
         return fitted(pick(study.link))
     link = study.link
     unshaped = Signal.flat(study.constellation, link.waveform.bins.size)
     try:
-        link = fitted(Chosen(link, unshaped, {})).link
+        link = fitted(Design(link, unshaped, {})).link
     except InputError:  # only the shaped signal has to fit the LED
         link = link.with_bias(link.led.i_max_ma) if study.settings.led.bias_db is not None else link
     for _ in range(_MOST_ROUNDS):
-        chosen = fitted(pick(link))
-        same_noise = math.isclose(chosen.link.thermal_noise, link.thermal_noise, rel_tol=_SETTLED)
-        same_bias = math.isclose(chosen.link.led.bias_ma, link.led.bias_ma, rel_tol=_SETTLED)
-        link = chosen.link
+        design = fitted(pick(link))
+        same_noise = math.isclose(design.link.thermal_noise, link.thermal_noise, rel_tol=_SETTLED)
+        same_bias = math.isclose(design.link.led.bias_ma, link.led.bias_ma, rel_tol=_SETTLED)
+        link = design.link
         if same_noise and same_bias:
             break
     # The bound was proved for the link of the round before.
-    return chosen._replace(values={name: value for name, value in chosen.values.items() if name != "mi_upper_bound"})
+    return design._replace(values={name: value for name, value in design.values.items() if name != "mi_upper_bound"})
 
 
-def conventions(study: Study, chosen: Chosen) -> Values:
+def conventions(study: Study, design: Design) -> Values:
     """The operating point on every axis, so that any of them can be the x axis of a figure."""
-    link = chosen.link
+    link = design.link
     alphabet = study.constellation
-    powers = _powers(study, link, chosen.signal)
+    powers = _powers(study, link, design.signal)
     n0 = 2 * link.thermal_noise
 
     def over_n0(energy: float) -> float:
         return _decibels(energy / n0) if n0 else math.inf
 
-    values = {name: over_n0(energy) for name, energy in _energies_per_bit(study, chosen, powers).items()}
+    values = {name: over_n0(energy) for name, energy in _energies_per_bit(study, design, powers).items()}
     dimensions = link.waveform.scheme.dimensions
     headroom = link.led.bias_ma - link.led.i_min_ma
     return values | {
         "drive_ebn0_db": over_n0(dimensions * alphabet.uniform_power / math.log2(alphabet.size)),
-        "esn0_used_db": over_n0(dimensions * chosen.signal.mean_power),
+        "esn0_used_db": over_n0(dimensions * design.signal.mean_power),
         "bias_db": _decibels(1 + headroom**2 / powers.variance) if powers.variance else math.inf,
         "noise_psd": link.receiver.noise_psd,
     }

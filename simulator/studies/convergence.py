@@ -12,7 +12,7 @@ from simulator.model.signal import Signal
 from simulator.settings.point import Point
 from simulator.shaping.optimise import optimise
 from simulator.studies.capacity import Capacity
-from simulator.studies.signals import Chosen, model_of
+from simulator.studies.signals import Design, model_of
 
 
 class Convergence(Capacity):
@@ -46,7 +46,7 @@ class Convergence(Capacity):
         best = optimise(model, alphabet.with_pmf(starts[rates.argmax()]), self.goal)
         optimum = optimise(model, alphabet, dataclasses.replace(self.goal, method="optimal"))
         signal = Signal.flat(best.constellation, self.link.waveform.bins.size)
-        return self.predictions(Chosen(best.link, signal, {})) | {
+        return self.predictions(Design(best.link, signal, {})) | {
             "iterations": iterations.mean(),
             "start_iterations": iterations,
             "start_rate": rates,

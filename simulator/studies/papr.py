@@ -16,9 +16,9 @@ from simulator.limits import MAX_TILT_TABLE
 from simulator.model.link import Link
 from simulator.model.signal import Signal
 from simulator.settings.point import Point
-from simulator.studies.chosen import describe, link_state, restored_link
 from simulator.studies.conventions import settle
-from simulator.studies.notes import search_notes, size_notes
+from simulator.studies.design import describe, link_state, restored_link
+from simulator.studies.notices import search_notes, size_notes
 from simulator.studies.plugins import plugin_predictions, recorded_values, side_information
 from simulator.studies.signals import check_shaping, goal_of, shape_for, starting_pmfs
 from simulator.studies.study import Sampler, Study
@@ -77,9 +77,9 @@ class Papr(Study):
         return PeakSimulation(link, signal, pmfs, self.thresholds, self.point.key, self.plugins, power_ratio)
 
     def prepare(self) -> tuple[Values, Arrays]:
-        chosen = settle(self, functools.partial(shape_for, self, self.goal), self.goal.sets_drive)
-        link, signal = chosen.link, chosen.signal
-        values = describe(self, chosen) if self.members == 1 else {}
+        design = settle(self, functools.partial(shape_for, self, self.goal), self.goal.sets_drive)
+        link, signal = design.link, design.signal
+        values = describe(self, design) if self.members == 1 else {}
         plain = link.waveform.scheme.papr_prediction(link.waveform, signal, self._pmfs(signal), self.thresholds)
         values |= plugin_predictions(self, link, signal, plain, {"papr_threshold_db": self.thresholds.size})
         if self.plugins and self.members > 1:  # a plug-in's formula holds for each distribution, not for their mean

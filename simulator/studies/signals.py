@@ -18,8 +18,8 @@ from simulator.receivers import receiver_method
 from simulator.settings.keys import Settings
 from simulator.settings.sections.shaping import ShapingKeys
 from simulator.shaping.optimum import Optimum
-from simulator.studies.chosen import Chosen
 from simulator.studies.conventions import check_conventions
+from simulator.studies.design import Design
 from simulator.studies.study import Study
 from simulator.theory.sndr import PrintedPhiModel, SndrModel
 
@@ -124,19 +124,19 @@ def best_signal(
     return optimise(model_of(settings, link), alphabet, goal)
 
 
-def shape_for(study: Study, goal: Goal, link: Link) -> Chosen:
+def shape_for(study: Study, goal: Goal, link: Link) -> Design:
     """The signal, and the bias if that is free, on a link whose noise is taken as it is."""
     alphabet, keys = study.constellation, study.settings.shaping
     if keys.method == "random" or keys.symmetrise:
         alphabet = alphabet.with_pmf(starting_pmfs(study, 1)[0])
     values = Values()
     if goal.loading != "none" and link.channel.optical_gain == 0:  # in the dark there is nothing to load
-        return Chosen(link, Signal.flat(alphabet, link.waveform.bins.size), values)
+        return Design(link, Signal.flat(alphabet, link.waveform.bins.size), values)
     if goal.loading != "none":
         from simulator.shaping.loading import load
 
         signal, link = load(link, alphabet, goal)
-        return Chosen(link, signal, values)
+        return Design(link, signal, values)
     if goal.sets_drive or goal.method == "maxwell-boltzmann":
         best = best_signal(study.settings, link, alphabet, goal, study.plugins)
         link, alphabet = best.link, best.constellation
@@ -149,4 +149,4 @@ def shape_for(study: Study, goal: Goal, link: Link) -> Chosen:
         raise InputError("shaping.probabilities: all the probability is on the origin, so nothing is sent")
     if study.settings.drive.normalise:
         alphabet = alphabet.scaled(math.sqrt(alphabet.uniform_power / alphabet.power))
-    return Chosen(link, Signal.flat(alphabet, link.waveform.bins.size), values)
+    return Design(link, Signal.flat(alphabet, link.waveform.bins.size), values)

@@ -10,10 +10,8 @@ from simulator.arrays import Arrays, Values
 from simulator.errors import InputError
 from simulator.model.plugin import PluginUse
 from simulator.receivers import receiver_method
-from simulator.settings.build import build_link
-from simulator.settings.build.signal import build_constellation
-from simulator.settings.plugins import plugins_of
-from simulator.settings.point import Point
+from simulator.settings.point import Point, build_link, plugins_of
+from simulator.settings.sections.signal import build_constellation
 
 Sampler = Callable[[int, int], Arrays]
 """From a block's index and its number of OFDM symbols to its tally, as arrays that all add up over blocks."""

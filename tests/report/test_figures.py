@@ -9,7 +9,7 @@ from scipy import special
 
 import simulator
 from simulator.report.kinds.kind import KINDS
-from simulator.settings.sections.plot import FigureKind
+from simulator.settings.sections.studies import FigureKind
 from tests.command import pcs
 from tests.report.made_up import counted, made_up, textbook
 

@@ -12,7 +12,7 @@ from pathlib import PureWindowsPath
 import pytest
 
 import simulator
-from simulator.runner import store, survey, sweep
+from simulator.runner import preflight, store, sweep
 from simulator.runner.journal import sqlite_address
 from tests.command import ENVIRONMENT, assert_identical, run
 
@@ -77,8 +77,8 @@ def test_the_memory_limit_counts_what_a_run_really_holds(keys, tmp_path, monkeyp
         used = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
-    monkeypatch.setattr(survey, "MAX_RESULT_BYTES", int(0.7 * used))
+    monkeypatch.setattr(preflight, "MAX_RESULT_BYTES", int(0.7 * used))
     with pytest.raises(simulator.InputError, match="GiB of memory"):
         run(keys)
-    monkeypatch.setattr(survey, "MAX_RESULT_BYTES", 2 * used)
+    monkeypatch.setattr(preflight, "MAX_RESULT_BYTES", 2 * used)
     run(keys, tmp_path / "out.h5")

@@ -53,12 +53,12 @@ def test_every_package_that_computes_is_covered_and_prose_is_not(package):
     assert fingerprint_of(package) == code_fingerprint()
     edit(package / "settings/point.py", '"""One point', '"""A "reworded"\n\n# docstring: one point')
     edit(package / "model/link.py", "import math\n", "import math  # a 'new' comment\n\n# and another\n")
-    edit(package / "cli/group.py", "120", "100")
+    edit(package / "cli/commands.py", "120", "100")
     assert fingerprint_of(package) == code_fingerprint()
 
     seen = {code_fingerprint()}
     (package / "novel").mkdir()
-    for name in ("settings/build/led.py", "plugins/__init__.py", "runner/tasks.py", "progress.py", "novel/idea.py"):
+    for name in ("settings/sections/led.py", "plugins/__init__.py", "runner/tasks.py", "progress.py", "novel/idea.py"):
         with (package / name).open("a") as stream:
             stream.write("GAIN = 2\n")
         fingerprint = fingerprint_of(package)
@@ -70,7 +70,7 @@ def test_a_changed_default_is_computed_anew_and_the_old_numbers_are_kept(package
     """This default is part of the point's name, so the same scenario now has another point."""
     (tmp_path / "s.toml").write_text('study = "capacity"\n[sweep]\n"led.bias_ma" = [500, 550]\n')
     old = simulator.run(tmp_path / "s.toml", tmp_path / "out.h5")
-    edit(package / "settings/sections/drive.py", "_EBN0_DB = 5", "_EBN0_DB = 15")
+    edit(package / "settings/sections/signal.py", "_EBN0_DB = 5", "_EBN0_DB = 15")
     kernels = os.environ.get("NUMBA_CACHE_DIR")
     if not kernels:
         shutil.copytree(PACKAGE / "__pycache__", package / "__pycache__")

@@ -12,7 +12,7 @@ import pytest
 
 import simulator
 from simulator.runner.sources import open_scenario
-from simulator.settings.plugins import plugins_of
+from simulator.settings.point import plugins_of
 from tests.command import pcs
 
 IDEAS = """\

@@ -8,8 +8,8 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import simulator
+from simulator.runner.preflight import preflight
 from simulator.runner.sources import open_scenario
-from simulator.runner.survey import survey
 from simulator.settings.bundled import bundled
 from simulator.settings.keys import KEYS
 from simulator.settings.template import JOBS
@@ -197,10 +197,10 @@ def test_any_scenario_is_refused_or_can_be_stored_and_read_again(keys):
         scenario = open_scenario({"study": "link"} | keys)
         scenario.check_quickly()
         assume(scenario.size < 20)
-        layout = survey(scenario).layout
+        layout = preflight(scenario).layout
     except simulator.InputError:
         return
-    assert survey(open_scenario(tomllib.loads(layout.attrs["scenario"]))).layout.points == layout.points
+    assert preflight(open_scenario(tomllib.loads(layout.attrs["scenario"]))).layout.points == layout.points
 
 
 @settings(derandomize=True, max_examples=200, deadline=None)

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 import simulator
+from simulator.runner.preflight import preflight
 from simulator.runner.sources import open_scenario
-from simulator.runner.survey import survey
 from simulator.settings.bundled import bundled
+from simulator.settings.idle_keys import optimises
 from simulator.settings.sections.channel import ChannelKeys
-from simulator.settings.study_keys import optimises
 from simulator.studies.signals import goal_of
 from tests.command import run
 
@@ -19,7 +19,7 @@ def notes(scenario):
     """What a run would say before it starts."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        survey(open_scenario(scenario))
+        preflight(open_scenario(scenario))
     return "\n".join(str(each.message) for each in caught)
 
 

@@ -1,6 +1,6 @@
 """The kinds of figure. Each module of this package defines one as a subclass of `Kind`, and is found by itself.
 
-A new kind also adds its name to `FigureKind` in settings/sections/plot.py, so that a scenario may ask for it.
+A new kind also adds its name to `FigureKind` in settings/sections/studies.py, so that a scenario may ask for it.
 """
 
 import importlib

@@ -1,1 +1,1 @@
-"""The tables of a scenario, one to a file."""
+"""The tables of a scenario. A table's keys stand beside the function that builds its part of the model."""

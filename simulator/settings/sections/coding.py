@@ -13,8 +13,7 @@ from pydantic_core import PydanticCustomError
 from simulator.arrays import Arrays
 from simulator.coding.arguments import MAX_ITERATIONS, Decoding
 from simulator.limits import MAX_CODE_LENGTH
-from simulator.settings.fields import ANY_CASE, Columns, FileKeys, Section, Whole, key
-from simulator.settings.needs import Need, one_of
+from simulator.settings.fields import ANY_CASE, Columns, FileKeys, Need, Section, Whole, key, one_of
 
 if TYPE_CHECKING:
     from simulator.coding.ldpc import LdpcCode

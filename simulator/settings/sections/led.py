@@ -1,19 +1,26 @@
-"""The table `led`: clipping levels, bias, curve and bandwidth. Defaults are the paper's."""
+"""The table `led`, and the LED that it describes: levels, bias, curve and bandwidth. Defaults are the paper's."""
+
+from __future__ import annotations
 
 import functools
 import math
+import operator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from simulator.arrays import Arrays
+import numpy as np
+
+from simulator.arrays import Array, Arrays
 from simulator.errors import InputError
+from simulator.model.led import CURVE_STEPS, SATURATIONS, Led
 from simulator.model.measured_curve import MeasuredCurve, fit_curve
-from simulator.settings.fields import ANY_CASE, Columns, FileKeys, Flat, Section, Whole, key
-from simulator.settings.needs import is_set
+from simulator.settings.fields import ANY_CASE, Columns, FileKeys, Flat, Section, Whole, is_set, key
 
 if TYPE_CHECKING:
     from simulator.settings.inputs import Data
     from simulator.settings.keys import Settings
+    from simulator.settings.point import Point
+
 
 _PAPER_EFFICIENCY = 0.44
 _SAME_EFFICIENCY = 0.05  # a datasheet gives η no closer than this share
@@ -62,24 +69,24 @@ class LedKeys(Section):
         )
         return {"current_ma": current_ma, "power_mw": power_mw}
 
-    def current_range(self, data: dict[str, "Data"]) -> tuple[float, float]:
+    def current_range(self, data: dict[str, Data]) -> tuple[float, float]:
         """The LED's limits in mA, narrowed to the currents that its curve covers."""
         if "led" not in data:
             return self.i_min_ma, self.i_max_ma
         current = data["led"].arrays["current_ma"]
         return max(self.i_min_ma, float(current[0])), min(self.i_max_ma, float(current[-1]))
 
-    def measured_curve(self, data: dict[str, "Data"]) -> MeasuredCurve | None:
+    def measured_curve(self, data: dict[str, Data]) -> MeasuredCurve | None:
         """The curve of `led.curve` over that range, if there is one and the range is not empty."""
         low, high = self.current_range(data)
         if "led" not in data or not low < high:
             return None
         return _fitted(data["led"], low, high, self.smooth)
 
-    def derived(self, settings: "Settings", data: dict[str, "Data"]) -> Flat:
+    def derived(self, settings: Settings, data: dict[str, Data]) -> Flat:
         return {"led.efficiency_w_per_a": self._efficiency_of_curve(settings, data)}
 
-    def _efficiency_of_curve(self, settings: "Settings", data: dict[str, "Data"]) -> float | None:
+    def _efficiency_of_curve(self, settings: Settings, data: dict[str, Data]) -> float | None:
         """η for a measured LED, so that Eb/N0 counts the light that it really gives. None keeps the paper's value."""
         curve = self.measured_curve(data)
         if curve is None or not curve.slope_efficiency > 0:
@@ -95,6 +102,68 @@ class LedKeys(Section):
 
 
 @functools.lru_cache(maxsize=64)
-def _fitted(table: "Data", low: float, high: float, smooth: bool) -> MeasuredCurve:
+def _fitted(table: Data, low: float, high: float, smooth: bool) -> MeasuredCurve:
     """Fitted once for all the points of a sweep."""
     return fit_curve(table.arrays["current_ma"], table.arrays["power_mw"], low, high, smooth)
+
+
+_LARGEST_MA = 1e9
+_NEED_A_FINITE_RANGE = ("led.saturation", "led.dac_bits", "receiver.adc_bits")
+
+
+def build_led(point: Point) -> Led:
+    """With `led.bias_db`, the bias depends on the signal. The LED then rests at its lower level until that is known."""
+    keys = point.settings.led
+    _check_range(point)
+    low, high = point.current_range
+    bias = low if keys.bias_ma is None else keys.bias_ma
+    if not low <= bias <= high:
+        raise InputError(f"led.bias_ma = {bias:g} is outside the LED's range, set by {_source_of_range(point)}")
+    return Led(low, high, bias, keys.efficiency_w_per_a, _curve(point), keys.dac_bits, keys.bandwidth_hz)
+
+
+def _source_of_range(point: Point) -> str:
+    """The keys that set the LED's range, for a message."""
+    keys = point.settings.led
+    source = f"led.i_min_ma = {keys.i_min_ma:g} and led.i_max_ma = {keys.i_max_ma:g}"
+    if "led" in point.data:
+        current = point.data["led"].arrays["current_ma"]
+        source += f", and led.curve, which covers {current[0]:g} to {current[-1]:g} mA"
+    return source
+
+
+def _check_range(point: Point) -> None:
+    keys = point.settings.led
+    low, high = point.current_range
+    if keys.bias_db is not None and math.isinf(low):
+        raise InputError("led.bias_db counts from the lower level, so it needs a finite led.i_min_ma, such as 0")
+    for name, value in (("led.i_min_ma", keys.i_min_ma), ("led.i_max_ma", keys.i_max_ma)):
+        if not (abs(value) <= _LARGEST_MA or math.isinf(value)):
+            raise InputError(f"{name} = {value:g}: expected a current within ±{_LARGEST_MA:g} mA, or -inf or inf")
+    if keys.i_min_ma >= keys.i_max_ma:
+        raise InputError(
+            f"led.i_min_ma = {keys.i_min_ma:g} and led.i_max_ma = {keys.i_max_ma:g}: the first must be below the second"
+        )
+    if low >= high:
+        raise InputError(f"no current lies within both {_source_of_range(point)}")
+    for name in _NEED_A_FINITE_RANGE:
+        if math.isinf(high - low) and operator.attrgetter(name)(point.settings) is not None:
+            raise InputError(f"{name} needs a finite range, not {_source_of_range(point)}")
+
+
+def _curve(point: Point) -> Array | None:
+    """The light in equivalent mA at evenly spaced currents across the range, or None for the ideal LED."""
+    keys = point.settings.led
+    measured = keys.measured_curve(point.data)
+    if measured is None and keys.saturation is None:
+        return None
+    low, high = point.current_range
+    current = np.linspace(low, high, CURVE_STEPS + 1)
+    if measured is not None:
+        power_mw = measured.power_at(current)
+        if not power_mw.max() > power_mw[0]:
+            raise InputError(f"led.curve: the light does not rise between {low:g} and {high:g} mA")
+        return power_mw / keys.efficiency_w_per_a
+    if keys.saturation not in SATURATIONS:
+        raise InputError(f'led.saturation = "{keys.saturation}": expected {" or ".join(SATURATIONS)}')
+    return SATURATIONS[keys.saturation](current, keys.knee)

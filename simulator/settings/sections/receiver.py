@@ -1,10 +1,14 @@
 """The table `receiver`: photodiode, noise, converter, equaliser and detector. Defaults are the paper's."""
 
-from typing import Annotated, Literal
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from simulator.model.link import Receiver
-from simulator.settings.fields import ANY_CASE, Section, Whole, key
-from simulator.settings.needs import one_of
+from simulator.settings.fields import ANY_CASE, Section, Whole, key, one_of
+
+if TYPE_CHECKING:
+    from simulator.settings.point import Point
 
 Method = Literal["linear", "ep", "turbo"]
 
@@ -37,4 +41,21 @@ class ReceiverKeys(Section):
     NEEDS = (
         (("receiver.decoder_iterations",), one_of("receiver.method", "turbo")),
         (("receiver.rounds", "receiver.damping", "receiver.level_error"), one_of("receiver.method", "ep", "turbo")),
+    )
+
+
+def build_receiver(point: Point) -> Receiver:
+    keys = point.settings.receiver
+    return Receiver(
+        responsivity=keys.responsivity_a_per_w,
+        bandwidth_hz=keys.bandwidth_hz,
+        noise_psd=keys.noise_psd_ma2_per_hz,
+        shot_noise=keys.shot_noise,
+        adc_bits=keys.adc_bits,
+        training_symbols=keys.training_symbols,
+        method=keys.method,
+        rounds=keys.rounds,
+        damping=keys.damping,
+        level_error=keys.level_error,
+        decoder_iterations=keys.decoder_iterations,
     )

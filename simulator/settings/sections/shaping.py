@@ -3,8 +3,7 @@
 from typing import TYPE_CHECKING, Annotated
 
 from simulator.model.goal import Freedom, Goal, Loading, Method, ProjectionName, RateName
-from simulator.settings.fields import ANY_CASE, ONE_OR_MORE, Flat, Section, Whole, key
-from simulator.settings.needs import Need, one_of
+from simulator.settings.fields import ANY_CASE, ONE_OR_MORE, Flat, Need, Section, Whole, key, one_of
 
 if TYPE_CHECKING:
     from simulator.settings.inputs import Data

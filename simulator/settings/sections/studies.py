@@ -1,10 +1,9 @@
-"""The small tables that steer the studies: `theory`, `papr`, `convergence` and `stop`."""
+"""The small tables that steer the work: `theory`, `papr`, `convergence`, `stop`, `bench` and `plot`."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from simulator.limits import MAX_SYMBOLS
-from simulator.settings.fields import Flat, Section, Whole, key
-from simulator.settings.needs import one_of
+from simulator.settings.fields import ONE_OR_MORE, Flat, Section, Whole, key, one_of
 
 if TYPE_CHECKING:
     from simulator.settings.inputs import Data
@@ -44,3 +43,40 @@ class StopKeys(Section):
 
     def derived(self, settings: "Settings", data: dict[str, "Data"]) -> Flat:
         return {"stop.frame_errors": _FRAME_ERRORS if settings.study == "coded" else None}
+
+
+class BenchKeys(Section):
+    """The frame that `pcs-ofdm transmit` writes. A simulation does not look at it."""
+
+    symbols: Whole | None = key(
+        None, "Data symbols in a frame. Default: what fits into 65536 samples, and at least 256", 1024, ge=64, le=2**20
+    )
+    training_symbols: Whole = key(32, "Symbols in the frame's preamble that cover the whole band", ge=8, le=1024)
+
+
+FigureKind = Literal[
+    "bench",
+    "ccdf",
+    "constellation",
+    "convergence",
+    "curves",
+    "limit",
+    "map",
+    "net-rate",
+    "remedies",
+    "subcarriers",
+    "timing",
+]
+"""The name of each kind in report/kinds/."""
+
+
+class PlotKeys(Section):
+    """The figure that a result gets by default."""
+
+    kind: FigureKind | None = key(None, "Default: what suits the study and the sweep", "curves")
+    x: str | tuple[str, ...] | None = key(
+        None, "The sweep axis or quantity along x; a list gives a panel each", "drive.ebn0_db"
+    )
+    y: str | None = key(None, "The quantity to draw", "mi")
+    envelope: str | None = key(None, "A quantity whose highest value at each x is drawn as a bound", "mi_gaussian")
+    panels: Annotated[tuple[str, ...], ONE_OR_MORE] = key((), "Up to two sweep axes that split the figure")

@@ -12,7 +12,7 @@ from simulator.model.signal import Signal
 from simulator.studies.study import Study
 
 
-class Chosen(NamedTuple):
+class Design(NamedTuple):
     link: Link  # with the final bias and noise
     signal: Signal
     values: Values  # what the optimiser reports
@@ -34,11 +34,11 @@ def describe_constellation(alphabet: Constellation) -> Values:
     return {"pmf": alphabet.pmf, "points_real": points.real, "points_imag": points.imag, "labels": alphabet.labels}
 
 
-def describe(study: Study, chosen: Chosen) -> Values:
+def describe(study: Study, design: Design) -> Values:
     """The signal as quantities. A loaded one has a row of points for each subcarrier."""
-    link, signal = chosen.link, chosen.signal
+    link, signal = design.link, design.signal
     power = signal.mean_power
-    values = chosen.values | {
+    values = design.values | {
         "entropy": signal.mean_entropy,
         "bias_ma": link.led.bias_ma,
         "rms_ma": math.sqrt(power * link.waveform.occupancy),

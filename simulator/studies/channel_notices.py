@@ -8,15 +8,18 @@ import numpy as np
 from simulator.arrays import Array
 from simulator.model.link import Link
 from simulator.model.response_filter import TabulatedChannel, transform
-from simulator.settings.build.response import (
+from simulator.settings.point import Point
+from simulator.settings.sections.measured_channel import (
     band_in_words,
     bins_beyond,
+    counts_data_subcarriers,
     data_bins,
     is_normalised,
+    listed_power,
+    measurement_of,
     passband_level,
+    scheme_gain,
 )
-from simulator.settings.build.snr_list import counts_data_subcarriers, listed_power, measurement_of, scheme_gain
-from simulator.settings.point import Point
 
 _NOTICEABLE_DB = 0.1
 _MOST_MISFIT_DB = 0.5

@@ -1,5 +1,6 @@
 """Checking every point of a scenario before any work starts."""
 
+import math
 import platform
 import sys
 import warnings
@@ -12,15 +13,14 @@ from simulator.limits import MAX_RESULT_BYTES
 from simulator.runner.fingerprint import code_fingerprint
 from simulator.runner.layout import Layout
 from simulator.runner.records import PointId
-from simulator.runner.sweep_notes import SweepNotes
 from simulator.runner.tasks import stop_of
 from simulator.settings.fields import Flat
+from simulator.settings.idle_keys import ignored_axes, optimises, sees_the_link
 from simulator.settings.keys import KEYS, SECTIONS, Settings
 from simulator.settings.point import Point
 from simulator.settings.scenario import Scenario
-from simulator.settings.study_keys import optimises
 from simulator.settings.values import value_of
-from simulator.studies.registry import study_for
+from simulator.studies import study_for
 from simulator.studies.study import Study
 from simulator.version import __version__
 
@@ -35,7 +35,7 @@ BYTES_PER_POINT = 4096
 
 
 @dataclass
-class Survey:
+class Plan:
     scenario: Scenario
     layout: Layout
     quick_studies: dict[int, Study]  # by row, of points that take little more time than building the study does
@@ -118,7 +118,7 @@ def _warn(notes: list[str]) -> None:
         warnings.warn(note, ModelWarning, stacklevel=5)  # the caller of simulator.run
 
 
-def survey(scenario: Scenario) -> Survey:
+def preflight(scenario: Scenario) -> Plan:
     """Raises InputError for the first point that cannot run, and warns once about each thing worth knowing."""
     first = scenario.point(next(scenario.indices()))
     common = _CommonValues(first.settings)
@@ -151,4 +151,68 @@ def survey(scenario: Scenario) -> Survey:
         "code_fingerprint": code_fingerprint(),
     }
     axes = {axis.name: axis.coordinates.tolist() for axis in scenario.axes}
-    return Survey(scenario, Layout(attrs, axes, names, scenario.inputs.used), quick_studies)
+    return Plan(scenario, Layout(attrs, axes, names, scenario.inputs.used), quick_studies)
+
+
+_SAME_SNR = 1e-6  # relative
+
+
+def _holder_of_snr(study: Study) -> tuple[str, float] | None:
+    """The key that holds the SNR whatever the link's gain is, and its value. None if the SNR follows the link."""
+    settings = study.settings
+    if not sees_the_link(settings):
+        return None
+    if axis := settings.noise.axis:
+        return f"noise.{axis}", getattr(settings.noise, axis)
+    if settings.drive.esn0_db is not None:
+        return "drive.esn0_db", settings.drive.esn0_db
+    if settings.drive.ebn0_db is not None:
+        return "drive.ebn0_db", settings.drive.ebn0_db
+    return None
+
+
+def _cancelled(axis: str, holder: str) -> str:
+    if holder.startswith("noise."):
+        cause = f"{holder} sets the noise anew at each point"
+        remedy = f"remove {holder} and set drive.rms_ma"
+    else:
+        cause = f"{holder} moves the drive to keep the SNR before clipping"
+        remedy = "set drive.rms_ma in its place"
+    return f"the sweep of {axis} changes the link's gain or noise, but {cause}; to see the effect on the SNR, {remedy}"
+
+
+class SweepNotes:
+    """It is shown each point in turn."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._axes = [axis.name for axis in scenario.axes]
+        self._idle: dict[str, str] = {}
+        self._idle_axes: dict[str, str] = {}
+        self._cancelled: dict[str, str] = {}
+        self._first_on_line: dict[tuple[object, ...], float] = {}
+        # Only these axes can change the link's gain or noise.
+        self._suspects = [
+            number
+            for number, axis in enumerate(scenario.axes)
+            if any(name.startswith(("led.", "channel.", "receiver.")) for name in axis.keys)
+        ]
+
+    def add(self, index: tuple[int, ...], study: Study) -> None:
+        self._merge(self._idle, study.point.idle)
+        self._merge(self._idle_axes, ignored_axes(study.settings, self._axes))
+        if self._suspects and (holder := _holder_of_snr(study)):
+            noise = study.link.thermal_noise  # all that the link's budget comes down to
+            for number in self._suspects:
+                line = (number, holder, index[:number], index[number + 1 :])  # the points that differ in this axis only
+                if not math.isclose(noise, self._first_on_line.setdefault(line, noise), rel_tol=_SAME_SNR):
+                    self._cancelled[self._axes[number]] = _cancelled(self._axes[number], holder[0])
+
+    @staticmethod
+    def _merge(so_far: dict[str, str], at_point: dict[str, str]) -> None:
+        """A key keeps its warning only while it has had no effect at any point."""
+        for name, why in at_point.items():
+            if so_far.get(name) != "":
+                so_far[name] = why
+
+    def notes(self) -> list[str]:
+        return [note for notes in (self._cancelled, self._idle, self._idle_axes) for note in notes.values() if note]

@@ -1,0 +1,294 @@
+"""The subcommands of pcs-ofdm. Each imports what it needs, so that --help is instant."""
+
+import sys
+import tomllib
+from pathlib import Path
+from typing import Any
+
+import click
+
+import simulator
+from simulator.errors import InputError
+from simulator.process import BAD_INPUT, MISMATCH
+from simulator.report.text import printable
+from simulator.results.sent_rate import sent_bit_rate
+
+PATH = click.Path(path_type=Path, readable=False)
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120})
+@click.version_option(simulator.__version__, prog_name="pcs-ofdm")
+def command() -> None:
+    """Simulate optical OFDM with probabilistic constellation shaping under LED clipping.
+
+    Exit codes: 0 done, 1 validation failed, 2 bad input or a failed point, 130 interrupted.
+    """
+
+
+def overrides_from(assignments: tuple[str, ...]) -> dict[str, Any]:
+    from simulator.settings.values import parse_value
+
+    if bad := [text for text in assignments if "=" not in text]:
+        raise InputError(f"--set {bad[0]}: expected KEY=VALUE, such as --set drive.ebn0_db=10")
+    pairs = (text.split("=", 1) for text in assignments)
+    return {name.strip().replace('"', ""): parse_value(value.strip()) for name, value in pairs}
+
+
+# Subcommands that write, list and run scenarios.
+
+_ROWS_AFTER_RUN = 24
+_NAME_WIDTH = 16
+_HEADINGS = {
+    "link": "Rates and errors of a simulated link",
+    "capacity": "Predictions alone",
+    "papr": "Peak-to-average power ratio",
+    "coded": "Coded links",
+}
+
+
+@command.command()
+@click.argument("scenario")
+@click.option("-o", "--output", type=PATH, help="The result file.  [default: results/NAME.h5]")
+@click.option(
+    "--set", "assignments", multiple=True, metavar="KEY=VALUE", help="Set a key, or sweep one: sweep.KEY=[1,2]."
+)
+@click.option("--threads", type=int, help="Threads, or workers of a local cluster.  [default: all cores]")
+@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler, or on a new one with `local`.")
+@click.option("--fresh", is_flag=True, help="Start again, replacing whatever the output holds.")
+@click.option("--quiet", "-q", is_flag=True, help="Print only warnings and errors.")
+def run(scenario: str, output: Path | None, assignments: tuple[str, ...], quiet: bool, **options: Any) -> int:
+    """Run a scenario: a TOML file, a bundled name, or a result file. The same command resumes or extends a run."""
+    output = output or Path("results") / f"{Path(scenario).stem}.h5"
+    result = simulator.run(scenario, output, overrides=overrides_from(assignments), progress=not quiet, **options)
+    if not quiet:
+        from simulator.report.tables import heading, table
+
+        click.echo(f"{heading(result)}\n{table(result, most_rows=_ROWS_AFTER_RUN)}\nResult: {output}")
+    return BAD_INPUT if (result["failure"] != "").any() else 0
+
+
+@command.command("list")
+@click.argument("words", nargs=-1)
+def list_scenarios(words: tuple[str, ...]) -> None:
+    """List the bundled scenarios, or those whose name, title or study has all the WORDS."""
+    from simulator.settings.bundled import bundled
+
+    scenarios = {name: tomllib.loads(path.read_text("utf-8")) for name, path in bundled().items()}
+    width = max(_NAME_WIDTH, *(len(name) + 2 for name in scenarios))
+    listed = []  # of (heading, line)
+    for name, table in scenarios.items():
+        line = f"{name:<{width}}{table['title']}"
+        study = table.get("study", "link")
+        if all(word.lower() in f"{line} {study}".lower() for word in words):
+            listed.append((_HEADINGS.get(study, "Others"), line))
+    if not listed:
+        click.echo(f"No bundled scenario mentions {' and '.join(words)}.", err=True)
+    elif not sys.stdout.isatty():  # a program gets one line for each, and nothing else
+        click.echo("\n".join(line for _, line in listed))
+    else:
+        for heading in dict.fromkeys([*_HEADINGS.values(), "Others"]):
+            if lines := [f"  {line}" for under, line in listed if under == heading]:
+                click.echo("\n".join([click.style(heading, bold=True), *lines, ""]))
+        click.echo("`pcs-ofdm run NAME` runs one, and `pcs-ofdm list WORD` narrows this list.")
+
+
+def _idea_file(scenario: Path) -> str:
+    """The name of the Python file beside a scenario: mine_idea.py for mine.toml, and idea.py for idea.toml."""
+    says_so = scenario.stem.lower().endswith("idea") and scenario.suffix.lower() != ".py"
+    return f"{scenario.stem}.py" if says_so else f"{scenario.stem}_idea.py"
+
+
+def _write_new(files: dict[Path, str]) -> None:
+    """All of them, or none."""
+    from simulator.results.atomic import write_whole
+
+    for path in files:
+        if path.exists():
+            raise InputError(f"{path} exists already; choose another name")
+    for path, text in files.items():
+        write_whole(path, [text.encode()])
+
+
+@command.command()
+@click.argument("path", metavar="[FILE]", required=False, type=PATH)
+@click.option("-o", "--output", type=PATH, help="The same as FILE.")
+@click.option("--job", help="A short start: link (the default), ber, shaping, papr, coded, plugin, room or bench.")
+@click.option("--jobs", "lists_jobs", is_flag=True, help="Say what each of these is for.")
+@click.option("--all", "every_key", is_flag=True, help="Every key, as a comment with its default.")
+@click.option("--study", help="Every key of this study, as a comment with its default.")
+def new(path: Path | None, output: Path | None, job: str | None, lists_jobs: bool, every_key: bool, study: str) -> None:
+    """Write a scenario to start from, to a new FILE or to standard output."""
+    from simulator.settings.template import JOBS, purpose, starter, template
+
+    path = path or output
+    if lists_jobs:
+        click.echo("\n".join(f"{name:<10}{purpose(name)}" for name in JOBS))
+        return
+    if job and (every_key or study):
+        raise InputError("--job gives a short start, and --all or --study the whole list of keys; choose one")
+    idea_file = _idea_file(path or Path("my"))
+    text, code = (template(study), None) if every_key or study else starter((job or "link").lower(), idea_file)
+    if path is None:
+        if code is not None:
+            raise InputError(f"--job {job} also writes a Python file, so name the scenario: pcs-ofdm new mine.toml")
+        click.echo(text.encode(), nl=False)
+    elif code is None:
+        _write_new({path: text})
+        click.echo(f"Scenario: {path}")
+    else:
+        _write_new({path: text, path.parent / idea_file: code})
+        click.echo(f"Scenario: {path}\nPlug-in: {path.parent / idea_file}")
+
+
+# Subcommands that work on result files.
+
+_ROWS_SHOWN = 200
+
+
+@command.command()
+@click.argument("path", metavar="RESULT", type=PATH)
+@click.argument("quantities", nargs=-1)
+@click.option("--all", "all_rows", is_flag=True, help="Print every row of a long sweep.")
+@click.option("--scenario", is_flag=True, help="Print the scenario that the result holds, as TOML.")
+def show(path: Path, quantities: tuple[str, ...], all_rows: bool, scenario: bool) -> None:
+    """Print a result as a table: its main quantities, or the named ones. It works on a run in progress."""
+    from simulator.report.tables import heading, table
+    from simulator.results.caveats import caveats
+
+    result = simulator.load(path)
+    if scenario:
+        click.echo(printable(result.attrs["scenario"]), nl=False)
+        return
+    notes = [printable(f"Note: {line}") for line in caveats(result)]
+    click.echo("\n".join([heading(result), table(result, quantities, None if all_rows else _ROWS_SHOWN), *notes]))
+
+
+@command.command()
+@click.argument("paths", metavar="RESULT...", nargs=-1, required=True, type=PATH)
+@click.option(
+    "-o", "--output", type=PATH, help="A .png or .pdf name writes both; or .svg or .eps.  [default: beside RESULT]"
+)
+@click.option("--kind", help="Such as curves, map, constellation, subcarriers or ccdf; a wrong name lists them all.")
+@click.option("-x", "--x", multiple=True, help="The sweep axis or quantity along x; repeat it for a panel each.")
+@click.option("-y", "--y", help="The quantity to draw, such as mi, gmi, ber or bit_rate.")
+@click.option("--panels", multiple=True, metavar="AXIS", help="A sweep axis that splits the figure; up to twice.")
+@click.option("--width", help="column, page, or a length such as 88mm, 3.5in or 252pt.")
+@click.option("--title", help='In place of the scenario\'s title; "" leaves it out.')
+@click.option("--xlabel", multiple=True, help="The label of x, once for each x. Labels may hold $formulas$.")
+@click.option("--ylabel", help="The label of y.")
+@click.option(
+    "--legend", multiple=True, metavar="NAME", help="A curve's name; give one for each, in the legend's order."
+)
+@click.option("--short-legend", is_flag=True, help="Name the curves alone, and do not explain the lines and markers.")
+@click.option("--format", "formats", multiple=True, help="png, pdf, svg or eps, to write that alone; may be repeated.")
+def plot(paths: tuple[Path, ...], output: Path | None, formats: tuple[str, ...], **options: Any) -> None:
+    """Draw a result as PNG and PDF, or overlay several. It works on a run in progress."""
+    from simulator.report.page import files_for, save
+
+    stem = f"{paths[0].stem}-overlay" if len(paths) > 1 else paths[0].stem
+    figure = simulator.plot(paths, **{name: value for name, value in options.items() if value != ()})
+    files = files_for(output or paths[0].with_name(f"{stem}.{formats[0] if formats else 'png'}"), formats)
+    save(figure, files)
+    click.echo(f"Figure: {', '.join(map(str, files))}")
+
+
+@command.command("required-ebn0")
+@click.argument("path", metavar="RESULT", type=PATH)
+@click.option("--ber", type=float, help="The target bit error rate, such as 1e-3.")
+@click.option("--fer", type=float, help="The target frame error rate of a coded link.")
+@click.option("--axis", help="The Eb/N0 to give: signal, electrical, optical or drive.  [default: the swept one]")
+def required_ebn0(path: Path, **options: Any) -> None:
+    """Print the Eb/N0 at which each curve meets a target error rate, with its 95 % interval and its prediction."""
+    click.echo(simulator.required_ebn0(path, **options))
+
+
+@command.command()
+@click.argument("paths", metavar="RESULT...", nargs=-1, required=True, type=PATH)
+def validate(paths: tuple[Path, ...]) -> int:
+    """Compare each prediction with its simulation. Exits with 1 on a mismatch."""
+    reports = [simulator.validate(path) for path in paths]
+    click.echo("\n\n".join(f"{path}\n{report}" for path, report in zip(paths, reports, strict=True)))
+    return 0 if all(reports) else MISMATCH
+
+
+@command.command()
+@click.argument("path", metavar="RESULT", type=PATH)
+@click.option("-o", "--output", type=PATH, help="A .csv, .xlsx or .mat file.  [default: beside RESULT]")
+@click.option(
+    "--format", "kind", type=click.Choice(["csv", "xlsx", "mat"]), help="The format where no output is named."
+)
+@click.option("--excel", is_flag=True, help="Write the CSV for Excel, so that accents and text such as 1/2 survive.")
+def export(path: Path, output: Path | None, kind: str | None, excel: bool) -> None:
+    """Write a result as CSV, as a workbook, or as a file for MATLAB and Octave."""
+    result = simulator.load(path)
+    if output and kind and output.suffix.lower() != f".{kind}":
+        raise InputError(f"--format {kind} contradicts the name {output}")
+    output = output or path.with_suffix(f".{kind or 'csv'}")
+    click.echo(f"Exported: {', '.join(map(str, simulator.export(result, output, excel=excel)))}")
+
+
+# Subcommands that lead to the bench and back.
+
+_SET = click.option(
+    "--set", "assignments", multiple=True, metavar="KEY=VALUE", help="Set a key, alike for transmit and receive."
+)
+_QUIET = click.option("--quiet", "-q", is_flag=True, help="Print only warnings and errors.")
+
+
+def _rate_line(bit_rate: float) -> str:
+    return f"The frame carries {bit_rate / 1e6:.5g} Mbit/s, without the preamble"
+
+
+@command.command()
+@click.argument("scenario")
+@click.option("-o", "--output", type=PATH, help="A .csv, .mat or .npy file.  [default: results/NAME-frame.csv]")
+@click.option("--rate", type=float, metavar="HZ", help="The generator's sample rate.  [default: the link's own]")
+@click.option("--normalise", "--normalize", is_flag=True, help="Write a level from -1 to 1 in place of the current.")
+@_SET
+@_QUIET
+def transmit(
+    scenario: str, output: Path | None, rate: float | None, normalise: bool, assignments: tuple[str, ...], quiet: bool
+) -> None:
+    """Write one frame of a scenario, for a waveform generator to loop."""
+    output = output or Path("results") / f"{Path(scenario).stem}-frame.csv"
+    overrides = overrides_from(assignments)
+    frame = simulator.transmit_frame(scenario, output, overrides=overrides, sample_rate_hz=rate, normalise=normalise)
+    if quiet:
+        return
+    current, interval_s = frame["current_mA"], frame["time_s"][1]
+    click.echo(f"{current.size} samples at {1e-6 / interval_s:.9g} MS/s, {current.size * interval_s * 1e3:.6g} ms")
+    if normalise:
+        click.echo(f"Set the generator so that -1 gives {current.min():.6g} mA and 1 gives {current.max():.6g} mA")
+    else:
+        click.echo(f"From {current.min():.6g} to {current.max():.6g} mA, with a mean of {current.mean():.6g} mA")
+    click.echo(_rate_line(float(frame["sent_bit_rate"])))
+    click.echo(f"Frame: {output}")
+
+
+@command.command()
+@click.argument("scenario")
+@click.argument("capture", type=PATH)
+@click.option("-o", "--output", type=PATH, help="The result file.  [default: results/CAPTURE.h5]")
+@click.option("--rate", type=float, metavar="HZ", help="The capture's sample rate, if it has no column of time.")
+@click.option("--column", help="The channel's name or number, if several hold the frame.")
+@_SET
+@_QUIET
+def receive(
+    scenario: str,
+    capture: Path,
+    output: Path | None,
+    rate: float | None,
+    column: str | None,
+    assignments: tuple[str, ...],
+    quiet: bool,
+) -> None:
+    """Measure the link on an oscilloscope's capture of the scenario's frame."""
+    output = output or Path("results") / f"{capture.stem}.h5"
+    overrides = overrides_from(assignments)
+    result = simulator.receive_capture(
+        scenario, capture, output, overrides=overrides, sample_rate_hz=rate, column=column
+    )
+    if not quiet:
+        from simulator.report.tables import heading, table
+
+        click.echo(f"{heading(result)}\n{table(result)}\n{_rate_line(sent_bit_rate(result))}\nResult: {output}")
