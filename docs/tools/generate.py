@@ -3,10 +3,8 @@
 A page marks the place of a table with the lines `<!-- generated: KIND ARGUMENT -->` and `<!-- end -->`.
 """
 
-import importlib
 import inspect
 import json
-import pkgutil
 import re
 from pathlib import Path
 
@@ -30,22 +28,13 @@ def keys(table=""):
     return header + rule + "".join(row for row in rows if row.split("`")[1].rpartition(".")[0] == table)
 
 
-def _topics():
-    """The modules of `simulator.results.quantities` that list some."""
-    names = (module.name for module in pkgutil.iter_modules(quantities.__path__, f"{quantities.__name__}."))
-    return [module for module in map(importlib.import_module, names) if hasattr(module, "QUANTITIES")]
-
-
 def quantity_tables():
-    """One for each topic, headed by the subject of its docstring. The link's comes first."""
     parts = []
-    for topic in sorted(_topics(), key=lambda topic: not topic.__name__.endswith(".link")):
+    for heading, topic in quantities.TOPICS.items():
         rows = [
             (f"`{name}`", "" if each.units == "1" else each.units, each.meaning, ", ".join(each.axes))
-            for name, each in topic.QUANTITIES.items()
+            for name, each in topic.items()
         ]
-        subject = re.sub(r"^The quantities (of|that go with|that describe) |\.$", "", topic.__doc__.splitlines()[0])
-        heading = subject[0].upper() + subject[1:]
         parts.append(f"## {heading}\n\n{_table(('Quantity', 'Unit', 'Meaning', 'Own axes'), rows)}")
     return "\n".join(parts)
 

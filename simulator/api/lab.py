@@ -18,8 +18,8 @@ from simulator.api.arguments import numbers
 from simulator.api.runs import Place
 from simulator.arrays import Arrays
 from simulator.errors import InputError, ModelWarning
+from simulator.results.quantities import sent_bit_rate
 from simulator.results.result import Result
-from simulator.results.sent_rate import sent_bit_rate
 
 if TYPE_CHECKING:
     from simulator.readers.captures import Capture

@@ -6,9 +6,7 @@ from simulator.arrays import Array
 from simulator.chain.numerics.batch import LANES
 from simulator.chain.stages.led import LedStage, limited
 from simulator.native.jit import inline, stage
-from simulator.native.processor import PART
-from simulator.native.scheduling import keep_rolled
-from simulator.native.simd import convert, load, load_part, splat, splat_part, store, where
+from simulator.native.simd import PART, convert, keep_rolled, load, load_part, splat, splat_part, store, where
 
 SYMBOLS = 0  # 1 for each OFDM symbol
 

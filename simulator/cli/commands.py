@@ -11,7 +11,7 @@ import simulator
 from simulator.errors import InputError
 from simulator.process import BAD_INPUT, MISMATCH
 from simulator.report.text import printable
-from simulator.results.sent_rate import sent_bit_rate
+from simulator.results.quantities import sent_bit_rate
 
 PATH = click.Path(path_type=Path, readable=False)
 

@@ -14,7 +14,7 @@ from simulator.lab.faults import least_rate_hz
 from simulator.lab.frame import MOST_FRAME_SAMPLES, Frame
 from simulator.lab.setup import check_not_an_input
 from simulator.results.atomic import write_whole
-from simulator.results.export.mat_format import mat_file
+from simulator.results.export.matlab import mat_file
 from simulator.settings.scenario import Scenario
 
 _FORMATS = (".csv", ".mat", ".npy")

@@ -21,10 +21,8 @@ from simulator.lab.timing import Stretch, synchronise
 from simulator.readers.captures import MOST_SAMPLES, Capture
 from simulator.results.hdf5 import read_result, write_result
 from simulator.results.result import Result
-from simulator.runner.journal import journal_path
-from simulator.runner.layout import Layout, assemble
-from simulator.runner.locks import locked
-from simulator.runner.records import Record, encode
+from simulator.runner.journal import journal_path, locked
+from simulator.runner.records import Layout, Record, assemble, encode
 from simulator.settings.scenario import Scenario
 from simulator.studies.coded_blocks import FRAMES
 

@@ -7,11 +7,13 @@ so a factory may build a kernel around the helpers that it is given.
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
+from numba import typeof, types
 from numba.extending import register_jitable
 
 from simulator.native.cache import KernelCache
 from simulator.native.fingerprint import Fingerprint
-from simulator.native.internals import compile_lazily
+from simulator.native.internals import address_of, compile_lazily, emit_call
+from simulator.native.simd import intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -55,3 +57,28 @@ def _name_closure(function: Callable[..., Any]) -> None:
     """Machine code is linked by name, so the closures of one factory must each have their own."""
     if function.__closure__:
         function.__qualname__ += f"_{Fingerprint(function).digest[:12]}"
+
+
+class Interface:
+    """Lets a kernel call a stage that is chosen at run time, and compiled only if it is chosen.
+
+    The stages of a family take the same types, given by examples of the arguments, and each returns a bool.
+    In Python, `address(stage)` compiles a stage, and gives a number that holds in this process alone. In a kernel,
+    `call(address, arguments)` runs that stage on a tuple of arguments.
+    """
+
+    def __init__(self, *examples: Any) -> None:
+        self._arguments = arguments = typeof(examples)
+
+        @intrinsic
+        def call(_: Any, address: Any, given: Any) -> Any:
+            def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+                unpacked = [builder.extract_value(values[1], index) for index in range(len(arguments))]
+                return emit_call(context, builder, values[0], types.boolean(*arguments), unpacked)
+
+            return types.boolean(types.intp, arguments), emit
+
+        self.call = call
+
+    def address(self, stage: Any) -> int:
+        return address_of(stage, types.boolean(*self._arguments))

@@ -13,7 +13,7 @@ from numba import types
 from numba.extending import intrinsic as numba_intrinsic
 
 from simulator.arrays import Array
-from simulator.native.processor import PART
+from simulator.native.internals import processor_features
 from simulator.native.vector import (
     HALF,
     WIDTH,
@@ -24,7 +24,22 @@ from simulator.native.vector import (
     common_type,
     compare,
     halves,
+    joined,
 )
+
+# What the processor that Numba compiles for can do. The cache keeps the kernels of each kind apart.
+
+_FEATURES = processor_features()
+
+PERMUTES = "+avx2" in _FEATURES
+"""Whether an instruction can look up a table that is held in a register."""
+
+SCALES = "+avx512f" in _FEATURES
+"""Whether an instruction can multiply by a power of two."""
+
+PART = WIDTH if "+avx512f" in _FEATURES else HALF
+"""The lanes that a loop with many live values takes at once, so that they all stay in registers."""
+
 
 _INT = ir.IntType(32)
 _CACHE_LINE = 64  # bytes
@@ -266,3 +281,41 @@ def total(_: Any, vector: Any) -> Any:
         return builder.extract_element(value, _INT(0))
 
     return vector.dtype(vector), emit
+
+
+# Steering the order and the size of a loop's instructions. None of this changes a result.
+
+
+@intrinsic
+def join(_: Any, lower: Any, upper: Any) -> Any:
+    """join(a, b): one vector of twice the lanes. Work on it interleaves the two, which hides each one's latency."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return joined(builder, *values)
+
+    return (VectorType(lower.dtype, 2 * lower.lanes)(lower, upper), emit) if lower == upper else None
+
+
+@intrinsic
+def split(_: Any, vector: Any) -> Any:
+    """split(vector): its lower and its upper half."""
+    result = types.UniTuple(VectorType(vector.dtype, vector.lanes // 2), 2)
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return context.make_tuple(builder, result, halves(builder, values[0]))
+
+    return result(vector), emit
+
+
+@intrinsic
+def keep_rolled(_: Any) -> Any:
+    """keep_rolled(): in a loop, stops the compiler from unrolling it unless its length is a constant.
+
+    A short loop of vectors gains nothing from the copies, which cost compile time and branches. It emits no code.
+    """
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        nothing = ir.InlineAsm(ir.FunctionType(ir.VoidType(), []), "", "", side_effect=True)
+        set.add(builder.call(nothing, [], attrs=("nounwind",)).attributes, "inaccessiblememonly")
+
+    return types.void(), emit

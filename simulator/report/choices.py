@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from simulator.errors import InputError
-from simulator.results.names import EBN0_AXES
+from simulator.results.quantities import EBN0_AXES
 from simulator.results.result import Result
 
 _MOST_PANEL_AXES = 2

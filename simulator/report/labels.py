@@ -7,8 +7,7 @@ from matplotlib.mathtext import MathTextParser
 
 from simulator.report.lookup import base_name
 from simulator.report.text import printable
-from simulator.results.names import EBN0_AXES, NOISE_AXES, axis_text
-from simulator.results.quantities import axis_units, describe
+from simulator.results.quantities import EBN0_AXES, NOISE_AXES, axis_text, axis_units, describe
 
 _AXIS_NAMES = {
     "drive.ebn0_db": "Eb/N0",

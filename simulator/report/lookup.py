@@ -5,7 +5,7 @@ import numpy as np
 from simulator.arrays import Array
 from simulator.errors import InputError
 from simulator.results.caveats import texts
-from simulator.results.names import NOISE_AXES
+from simulator.results.quantities import NOISE_AXES
 from simulator.results.result import Result
 
 _UNCERTAINTIES = ("_stderr", "_low", "_high", "_model_error")

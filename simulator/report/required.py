@@ -13,9 +13,8 @@ from simulator.report.lookup import column, has, numeric_axes
 from simulator.report.target import solve
 from simulator.report.text import aligned, printable
 from simulator.results.caveats import texts
-from simulator.results.names import EBN0_AXES, axis_text
-from simulator.results.notebook import html_lines, html_table
-from simulator.results.result import Result
+from simulator.results.quantities import EBN0_AXES, axis_text
+from simulator.results.result import Result, html_lines, html_table
 
 _SCALES = {"ber": bit_depth, "fer": frame_depth}
 _CONVENTIONS = {

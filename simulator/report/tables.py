@@ -6,9 +6,8 @@ import numpy as np
 
 from simulator.arrays import Array
 from simulator.report.text import aligned, printable
-from simulator.results.names import sweeps_noise
-from simulator.results.result import Result
-from simulator.results.rows import Index, cell, rows_of
+from simulator.results.quantities import sweeps_noise
+from simulator.results.result import Index, Result, cell, rows_of
 
 TARGET_FER = 1e-2
 

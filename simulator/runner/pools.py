@@ -2,14 +2,18 @@
 
 import contextlib
 import functools
+import logging
+import math
 import os
+import time
+import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, Protocol
 
 from threadpoolctl import ThreadpoolController
 
-from simulator.errors import InputError
+from simulator.errors import InputError, ModelWarning
 from simulator.limits import MAX_THREADS
 
 
@@ -71,14 +75,119 @@ class _Threads:
         return future.result()
 
 
+# A Dask cluster as a pool.
+
+_CONNECT_SECONDS = 10
+_RECOUNT_SECONDS = 2.0
+_LOGGERS = ("distributed", "distributed.client", "tornado", "asyncio")  # they print tracebacks when a peer is lost
+
+
+def _lost() -> InputError:
+    return InputError("the connection to the Dask scheduler is lost; with a new one, the same run resumes its output")
+
+
+class _Cluster:
+    task_seconds = 1.0
+    is_remote = True
+
+    def __init__(self, client: Any) -> None:
+        self._client = client
+        self.executor = client.get_executor(pure=False)
+        self._count: int | None = None
+        self._counted_at = -math.inf
+
+    def _check_connection(self) -> None:
+        if self._client.status != "running":
+            raise _lost() from None
+
+    def workers(self) -> int:
+        """Workers may join and leave at any time."""
+        self._check_connection()
+        if time.monotonic() - self._counted_at >= _RECOUNT_SECONDS:
+            with contextlib.suppress(Exception):  # a lost scheduler shows in the client's status
+                count = sum(self._client.nthreads().values())
+                if count == 0 and self._count != 0:
+                    warnings.warn("the scheduler has no workers; waiting for one", ModelWarning, stacklevel=1)
+                self._count = count
+            self._counted_at = time.monotonic()
+        return self._count or 1
+
+    def submit(self, task: Callable[..., Any], *arguments: Any) -> Future[Any]:
+        try:
+            future: Future[Any] = self.executor.submit(task, *arguments)
+        except Exception as error:
+            self._check_connection()
+            raise InputError(f"cannot hand out work ({error.__cause__ or error})") from None
+        return future
+
+    def result(self, future: Future[Any]) -> Any:
+        if future.cancelled():
+            raise _lost()
+        try:
+            return future.result()
+        except InputError:
+            raise
+        except Exception as error:
+            if type(error).__name__ == "KilledWorker":
+                raise WorkersDied from None
+            self._check_connection()
+            raise InputError(f"the cluster failed ({type(error).__name__}: {error})") from None
+
+
+@contextlib.contextmanager
+def _quiet_logs() -> Iterator[None]:
+    with contextlib.ExitStack() as stack:
+        for logger in map(logging.getLogger, _LOGGERS):
+            stack.callback(logger.setLevel, logger.level)
+            logger.setLevel(logging.CRITICAL)
+        yield
+
+
+def _close_quietly(client: Any) -> None:
+    with contextlib.suppress(Exception):
+        client.close(timeout=_CONNECT_SECONDS)
+
+
+@contextlib.contextmanager
+def _own_client(address: str, threads: int) -> Iterator[Any]:
+    try:
+        from distributed import Client, LocalCluster
+    except ImportError:
+        raise InputError("--scheduler needs Dask: install pcs-ofdm with the extra `cluster`") from None
+    with _quiet_logs(), contextlib.ExitStack() as stack:
+        target = address
+        if address == "local":
+            options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.CRITICAL}
+            target = stack.enter_context(LocalCluster(n_workers=threads, threads_per_worker=1, **options))
+        try:
+            client = Client(target, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError, TypeError) as error:
+            raise InputError(f"--scheduler {address}: no Dask scheduler answers there ({error})") from None
+        stack.callback(_close_quietly, client)
+        yield client
+
+
+@contextlib.contextmanager
+def _open_cluster(scheduler: Any, threads: int) -> Iterator[_Cluster]:
+    """`scheduler` is an address, "local" for a new cluster of `threads` processes, or a client, which is left open."""
+    if not isinstance(scheduler, str) and not hasattr(scheduler, "get_executor"):
+        raise InputError(f'scheduler = {scheduler!r}: expected an address, "local" or a dask.distributed Client')
+    with _own_client(scheduler, threads) if isinstance(scheduler, str) else contextlib.nullcontext(scheduler) as client:
+        cluster = _Cluster(client)
+        try:
+            yield cluster
+        finally:
+            if client.status == "running":
+                with contextlib.suppress(Exception):
+                    cluster.executor.shutdown(wait=False)
+
+
 @contextlib.contextmanager
 def open_pool(threads: int, scheduler: Any) -> Iterator[Pool]:
     """On leaving, queued tasks are dropped and running ones are not waited for."""
     with single_threaded_blas():  # also for a cluster, since this process makes the estimates
         if scheduler is not None:
-            from simulator.runner.cluster import open_cluster
-
-            with open_cluster(scheduler, threads) as cluster:
+            with _open_cluster(scheduler, threads) as cluster:
                 yield cluster
             return
         pool = _Threads(threads)

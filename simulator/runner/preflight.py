@@ -11,8 +11,7 @@ import numpy as np
 from simulator.errors import InputError, ModelWarning
 from simulator.limits import MAX_RESULT_BYTES
 from simulator.runner.fingerprint import code_fingerprint
-from simulator.runner.layout import Layout
-from simulator.runner.records import PointId
+from simulator.runner.records import Layout, PointId
 from simulator.runner.tasks import stop_of
 from simulator.settings.fields import Flat
 from simulator.settings.idle_keys import ignored_axes, optimises, sees_the_link

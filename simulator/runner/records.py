@@ -1,13 +1,23 @@
-"""What is known about a point, and how it is written down without loss."""
+"""What is known about each point, how it is written down without loss, and the result that these records make.
+
+A quantity has the sweep's axes, and may have own axes after them, such as `subcarrier`. Points may differ in their own
+axes and in which quantities they have, so the result takes the union, and fills what a point lacks with NaN or "".
+"""
 
 import binascii
+import functools
 import json
+import math
+from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from simulator.arrays import Arrays, Values
+from simulator.arrays import Array, Arrays, Values
+from simulator.results.quantities import OWN_AXES, axis_units, describe
+from simulator.results.result import Result
 
 
 class Stop(NamedTuple):
@@ -56,6 +66,16 @@ class Record:
     checkpoints: dict[str, Arrays] = field(default_factory=dict)  # of its searches, until it is prepared
 
 
+@dataclass(frozen=True)
+class Layout:
+    """All that is needed to turn records into a result. `points` has the record's name for each point, in C order."""
+
+    attrs: dict[str, Any]
+    axes: dict[str, list[Any]]
+    points: list[str]
+    inputs: dict[str, Arrays]
+
+
 def _pack(value: Any) -> Any:
     if isinstance(value, np.generic):
         return value.item()
@@ -97,3 +117,90 @@ def decode(line: bytes) -> dict[str, Any]:
 
 def read_record(line: bytes) -> Record:
     return Record(**decode(line))
+
+
+@dataclass
+class _Group:
+    """Points that have the same quantities on the same own axes, and so can be placed in one step."""
+
+    coordinates: Arrays
+    rows: list[int] = field(default_factory=list)
+    columns: dict[str, list[Any]] = field(default_factory=lambda: defaultdict(list))
+
+
+def _values(held: Record | bytes | None) -> Values:
+    if held is None:
+        return {"symbols": 0, "stop_reason": "pending", "failure": ""}
+    record = held if isinstance(held, Record) else read_record(held)
+    ending: Values = {"symbols": record.symbols, "stop_reason": record.reason or "running", "failure": record.failure}
+    return record.values | record.estimates | ending
+
+
+def _own_coordinates(quantities: Values, named: Arrays) -> Arrays:
+    """Axes that a point does not name are counted from 0."""
+    found = {}
+    for name, value in quantities.items():
+        for axis, size in zip(describe(name).axes, np.shape(value), strict=True):
+            found[axis] = named[axis] if axis in named else np.arange(size)
+    return found
+
+
+def _groups(layout: Layout, records: Mapping[str, Record | bytes]) -> list[_Group]:
+    groups: dict[Any, _Group] = {}
+    for row, point in enumerate(layout.points):
+        values = _values(records.get(point))
+        named = {axis: np.asarray(values.pop(axis)) for axis in OWN_AXES if axis in values}
+        shapes = tuple([value.shape for value in values.values() if type(value) is np.ndarray])
+        form = (tuple(values), shapes, *(coordinates.tobytes() for coordinates in named.values()))
+        if form not in groups:
+            groups[form] = _Group(_own_coordinates(values, named))
+        group = groups[form]
+        group.rows.append(row)
+        for name, value in values.items():
+            group.columns[name].append(value)
+    return list(groups.values())
+
+
+def _union(first: Array, second: Array) -> Array:
+    return first if np.array_equal(first, second) else np.union1d(first, second)
+
+
+def _own_axes(groups: list[_Group]) -> Arrays:
+    versions = defaultdict(list)
+    for group in groups:
+        for axis, coordinates in group.coordinates.items():
+            versions[axis].append(coordinates)
+    return {axis: functools.reduce(_union, each) for axis, each in versions.items()}
+
+
+def _column(name: str, groups: list[_Group], own_axes: Arrays, points: int) -> Array:
+    """[point, own axes…]. The values are taken out of the groups, so that they are not held twice."""
+    having = [group for group in groups if name in group.columns]
+    axes = describe(name).axes
+    shape = (points, *(own_axes[axis].size for axis in axes))
+    is_text = isinstance(having[0].columns[name][0], str)
+    column = np.full(shape, "", object) if is_text else np.full(shape, math.nan)
+    for group in having:
+        places = [own_axes[axis].searchsorted(group.coordinates[axis]) for axis in axes]
+        column[np.ix_(np.array(group.rows), *places)] = np.array(group.columns.pop(name), column.dtype)
+    return column
+
+
+def assemble(layout: Layout, records: Mapping[str, Record | bytes]) -> Result:
+    """The result that the records make. Each may be encoded or not."""
+    groups = _groups(layout, records)
+    own_axes = _own_axes(groups)
+    sweep = {
+        name: np.array(values, object if isinstance(values[0], str) else None) for name, values in layout.axes.items()
+    }
+    sweep_shape = tuple(values.size for values in sweep.values())
+
+    arrays = sweep | own_axes
+    dims: dict[str, tuple[str, ...]] = {name: (name,) for name in arrays}
+    units = {name: axis_units(name) for name in arrays}
+    for name in sorted({name for group in groups for name in group.columns}):
+        column = _column(name, groups, own_axes, len(layout.points))
+        arrays[name] = column.reshape(sweep_shape + column.shape[1:])
+        dims[name] = (*sweep, *describe(name).axes)
+        units[name] = describe(name).units
+    return Result(arrays, dims, units, tuple(sweep), dict(layout.attrs), layout.inputs)

@@ -9,14 +9,13 @@ from typing import Any
 
 from simulator.errors import InputError
 from simulator.results.result import Result
-from simulator.runner import store, tasks
+from simulator.runner import resume as store
+from simulator.runner import tasks
 from simulator.runner.bar import Show, progress_bar
-from simulator.runner.journal import Journal, Saved, load_latest, remove_journal, signature
-from simulator.runner.layout import assemble
-from simulator.runner.locks import locked
+from simulator.runner.journal import Journal, Saved, load_latest, locked, remove_journal, signature
 from simulator.runner.pools import Pool, open_pool, thread_count
 from simulator.runner.preflight import Plan, preflight
-from simulator.runner.records import Record, encode, read_record
+from simulator.runner.records import Record, assemble, encode, read_record
 from simulator.runner.schedule import Job, Schedule
 from simulator.settings.scenario import Scenario
 

@@ -17,8 +17,7 @@ from simulator.chain.stages.ofdm import OfdmState, from_samples, ofdm_state, set
 from simulator.model.signal import Signal
 from simulator.model.waveform import Waveform
 from simulator.native.jit import inline
-from simulator.native.scheduling import keep_rolled
-from simulator.native.simd import aligned, load, store
+from simulator.native.simd import aligned, keep_rolled, load, store
 from simulator.schemes.dco import Dco
 
 

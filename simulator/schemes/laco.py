@@ -22,8 +22,7 @@ from simulator.model.scheme import Scheme
 from simulator.model.signal import Signal
 from simulator.model.waveform import Waveform
 from simulator.native.jit import inline
-from simulator.native.scheduling import keep_rolled
-from simulator.native.simd import absolute, aligned, load, maximum, splat, store
+from simulator.native.simd import absolute, aligned, keep_rolled, load, maximum, splat, store
 from simulator.schemes.laco_theory import layered_papr, predict_layered
 
 _DEFAULT_LAYERS = 4

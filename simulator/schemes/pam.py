@@ -19,8 +19,7 @@ from simulator.model.link import Link
 from simulator.model.signal import Signal
 from simulator.model.waveform import Waveform
 from simulator.native.jit import inline, stage
-from simulator.native.scheduling import keep_rolled
-from simulator.native.simd import aligned, load, splat, store
+from simulator.native.simd import aligned, keep_rolled, load, splat, store
 from simulator.native.vector import HALF
 from simulator.schemes.single_carrier import SingleCarrier
 

@@ -153,8 +153,7 @@ def build_link(point: Point) -> Link:
 
 
 def _make_plugin(table: PluginTable, code: UserClass) -> Plugin:
-    from simulator.settings.usercode.contract import instantiate
-    from simulator.settings.usercode.library import keyword_arguments
+    from simulator.settings.usercode.library import instantiate, keyword_arguments
 
     kind = code.load()
     plugin: Plugin = instantiate(table.owner, kind, keyword_arguments(table, kind))

@@ -11,7 +11,7 @@ import pytest
 
 from simulator.chain.papr.peaks import PeakSimulation
 from simulator.model.constellation import constellation
-from simulator.native.processor import PART
+from simulator.native.simd import PART
 from simulator.native.vector import WIDTH
 from tests.links import driven, paper_link
 from tests.reference_chain import flat, measure

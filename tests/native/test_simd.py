@@ -6,13 +6,10 @@ import numpy as np
 import pytest
 
 from simulator.native import simd
-from simulator.native.functions import exp2, log2, log2_double
-from simulator.native.indirect import Interface
-from simulator.native.jit import kernel, stage
-from simulator.native.scheduling import join, split
-from simulator.native.simd import load, store, view
-from simulator.native.tables import lookup
-from simulator.native.underflow import flush_underflow, restore_underflow
+from simulator.native.functions import exp2, flush_underflow, log2, log2_double, restore_underflow
+from simulator.native.jit import Interface, kernel, stage
+from simulator.native.shuffles import lookup
+from simulator.native.simd import join, load, split, store, view
 from simulator.native.vector import HALF, WIDTH
 
 

@@ -6,7 +6,7 @@ import pytest
 import simulator
 from simulator.report.tables import table
 from simulator.results.caveats import caveats
-from simulator.results.rows import rows_of
+from simulator.results.result import rows_of
 from tests.command import pcs, run
 from tests.report.made_up import made_up, textbook
 

@@ -11,7 +11,7 @@ import pytest
 import scipy.io
 
 import simulator
-from simulator.results.export.mat_format import mat_file
+from simulator.results.export.matlab import mat_file
 from tests.command import pcs, run
 from tests.report.made_up import made_up
 

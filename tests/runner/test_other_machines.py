@@ -12,7 +12,8 @@ from pathlib import PureWindowsPath
 import pytest
 
 import simulator
-from simulator.runner import preflight, store, sweep
+from simulator.runner import preflight, sweep
+from simulator.runner import resume as store
 from simulator.runner.journal import sqlite_address
 from tests.command import ENVIRONMENT, assert_identical, run
 

@@ -8,7 +8,7 @@ import pytest
 
 import simulator
 from simulator import progress
-from simulator.runner import searches, sweep, tasks
+from simulator.runner import sweep, tasks
 from simulator.studies.capacity import Capacity
 from tests.command import assert_identical
 
@@ -37,7 +37,7 @@ def steps_done(monkeypatch):
 
 def test_an_interrupted_search_was_shown_and_resumes_where_it_was(steps_done, tmp_path, monkeypatch):
     keys, output = {"study": "capacity"}, tmp_path / "out.h5"
-    report, released, shown = searches.SearchLog.report, threading.Event(), []
+    report, released, shown = tasks.SearchLog.report, threading.Event(), []
 
     def stall_at_step_four(log, label, done, steps):
         report(log, label, done, steps)
@@ -51,7 +51,7 @@ def test_an_interrupted_search_was_shown_and_resumes_where_it_was(steps_done, tm
             raise KeyboardInterrupt
 
     with monkeypatch.context() as patch:
-        patch.setattr(searches.SearchLog, "report", stall_at_step_four)
+        patch.setattr(tasks.SearchLog, "report", stall_at_step_four)
         run = sweep.Sweep.run
         patch.setattr(sweep.Sweep, "run", lambda self, pool, _: run(self, pool, interrupt_at_step_four))
         with pytest.raises(KeyboardInterrupt):
@@ -74,6 +74,6 @@ def test_a_worker_that_has_only_copies_hands_back_its_checkpoints(steps_done, mo
         return pickle.loads(pickle.dumps(begin(pickle.loads(pickle.dumps(starts)), seconds, sliced=True)))
 
     monkeypatch.setattr(tasks, "begin", as_on_a_cluster)
-    monkeypatch.setattr(searches, "_SLICE_FACTOR", 0)
+    monkeypatch.setattr(tasks, "_SLICE_FACTOR", 0)
     assert simulator.run({"study": "capacity"})["iterations"] == 55
     assert (steps_done, slices) == (list(range(STEPS)), list(range(STEPS + 1)))

@@ -7,9 +7,9 @@ from simulator.chain.demapper.posteriors import add_tile, clear_sums, write_coun
 from simulator.chain.demapper.routines import call_routine, lists_in
 from simulator.chain.demapper.tile import Tile
 from simulator.chain.numerics.batch import LANES
+from simulator.native.functions import flush_underflow, restore_underflow
 from simulator.native.jit import stage
 from simulator.native.simd import flat
-from simulator.native.underflow import flush_underflow, restore_underflow
 
 
 @stage

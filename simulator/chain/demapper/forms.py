@@ -31,10 +31,8 @@ from simulator.chain.demapper.tile import (
 )
 from simulator.chain.numerics.batch import Pair
 from simulator.native.jit import inline, merged_stage
-from simulator.native.processor import PART
-from simulator.native.scheduling import keep_rolled
-from simulator.native.simd import any_lane, element, maximum, minimum, splat_part, view
-from simulator.native.tables import lookup
+from simulator.native.shuffles import lookup
+from simulator.native.simd import PART, any_lane, element, keep_rolled, maximum, minimum, splat_part, view
 from simulator.native.vector import Vector
 
 _LEAST_SOUND_MASS = 2.0**-40

@@ -46,8 +46,7 @@ from simulator.chain.demapper.tile import (
 from simulator.chain.numerics.batch import LANES, Pair
 from simulator.native.functions import exp2
 from simulator.native.jit import inline
-from simulator.native.scheduling import join, keep_rolled
-from simulator.native.simd import absolute, element, load, maximum, splat_part, view, where
+from simulator.native.simd import absolute, element, join, keep_rolled, load, maximum, splat_part, view, where
 from simulator.native.vector import Vector
 
 _LEAST_EXPONENT = -125.0  # that `exp2` takes

@@ -23,8 +23,7 @@ from simulator.chain.numerics.batch import LANES
 from simulator.chain.stages.transmitter import by_label, unit_points
 from simulator.model.constellation import Constellation
 from simulator.native.jit import inline
-from simulator.native.processor import PART
-from simulator.native.simd import aligned
+from simulator.native.simd import PART, aligned
 
 _TOLERANCE = 1e-9  # of the tests for a form: far below what float32 resolves
 _LOG2_OF_ZERO = -1e30

@@ -23,9 +23,7 @@ from simulator.chain.demapper.tile import (
 from simulator.chain.numerics.batch import LANES
 from simulator.native.functions import log2
 from simulator.native.jit import inline
-from simulator.native.processor import PART
-from simulator.native.scheduling import keep_rolled
-from simulator.native.simd import convert, maximum, minimum, popcount, splat_part, store, view, where
+from simulator.native.simd import PART, convert, keep_rolled, maximum, minimum, popcount, splat_part, store, view, where
 from simulator.native.vector import Vector
 
 LEAST_POSTERIOR = 2.0**-60

@@ -12,10 +12,8 @@ import numpy as np
 from simulator.arrays import Array
 from simulator.chain.demapper.posteriors import add_tile
 from simulator.chain.demapper.tile import Axis, Lists, Tile
-from simulator.native.indirect import Interface
-from simulator.native.jit import inline, stage
-from simulator.native.processor import PART
-from simulator.native.simd import local_array
+from simulator.native.jit import Interface, inline, stage
+from simulator.native.simd import PART, local_array
 
 _MOST_BITS_ON_STACK = 6  # lists of up to 64 entries are local arrays; longer ones live in the scratch array
 

@@ -12,8 +12,7 @@ from simulator.chain.numerics.batch import Pair
 from simulator.chain.stages.transmitter import by_label, grid_bits, unit_points
 from simulator.model.constellation import Constellation
 from simulator.native.jit import inline
-from simulator.native.scheduling import keep_rolled
-from simulator.native.simd import splat, where
+from simulator.native.simd import keep_rolled, splat, where
 from simulator.native.vector import Vector
 
 _REAL, _IMAG, _SURPRISE = range(3)  # the columns of a candidate; its surprise is −ln p

@@ -21,8 +21,7 @@ import numpy as np
 from simulator.arrays import Array
 from simulator.chain.numerics.batch import LANES, Pair
 from simulator.native.jit import inline
-from simulator.native.processor import PART
-from simulator.native.simd import load_part, maximum, splat_part, store, view, where
+from simulator.native.simd import PART, load_part, maximum, splat_part, store, view, where
 from simulator.native.vector import Vector
 
 TILE_SUBCARRIERS = 21

@@ -9,8 +9,7 @@ import numpy as np
 
 from simulator.arrays import Array
 from simulator.native.jit import inline
-from simulator.native.scheduling import join, split
-from simulator.native.simd import element, load, load_half, splat, store
+from simulator.native.simd import element, join, load, load_half, splat, split, store
 from simulator.native.vector import HALF, WIDTH, Vector
 
 LANES = WIDTH

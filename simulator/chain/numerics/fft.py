@@ -18,11 +18,8 @@ import numpy as np
 
 from simulator.arrays import Array
 from simulator.chain.numerics.batch import LANES, Row, get_row, put_row, times_j, turned
-from simulator.native.indirect import Interface
-from simulator.native.jit import inline, merged_stage, stage
-from simulator.native.processor import PART
-from simulator.native.scheduling import keep_rolled
-from simulator.native.simd import aligned, element, flat, local_array, splat
+from simulator.native.jit import Interface, inline, merged_stage, stage
+from simulator.native.simd import PART, aligned, element, flat, keep_rolled, local_array, splat
 
 # Beyond it, Bluestein's method is quicker. A pass of a large radix gains more from registers that hold a whole row.
 _LARGEST_RADIX = 79 if PART == LANES else 61

@@ -12,8 +12,8 @@ from simulator.arrays import Array
 from simulator.chain.numerics.batch import LANES
 from simulator.model.constellation import Constellation
 from simulator.native.jit import stage
+from simulator.native.shuffles import columns_to_lanes, lanes_to_columns
 from simulator.native.simd import aligned
-from simulator.native.transposition import columns_to_lanes, lanes_to_columns
 
 _CACHE_LINE = 64  # bytes
 

@@ -12,8 +12,7 @@ from simulator.arrays import Array
 from simulator.chain.numerics.batch import LANES
 from simulator.native.functions import log2
 from simulator.native.jit import inline, stage
-from simulator.native.scheduling import join, keep_rolled
-from simulator.native.simd import absolute, convert, load, sqrt, store, view
+from simulator.native.simd import absolute, convert, join, keep_rolled, load, sqrt, store, view
 from simulator.native.vector import Vector
 
 # The bits of the second word of a pair: two signs, 22 bits of the angle, and the lowest 8 of the radius's 40.

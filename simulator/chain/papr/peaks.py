@@ -28,9 +28,8 @@ from simulator.model.plugin import PluginUse
 from simulator.model.signal import Signal
 from simulator.native.functions import log2
 from simulator.native.jit import inline, merged_stage, stage
-from simulator.native.scheduling import keep_rolled
-from simulator.native.simd import absolute, aligned, convert, load, maximum, minimum, splat, store
-from simulator.native.tables import gather
+from simulator.native.shuffles import gather
+from simulator.native.simd import absolute, aligned, convert, keep_rolled, load, maximum, minimum, splat, store
 from simulator.tally import Moments, Tally
 
 _DB_PER_OCTAVE = 10 * math.log10(2)

@@ -14,8 +14,7 @@ from simulator.arrays import Array
 from simulator.chain.numerics.batch import LANES
 from simulator.model.link import Link
 from simulator.native.jit import inline, stage
-from simulator.native.scheduling import keep_rolled
-from simulator.native.simd import aligned, load, store
+from simulator.native.simd import aligned, keep_rolled, load, store
 
 
 class ChannelStage(NamedTuple):

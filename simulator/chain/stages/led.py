@@ -12,9 +12,8 @@ from simulator.arrays import Array
 from simulator.chain.numerics.batch import LANES
 from simulator.model.led import CURVE_STEPS, Led
 from simulator.native.jit import inline, stage
-from simulator.native.scheduling import keep_rolled
-from simulator.native.simd import convert, load, maximum, minimum, rint, store
-from simulator.native.tables import gather
+from simulator.native.shuffles import gather
+from simulator.native.simd import convert, keep_rolled, load, maximum, minimum, rint, store
 from simulator.native.vector import Vector
 
 

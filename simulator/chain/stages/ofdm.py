@@ -23,8 +23,7 @@ from simulator.chain.numerics.fft import FftPlan, fft_scratch, plan_fft, transfo
 from simulator.chain.stages.modem import CompiledModem, Conditions, Kernels, inverse
 from simulator.model.waveform import Waveform
 from simulator.native.jit import inline, merged_stage, stage
-from simulator.native.scheduling import keep_rolled
-from simulator.native.simd import aligned, splat
+from simulator.native.simd import aligned, keep_rolled, splat
 
 
 class Ofdm(NamedTuple):

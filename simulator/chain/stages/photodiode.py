@@ -9,8 +9,7 @@ from simulator.chain.numerics.random import fill_normals
 from simulator.chain.stages.led import quantise
 from simulator.model.link import Link
 from simulator.native.jit import stage
-from simulator.native.scheduling import keep_rolled
-from simulator.native.simd import aligned, load, maximum, minimum, sqrt, store
+from simulator.native.simd import aligned, keep_rolled, load, maximum, minimum, sqrt, store
 
 _NORMAL_ROWS = 32  # drawn at a time: few enough to stay in the fastest cache
 

@@ -11,8 +11,7 @@ from simulator.chain.demapper.metrics import Demapper, demap_scratch, plan_demap
 from simulator.chain.numerics.batch import LANES, get_complex, put_complex
 from simulator.model.signal import Signal
 from simulator.native.jit import inline, stage
-from simulator.native.scheduling import keep_rolled
-from simulator.native.simd import aligned, load, splat, store
+from simulator.native.simd import aligned, keep_rolled, load, splat, store
 
 # What is done with the equalised symbols.
 GAIN = 0  # correlate them with the symbols that the modulator got, before any plug-in changes them

@@ -12,8 +12,8 @@ from simulator.model.constellation import Constellation
 from simulator.model.signal import Signal
 from simulator.model.waveform import Waveform
 from simulator.native.jit import inline, kernel, merged_stage
+from simulator.native.shuffles import lookup
 from simulator.native.simd import aligned, load, store, where
-from simulator.native.tables import lookup
 from simulator.native.vector import HALF, Vector
 
 

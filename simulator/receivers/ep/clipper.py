@@ -17,8 +17,7 @@ from typing import NamedTuple
 from simulator.arrays import Array
 from simulator.chain.numerics.batch import Pair, get_complex, get_row, put_complex, put_row
 from simulator.native.jit import inline, stage
-from simulator.native.scheduling import keep_rolled
-from simulator.native.simd import absolute, maximum, minimum, sqrt, where
+from simulator.native.simd import absolute, keep_rolled, maximum, minimum, sqrt, where
 from simulator.native.vector import Vector
 from simulator.receivers.ep import state as s
 from simulator.receivers.ep.gaussian import ROOT_TWO_PI, falloff, mills_ratio

@@ -15,8 +15,7 @@ from simulator.chain.numerics.batch import Pair, add, get_complex, get_row, put_
 from simulator.chain.numerics.fft import transform
 from simulator.model.guards import LEAST_GAIN, LEAST_REGRESSION_SHARE
 from simulator.native.jit import inline, stage
-from simulator.native.scheduling import keep_rolled
-from simulator.native.simd import maximum, minimum
+from simulator.native.simd import keep_rolled, maximum, minimum
 from simulator.native.vector import Vector
 from simulator.receivers.ep import messages
 from simulator.receivers.ep import state as s

@@ -13,8 +13,7 @@ from simulator.arrays import Array
 from simulator.chain.numerics.batch import add, get_complex, get_row, put_complex, put_row, subtract
 from simulator.chain.numerics.fft import transform
 from simulator.native.jit import stage
-from simulator.native.scheduling import keep_rolled
-from simulator.native.simd import maximum
+from simulator.native.simd import keep_rolled, maximum
 from simulator.receivers.ep import messages
 from simulator.receivers.ep import state as s
 from simulator.receivers.ep.spectra import read_bin, scaled, to_samples

@@ -4,8 +4,7 @@ from simulator.arrays import Array
 from simulator.chain.numerics.batch import Pair, add, get_complex, get_row, put_complex, put_row, subtract, times
 from simulator.model.guards import LEAST_GAIN, LEAST_VARIANCE_SHARE, MOST_PRIOR_VARIANCE
 from simulator.native.jit import inline
-from simulator.native.scheduling import keep_rolled
-from simulator.native.simd import maximum, minimum
+from simulator.native.simd import keep_rolled, maximum, minimum
 from simulator.native.vector import Vector
 from simulator.receivers.ep.spectra import Bins, scaled
 from simulator.receivers.ep.state import Scratch, State, constant

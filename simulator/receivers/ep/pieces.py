@@ -10,8 +10,7 @@ from simulator.arrays import Array
 from simulator.chain.numerics.batch import get_row, put_row
 from simulator.model.pieces import EVEN_OFFSET, EVEN_SLOPE, LOWER_EDGE, OFFSET, SLOPE, UPPER_EDGE
 from simulator.native.jit import inline, stage
-from simulator.native.scheduling import keep_rolled
-from simulator.native.simd import absolute, any_lane, maximum, minimum, sqrt, where
+from simulator.native.simd import absolute, any_lane, keep_rolled, maximum, minimum, sqrt, where
 from simulator.native.vector import Vector
 from simulator.receivers.ep import state as s
 from simulator.receivers.ep.gaussian import ROOT_TWO_PI, falloff, mills_ratio

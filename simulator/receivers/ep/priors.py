@@ -11,8 +11,7 @@ from simulator.arrays import Array
 from simulator.chain.numerics.batch import get_row, put_row
 from simulator.native.functions import log2
 from simulator.native.jit import inline, stage
-from simulator.native.scheduling import keep_rolled
-from simulator.native.simd import maximum, minimum
+from simulator.native.simd import keep_rolled, maximum, minimum
 from simulator.native.vector import Vector
 from simulator.receivers.ep import alphabets as a
 from simulator.receivers.ep.gaussian import HALF_LOG2_E, rough_exp2

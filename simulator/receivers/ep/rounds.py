@@ -7,8 +7,7 @@ from typing import Literal, NamedTuple
 from simulator.arrays import Array
 from simulator.chain.numerics.batch import get_complex, get_row, put_complex, put_row
 from simulator.native.jit import inline, stage
-from simulator.native.scheduling import keep_rolled
-from simulator.native.simd import any_lane, maximum, sqrt, where
+from simulator.native.simd import any_lane, keep_rolled, maximum, sqrt, where
 from simulator.receivers.ep import dispersive, flat
 from simulator.receivers.ep import state as s
 from simulator.receivers.ep.clipper import estimate_clipped

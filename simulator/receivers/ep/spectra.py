@@ -15,7 +15,7 @@ from simulator.chain.numerics.fft import FftPlan, plan_fft, transform
 from simulator.model.signal import Signal
 from simulator.model.waveform import Waveform
 from simulator.native.jit import inline, stage
-from simulator.native.scheduling import keep_rolled
+from simulator.native.simd import keep_rolled
 from simulator.native.vector import Vector
 
 

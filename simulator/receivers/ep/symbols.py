@@ -13,8 +13,7 @@ from simulator.arrays import Array
 from simulator.chain.numerics.batch import get_complex, get_row, put_complex, put_row
 from simulator.model.guards import NEAREST_MARGIN, SIGNIFICANCE
 from simulator.native.jit import inline, stage
-from simulator.native.scheduling import keep_rolled
-from simulator.native.simd import maximum, minimum, where
+from simulator.native.simd import keep_rolled, maximum, minimum, where
 from simulator.native.vector import Vector
 from simulator.receivers.ep import alphabets as a
 from simulator.receivers.ep.gaussian import HALF_LOG2_E, rough_exp2

@@ -24,8 +24,7 @@ from simulator.report.lookup import (
     simulated_name,
 )
 from simulator.report.series import Series
-from simulator.results.names import EBN0_AXES, ERROR_RATES, NOISE_AXES, axis_text, sweeps_noise
-from simulator.results.quantities import is_built_in
+from simulator.results.quantities import EBN0_AXES, ERROR_RATES, NOISE_AXES, axis_text, is_built_in, sweeps_noise
 from simulator.results.result import Result
 
 _LOGARITHMIC = ("clip_variance", "clip_probability", *ERROR_RATES)

@@ -14,7 +14,7 @@ from simulator.report.labels import scale_and_label
 from simulator.report.legend import Legend
 from simulator.report.lookup import column, has, numeric_axes, scalar_names, scalar_quantity, simulated_name
 from simulator.report.series import Series
-from simulator.results.names import ERROR_RATES, sweeps_noise
+from simulator.results.quantities import ERROR_RATES, sweeps_noise
 from simulator.results.result import Result
 
 _USUAL_FROM = 10  # values on the second axis, beyond which curves would be a thicket

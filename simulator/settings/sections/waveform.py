@@ -54,7 +54,7 @@ _LARGEST_BIAS_MA = 1e6  # as the key led.bias_ma allows
 
 @functools.lru_cache(maxsize=64)
 def _own_scheme(code: UserClass) -> Scheme:
-    from simulator.settings.usercode.contract import instantiate
+    from simulator.settings.usercode.library import instantiate
 
     scheme: Scheme = instantiate(SCHEME_KEY, code.load(), {})
     try:

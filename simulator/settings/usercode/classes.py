@@ -14,9 +14,8 @@ from typing import Any
 
 from simulator.errors import InputError
 from simulator.settings.spelling import suggestion
-from simulator.settings.usercode.importer import import_sources
 from simulator.settings.usercode.in_memory import Snapshot
-from simulator.settings.usercode.sources import Sources, gather, module_in, read_source
+from simulator.settings.usercode.sources import Sources, gather, import_sources, module_in, read_source
 from simulator.user_errors import blaming_import, is_library_file
 
 _PICKLING = threading.Lock()  # cloudpickle's list of the modules to copy is global
