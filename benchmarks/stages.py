@@ -12,9 +12,7 @@ from benchmarks.timing import best_seconds
 from benchmarks.workloads import THRESHOLDS_DB, Workload
 from simulator.arrays import Array
 from simulator.chain import counters
-from simulator.chain.demapper.demap import demap
-from simulator.chain.demapper.metrics import lay_out
-from simulator.chain.demapper.routines import routine_for
+from simulator.chain.demapper.demap import demap, lay_out, routine_for
 from simulator.chain.demapper.tile import Tile
 from simulator.chain.fused import FusedChain
 from simulator.chain.numerics.batch import LANES

@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 
 from simulator.chain import counters as c
-from simulator.chain.demapper.demap import demap
-from simulator.chain.demapper.metrics import demap_scratch, lay_out, plan_demapper
+from simulator.chain.demapper.demap import demap, demap_scratch, lay_out, plan_demapper
 from simulator.chain.demapper.tile import TILE_SUBCARRIERS
 from simulator.chain.numerics.batch import LANES
 from simulator.chain.simulation import Simulation

@@ -7,15 +7,12 @@ float64 NumPy, and the tests hold this package to it.
 
 The rest is about finding those sums with few operations. In the order of reading:
 
-    metrics.py      chooses the cheapest form that fits an alphabet, and makes its table
-    demap.py        runs over a batch, one tile of subcarriers at a time
-    routines.py     compiles a form for one layout of the axes, which axis.py describes
-    tile.py         the working memory of a tile, through which the steps pass their results
-    forms.py        demaps a tile, in each of the forms, from these steps:
-    likelihoods.py    the likelihood of each level of an axis, or the mass of each of any points
-    priors.py         the probabilities of a grid's points
-    lists.py          the largest entry of a list, the sent one, and the sums by bit
+    demap.py        chooses the cheapest form that fits an alphabet, compiles it, and runs it over a batch
+    tile.py         the working memory of a tile of subcarriers, through which the steps pass their results
+    forms.py        demaps a tile, in each of the forms, with the probabilities of the points
+    likelihoods.py  the likelihood of each level of an axis, or the mass of each of any points
     posteriors.py   turns a tile's sums into counts, equivocations and log-likelihood ratios (LLRs)
+    slicer.py       hard decisions alone, for schemes that cancel what they have decided
 
 No posterior of a bit, of a point, or on a separable grid of an axis's level, is taken as less than 2**−60, so LLRs end
 at ±41.6. A metric with such a floor is still a decoding metric, so the rates from it stay lower bounds.

@@ -1,4 +1,4 @@
-"""Demapping a tile, in each of the forms that `metrics.py` describes.
+"""Demapping a tile, in each of the forms that `demap.py` describes.
 
 Each leaves in the tile the decisions, the posteriors of the sent points, and the masses of the bits. It returns whether
 they are sound. A grid's likelihoods are relative to the nearest point, and not to the likeliest. So if z lies far from

@@ -138,7 +138,7 @@ class Axis(NamedTuple):
     is_gray: bool  # the levels are centred, equally spaced, and Gray-labelled from the lowest up
     is_mirrored: bool  # every axis is Gray, and the probabilities do not depend on the signs
     is_gaussian: bool  # it is mirrored and separable, and log2 p = −λ·level² + a constant, with λ ≥ 0
-    # Offsets in the alphabet's table, which `metrics.py` fills:
+    # Offsets in the alphabet's table, which `demap.py` fills:
     levels: int  # [level, (log2 p, real part, imaginary part)]; on a grid p is 1 here, and the level is the real part
     step: int  # on a Gray axis, the spacing of the levels, and then λ (0 unless it is Gaussian)
     prior: int  # p[level] if the grid is separable; p[level, level of the other axis] if it is coupled

@@ -6,8 +6,7 @@ import numpy as np
 
 from simulator.arrays import Array
 from simulator.chain.counters import ERROR_ALONG, ERROR_ENERGY, SYMBOL_ENERGY
-from simulator.chain.demapper.demap import demap
-from simulator.chain.demapper.metrics import Demapper, demap_scratch, plan_demapper
+from simulator.chain.demapper.demap import Demapper, demap, demap_scratch, plan_demapper
 from simulator.chain.numerics.batch import LANES, get_complex, put_complex
 from simulator.model.signal import Signal
 from simulator.native.jit import inline, stage
