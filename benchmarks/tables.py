@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.timing import best_seconds
+from simulator.readers.files import Limits
 from simulator.readers.table import read_table
-from simulator.readers.table.sizes import Limits
 
 _HEADER = "X,CH1,Start,Increment,\nSequence,Volt,0,1e-9,\n"
 _BLOCK = 100_000  # rows whose samples repeat

@@ -142,8 +142,7 @@ def plot(
 
     `output` ending in .png or .pdf writes both, and .svg or .eps writes that alone. `format` names the ones to write.
     """
-    from simulator.report.figures import Appearance, draw
-    from simulator.report.page import files_for, save
+    from simulator.report.figures import Appearance, draw, files_for, save
 
     if isinstance(results, Result | str | os.PathLike):
         results = [results]

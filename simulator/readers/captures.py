@@ -10,17 +10,17 @@ import numpy as np
 
 from simulator.arrays import Array, Arrays
 from simulator.errors import InputError
+from simulator.readers.files import Limits
 from simulator.readers.notes import note
 from simulator.readers.table import read_table
 from simulator.readers.table.columns import Column, Table
+from simulator.readers.table.names import TIMES, unit_of
 from simulator.readers.table.quantities import Quantity
-from simulator.readers.table.sizes import Limits
-from simulator.readers.table.units import TIME_EXPONENTS, unit_of
 
 MOST_SAMPLES = 2**25
 LIMITS = Limits(file_bytes=2**30, cells=3 * MOST_SAMPLES)
 
-_TIME = Quantity("time", frozenset({"time", "t", "second", "seconds"}), TIME_EXPONENTS)
+_TIME = Quantity("time", frozenset({"time", "t", "second", "seconds"}), "s", TIMES)
 _RATE_NAMES = ("fs", "rate", "samplerate", "sampleratehz", "samplingrate")
 _INTERVAL_NAMES = ("dt", "tinterval", "xinc", "xincrement", "sampleinterval")
 _MOST_CHANNELS = 8

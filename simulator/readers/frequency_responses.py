@@ -1,5 +1,6 @@
 """A channel's frequency response, from a table or a Touchstone file."""
 
+from os.path import commonprefix
 from pathlib import Path
 from typing import NamedTuple
 
@@ -7,14 +8,11 @@ import numpy as np
 
 from simulator.arrays import Array, Arrays
 from simulator.errors import InputError
-from simulator.readers.frequencies import frequencies_hz
 from simulator.readers.notes import note
-from simulator.readers.response_columns import KEY, ResponseColumns, all_words, find_columns, names_a_response
 from simulator.readers.table import read_table
-from simulator.readers.table.columns import Column, Selection
-from simulator.readers.table.quantities import with_header_factor
-from simulator.readers.table.units import unit_of
-from simulator.readers.table.workbooks import SheetChoice
+from simulator.readers.table.columns import Column, Selection, SheetChoice, Table
+from simulator.readers.table.names import TIMES, all_words, unit_of
+from simulator.readers.table.quantities import frequencies_hz, is_frequency, with_header_factor
 from simulator.readers.touchstone import is_touchstone, read_touchstone
 
 _FORMAT_KEY = "channel.response_format"
@@ -25,6 +23,15 @@ _MOST_DB = 600
 _MAY_BE_DB = 2  # a linear response seldom exceeds this
 _LINEAR_WORDS = frozenset({"linear", "lin", "abs"})
 _MOST_DISAGREEMENT = 1.12  # 1 dB, between two rows of one frequency
+
+
+_KEY = "channel.response_columns"
+
+_REAL_WORDS = frozenset({"re", "real"})
+_IMAGINARY_WORDS = frozenset({"im", "imag", "imaginary"})
+_PHASE_WORDS = frozenset({"phase", "ph", "phi", "angle", "ang", "arg", "deg", "degree", "degrees", "rad", "radians"})
+_MAGNITUDE_WORDS = frozenset({"magnitude", "mag", "abs", "gain", "amplitude", "response", "h", "db", "s21"})
+_INDEX_WORDS = frozenset({"n", "k", "no", "index", "idx", "point", "sample", "bin", "subcarrier"})
 
 
 class ResponseOptions(NamedTuple):
@@ -38,15 +45,22 @@ class ResponseOptions(NamedTuple):
     phase_unit: str | None = None  # "deg" or "rad"
 
 
+class _ResponseColumns(NamedTuple):
+    frequency: Column
+    values: Column  # complex values, real parts, or magnitudes in some form
+    second: Column | None = None  # the imaginary parts or the phases
+    is_cartesian: bool = False
+
+
 def read_frequency_response(path: Path, options: ResponseOptions) -> Arrays:
     """`frequency_hz`, rising strictly from 0 or above, `magnitude`, and `phase_rad` if the file has a phase."""
     if is_touchstone(path):
         if options._replace(columns=None) != ResponseOptions():
-            note(f"{path}: a Touchstone file states its own units and format, so only {KEY} has an effect on it")
-        frequency_hz, values = read_touchstone(path, options.columns, KEY)
+            note(f"{path}: a Touchstone file states its own units and format, so only {_KEY} has an effect on it")
+        frequency_hz, values = read_touchstone(path, options.columns, _KEY)
     else:
-        table = read_table(path, SheetChoice(options.sheet, "channel.response_sheet", names_a_response))
-        columns = find_columns(table, options.columns, options.form)
+        table = read_table(path, SheetChoice(options.sheet, "channel.response_sheet", _names_a_response))
+        columns = _find_columns(table, options.columns, options.form)
         frequency_hz = frequencies_hz(columns.frequency, options.frequency_unit, "channel.frequency_unit")
         values = _values(columns, options)
     frequency_hz, values = _in_order(path, frequency_hz.round(_HZ_DECIMALS), values)
@@ -58,10 +72,10 @@ def read_frequency_response(path: Path, options: ResponseOptions) -> Arrays:
     return response
 
 
-def _values(columns: ResponseColumns, options: ResponseOptions) -> Array:
+def _values(columns: _ResponseColumns, options: ResponseOptions) -> Array:
     """H at each row, which is real and not negative if the table has no phase."""
     _, values, second, is_cartesian = columns
-    if all_words(values) & _REFLECTIONS:
+    if all_words(values.name) & _REFLECTIONS:
         note(f"{values.path}: {values} is a reflection, but is taken as the link's response, which is usually S21")
     if second is not None and is_cartesian:
         return with_header_factor(values) + 1j * with_header_factor(second)
@@ -75,7 +89,7 @@ def _values(columns: ResponseColumns, options: ResponseOptions) -> Array:
 
 def _form(column: Column, given: str | None) -> str:
     """Whether a real column holds |H|, |H|² or dB."""
-    named = all_words(column)
+    named = all_words(column.name)
     if any(word.startswith("db") or word.endswith("db") for word in named):
         if given not in (None, "db"):
             raise InputError(f'{column.path}: {column} contradicts {_FORMAT_KEY} = "{given}"; remove the key')
@@ -122,7 +136,7 @@ def _from_decibels(column: Column, decibels: str | None) -> Array:
             'channel.decibels = "10log" takes them as optical dB, 10·log10|H|'
         )
     levels = column.values.real / (10 if decibels == "10log" else 20)
-    if all_words(column) & {"loss", "attenuation"} and np.median(levels) > 0:
+    if all_words(column.name) & {"loss", "attenuation"} and np.median(levels) > 0:
         note(f"{column.path}: {column} is a loss, so its sign is reversed")
         column.refuse(column.values.real < -_MOST_DB, "is not a loss in dB; correct it, or delete the row")
         levels = -levels
@@ -131,7 +145,7 @@ def _from_decibels(column: Column, decibels: str | None) -> Array:
 
 def _radians(column: Column, unit: str | None) -> Array:
     phase = column.real()
-    written = {word[:3] for word in all_words(column)} & {"deg", "rad"}
+    written = {word[:3] for word in all_words(column.name)} & {"deg", "rad"}
     if unit is not None and written - {unit}:
         raise InputError(f'{column.path}: {column} contradicts channel.phase_unit = "{unit}"; remove the key')
     if unit is None and len(written) == 1:
@@ -151,7 +165,7 @@ def _in_order(path: Path, frequency_hz: Array, values: Array) -> tuple[Array, Ar
     if distinct_hz.size < 2:
         raise InputError(f"{path}: a response needs at least two frequencies; a flat channel is just channel.gain")
     if not values.any():
-        raise InputError(f"{path}: the response is 0 at every frequency; {KEY} chooses other columns")
+        raise InputError(f"{path}: the response is 0 at every frequency; {_KEY} chooses other columns")
     first = abs(values[first_row])[group]
     disagrees = np.maximum(first, abs(values)) > _MOST_DISAGREEMENT * np.minimum(first, abs(values))
     if disagrees.any():
@@ -161,3 +175,85 @@ def _in_order(path: Path, frequency_hz: Array, values: Array) -> tuple[Array, Ar
     if distinct_hz.size < frequency_hz.size:
         note(f"{path}: where a frequency is repeated, its first row is used")
     return distinct_hz, values[first_row]
+
+
+def _is_phase(column: Column) -> bool:
+    return bool(all_words(column.name) & _PHASE_WORDS)
+
+
+def _is_real_part(column: Column) -> bool:
+    return bool(all_words(column.name) & _REAL_WORDS)
+
+
+def _is_imaginary_part(column: Column) -> bool:
+    return bool(all_words(column.name) & _IMAGINARY_WORDS)
+
+
+def _names_a_response(table: Table) -> bool:
+    return any(map(is_frequency, table.columns))
+
+
+def _find_columns(table: Table, selection: Selection | None, form: str | None) -> _ResponseColumns:
+    """`selection` and `form` are the values of channel.response_columns and channel.response_format."""
+    chosen = table.data_columns if selection is None else table.select(selection, _KEY)
+    frequency = _frequency(table, chosen, is_selected=selection is not None)
+    rest = [column for column in chosen if column is not frequency]
+    if selection is None:
+        rest = _likeliest(rest)
+    if len(rest) not in (1, 2):
+        raise _which(table)
+    frequency, *rest = table.aligned([frequency, *rest], _KEY)
+    if len(rest) == 1:
+        if form == "real-imag" or _is_phase(rest[0]) or _is_real_part(rest[0]) or _is_imaginary_part(rest[0]):
+            raise table.error(f"{rest[0]} is only half of a response; give both halves, after the frequency, in {_KEY}")
+        return _ResponseColumns(frequency, rest[0])
+
+    values, second = sorted(rest, key=lambda column: _is_phase(column) or _is_imaginary_part(column))
+    if form == "real-imag" or (form is None and _is_imaginary_part(second)):
+        return _ResponseColumns(frequency, values, second, is_cartesian=True)
+    if _is_phase(second) or (form is not None and (selection is not None or not table.named)):
+        return _ResponseColumns(frequency, values, second)
+    raise table.error(
+        f"cannot tell what {values} and {second} are. If they are two responses, choose one with {_KEY}; otherwise set "
+        'channel.response_format to "real-imag", or to "magnitude" or "db" if the second is a phase'
+    )
+
+
+def _which(table: Table) -> InputError:
+    return table.error(
+        f"cannot tell which columns hold the response; give the frequency, the response, and its phase or imaginary "
+        f"part if it has one, in {_KEY}"
+    )
+
+
+def _frequency(table: Table, chosen: list[Column], is_selected: bool) -> Column:
+    named = list(filter(is_frequency, chosen))
+    in_hz = [column for column in named if unit_of(column.name).endswith("hz")]
+    if len(in_hz or named) == 1:
+        return (in_hz or named)[0]
+    if not named and is_selected and (others := list(filter(is_frequency, table.data_columns))):
+        return _namesake(table, chosen[0], others)
+    if any(unit_of(column.name) in TIMES for column in chosen):
+        raise table.error("this is a table of times, not of frequencies; give it as channel.impulse_response")
+    is_one_matrix = len({column.name for column in chosen}) == 1
+    if len(chosen) > 1 and (is_selected or is_one_matrix or not (named or table.holds_variables)):
+        return chosen[0]
+    raise _which(table)
+
+
+def _namesake(table: Table, values: Column, frequencies: list[Column]) -> Column:
+    """The frequencies whose name ends most like that of the values, as `f1_td` does for `Hf1_td`."""
+    likeness = [len(commonprefix([values.name[::-1], column.name[::-1]])) for column in frequencies]  # noqa: RUF071
+    if likeness.count(max(likeness)) > 1:
+        raise _which(table)
+    return frequencies[likeness.index(max(likeness))]
+
+
+def _likeliest(columns: list[Column]) -> list[Column]:
+    """Without row numbers, and without other columns if the names show which hold the transmission."""
+    columns = [column for column in columns if not (column.name and all_words(column.name) <= _INDEX_WORDS)]
+    columns = [column for column in columns if "s21" in column.name.lower()] or columns
+    known_words = _MAGNITUDE_WORDS | _PHASE_WORDS | _REAL_WORDS | _IMAGINARY_WORDS
+    known = [column for column in columns if column.is_complex or all_words(column.name) & known_words]
+    is_whole = not all(map(_is_phase, known))
+    return known if len(columns) > 2 and is_whole else columns

@@ -8,26 +8,30 @@ import numpy as np
 from simulator.arrays import Array
 from simulator.errors import InputError
 from simulator.readers.notes import note
-from simulator.readers.pulses import pulse_rows
 from simulator.readers.table import read_table
-from simulator.readers.table.columns import Column, Selection, Table
-from simulator.readers.table.quantities import Quantity, best_columns, find_pair, with_header_factor
-from simulator.readers.table.units import TIME_EXPONENTS, factor_of, unit_of, words
-from simulator.readers.table.workbooks import SheetChoice
+from simulator.readers.table.columns import Column, Selection, SheetChoice, Table, as_one_column, is_one_row
+from simulator.readers.table.names import BY_LOWER_CASE, TIMES, factor_of, unit_of, words
+from simulator.readers.table.quantities import FREQUENCY_WORDS, Quantity, best_columns, find_pair, with_header_factor
 from simulator.readers.touchstone import is_touchstone
+from simulator.units import converted, symbols_of
 
 _KEY = "channel.columns"
 _IEEE_TIME, _IEEE_GAIN = "averun1", "averun2"  # the 802.11bb reference channels, whose time is in ns
 _TIME = Quantity(
-    "time", frozenset({"time", "t", "delay", "delays", "tau", _IEEE_TIME}), TIME_EXPONENTS, "channel.time_unit"
+    "time", frozenset({"time", "t", "delay", "delays", "tau", _IEEE_TIME}), "s", TIMES, "channel.time_unit"
 )
-_GAIN = Quantity("gain", frozenset({"gain", "gains", "h", "amplitude", "cir", "response", "taps", _IEEE_GAIN}), {})
+_GAIN = Quantity("gain", frozenset({"gain", "gains", "h", "amplitude", "cir", "response", "taps", _IEEE_GAIN}))
 _INDEX_WORDS = frozenset({"n", "k", "index", "idx", "sample", "samples", "sequence", "tap", "bin"})
-_FREQUENCY_WORDS = frozenset({"f", "freq", "freqs", "frequency", "frequencies", "omega", "s21"})
-_VOLTS = {"v": 1.0, "mv": 1e-3, "uv": 1e-6}
-_PARTS = {"%": 100, "ppm": 1e6}
-_ROWS_FOR_A_BASELINE = 50
+_FEWEST_ROWS = 50  # to tell a baseline or noise from the pulse
 _MOST_BASELINE = 0.1  # its share of the DC gain
+
+
+# In standard deviations of the noise.
+_LEAST_PEAK = 20
+_SURELY_SIGNAL = 5
+_MOST_SUM = 6  # of the sum of independent samples; an oscilloscope's are somewhat correlated
+
+_RINGING = -0.5  # neighbours that correlate less than this alternate, as the tails of an interpolated delay do
 
 
 def read_impulse_response(
@@ -43,7 +47,7 @@ def read_impulse_response(
         raise InputError(f"{path}: a Touchstone file holds a frequency response; give it as channel.frequency_response")
     table = read_table(path, SheetChoice(sheet, "channel.sheet", _names_taps))
     if time_unit is None:
-        _refuse_decimal_commas(table)
+        table.refuse_decimal_commas("time_ns,gain")
     time, taps = _find_columns(table, columns, has_spacing=tap_spacing_ns is not None)
     if tap_spacing_ns is None:
         time_s = _times_from_column(time, taps, time_unit)
@@ -58,31 +62,10 @@ def read_impulse_response(
     return _without_noisy_ends(taps, *_in_order_of_arrival(time or taps, time_s, gains))
 
 
-def _without_noisy_ends(taps: Column, time_s: Array, gains: Array) -> tuple[Array, Array]:
-    rows = pulse_rows(gains)
-    kept_s, kept = time_s[rows], gains[rows]
-    if kept.size == gains.size or not kept.sum() > 0:
-        return time_s, gains
-    note(
-        f"{taps.path}: {taps} is used from {kept_s[0] * 1e9:g} to {kept_s[-1] * 1e9:g} ns; "
-        f"its other {gains.size - kept.size} taps hold only noise, and are left out"
-    )
-    return kept_s, kept
-
-
 def _names_taps(table: Table) -> bool:
     has_time = bool(best_columns(table.columns, _TIME, _GAIN))
     has_gain = bool(best_columns(table.columns, _GAIN, _TIME))
     return has_time or (has_gain and not any(map(_is_frequency, table.columns)))
-
-
-def _refuse_decimal_commas(table: Table) -> None:
-    """Rows such as `0,5` and `0,25` are single taps unless their first halves rise, as times would."""
-    if table.maybe_one_column and not table.named and (np.diff(table.columns[0].values) <= 0).any():
-        raise InputError(
-            f"{table.path}: each row may be two numbers, or one with a decimal comma; write decimal points, "
-            "or add a header such as time_ns,gain"
-        )
 
 
 def _find_columns(table: Table, selection: Selection | None, has_spacing: bool) -> tuple[Column | None, Column]:
@@ -100,9 +83,8 @@ def _find_columns(table: Table, selection: Selection | None, has_spacing: bool) 
             time, taps = table.aligned([times[0], chosen[0]], _KEY)
             return time, taps
         return None, chosen[0]
-    is_one_row = selection is None and all(len(column) == 1 and not column.name for column in chosen)
-    if is_one_row and chosen and (has_spacing or len(chosen) > 2):
-        return None, Column(table.path, 1, "", np.concatenate([column.numbers() for column in chosen]))
+    if selection is None and is_one_row(chosen) and (has_spacing or len(chosen) > 2):
+        return None, as_one_column(chosen)
     time, taps = find_pair(table, _TIME, _GAIN, selection, _KEY)
     return time, taps
 
@@ -119,7 +101,7 @@ def _is_frequency(column: Column) -> bool:
     if unit_of(column.name).endswith("hz"):
         return True
     named = {word if word == "s21" else word.rstrip("0123456789") for word in words(column.name)}
-    return bool(named & _FREQUENCY_WORDS) and _TIME.rank(column) == 0
+    return bool(named & {*FREQUENCY_WORDS, "s21"}) and _TIME.rank(column) == 0
 
 
 def _times_from_column(time: Column | None, taps: Column, unit: str | None) -> Array:
@@ -160,7 +142,7 @@ def _gains(taps: Column, time_s: Array, scale: float | None) -> Array:
     unit = unit_of(taps.name)
     if unit.startswith("db"):
         raise InputError(f"{taps.path}: {taps} is in dB; give linear taps, whose sum is the DC gain")
-    if unit in TIME_EXPONENTS:
+    if unit in TIMES:
         raise InputError(f"{taps.path}: {taps} is a time, not a gain; give time and gain, in this order, in {_KEY}")
     if taps.is_complex:
         taps.refuse(
@@ -168,17 +150,18 @@ def _gains(taps: Column, time_s: Array, scale: float | None) -> Array:
             "is complex, but light has real taps; a spectrum belongs in channel.frequency_response",
         )
     gains = _with_passive_factor(taps)
+    is_voltage = BY_LOWER_CASE.get(unit) in symbols_of("V")
     if "/" in unit and unit.endswith("s"):
         gains = gains * _step_of_density(taps, time_s, unit)
-    elif unit in _PARTS:
-        gains = gains / _PARTS[unit]
-    elif unit in _VOLTS:
-        gains = gains * _VOLTS[unit]
+    elif unit in symbols_of("1"):
+        gains = converted(gains, unit, "1")
+    elif is_voltage:
+        gains = converted(gains, BY_LOWER_CASE[unit], "V")
         _note_baseline(taps, gains)
     if scale is not None:
         return scale * gains
-    if unit in _VOLTS or unit[-1:] in ("w", "a"):
-        reading = "1 V" if unit in _VOLTS else "a reading of 1"
+    if is_voltage or unit[-1:] in ("w", "a"):
+        reading = "1 V" if is_voltage else "a reading of 1"
         note(f"{taps.path}: in {taps}, {reading} is taken as a gain of 1; channel.tap_scale sets the true gain of that")
     return gains
 
@@ -201,19 +184,19 @@ def _step_of_density(taps: Column, time_s: Array, unit: str) -> float:
     above, _, below = unit.partition("/")
     steps = np.diff(np.sort(time_s))
     is_even = steps.size > 0 and np.allclose(steps, steps.mean(), rtol=0.01, atol=0)
-    if above != "1" or below not in TIME_EXPONENTS or not is_even:
+    if above != "1" or below not in TIMES or not is_even:
         raise InputError(
             f"{taps.path}: {taps} is a density; multiply it by the time step, so that its sum is the DC gain, "
             "and take the unit out of its name"
         )
     note(f"{taps.path}: {taps} is a density, so it is multiplied by the time step of {steps.mean():g} s")
-    return float(steps.mean() / 10.0 ** TIME_EXPONENTS[below])
+    return converted(float(steps.mean()), "s", below)
 
 
 def _note_baseline(taps: Column, volts: Array) -> None:
     """A small offset in each of an oscilloscope's many samples can outweigh the pulse."""
     baseline = float(np.median(volts))
-    if volts.size >= _ROWS_FOR_A_BASELINE and abs(baseline) * volts.size > _MOST_BASELINE * abs(volts.sum()):
+    if volts.size >= _FEWEST_ROWS and abs(baseline) * volts.size > _MOST_BASELINE * abs(volts.sum()):
         note(
             f"{taps.path}: {taps} rests at about {baseline:.2g} V, which counts as light in each of its {volts.size} "
             "taps; if that is an offset, subtract it"
@@ -228,3 +211,39 @@ def _in_order_of_arrival(time: Column, time_s: Array, gains: Array) -> tuple[Arr
     if arrivals.size < time_s.size:
         note(f"{time.path}: the taps that share a time in {time} are added up")
     return arrivals, np.bincount(path_of_row, gains)
+
+
+def _without_noisy_ends(taps: Column, time_s: Array, gains: Array) -> tuple[Array, Array]:
+    """Left in, the noise before the trigger would count as the first path, and that after the pulse as echoes."""
+    rows = _pulse_rows(gains)
+    kept_s, kept = time_s[rows], gains[rows]
+    if kept.size == gains.size or not kept.sum() > 0:
+        return time_s, gains
+    note(
+        f"{taps.path}: {taps} is used from {kept_s[0] * 1e9:g} to {kept_s[-1] * 1e9:g} ns; "
+        f"its other {gains.size - kept.size} taps hold only noise, and are left out"
+    )
+    return kept_s, kept
+
+
+def _pulse_rows(taps: Array) -> slice:
+    """The rows of taps in order of time, without the ends that hold nothing but noise around zero."""
+    noise = float(np.median(abs(taps))) / 0.6745  # half of a Gaussian lies within 0.6745 σ
+    if taps.size < _FEWEST_ROWS or not 0 < _LEAST_PEAK * noise < taps.max():
+        return slice(0, taps.size)
+    strong = np.flatnonzero(abs(taps) > _SURELY_SIGNAL * noise)
+    dark = np.flatnonzero(taps <= 0)
+    # The pulse's flanks reach from its strong taps to the nearest that show no light.
+    start = int(dark[dark < strong[0]].max(initial=-1)) + 1
+    stop = int(dark[dark > strong[-1]].min(initial=taps.size))
+    return slice(
+        start if _is_noise(taps[:start], noise) else 0,
+        stop if _is_noise(taps[stop:], noise) else taps.size,
+    )
+
+
+def _is_noise(taps: Array, noise: float) -> bool:
+    """A weak but long echo shows in the sum, and so does an offset."""
+    sums_to_nothing = abs(taps.sum()) <= _MOST_SUM * noise * np.sqrt(taps.size)
+    rings = taps[1:] @ taps[:-1] <= _RINGING * (taps @ taps)
+    return bool(sums_to_nothing and not rings and (taps < 0).any())

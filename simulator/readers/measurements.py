@@ -10,7 +10,7 @@ import numpy as np
 from simulator.arrays import Array, Arrays
 from simulator.errors import InputError
 from simulator.limits import MAX_SUBCARRIERS
-from simulator.readers.text import read_bytes
+from simulator.readers.files import read_bytes
 
 
 def read_measurement(path: Path) -> Arrays:

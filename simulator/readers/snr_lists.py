@@ -7,13 +7,11 @@ import numpy as np
 
 from simulator.arrays import Array, Arrays
 from simulator.errors import InputError
-from simulator.readers.frequencies import frequencies_hz, is_frequency
 from simulator.readers.notes import note
-from simulator.readers.response_columns import all_words
 from simulator.readers.table import read_table
-from simulator.readers.table.columns import Column, Selection, Table
-from simulator.readers.table.units import unit_of
-from simulator.readers.table.workbooks import SheetChoice
+from simulator.readers.table.columns import Column, Selection, SheetChoice, Table, as_one_column, is_one_row
+from simulator.readers.table.names import all_words, unit_of
+from simulator.readers.table.quantities import frequencies_hz, is_frequency
 
 _KEY = "channel.snr_columns"
 _NUMBER_WORDS = frozenset({"subcarrier", "subcarriers", "carrier", "sc", "bin", "tone", "k", "n", "index", "idx", "no"})
@@ -62,7 +60,7 @@ def _refuse_other_quantity(column: Column) -> None:
             f"{column.path}: {column} counts the energy of a bit, but the SNR of a symbol is needed; "
             "multiply by the bits in a symbol, and name the column snr_dB or snr_linear"
         )
-    named = all_words(column)
+    named = all_words(column.name)
     if named & _OTHER_WORDS and not (_is_snr(column) or "signal" in named):
         raise InputError(
             f"{column.path}: by its name, {column} holds no SNRs; if it does, name it snr_dB or snr_linear. "
@@ -86,18 +84,17 @@ def _from_evm(column: Column, unit: str | None) -> Array:
 def _find_columns(table: Table, selection: Selection | None) -> tuple[Column | None, Column]:
     """The column of subcarrier numbers or frequencies, if there is one, and that of the SNRs."""
     chosen = table.data_columns if selection is None else table.select(selection, _KEY)
-    if len(chosen) > 2 and all(len(column) == 1 and not column.name for column in chosen):  # all on one line
-        return None, Column(table.path, 1, "", np.concatenate([column.values for column in chosen]))
-    may_be_halves = selection is None and table.maybe_one_column and not table.named
-    if may_be_halves and (np.diff(table.columns[0].values) <= 0).any():
-        raise table.error("each row may be two numbers, or one with a decimal comma; add a header such as snr_dB")
+    if len(chosen) > 2 and is_one_row(chosen):
+        return None, as_one_column(chosen)
+    if selection is None:
+        table.refuse_decimal_commas("subcarrier,snr_dB")
 
     ratios = _ratios(table, chosen, is_selected=selection is not None)
     others = [column for column in table.data_columns if column is not ratios and len(column) == len(ratios)]
     if selection is not None and len(chosen) == 2:
         places = [column for column in chosen if column is not ratios]
     else:
-        numbers = [column for column in others if all_words(column) & _NUMBER_WORDS and not _is_snr(column)]
+        numbers = [column for column in others if all_words(column.name) & _NUMBER_WORDS and not _is_snr(column)]
         unnamed_first = chosen[:1] if len(chosen) == 2 and chosen[0].name in ("", ratios.name) else []
         places = list(filter(is_frequency, others)) or numbers or unnamed_first
     if not places:
@@ -114,14 +111,14 @@ def _ratios(table: Table, chosen: list[Column], is_selected: bool) -> Column:
     is_one_matrix = len({column.name for column in chosen}) == 1
     if len(chosen) in (1, 2) and (is_selected or is_one_matrix or not named):
         last = chosen[-1]
-        if not (is_frequency(last) or all_words(last) & _NUMBER_WORDS):
+        if not (is_frequency(last) or all_words(last.name) & _NUMBER_WORDS):
             return last
     raise table.error(f"cannot tell which column holds the SNRs; give it, after any numbers or frequencies, in {_KEY}")
 
 
 def _linear(column: Column, unit: str | None) -> Array:
     """A dead subcarrier may be written as 0, or as -inf dB."""
-    named = all_words(column)
+    named = all_words(column.name)
     written = "db" if any(word.endswith("db") for word in named) else "linear" if named & {"linear", "lin"} else None
     if unit is not None and written not in (None, unit):
         raise InputError(f'{column.path}: {column} contradicts channel.snr_unit = "{unit}"; remove the key')

@@ -12,10 +12,10 @@ import numpy as np
 
 from simulator.arrays import Array
 from simulator.errors import InputError
+from simulator.readers.files import read_text
 from simulator.readers.notes import note
 from simulator.readers.table.cells import is_number
 from simulator.readers.table.columns import Selection
-from simulator.readers.text import read_text
 
 _SUFFIX = re.compile(r"\.(s\d{1,2}p|ts)", re.I)
 _TOO_MANY_PORTS = re.compile(r"\[number of ports\]\s*\+?\d[\d_]{2}", re.I)

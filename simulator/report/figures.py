@@ -1,8 +1,11 @@
-"""Drawing a figure: its kind fills the panels, and this module arranges them under a title and over a legend."""
+"""A figure: its kind fills the panels, which are arranged here under a title and over a legend, and then saved."""
 
+import io
 import math
+import re
 import textwrap
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import matplotlib as mpl
@@ -10,13 +13,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from simulator.errors import InputError
-from simulator.report.choices import choose
 from simulator.report.kinds import kind_for
-from simulator.report.kinds.kind import Kind
-from simulator.report.labels import literal, typeset
+from simulator.report.kinds.kind import Kind, choose
 from simulator.report.legend import Legend, NewNames
-from simulator.report.page import PrintableFigure, style, width_in_inches
-from simulator.report.series import Panel, split
+from simulator.report.series import Panel, literal, split, typeset
+from simulator.results.atomic import write_whole
 from simulator.results.result import Result
 
 # In inches.
@@ -33,6 +34,18 @@ _SMALL_FIGURE, _SMALL_PANEL = 5.0, 2.8  # widths under which the font is smaller
 _CROWDED_FROM = 9  # curves in a panel
 _FONT_PT, _SMALL_FONT_PT = 9, 8
 _LETTERS_PER_INCH_AT_1_PT = 125
+
+
+FORMATS = ("png", "pdf", "svg", "eps")
+
+_NAMED_WIDTHS_IN = {"column": 3.5, "page": 7.16}  # of a two-column IEEE journal
+_PER_INCH = {"": 1, "in": 1, "cm": 2.54, "mm": 25.4, "pt": 72.27}  # the point is TeX's
+_NARROWEST_IN, _WIDEST_IN = 2.0, 30.0
+_LEAST_DPI, _LEAST_PIXELS = 200, 1100
+_NOTEBOOK_DPI = 110
+
+# Publishers ask for TrueType in place of Type 3, and text in an SVG stays text that can be edited.
+_REAL_FONTS: Any = {"pdf.fonttype": 42, "ps.fonttype": 42, "svg.fonttype": "none"}
 
 
 class Appearance(NamedTuple):
@@ -80,7 +93,7 @@ def _plan(kinds: list[Kind], result: Result, panels: list[Panel], width: str | f
     columns = _usual_columns(kinds, result, len(panels))
     crowded = any(len(panel.series) >= _CROWDED_FROM for panel in panels)
     usual_width = columns * (_CROWDED_PANEL_WIDTH if crowded else _PANEL_WIDTH)
-    inches = max(usual_width, _LEAST_WIDTH) if width is None else width_in_inches(width)
+    inches = max(usual_width, _LEAST_WIDTH) if width is None else _width_in_inches(width)
     columns = min(columns, max(int(inches / _NARROWEST_PANEL), 1))
     panel_width = inches / columns
     if kinds[0].rows > 1:
@@ -167,7 +180,7 @@ def draw(results: Mapping[str, Result], given: Mapping[str, Any], appearance: Ap
     title = _title(results, appearance.title, grid)
     height = grid.rows * kinds[0].rows * grid.plot_height + (_TITLE_HEIGHT if title else 0)
 
-    with mpl.rc_context(style(grid.font_size)):
+    with mpl.rc_context(_style(grid.font_size)):
         figure = PrintableFigure((grid.columns * grid.panel_width, height), layout="constrained")
         legend = Legend(appearance.short_legend)
         cells = _place(figure, grid, panels)
@@ -179,3 +192,74 @@ def draw(results: Mapping[str, Result], given: Mapping[str, Any], appearance: Ap
             figure.suptitle(title)
         legend.add_to(figure, grid.font_size - 1, appearance.legend)
     return figure
+
+
+def _style(font_size: float) -> Any:
+    """The settings of matplotlib under which a figure is drawn."""
+    return {
+        "font.size": font_size,
+        "axes.titlesize": font_size,
+        "figure.titlesize": font_size + 1,
+        "axes.grid": True,
+        "axes.axisbelow": True,
+        "lines.linewidth": 1.2,
+        "lines.markersize": 4,
+        "lines.markeredgewidth": 0.8,
+        "text.usetex": False,
+    }
+
+
+class PrintableFigure(Figure):
+    """A matplotlib figure that keeps real fonts however it is saved, and that a notebook shows without pyplot."""
+
+    def savefig(self, fname: Any, **options: Any) -> None:
+        """As matplotlib's. A PdfPages embeds its fonts when it is closed, so it keeps the caller's settings."""
+        with mpl.rc_context({} if hasattr(fname, "savefig") else _REAL_FONTS):
+            super().savefig(fname, **options)
+
+    def _repr_png_(self) -> bytes:
+        image = io.BytesIO()
+        self.savefig(image, format="png", dpi=_NOTEBOOK_DPI)
+        return image.getvalue()
+
+
+def _width_in_inches(width: str | float) -> float:
+    """
+    >>> [round(_width_in_inches(width), 2) for width in ("column", "88 mm", "252pt", 5)]
+    [3.5, 3.46, 3.49, 5.0]
+    """
+    text = str(width).strip().lower()
+    inches = _NAMED_WIDTHS_IN.get(text, 0.0)
+    if length := re.fullmatch(r"(\d+\.?\d*)\s*(in|cm|mm|pt|)", text):
+        inches = float(length[1]) / _PER_INCH[length[2]]
+    if not _NARROWEST_IN <= inches <= _WIDEST_IN:
+        raise InputError(
+            f"width = {width}: expected column, page, or a length from {_NARROWEST_IN:g} to {_WIDEST_IN:g} inches, "
+            "such as 3.5in, 88mm, 8.8cm or 252pt; a bare number is in inches"
+        )
+    return inches
+
+
+def files_for(path: Path, formats: Sequence[str] = ()) -> list[Path]:
+    """The files that a name stands for: the given formats, or else both PNG and PDF unless it asks for another."""
+    named = path.suffix.lower().removeprefix(".")
+    formats = [each.lower().removeprefix(".") for each in formats]
+    if named not in ("", *FORMATS) or not path.name:
+        raise InputError(f"{path}: a figure's name ends in .png, .pdf, .svg or .eps")
+    if unknown := [each for each in formats if each not in FORMATS]:
+        raise InputError(f"format = {unknown[0]}: expected one of {', '.join(FORMATS)}")
+    if formats and named and named not in formats:
+        raise InputError(f"format = {formats[0]} contradicts the name {path}")
+    formats = formats or ([named] if named in ("svg", "eps") else ["png", "pdf"])
+    return [path if each == named else path.with_suffix(f".{each}") for each in formats]
+
+
+def save(figure: Figure, files: Sequence[Path]) -> None:
+    """Write each file whole, at exactly the figure's width. A PDF has no date, so that it can be reproduced."""
+    dpi = max(_LEAST_DPI, round(_LEAST_PIXELS / figure.get_figwidth(), -2))
+    for file in files:
+        form = file.suffix.lower().removeprefix(".")
+        image = io.BytesIO()
+        with mpl.rc_context({"savefig.bbox": "standard"}):
+            figure.savefig(image, format=form, dpi=dpi, metadata={"CreationDate": None} if form == "pdf" else None)
+        write_whole(file, [image.getbuffer()])

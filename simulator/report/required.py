@@ -8,15 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from simulator.errors import InputError
-from simulator.report.crossing import Crossing, Curve, bit_depth, frame_depth
+from simulator.report.crossing import Crossing, Curve, log_q_factor, q_factor, solve
 from simulator.report.lookup import column, has, numeric_axes
-from simulator.report.target import solve
 from simulator.report.text import aligned, printable
 from simulator.results.caveats import texts
 from simulator.results.quantities import EBN0_AXES, axis_text
 from simulator.results.result import Result, html_lines, html_table
 
-_SCALES = {"ber": bit_depth, "fer": frame_depth}
+_SCALES = {"ber": log_q_factor, "fer": q_factor}
 _CONVENTIONS = {
     "signal": "noise.ebn0_db",
     "electrical": "noise.electrical_ebn0_db",

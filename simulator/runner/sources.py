@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from simulator.errors import InputError
-from simulator.readers.text import read_text
+from simulator.readers.files import read_text
 from simulator.results.result import Result
 from simulator.settings.bundled import bundled
 from simulator.settings.inputs import Inputs

@@ -14,7 +14,7 @@ from simulator.model.constellation import Constellation
 from simulator.model.measured_curve import fit_curve
 from simulator.readers.constellations import read_constellation
 from simulator.readers.impulse_responses import read_impulse_response
-from simulator.readers.led_tables import read_led_table
+from simulator.readers.led_curves import read_led_table
 from tests.readers.test_oscilloscopes import LAYOUTS
 from tests.readers.test_tables import mat5, npy
 

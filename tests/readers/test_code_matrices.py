@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from simulator.coding.nr import nr_code
 from simulator.errors import InputError, ModelWarning
 from simulator.readers.codes import read_code
-from simulator.readers.codes.options import CodeOptions
+from simulator.readers.codes.matrices import CodeOptions
 from tests.coding.test_codes import assert_encodes, matrix_of
 from tests.links import SHARED, needs_shared_data
 

@@ -8,7 +8,7 @@ from scipy.io import loadmat, savemat
 
 from simulator.errors import InputError, ModelWarning
 from simulator.readers.impulse_responses import read_impulse_response
-from simulator.readers.led_tables import read_led_table
+from simulator.readers.led_curves import read_led_table
 from tests.links import SHARED as SHARED_DATA
 
 pytestmark = pytest.mark.filterwarnings("error::simulator.errors.ModelWarning")

@@ -9,7 +9,7 @@ import simulator
 from simulator import InputError, ModelWarning
 from simulator.readers.frequency_responses import ResponseOptions, read_frequency_response
 from simulator.readers.impulse_responses import read_impulse_response
-from simulator.readers.led_tables import read_led_table
+from simulator.readers.led_curves import read_led_table
 from simulator.readers.snr_lists import read_snr_list
 
 pytestmark = pytest.mark.filterwarnings("ignore::simulator.ModelWarning")

@@ -6,7 +6,7 @@ import pytest
 from simulator import InputError
 from simulator.readers.constellations import read_constellation
 from simulator.readers.frequency_responses import ResponseOptions, read_frequency_response
-from simulator.readers.led_tables import read_led_table
+from simulator.readers.led_curves import read_led_table
 from simulator.readers.snr_lists import read_snr_list
 
 pytestmark = pytest.mark.filterwarnings("ignore::simulator.ModelWarning")

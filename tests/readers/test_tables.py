@@ -6,7 +6,6 @@ import subprocess
 import sys
 import zlib
 from pathlib import Path
-
 import h5py
 import numpy as np
 import pytest
@@ -14,11 +13,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.io import savemat
 from scipy.sparse import csc_array
-
 from simulator.errors import InputError, ModelWarning
 from simulator.limits import MAX_FILE_BYTES, MAX_TABLE_CELLS
-from simulator.readers.table import read_arrays, read_table
-from simulator.readers.table.sizes import Limits
+from simulator.readers.files import Limits
+from simulator.readers.table import read_table
+from simulator.readers.table.binary import load_arrays
+from simulator.readers.files import TABLE_LIMITS
 
 CLEAN = "a,b\n1.5,-2\n3,4.25\n"
 
@@ -220,6 +220,10 @@ def test_the_fields_of_structs_are_columns(tmp_path, compress):
     content = mat5(compress, run={"by": "me", "a": [1, 2], "inner": {"z": [1j, 2]}}, rows=records)
     assert read(tmp_path, content) == [("a", [1, 2]), ("z", [1j, 2]), ("u", [1, 3]), ("v", [2, 4])]
     assert read_table(tmp_path / "table.csv").select(["run.inner.z"], "key")[0].number == 2
+
+
+def read_arrays(path):
+    return load_arrays(path, path.read_bytes(), TABLE_LIMITS)
 
 
 @pytest.mark.parametrize("dtype", [float, bool])

@@ -7,9 +7,9 @@ import openpyxl
 import pytest
 
 from simulator.errors import InputError, ModelWarning
-from simulator.readers.led_tables import read_led_table
+from simulator.readers.files import Limits
+from simulator.readers.led_curves import read_led_table
 from simulator.readers.table import read_table
-from simulator.readers.table.sizes import Limits
 
 HEADER = ["Current (mA)", "Power (mW)"]
 CURVE = [HEADER, [100, 44.5], [500, 220]]

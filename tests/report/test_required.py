@@ -5,18 +5,17 @@ import pytest
 from scipy import optimize, special
 
 import simulator
-from simulator.report.crossing import Curve, bit_depth, frame_depth
-from simulator.report.target import solve
+from simulator.report.crossing import Curve, log_q_factor, q_factor, solve
 from simulator.results.hdf5 import write_result
 from tests.command import UNCLIPPED, pcs, run
 from tests.report.made_up import counted, made_up, qam_ber, textbook
 
 TRUTHS = {
-    "4-QAM": (qam_ber, bit_depth, 1e-3),
-    "256-QAM": (lambda x: qam_ber(x + 10, 256), bit_depth, 1e-2),
-    "a floor at a third of the target": (lambda x: qam_ber(x) + 3e-4, bit_depth, 1e-3),
-    "a waterfall": (lambda x: special.expit(-3 * (x - 5)), frame_depth, 1e-2),
-    "a waterfall with a floor": (lambda x: np.minimum(special.ndtr(5 - x) + 10 ** (-2 - x / 10), 1), frame_depth, 1e-2),
+    "4-QAM": (qam_ber, log_q_factor, 1e-3),
+    "256-QAM": (lambda x: qam_ber(x + 10, 256), log_q_factor, 1e-2),
+    "a floor at a third of the target": (lambda x: qam_ber(x) + 3e-4, log_q_factor, 1e-3),
+    "a waterfall": (lambda x: special.expit(-3 * (x - 5)), q_factor, 1e-2),
+    "a waterfall with a floor": (lambda x: np.minimum(special.ndtr(5 - x) + 10 ** (-2 - x / 10), 1), q_factor, 1e-2),
 }
 
 

@@ -1,4 +1,4 @@
-"""Matrices that are written out in full, as text, in a workbook or as an array: H itself, or a bare base matrix."""
+"""Matrices that are written out in full, as text or in a workbook: H itself, or a bare base matrix."""
 
 import re
 from pathlib import Path
@@ -7,55 +7,12 @@ import numpy as np
 
 from simulator.arrays import Array
 from simulator.errors import InputError
-from simulator.readers.codes.lines import is_title, whole_number
-from simulator.readers.codes.options import CodeOptions, Found
-from simulator.readers.codes.quasi_cyclic import from_base_matrix
-from simulator.readers.codes.sparse import Ones, oriented
-from simulator.readers.notes import note
+from simulator.readers.codes.text import is_title, whole_number
 from simulator.readers.table import read_table
-from simulator.readers.table.cells import is_number
-from simulator.readers.table.lines import Row, split_rows
+from simulator.readers.table.cells import Row, is_number, split_rows
 
 _BRACKETS = re.compile(r"^\w+ *= *\[|[][]|;[ \t]*$", re.MULTILINE)  # as NumPy prints a matrix, or MATLAB takes one
 _RUN_OF_BITS = re.compile(r"[01]{2,}")
-_LARGEST_ENTRY = 2**31
-
-
-def from_table(source: str, table: Array, options: CodeOptions) -> Found:
-    """`coding.lifting` makes a table a base matrix. Otherwise it must be H."""
-    if table.ndim != 2 or table.dtype.kind not in "biuf" or table.size == 0:
-        raise InputError(f"expected a matrix of real numbers, not {table.dtype} of shape {table.shape}")
-    if table.dtype.kind == "f":
-        _refuse(table, (table != np.floor(table)) | (abs(table.astype(float)) >= _LARGEST_ENTRY), "no whole number")
-    if options.lifting is not None:
-        if _counts(table[0]) or _counts(table[:, 0]):
-            note(f"{source}: the first row or column counts up, and is read as shifts; delete it if it is a heading")
-        return from_base_matrix(source, table.astype(np.int64), options.lifting, options)
-    table = _without_numbering(table)
-    _refuse(
-        table,
-        (table != 0) & (table != 1),
-        "neither 0 nor 1; if this is a base matrix of shifts, give its Z as coding.lifting",
-    )
-    return Found(oriented(source, Ones((table.shape[0], table.shape[1]), *np.nonzero(table)), options))
-
-
-def _refuse(table: Array, bad: Array, problem: str) -> None:
-    if bad.any():
-        row, column = np.argwhere(bad)[0]
-        raise InputError(f"{table[row, column]:g} in row {row + 1}, column {column + 1} of the matrix is {problem}")
-
-
-def _counts(numbers: Array) -> bool:
-    """Whether they run 0, 1, 2, … or 1, 2, 3, …"""
-    return numbers.size > 2 and numbers[0] in (0, 1) and bool(np.all(np.diff(numbers.astype(float)) == 1))
-
-
-def _without_numbering(table: Array) -> Array:
-    """Drop the numbers that a spreadsheet or pandas puts above and beside a table of 0 and 1."""
-    inner = table[1:] if _counts(table[0]) and len(table) > 1 else table
-    inner = inner[:, 1:] if _counts(inner[:, 0]) and inner.shape[1] > 1 else inner
-    return inner if inner is not table and np.isin(inner, (0, 1)).all() else table
 
 
 def workbook_table(path: Path) -> Array:

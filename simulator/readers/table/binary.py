@@ -2,7 +2,6 @@
 
 import io
 import math
-import warnings
 import zipfile
 from pathlib import Path
 
@@ -10,32 +9,20 @@ import numpy as np
 
 from simulator.arrays import Array, Arrays
 from simulator.errors import InputError
-from simulator.readers.table import matlab
-from simulator.readers.table.columns import Column, Table
-from simulator.readers.table.sizes import Limits
-
-_NPY = b"\x93NUMPY"
-
-
-def is_binary_table(data: bytes) -> bool:
-    return data.startswith(_NPY) or _is_npz(data) or matlab.is_matlab(data)
+from simulator.readers.files import Limits, format_of, refusing_damage
+from simulator.readers.table.columns import SPARSE_ROWS, Column, Table
 
 
 def load_arrays(path: Path, data: bytes, limits: Limits) -> Arrays:
     """The numeric arrays of a file by name, in their own shapes and types. Other variables are left out."""
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            return {name: array for name, array in _load(path, data, limits).items() if array.dtype.kind in "biufc"}
-    except InputError:
-        raise
-    except Exception as error:  # the libraries raise a dozen types for a damaged file
-        raise InputError(f"{path}: the file is damaged or cut short ({error}); save or copy it again") from None
+    with refusing_damage(path):
+        return {name: array for name, array in _load(path, data, limits).items() if array.dtype.kind in "biufc"}
 
 
 def read_binary_table(path: Path, data: bytes, limits: Limits) -> Table:
     """The vectors and matrices of a file, side by side."""
     arrays = load_arrays(path, data, limits)
-    sparse = tuple(name.removesuffix(matlab.SPARSE_ROWS) for name in arrays if name.endswith(f".{matlab.SPARSE_ROWS}"))
+    sparse = tuple(name.removesuffix(SPARSE_ROWS) for name in arrays if name.endswith(f".{SPARSE_ROWS}"))
     matrices = {
         name: _upright(array) for name, array in arrays.items() if _is_matrix(array) and not name.startswith(sparse)
     }
@@ -45,26 +32,24 @@ def read_binary_table(path: Path, data: bytes, limits: Limits) -> Table:
             "3-D arrays. MATLAB's table2struct converts a table"
         )
     limits.check(path, 0, sum(matrix.shape[1] for matrix in matrices.values()))
+    has_structs = format_of(data) not in ("npy", "npz")
     columns: list[Column] = []
     for full_name, matrix in matrices.items():
-        struct, _, name = full_name.rpartition(".") if matlab.is_matlab(data) else ("", "", full_name)
+        struct, _, name = full_name.rpartition(".") if has_structs else ("", "", full_name)
         for values in matrix.T:
             columns.append(Column(path, len(columns) + 1, name, values, struct=struct))
     return Table(path, columns, named=len(matrices) > 1)
 
 
 def _load(path: Path, data: bytes, limits: Limits) -> Arrays:
-    if data.startswith(_NPY):
+    form = format_of(data)
+    if form == "npy":
         return _load_npy(path, data, limits)
-    if _is_npz(data):
+    if form == "npz":
         return _load_npz(path, data, limits)
-    return matlab.load(path, data, limits)
+    from simulator.readers.table.matlab import load_hdf5, load_version_5
 
-
-def _is_npz(data: bytes) -> bool:
-    """A zip archive whose first member is an .npy file. That member's name starts at byte 30."""
-    name_length = int.from_bytes(data[26:28], "little")
-    return data.startswith(b"PK\x03\x04") and data[30 : 30 + name_length].endswith(b".npy")
+    return load_version_5(path, data, limits) if form == "mat-5" else load_hdf5(path, data, limits)
 
 
 def _is_matrix(array: Array) -> bool:

@@ -1,9 +1,13 @@
-"""Lines of text into cells, and cells into numbers."""
+"""A text file as rows of cells, and cells as numbers. Comments are set aside; empty lines and rulers are dropped."""
 
 import csv
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from simulator.errors import InputError
+from simulator.readers.table.columns import Column, Source, shown
 
 SPACES = " "
 """The delimiter that stands for any run of spaces and tabs."""
@@ -18,6 +22,45 @@ _COMPLEX = re.compile(rf"[-+]?{_UNSIGNED}(?:[-+](?:{_UNSIGNED})?)?[ij]", re.I | 
 _SPACED_COMPLEX = re.compile(rf"(?<=[\d.]) ++([-+]) ++(?={_UNSIGNED}[ij]\b)", re.I)  # the middle of 1 + 2i
 _WITH_BASE = re.compile(r"0x[\da-f]{1,8}|0b[01]{1,32}", re.I | re.A)
 _WORD = re.compile(r'"([^"]*+)"|(\S+)')
+
+
+_MINUS_SIGNS = dict.fromkeys("−–", "-")
+_FIXED_SPACES = dict.fromkeys("\xa0\u2009\u202f", " ")
+_INVISIBLE = dict.fromkeys("\ufeff\u200b\x1a", "")
+_TYPOGRAPHY = str.maketrans(_MINUS_SIGNS | _FIXED_SPACES | _INVISIBLE)
+
+_DECLARED_DELIMITER = re.compile(r'"?sep=([^"\w])"?[,;]*', re.I)  # Excel's first line, sep=;
+_HASH = r"#(?!N/A|NV\b|[A-Z/0]+[!?])"  # a spreadsheet's #N/A or #DIV/0! is a bad cell, not a comment
+_COMMENT = re.compile(rf'\s*"?(?:{_HASH}|%)[#%]*')
+_STARTS_LIKE_A_NUMBER = re.compile(r"\s*[-+.(\d]")
+_TRAILING_COMMENT = re.compile(rf"(?<=[\d.ij)])\s++(?:{_HASH}|% *\w).*")
+_OPEN_QUOTE = re.compile(r'(?:^|[,;\t])"[^"]*+$')
+_MOST_WRAPPED_LINES = 8
+
+_ONLY_DELIMITERS = r'[\s,;|"]*'
+_RULER = r"[\s,;|+:]*+[-=]{3}[-=\s,;|+:]*"
+_CODE_FENCE = r"```\w*\s*"
+_EMPTY = re.compile(f"{_ONLY_DELIMITERS}|{_RULER}|{_CODE_FENCE}")
+
+
+_MAY_BE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+
+
+class Line(NamedTuple):
+    number: int  # from 1, as an editor shows it
+    text: str
+
+
+class Row(NamedTuple):
+    number: int
+    text: str
+    cells: list[str]
+
+
+class Rows(NamedTuple):
+    rows: list[Row]
+    comments: list[Line]  # without their marks
+    delimiter: str
 
 
 def split(line: str, delimiter: str) -> list[str]:
@@ -83,3 +126,84 @@ def _merit(lines: list[str], delimiter: str) -> tuple[int, bool]:
         return 0, False
     digits = sum(len(cell) for row in split_rows for cell in row if is_number(cell))
     return digits, len({len(row) for row in numeric_rows}) == 1
+
+
+def split_rows(path: Source, text: str, delimiter: str = "") -> Rows:
+    """Unless `delimiter` is given or the file declares one, it is found from the contents."""
+    lines, comments = [], []
+    for number, line in _filled_lines(text):
+        if declared := _DECLARED_DELIMITER.fullmatch(line.strip(" ")):
+            delimiter = declared[1]
+        elif mark := _COMMENT.match(line):
+            comments.append(Line(number, line[mark.end() :]))
+        elif _STARTS_LIKE_A_NUMBER.match(line):
+            lines.append(Line(number, _TRAILING_COMMENT.sub("", line)))
+        else:
+            lines.append(Line(number, line))
+    if not lines:
+        raise InputError(f"{path}: no data; the file is empty or holds only comments")
+    delimiter = delimiter or find_delimiter([line.text for line in lines])
+    rows = [Row(number, line, split(line, delimiter)) for number, line in lines]
+    return Rows(rows, [line for line in comments if not _EMPTY.fullmatch(line.text)], delimiter)
+
+
+def _filled_lines(text: str) -> Iterator[Line]:
+    lines = text.translate(_TYPOGRAPHY).split("\n")
+    for index in range(len(lines)):
+        _join_wrapped_cell(lines, index)
+        if not _EMPTY.fullmatch(lines[index]):
+            yield Line(index + 1, lines[index])
+
+
+def _join_wrapped_cell(lines: list[str], index: int) -> None:
+    """A spreadsheet quotes a header that wraps. Its lines move up into the first, and leave empty ones behind."""
+    line = lines[index]
+    if line.count('"') % 2 == 0 or not _OPEN_QUOTE.search(line) or _COMMENT.match(line):
+        return
+    for last in range(index + 1, min(index + _MOST_WRAPPED_LINES, len(lines))):
+        joined = " ".join(lines[index : last + 1])
+        if joined.count('"') % 2 == 0:
+            lines[index : last + 1] = [joined] + [""] * (last - index)
+            return
+
+
+def check_decimal_marks(path: Source, columns: list[Column], delimiter: str) -> None:
+    """Refuse a mark that may group thousands, since `1,200` is 1.2 to one user and 1200 to another."""
+    with_comma = _numbers_with(",", columns)
+    with_point = _numbers_with(".", columns)
+    if with_comma and with_point:
+        _refuse_mixture(path, with_comma, with_point[0])
+        _refuse_mixture(path, with_point, with_comma[0])
+    if delimiter != ";":
+        _refuse_unless_decimal(path, with_comma)
+    elif any(len(cell) == 3 and cell.isdigit() for column in columns for cell in column.cells):
+        # Semicolons go with decimal commas, so there the point is in doubt, when it stands among whole hundreds.
+        _refuse_unless_decimal(path, with_point)
+
+
+def _numbers_with(mark: str, columns: list[Column]) -> list[Line]:
+    return [
+        Line(number, cell)
+        for column in columns
+        for number, cell in zip(column.lines, column.cells, strict=True)
+        if mark in cell and is_number(cell)
+    ]
+
+
+def _refuse_mixture(path: Source, cells: list[Line], other: Line) -> None:
+    for number, cell in cells:
+        if _MAY_BE_THOUSANDS.fullmatch(cell):
+            raise InputError(
+                f"{path}, line {number}: {shown(cell)} and {shown(other.text)} on line {other.number} mix points and "
+                "commas; use one decimal mark and no thousands separators"
+            )
+
+
+def _refuse_unless_decimal(path: Source, cells: list[Line]) -> None:
+    """One cell such as `0,5` shows that the mark is decimal in all of them."""
+    if cells and all(_MAY_BE_THOUSANDS.fullmatch(cell) for _, cell in cells):
+        number, cell = cells[0]
+        raise InputError(
+            f"{path}, line {number}: {shown(cell)} may have a decimal mark or a thousands separator; "
+            f"write {re.sub('[.,]', '', cell)} or {cell.replace(',', '.')}0"
+        )

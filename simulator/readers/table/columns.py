@@ -3,11 +3,14 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from simulator.arrays import Array
 from simulator.errors import InputError
+
+SPARSE_ROWS = "sparse_rows"  # the part of a sparse matrix that gives its height
 
 _LARGEST = 1e100  # leaves room to convert units, square and sum without overflow
 _MOST_LISTED = 12
@@ -116,6 +119,19 @@ class Table:
         vectors = [column for column in numeric if len(column) > 1]
         return vectors or numeric
 
+    @property
+    def holds_variables(self) -> bool:
+        """As a .mat file does. They come in no meaningful order."""
+        return self.named and not self.columns[0].lines
+
+    def refuse_decimal_commas(self, header: str) -> None:
+        """Rows such as `0,5` and `0,25` may be single values unless their first halves rise, as an axis would."""
+        if self.maybe_one_column and not self.named and (np.diff(self.columns[0].values) <= 0).any():
+            raise InputError(
+                f"{self.path}: each row may be two numbers, or one with a decimal comma; write decimal points, "
+                f"or add a header such as {header}"
+            )
+
     def error(self, problem: str) -> InputError:
         """An error that lists the columns to choose from."""
         listed = ", ".join(map(str, self.columns[:_MOST_LISTED]))
@@ -168,3 +184,27 @@ def _only_rows(column: Column, rows: list[int]) -> Column:
     cells = [column.cells[row] for row in rows]
     lines = [column.lines[row] for row in rows]
     return replace(column, values=column.values[rows], cells=cells, lines=lines)
+
+
+def is_one_row(columns: list[Column]) -> bool:
+    """Whether they are a list of values on one line."""
+    return bool(columns) and all(len(column) == 1 and not column.name for column in columns)
+
+
+def as_one_column(row: list[Column]) -> Column:
+    cells = [cell for column in row for cell in column.cells]
+    return Column(row[0].path, 1, "", np.concatenate([column.values for column in row]), cells)
+
+
+class SheetChoice(NamedTuple):
+    """Which sheet of a workbook to read."""
+
+    name: str | int | None = None
+    """Its name or its number from 1, as the user gave it."""
+    key: str = ""
+    """The scenario key that gives it, if there is one."""
+    fits: Callable[[Table], bool] = lambda _: True
+    """Whether a table's header promises what the reader needs. That chooses among sheets where the user has not."""
+
+
+ONLY_SHEET = SheetChoice()

@@ -18,13 +18,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from simulator.arrays import Array, Arrays
-from simulator.readers.table.sizes import Limits
+from simulator.readers.files import MAT_BYTE_ORDERS, Limits
+from simulator.readers.table.columns import SPARSE_ROWS
 
-SPARSE_ROWS = "sparse_rows"
-
-_HDF5 = b"\x89HDF\r\n\x1a\n"
 _HEADER_BYTES = 128
-_BYTE_ORDERS = {b"\x00\x01IM": "<", b"\x01\x00MI": ">"}  # the header's last four bytes
 _NUMBER_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
 _TEXT_TYPES = {16: "u1", 17: "u2", 18: "u4"}  # UTF-8, -16 and -32
 _COMPRESSED_TYPE = 15
@@ -42,7 +39,7 @@ class _Element(NamedTuple):
     body: memoryview
 
 
-class _Budget:
+class _CellCount:
     """Counts the cells of all variables against the limit."""
 
     def __init__(self, path: Path, limits: Limits) -> None:
@@ -50,22 +47,9 @@ class _Budget:
         self.limits = limits
         self.cells = 0
 
-    def spend(self, cells: int) -> None:
+    def add(self, cells: int) -> None:
         self.cells += cells
         self.limits.check(self.path, self.cells)
-
-
-def is_matlab(data: bytes) -> bool:
-    return data.startswith((b"MATLAB 5.0 MAT", b"MATLAB 7.3 MAT")) or _is_hdf5(data) or data[124:128] in _BYTE_ORDERS
-
-
-def load(path: Path, data: bytes, limits: Limits) -> Arrays:
-    budget = _Budget(path, limits)
-    return _load_hdf5(data, budget) if _is_hdf5(data) else _load_version_5(data, budget)
-
-
-def _is_hdf5(data: bytes) -> bool:
-    return data.startswith(_HDF5, 512)
 
 
 def _gathered(records: list[Arrays]) -> Arrays:
@@ -83,11 +67,12 @@ def _gathered(records: list[Arrays]) -> Arrays:
     return arrays
 
 
-def _load_version_5(data: bytes, budget: _Budget) -> Arrays:
-    if data[124:128] not in _BYTE_ORDERS:
+def load_version_5(path: Path, data: bytes, limits: Limits) -> Arrays:
+    count = _CellCount(path, limits)
+    if data[124:128] not in MAT_BYTE_ORDERS:
         raise ValueError("incomplete header")
-    order = _BYTE_ORDERS[data[124:128]]
-    room = 16 * budget.limits.cells + 2**20  # bytes after unpacking: a complex double for each cell, and the headers
+    order = MAT_BYTE_ORDERS[data[124:128]]
+    room = 16 * count.limits.cells + 2**20  # bytes after unpacking: a complex double for each cell, and the headers
     arrays: Arrays = {}
     for element in _elements(memoryview(data)[_HEADER_BYTES:], order, align=1):
         body = element.body
@@ -96,15 +81,15 @@ def _load_version_5(data: bytes, budget: _Budget) -> Arrays:
             unpacked = unpacker.decompress(body, room + 1)
             room -= len(unpacked)
             if room < 0:
-                budget.spend(budget.limits.cells + 1)
+                count.add(count.limits.cells + 1)
             if not unpacker.eof:
                 raise ValueError("incomplete compressed variable")
             body = next(_elements(memoryview(unpacked), order, align=1)).body
-        arrays |= _variable(body, order, budget)
+        arrays |= _variable(body, order, count)
     return arrays
 
 
-def _variable(body: memoryview, order: str, budget: _Budget, name: str = "") -> Arrays:
+def _variable(body: memoryview, order: str, count: _CellCount, name: str = "") -> Arrays:
     """The arrays in one variable, or in the field `name` of a struct. Its parts are flags, shape, name and contents."""
     if not body or name.count(".") > _DEEPEST_STRUCT:
         return {}
@@ -120,22 +105,22 @@ def _variable(body: memoryview, order: str, budget: _Budget, name: str = "") -> 
         return {}
     if array_class == _SPARSE_CLASS:
         stored = _sparse_parts(parts, order, is_logical=bool(flags & _LOGICAL_FLAG))
-        budget.spend(sum(part.size for part in stored.values()))
+        count.add(sum(part.size for part in stored.values()))
         return {f"{name}.{part}": values for part, values in (stored | {SPARSE_ROWS: np.array(shape[0])}).items()}
 
     if array_class == _TEXT_CLASS:
         text = next(parts, _Element(0, memoryview(b"")))
         codes = np.frombuffer(text.body, order + (_NUMBER_TYPES | _TEXT_TYPES).get(text.type_code, "u1"))
-        budget.spend(codes.size)
+        count.add(codes.size)
         return _bit_strings(name, codes.reshape(shape, order="F")) if codes.size == math.prod(shape) else {}
 
-    budget.spend(math.prod(shape))
+    count.add(math.prod(shape))
     if array_class == _STRUCT_CLASS:
         fields = _field_names(parts, order)
         records: list[Arrays] = [{} for _ in range(math.prod(shape) if fields else 0)]
         for record in records:
             for field in fields:
-                record |= _variable(next(parts).body, order, budget, f"{name}.{field}")
+                record |= _variable(next(parts).body, order, count, f"{name}.{field}")
         return _gathered(records)
     values = _numbers(next(parts), order)
     if flags & _COMPLEX_FLAG:
@@ -186,14 +171,14 @@ def _elements(data: memoryview, order: str, align: int) -> Iterator[_Element]:
         data = data[end:]
 
 
-def _load_hdf5(data: bytes, budget: _Budget) -> Arrays:
+def load_hdf5(path: Path, data: bytes, limits: Limits) -> Arrays:
     import h5py
 
     with h5py.File(io.BytesIO(data), "r") as file:
-        return _group(file, "", budget, seen=set())
+        return _group(file, "", _CellCount(path, limits), seen=set())
 
 
-def _group(group: Any, prefix: str, budget: _Budget, seen: set[Any]) -> Arrays:
+def _group(group: Any, prefix: str, count: _CellCount, seen: set[Any]) -> Arrays:
     """A struct is a group. Links to other places or files are not followed."""
     import h5py
 
@@ -208,13 +193,13 @@ def _group(group: Any, prefix: str, budget: _Budget, seen: set[Any]) -> Arrays:
             continue
         item = group[name]
         if isinstance(item, h5py.Group):
-            arrays |= _group(item, f"{prefix}{name}.", budget, seen)
+            arrays |= _group(item, f"{prefix}{name}.", count, seen)
         elif prefix and _is_field_of_struct_array(item):
-            budget.spend(_stored_cells(item))
-            records = [_dataset(item.file[target], prefix + name, budget) for target in item[()].ravel()]
+            count.add(_stored_cells(item))
+            records = [_dataset(item.file[target], prefix + name, count) for target in item[()].ravel()]
             arrays |= _gathered(records)
         else:
-            arrays |= _dataset(item, prefix + name, budget)
+            arrays |= _dataset(item, prefix + name, count)
     return arrays
 
 
@@ -235,7 +220,7 @@ def _stored_cells(dataset: Any) -> int:
     return int(max(dataset.size, math.prod(dataset.chunks or ())))
 
 
-def _dataset(item: Any, name: str, budget: _Budget) -> Arrays:
+def _dataset(item: Any, name: str, count: _CellCount) -> Arrays:
     """MATLAB stores matrices transposed, and complex numbers as a pair of fields."""
     if not _is_stored_here(item):
         return {}
@@ -244,7 +229,7 @@ def _dataset(item: Any, name: str, budget: _Budget) -> Arrays:
     is_placeholder = "MATLAB_empty" in item.attrs or "MATLAB_object_decode" in item.attrs
     if is_placeholder or not (is_complex or item.dtype.kind in "biufc"):
         return {}
-    budget.spend(_stored_cells(item))
+    count.add(_stored_cells(item))
     array = np.asarray(item[()]).T
     if is_text and not is_complex:
         return _bit_strings(name, array)

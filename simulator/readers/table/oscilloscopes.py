@@ -18,10 +18,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from simulator.readers.table.cells import is_number, parse_number
+from simulator.readers.table.cells import Row, is_number, parse_number
 from simulator.readers.table.columns import Column, Table
-from simulator.readers.table.lines import Row
-from simulator.readers.table.units import TIME_EXPONENTS, symbol_of, unit_of
+from simulator.readers.table.names import TIMES, symbol_of, unit_of
+from simulator.units import converted
 
 _MOST_SETTINGS = 80  # rows
 _INTERVAL_KEYS = ("sampleinterval", "xinc", "xincrement", "tinc")
@@ -60,10 +60,10 @@ def _seconds(text: str) -> float | None:
     if not found:
         return None
     number = parse_number(found[1])
-    exponent = TIME_EXPONENTS.get(symbol_of(found[2] or "s"))
-    if not isinstance(number, float) or exponent is None or abs(number) > 1e9:
+    unit = symbol_of(found[2] or "s")
+    if not isinstance(number, float) or unit not in TIMES or abs(number) > 1e9:
         return None
-    return number * 10.0**exponent
+    return converted(number, unit, "s")
 
 
 def without_settings(rows: list[Row], delimiter: str) -> tuple[list[Row], TimeBase]:
@@ -142,7 +142,7 @@ def with_time_column(table: Table, base: TimeBase) -> Table:
     if columns != table.columns:
         return replace(table, columns=columns)
     has_axis = any(_may_be_axis(column) and column.name for column in columns) or any(
-        unit_of(column.name) in TIME_EXPONENTS for column in columns
+        unit_of(column.name) in TIMES for column in columns
     )
     if has_axis or base.interval_s is None or symbol_of(base.unit or "s") != "s":
         return table

@@ -1,12 +1,19 @@
 """Finding physical quantities among a table's columns, and converting them to a reader's own units."""
 
+import math
+import re
 from dataclasses import dataclass
 
 from simulator.arrays import Array
 from simulator.errors import InputError
 from simulator.readers.notes import note
 from simulator.readers.table.columns import Column, Selection, Table
-from simulator.readers.table.units import factor_of, symbol_of, unit_of, words
+from simulator.readers.table.names import BY_LOWER_CASE, factor_of, symbol_of, unit_of, words
+from simulator.units import converted, symbols_of
+
+FREQUENCY_WORDS = frozenset({"f", "freq", "freqs", "frequency", "frequencies", "omega"})
+_RADIANS_A_SECOND = re.compile(r"rad(ians?)?(/|_per_|_)s", re.I)
+_SURELY_HZ = 1e6  # in kHz this would be a gigahertz, and tables that reach that far are not written in kHz
 
 
 @dataclass(frozen=True)
@@ -16,8 +23,10 @@ class Quantity:
     name: str
     words: frozenset[str]
     """Words that name it in a header."""
-    exponents: dict[str, int]
-    """For each accepted unit, the power of ten that converts it to the reader's own."""
+    unit: str = ""
+    """The reader's own, to which it is converted."""
+    accepted: tuple[str, ...] = ()
+    """The units in which a file may have it."""
     unit_key: str = ""
     """The scenario key that gives the unit where the header does not."""
     other_words: frozenset[str] = frozenset()
@@ -29,10 +38,12 @@ class Quantity:
 
     @property
     def choices(self) -> str:
-        return ", ".join(f'"{name}"' for name in self.exponents)
+        return ", ".join(f'"{name}"' for name in self.accepted)
 
-    def exponent(self, unit: str) -> int | None:
-        return {name.lower(): exponent for name, exponent in self.exponents.items()}.get(symbol_of(unit))
+    def symbol(self, unit: str) -> str | None:
+        """The accepted unit that is spelt like this, if there is one."""
+        symbol = BY_LOWER_CASE.get(symbol_of(unit))
+        return symbol if symbol in self.accepted else None
 
     def rank(self, column: Column) -> int:
         """How well a header fits: 2 for the unit (1 for a telling one) plus 1 for the name; -1 for something else."""
@@ -40,15 +51,15 @@ class Quantity:
         if found & self.other_words:
             return -1
         unit = unit_of(column.name)
-        for_unit = 2 if self.exponent(unit) is not None else int(unit in self.telling_units)
+        for_unit = 2 if self.symbol(unit) else int(unit in self.telling_units)
         for_name = int(bool(found & self.words))
         return for_unit + for_name
 
     def convert(self, column: Column, unit: str | None) -> Array:
         """A column in the reader's unit, from the unit in its header or else `unit`, the value of `unit_key`."""
         written = unit_of(column.name)
-        in_header = self.exponent(written)
-        given = self.exponent(unit or "")
+        in_header = self.symbol(written)
+        given = self.symbol(unit or "")
         if unit is not None and given is None:
             raise InputError(f"{self.unit_key} = {unit!r} is not one of {self.choices}")
         if written and in_header is None:
@@ -61,14 +72,13 @@ class Quantity:
                 f"{column.path}: {column} contradicts {self.unit_key} = {unit!r}; remove the key or correct the header"
             )
         values = with_header_factor(column)
-        exponent = given if in_header is None else in_header
-        if exponent is None:
+        stated = in_header or given
+        if stated is None:
             raise InputError(
                 f"{column.path}: no unit for the {self.name} in {column}; "
                 f"put it in the header, or set {self.unit_key} to one of {self.choices}"
             )
-        # Dividing by 1000 is exact where multiplying by 0.001 is not.
-        return values * 10.0**exponent if exponent >= 0 else values / 10.0**-exponent
+        return converted(values, stated, self.unit)
 
 
 def with_header_factor(column: Column) -> Array:
@@ -103,8 +113,7 @@ def find_pair(table: Table, x: Quantity, y: Quantity, selection: Selection | Non
     if len(columns) == 2:
         is_swapped = first == columns[1:] or second == columns[:1]
         pair = columns[::-1] if is_swapped else columns
-        are_variables = table.named and not pair[0].lines  # of a .mat file, which come in no meaningful order
-        order_is_known = first or second or not are_variables
+        order_is_known = first or second or not table.holds_variables
         if order_is_known and x.rank(pair[0]) >= 0 and y.rank(pair[1]) >= 0:
             return table.aligned(pair, key)
     raise table.error(
@@ -118,3 +127,23 @@ def best_columns(columns: list[Column], quantity: Quantity, rival: Quantity) -> 
     top = max(map(quantity.rank, fitting), default=0)
     best = [column for column in fitting if quantity.rank(column) == top]
     return [column for column in best if quantity.sure_words.intersection(words(column.name))] or best
+
+
+def is_frequency(column: Column) -> bool:
+    """By its unit, or by a name such as `freq` or `f1`."""
+    unit = unit_of(column.name)
+    named = {word.rstrip("0123456789") for word in words(column.name)[:1]} | set(words(column.name)) - {"f"}
+    return unit.endswith("hz") or (
+        bool(named & FREQUENCY_WORDS) and not unit.startswith("db") and not column.is_complex
+    )
+
+
+def frequencies_hz(column: Column, unit: str | None, unit_key: str) -> Array:
+    """`unit` is the value of the scenario key `unit_key`."""
+    if _RADIANS_A_SECOND.search(column.name):
+        return with_header_factor(column) / (2 * math.pi)
+    is_bare = unit is None and not unit_of(column.name) and "omega" not in words(column.name)
+    if is_bare and column.real().max() >= _SURELY_HZ:
+        note(f"{column.path}: {column} has no unit, and is taken as Hz; {unit_key} sets another")
+        unit = "Hz"
+    return Quantity("frequency", FREQUENCY_WORDS, "Hz", symbols_of("Hz"), unit_key).convert(column, unit)

@@ -4,23 +4,32 @@ A file is any titles and settings, an optional header of one or two rows, the da
 """
 
 import contextlib
+import io
 import itertools
 import re
 from collections import Counter
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from simulator.errors import InputError
-from simulator.readers.table import long_text, ltspice
-from simulator.readers.table.cell_units import in_one_unit, without_units
-from simulator.readers.table.cells import SPACES, filled_length, is_number, parse_number
+from simulator.readers.files import MAX_COLUMNS, TABLE_LIMITS, Limits
+from simulator.readers.table.cell_units import from_ltspice, in_one_unit, without_units
+from simulator.readers.table.cells import (
+    SPACES,
+    Line,
+    Row,
+    check_decimal_marks,
+    filled_length,
+    is_number,
+    parse_number,
+    split,
+    split_rows,
+)
 from simulator.readers.table.columns import Column, Source, Table, shown
-from simulator.readers.table.decimal_marks import check_decimal_marks
-from simulator.readers.table.header import Header, Layout, find_header, refuse_misfit
-from simulator.readers.table.lines import Line, Row, split_rows
+from simulator.readers.table.names import is_unit
 from simulator.readers.table.oscilloscopes import TimeBase, with_time_column, without_settings
-from simulator.readers.table.sizes import MAX_COLUMNS, TABLE_LIMITS, Limits
 
 _CELL_END = re.compile(r"[,;|\t\n] *| +")
 _FAULTY_NUMBER = r"\(?[-+]?[\d.]++ ?\w{0,2}[\d.]*+[-)]?|\d[-+\d.e_ ]*+"  # 1.O, 5 mA, (3) or 2e 6
@@ -29,23 +38,52 @@ _MEANT_AS_DATA = re.compile(f"{_FAULTY_NUMBER}|{_MISSING_VALUE}", re.I)
 _TWO_CELLS_OR_DECIMAL_COMMA = re.compile(r"[-+]?\d+,\d+([eE][-+]?\d+)?")
 
 
+# Over data that spaces separate, a header's names may hold spaces themselves. It is then tried at each of these.
+_OTHER_SEPARATORS = (
+    r"[,;]",
+    r"\t|\s\s",
+    r"(?<=[)\]])\s",  # after a unit in brackets
+    r"(?<![/\s])\s++(?![(\[/])",  # at any space but one that joins a name and its unit
+)
+
+
+_HEAD_LINES = 400
+
+
 class _Parsed(NamedTuple):
     table: Table
     delimiter: str
     time_base: TimeBase
 
 
+class _Layout(NamedTuple):
+    """What a header has to match."""
+
+    delimiter: str
+    filled: list[int]  # the indices of the columns that are not empty
+    width: int  # the number of all columns
+
+
+class _Header(NamedTuple):
+    names: dict[int, str]  # by the column's index
+    is_sure: bool  # the line splits just as the data does
+
+
+_NO_HEADER = _Header({}, False)
+
+
 def parse_text_table(path: Source, text: str, limits: Limits, delimiter: str = "") -> Table:
     """The table in `text`. Its delimiter is found from the contents unless it is given."""
     if text.startswith("# Created by Octave") and text.count("\n# name:") > 1:
         raise InputError(f"{path}: Octave's text format with several variables is not read; use save -v7")
-    text = ltspice.as_plain_table(text)
+    text = from_ltspice(text)
     parsed = _parse_quickly(path, text, limits, delimiter) or _parse_carefully(path, text, limits, delimiter)
     return with_time_column(parsed.table, parsed.time_base)
 
 
 def _parse_quickly(path: Source, text: str, limits: Limits, delimiter: str) -> _Parsed | None:
-    head_text, rest = long_text.split_head(text)
+    """A long table goes through NumPy's parser, once its first lines have shown the layout."""
+    head_text, rest = _split_head(text)
     if not rest or rest.isspace():
         return None
     head = None
@@ -54,8 +92,61 @@ def _parse_quickly(path: Source, text: str, limits: Limits, delimiter: str) -> _
     if head is None:
         return None
     last_line = head_text.rpartition("\n")[2]
-    table = long_text.extended(head.table, last_line, rest, head.delimiter, limits)
+    table = _extended(head.table, last_line, rest, head.delimiter, limits)
     return None if table is None else head._replace(table=table)
+
+
+def _split_head(text: str) -> tuple[str, str]:
+    """The first _HEAD_LINES lines, and the rest, which is empty for a short file."""
+    end = -1
+    for _ in range(_HEAD_LINES):
+        end = text.find("\n", end + 1)
+        if end < 0:
+            return text, ""
+    return text[:end], text[end + 1 :].rstrip("\n")
+
+
+def _extended(head: Table, last_line: str, rest: str, delimiter: str, limits: Limits) -> Table | None:
+    """The table of the first lines, continued by `rest`; or None unless that is more of the same plain numbers.
+
+    Whatever needs judgement, such as a comment, an empty line or a bad cell, is left to the careful parser.
+    """
+    if not _is_plain(head):
+        return None
+    rows = rest.count("\n") + 1
+    limits.check(head.path, (len(head.columns[0]) + rows) * len(head.columns))
+    if delimiter != SPACES and rest.count(delimiter) != rows * last_line.count(delimiter):
+        return None
+    marks = {mark for column in head.columns for cell in column.cells for mark in ",." if mark in cell}
+    if "." in rest and ("," in marks or (delimiter == ";" and not marks)):
+        return None  # the point may group thousands
+    if "," in marks and delimiter != ",":
+        rest = rest.replace(",", ".")
+
+    try:
+        stream = io.BytesIO(rest.encode("ascii"))
+        if delimiter == SPACES:
+            values = np.loadtxt(stream, comments=None, ndmin=2)
+        else:
+            indices = [column.number - 1 for column in head.columns]
+            values = np.loadtxt(stream, comments=None, ndmin=2, delimiter=delimiter, usecols=indices)
+    except ValueError:
+        return None
+    if values.shape != (rows, len(head.columns)):
+        return None
+    lines = range(head.columns[0].lines[0], _HEAD_LINES + rows + 1)
+    columns = [
+        replace(column, values=np.append(column.values, more), cells=(), lines=lines)
+        for column, more in zip(head.columns, values.T, strict=True)
+    ]
+    return replace(head, columns=columns)
+
+
+def _is_plain(head: Table) -> bool:
+    """Real numbers in every column, on every line from the first row of data to the end."""
+    lines = head.columns[0].lines
+    is_unbroken = list(lines) == list(range(lines[0], _HEAD_LINES + 1))
+    return is_unbroken and all(not column.is_complex and np.isfinite(column.values).all() for column in head.columns)
 
 
 def _parse_carefully(path: Source, text: str, limits: Limits, delimiter: str) -> _Parsed:
@@ -68,7 +159,7 @@ def _parse_carefully(path: Source, text: str, limits: Limits, delimiter: str) ->
     data = rows[start:end]
 
     cells = _cells_by_column(path, data, limits)
-    layout = Layout(delimiter, list(cells), min(len(row.cells) for row in data))
+    layout = _Layout(delimiter, list(cells), min(len(row.cells) for row in data))
     header = _header(path, rows[:start], [line for line in comments if line.number < data[0].number], layout)
     lines = [row.number for row in data]
     columns = [
@@ -181,14 +272,68 @@ def _cells_by_column(path: Source, data: list[Row], limits: Limits) -> dict[int,
     return {index: cells for index, cells in columns.items() if any(cells)}
 
 
-def _header(path: Source, above: list[Row], comments: list[Line], layout: Layout) -> Header:
+def _header(path: Source, above: list[Row], comments: list[Line], layout: _Layout) -> _Header:
     """From the rows above the data, or else from a comment, which is where `numpy.savetxt` puts it."""
-    header = find_header([row.text for row in above], layout)
+    header = _find_header([row.text for row in above], layout)
     if header.names:
         return header
     if above:
-        refuse_misfit(path, above[-1].number, above[-1].text, layout)
-    return Header(find_header([line.text for line in comments], layout).names, is_sure=False)
+        _refuse_misfit(path, above[-1].number, above[-1].text, layout)
+    return _Header(_find_header([line.text for line in comments], layout).names, is_sure=False)
+
+
+def _find_header(above: list[str], layout: _Layout) -> _Header:
+    """From the last of the lines `above` the data, or the last two if units have a row of their own."""
+    if not above:
+        return _NO_HEADER
+    header = _fit(above[-1], layout)
+    if len(above) > 1 and header.names and all(is_unit(name) for name in header.names.values() if name):
+        upper = _fit(above[-2], layout)
+        if upper.names and all(upper.names.get(index) for index, unit in header.names.items() if unit):
+            return _with_units(upper, header.names)
+    if header.is_sure and _is_title(above[-1], layout):
+        return _NO_HEADER
+    return header
+
+
+def _refuse_misfit(path: Source, number: int, text: str, layout: _Layout) -> None:
+    """For a line above the data that gave no names: more cells in the rows may mean decimal commas."""
+    if layout.delimiter == SPACES or len(layout.filled) == 1 or _is_title(text, layout):
+        return
+    raise InputError(
+        f"{path}, line {number}: the header {shown(text)} has {filled_length(split(text, layout.delimiter))} cells but "
+        f"the rows have {len(layout.filled)}; give each column one name, or start the line with # if it is a title"
+    )
+
+
+def _is_title(text: str, layout: _Layout) -> bool:
+    """One cell over several columns, which a spreadsheet pads with empty cells."""
+    return len(layout.filled) > 1 and filled_length(split(text, layout.delimiter)) == 1
+
+
+def _with_units(header: _Header, units: dict[int, str]) -> _Header:
+    names = dict(header.names)
+    for index, unit in units.items():
+        if unit:
+            names[index] += f" ({unit.strip('()[]')})"
+    return _Header(names, header.is_sure)
+
+
+def _fit(text: str, layout: _Layout) -> _Header:
+    """A line as one name for each column, if it can be."""
+    cells = split(text, layout.delimiter)
+    stands_above_its_columns = len(cells) > layout.filled[-1] and filled_length(cells) <= layout.width
+    if stands_above_its_columns:
+        return _Header({index: cell for index, cell in enumerate(cells) if cell or index in layout.filled}, True)
+    names = [cell for cell in cells if cell]
+    if len(names) == len(layout.filled):
+        return _Header(dict(zip(layout.filled, names, strict=True)), True)
+    if layout.delimiter in (SPACES, "\t") or len(cells) == 1:
+        for separator in _OTHER_SEPARATORS:
+            names = [name.strip() for name in re.split(separator, text) if name.strip()]
+            if len(names) == len(layout.filled):
+                return _Header(dict(zip(layout.filled, names, strict=True)), False)
+    return _NO_HEADER
 
 
 def _column(path: Source, number: int, name: str, cells: list[str], lines: list[int]) -> Column:

@@ -2,49 +2,24 @@
 
 import io
 import re
-import warnings
-from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from simulator.errors import InputError
-from simulator.readers.table.columns import Table, shown
-from simulator.readers.table.sizes import Limits
+from simulator.readers.files import Limits, refusing_damage
+from simulator.readers.table.columns import SheetChoice, Table, shown
 from simulator.readers.table.text import parse_text_table
 
 _LONGEST_TEXT = 200  # characters kept of a cell
 _BREAKS_A_ROW = re.compile(r'[\s"]+')
 
 
-class SheetChoice(NamedTuple):
-    """Which sheet of a workbook to read."""
-
-    name: str | int | None = None
-    """Its name or its number from 1, as the user gave it."""
-    key: str = ""
-    """The scenario key that gives it, if there is one."""
-    fits: Callable[[Table], bool] = lambda _: True
-    """Whether a table's header promises what the reader needs. That chooses among sheets where the user has not."""
-
-
-ONLY_SHEET = SheetChoice()
-
-
-def is_workbook(data: bytes) -> bool:
-    return data.startswith(b"PK\x03\x04") and b"xl/workbook.xml" in data
-
-
 def read_workbook(path: Path, data: bytes, choice: SheetChoice, limits: Limits) -> Table:
     """The table on the chosen sheet, on the only one with numbers, or on the only one that fits."""
-    try:
+    with refusing_damage(path):
         limits.check_unpacked(path, data)
-        with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which do not matter here
-            sheets = _load_sheets(path, data, choice, limits)
-    except InputError:
-        raise
-    except Exception as error:  # the libraries raise a dozen types for a damaged file
-        raise InputError(f"{path}: the workbook is damaged or cut short ({error}); save or copy it again") from None
+        sheets = _load_sheets(path, data, choice, limits)
     if len(sheets) == 1:
         ((title, text),) = sheets.items()
         return _parse_sheet(path, title, text, limits)

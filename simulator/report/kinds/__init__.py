@@ -8,8 +8,7 @@ import pkgutil
 from collections.abc import Mapping
 
 from simulator.errors import InputError
-from simulator.report.choices import Choices
-from simulator.report.kinds.kind import KINDS, Kind
+from simulator.report.kinds.kind import KINDS, Choices, Kind
 from simulator.results.result import Result
 
 for _module in pkgutil.iter_modules(__path__, f"{__name__}."):

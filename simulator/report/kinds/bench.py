@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from simulator.report import marks
+from simulator.report import legend as marks
 from simulator.report.kinds.kind import Kind
 from simulator.report.legend import GREY, Legend, sample
 from simulator.report.lookup import has

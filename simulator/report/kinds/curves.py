@@ -8,10 +8,8 @@ from matplotlib.axes import Axes
 
 from simulator.arrays import Array
 from simulator.errors import InputError
-from simulator.report import marks
-from simulator.report.choices import Choices
-from simulator.report.kinds.kind import Fit, Kind
-from simulator.report.labels import literal, scale_and_label
+from simulator.report import legend as marks
+from simulator.report.kinds.kind import Choices, Fit, Kind
 from simulator.report.legend import Legend
 from simulator.report.lookup import (
     best_values,
@@ -23,7 +21,7 @@ from simulator.report.lookup import (
     scalar_quantity,
     simulated_name,
 )
-from simulator.report.series import Series
+from simulator.report.series import Series, literal, scale_and_label
 from simulator.results.quantities import EBN0_AXES, ERROR_RATES, NOISE_AXES, axis_text, is_built_in, sweeps_noise
 from simulator.results.result import Result
 

@@ -8,12 +8,10 @@ from matplotlib.ticker import MaxNLocator
 
 from simulator.arrays import Array
 from simulator.errors import InputError
-from simulator.report.choices import Choices
-from simulator.report.kinds.kind import Fit, Kind
-from simulator.report.labels import scale_and_label
+from simulator.report.kinds.kind import Choices, Fit, Kind
 from simulator.report.legend import Legend
 from simulator.report.lookup import column, has, numeric_axes, scalar_names, scalar_quantity, simulated_name
-from simulator.report.series import Series
+from simulator.report.series import Series, scale_and_label
 from simulator.results.quantities import ERROR_RATES, sweeps_noise
 from simulator.results.result import Result
 

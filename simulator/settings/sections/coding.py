@@ -17,7 +17,7 @@ from simulator.settings.fields import ANY_CASE, Columns, FileKeys, Need, Section
 
 if TYPE_CHECKING:
     from simulator.coding.ldpc import LdpcCode
-    from simulator.readers.codes.options import CodeOptions
+    from simulator.readers.codes.matrices import CodeOptions
 
 _LARGEST_DENOMINATOR = 10**6  # finer than one bit of the longest code, and coarse enough to see 2/3 in a float
 _RATIO = re.compile(r"\s*(\d{1,9}(?:\.\d*)?)\s*/\s*(\d{1,9})\s*")
@@ -73,7 +73,7 @@ class CodingKeys(Section):
     @property
     def options(self) -> "CodeOptions":
         """How to read the matrix. The readers of codes load Numba, so they are imported on demand."""
-        from simulator.readers.codes.options import CodeOptions
+        from simulator.readers.codes.matrices import CodeOptions
 
         return CodeOptions(self.lifting, self.punctured, self.transpose, self.variable)
 

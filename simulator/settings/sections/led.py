@@ -61,7 +61,7 @@ class LedKeys(Section):
     NEEDS = ((("led.knee",), is_set("led.saturation")), (("led.smooth",), is_set("led.curve")))
 
     def read(self, kind: str, folder: Path) -> Arrays:
-        from simulator.readers.led_tables import read_led_table
+        from simulator.readers.led_curves import read_led_table
 
         path = folder / Path(str(self.curve)).expanduser()
         current_ma, power_mw = read_led_table(

@@ -17,7 +17,7 @@ from types import ModuleType
 from typing import Any, NamedTuple
 
 from simulator.errors import InputError
-from simulator.readers.text import read_bytes, read_text
+from simulator.readers.files import read_bytes, read_text
 from simulator.user_errors import blaming_import
 
 

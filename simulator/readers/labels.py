@@ -10,8 +10,8 @@ from simulator.errors import InputError
 from simulator.readers.notes import note
 from simulator.readers.table import read_table
 from simulator.readers.table.cells import states_its_base
-from simulator.readers.table.columns import Column
-from simulator.readers.table.units import words
+from simulator.readers.table.columns import Column, as_one_column
+from simulator.readers.table.names import words
 
 _NAMES = (
     r"l|(best)?lbin.*|bestl(bsa.*)?",  # TU Eindhoven's
@@ -54,9 +54,7 @@ def read_labels(path: Path, count: int) -> Array:
     if columns and table.named:
         return to_labels(columns, count)
     if len(table.columns) == count and all(len(column) == 1 for column in table.columns):  # all on one line
-        values = np.concatenate([column.values for column in table.columns])
-        cells = [cell for column in table.columns for cell in column.cells]
-        return to_labels([Column(table.path, 1, "", values, cells)], count)
+        return to_labels([as_one_column(table.columns)], count)
     return to_labels(table.columns, count)
 
 

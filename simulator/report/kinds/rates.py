@@ -1,7 +1,4 @@
-"""The rate against the drive, with the decoded operating points and the capacity of the peak-limited channel.
-
-Rates are in bit for two real samples. That is one subcarrier of DCO, two symbols of PAM, or half a subcarrier of ACO.
-"""
+"""Coded links: the rate against the drive, and the frame error rate against the net rate."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -10,18 +7,19 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from simulator.arrays import Array
-from simulator.report import marks
-from simulator.report.choices import Choices
-from simulator.report.kinds.kind import Kind
-from simulator.report.labels import scale_and_label
+from simulator.report import legend as marks
+from simulator.report.kinds.kind import Choices, Kind
 from simulator.report.legend import Legend, sample
 from simulator.report.lookup import column, flagged, has
-from simulator.report.series import Series
-from simulator.report.tables import TARGET_FER, meets_target_fer
+from simulator.report.series import Series, scale_and_label
+from simulator.report.tables import TARGET_FER, best_net_rates, meets_target_fer
 from simulator.results.result import Result
 
 _ESTIMATE: dict[str, Any] = {"linestyle": (0, (2, 1.5)), "linewidth": 0.8}
 _STAR: dict[str, Any] = {"marker": "*", "markersize": 11, "markeredgewidth": 0.5, "linestyle": "none"}
+
+
+_INSIDE_A_CURVE = ("coding.net_rate", "shaping.entropy", "led.bias_ma", "led.bias_db")
 
 
 def _symbols_in_two_samples(result: Result) -> Array:
@@ -63,6 +61,11 @@ def _draw_decoded(plot: Axes, legend: Legend, series: Series) -> None:
 
 
 class Limit(Kind):
+    """The rate against the drive, with the decoded operating points and the capacity of the peak-limited channel.
+
+    Rates are in bit for two real samples: one subcarrier of DCO, two symbols of PAM, or half a subcarrier of ACO.
+    """
+
     name = "limit"
     needs = "peak_capacity"
 
@@ -84,3 +87,42 @@ class Limit(Kind):
         for each in coded:
             _draw_decoded(plot, legend, each)
         plot.set(xlabel=scale_and_label("rms_ma")[1], ylabel="Rate (bit for two samples)")
+
+
+def _best_for_each_rate(result: Result) -> Array:
+    """For each net rate, in rising order, the point with the lowest upper limit on its FER."""
+    rate = column(result, "net_rate")
+    order = np.lexsort((column(result, "fer_high"), rate))
+    order = order[np.isfinite(column(result, "fer")[order])]
+    _, first_of_each = np.unique(rate[order], return_index=True)
+    return np.asarray(order[first_of_each])
+
+
+class NetRate(Kind):
+    """The frame error rate against the net rate, with each rate at its best drive."""
+
+    name = "net-rate"
+    needs = "fer"
+
+    def __init__(self, result: Result, choices: Choices) -> None:
+        super().__init__(result, choices)
+        self.along = [axis for axis in result.sweep if axis in _INSIDE_A_CURVE or axis.startswith("drive.")]
+
+    def draw(self, axes: Sequence[Axes], series: list[Series], legend: Legend) -> None:
+        (plot,) = axes
+        highest: dict[str, float] = {}
+        for each in series:
+            best = _best_for_each_rate(each.result)
+            rate, fer, low, high = (
+                column(each.result, name)[best] for name in ("net_rate", "fer", "fer_low", "fer_high")
+            )
+            marks.error_rates(plot, legend, each, rate, fer, low, high, flagged(each.result, "interval_caveat")[best])
+            marks.guide(plot, legend, each, rate, np.where(fer > 0, fer, np.nan))
+            for name, (value, _) in best_net_rates(each.result).items():
+                highest[name] = max(value, highest.get(name, 0))
+        limits = plot.get_xlim()
+        marks.reference(plot, legend, f"FER {TARGET_FER:g}", np.array(limits), np.full(2, TARGET_FER))
+        if highest:
+            found = ", ".join(f"{name} {value:.3f}" for name, value in highest.items())
+            plot.set_title(f"{plot.get_title()}\nHighest net rate at FER ≤ {TARGET_FER:g}: {found}".strip())
+        plot.set(xlim=limits, xlabel=scale_and_label("net_rate")[1], ylabel="Frame error rate at the best drive")

@@ -3,7 +3,11 @@
 import re
 from typing import NamedTuple
 
-TIME_EXPONENTS = {"s": 0, "ms": -3, "us": -6, "ns": -9, "ps": -12}
+from simulator.units import UNITS, symbols_of
+
+TIMES = symbols_of("s")
+BY_LOWER_CASE = {symbol.lower(): symbol for symbol in UNITS}
+"""A header's unit is found in any case, as `unit_of` gives it."""
 
 _DECIBELS = r"db(?:[mu]?[wv]|[moecru]|fs)?"  # dB, dBm, dBµW, dBV, optical dBo, electrical dBe, and the like
 _SYMBOL = re.compile(rf"[kmunp]?[awvs]|{_DECIBELS}|[km]?lm|k?lx|m?cd|[kmg]?hz|%|ppm")
@@ -39,14 +43,14 @@ _POWER_OF_TEN = re.compile(  # 10^-6, 10**-6, 10^(-6), 10^{-6}, and x10-6, which
 )
 _SCIENTIFIC = r"\d{1,9}(?:\.\d+)?[eE][-+]?\d{1,2}"
 _ROUND = r"(?:10{1,12}|0\.0{0,12}1)(?![\d.])"
-_TIMES = (
+_MULTIPLIED_BY = (
     r"(?<=[(\[])[xX×*·]\s?",  # any number in brackets, as in (x2.5)
     rf"(?:[×*·]|(?<=\s)[xX])\s?(?={_ROUND})",  # P ×1000, but not a 3×3 array
     rf"[xX×*·]\s?(?={_SCIENTIFIC})",  # gain_x1e-6
 )
 _BEFORE_POWER_OF_TEN = r"(?:/\s?|(?<=[\s(\[_])(?<!= ))(?=1(?:\.0+)?[eE][-+]?\d)"  # gain/1e-6 or (1e-9 s)
 _FACTOR = re.compile(
-    rf"(?:(?P<times>{'|'.join(_TIMES)})|{_BEFORE_POWER_OF_TEN})(?P<number>{_SCIENTIFIC}|\d{{1,13}}(?:\.\d+)?)"
+    rf"(?:(?P<times>{'|'.join(_MULTIPLIED_BY)})|{_BEFORE_POWER_OF_TEN})(?P<number>{_SCIENTIFIC}|\d{{1,13}}(?:\.\d+)?)"
 )
 _PERCENT = re.compile(r"(?<!\d)(?<!\d )%")  # not the "10 % duty" of a test condition
 
@@ -91,6 +95,11 @@ def words(name: str) -> list[str]:
     """
     bare = _BRACKETED.sub(" ", _without_factor(name))
     return re.findall(r"[^\W_]+", _CAMEL_HUMP.sub(" ", bare).lower())
+
+
+def all_words(name: str) -> set[str]:
+    """Those in brackets too. A degree sign counts as `deg`."""
+    return set(words(re.sub(r"[()\[\]{}]", " ", name).replace("°", " deg ")))
 
 
 def symbol_of(text: str) -> str:

@@ -1,0 +1,179 @@
+"""From what a file holds to the code: H or a base matrix of shifts, its orientation, and its punctured columns."""
+
+import re
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from simulator.arrays import Array
+from simulator.coding.ldpc import LdpcCode, code_from
+from simulator.coding.matrix import CheckMatrix, check_size, lifted, matrix_from_ones
+from simulator.coding.nr import BASE_GRAPHS
+from simulator.errors import InputError
+from simulator.readers.notes import note
+
+_RANGE = re.compile(r"\s*(\d{1,9})\s*(?:[-–:]\s*(\d{1,9})\s*)?")
+DAMAGED = "the sparse matrix is damaged; save it again"
+_LARGEST_ENTRY = 2**31
+
+
+class CodeOptions(NamedTuple):
+    """The keys of the table `coding` that go with `file`. None leaves the matter to the file."""
+
+    lifting: int | None = None
+    punctured: tuple[int | str, ...] | None = None
+    transpose: bool | None = None
+    variable: str | None = None
+
+
+class StoredCode(NamedTuple):
+    matrix: CheckMatrix
+    lifting: int | None = None
+    """Z, if the file holds a base matrix."""
+    punctured: tuple[int, ...] = ()
+    """The columns that the file itself punctures, as it has them, counted from 1."""
+
+
+class Ones(NamedTuple):
+    """A matrix of `shape` with ones at (rows[i], columns[i]), counted from 0."""
+
+    shape: tuple[int, int]
+    rows: Array
+    columns: Array
+
+
+def needs_transposing(source: str, rows: int, columns: int, options: CodeOptions) -> bool:
+    """Whether a matrix has a row for each bit. A code has fewer checks than bits, so the longer side is its length.
+
+    The rank cannot tell: with a dependent check, both orientations are codes, of different rates.
+    """
+    if options.transpose is not None:
+        return options.transpose
+    if rows > columns:
+        note(
+            f"{source}: as written, the matrix has more checks ({rows}) than bits ({columns}), so it is read in the "
+            "other orientation, transposed; coding.transpose = false reads it as written"
+        )
+    return rows > columns
+
+
+def oriented(source: str, ones: Ones, options: CodeOptions) -> CheckMatrix:
+    """H, with a row for each check."""
+    height, width = ones.shape
+    if needs_transposing(source, height, width, options):
+        return matrix_from_ones((width, height), ones.columns, ones.rows)
+    return matrix_from_ones(*ones)
+
+
+def checked_ones(shape: Any, rows: Array, columns: Array, values: Array) -> Ones:
+    """From stored entries, which may include zeros."""
+    height, width = map(int, shape)
+    check_size(max(height, width), min(height, width))
+    if not rows.shape == columns.shape == values.shape or {rows.dtype.kind, columns.dtype.kind} - set("iu"):
+        raise InputError(DAMAGED)
+    if np.any((rows < 0) | (rows >= height) | (columns < 0) | (columns >= width)):
+        raise InputError(f"the sparse matrix has an entry outside its size, {height} × {width}")
+    if (others := values[(values != 0) & (values != 1)]).size:
+        raise InputError(
+            f"the sparse matrix holds {others[0]:g}, but H has only 0 and 1; save a base matrix as a full one"
+        )
+    return Ones((height, width), rows[values == 1].astype(np.int64), columns[values == 1].astype(np.int64))
+
+
+def from_base_matrix(source: str, base: Array, lifting: int, options: CodeOptions) -> StoredCode:
+    """A table of whole numbers, for which the user has given Z."""
+    check_shifts(base, lifting)
+    if np.isin(base, (0, 1)).all():
+        note(
+            f"{source} holds only 0 and 1, but with coding.lifting they are read as shifts, so that 0 is an identity "
+            "block; remove that key if the file is H itself"
+        )
+    if needs_transposing(source, base.shape[0], base.shape[1], options):
+        base = base.T
+    if options.punctured is None and base.shape in [graph.shape for graph in BASE_GRAPHS.values()]:
+        note(
+            f"{source} has the shape of a 5G NR base graph, and all its bits are sent; coding.punctured = [1, 2] "
+            "leaves out those that the standard does, and [] ends this warning"
+        )
+    return StoredCode(lifted(base, lifting), lifting)
+
+
+def check_shifts(shifts: Array, lifting: int) -> None:
+    """A larger shift is not reduced, because standards differ on how: 5G NR takes the remainder, WiMAX scales it."""
+    if (outside := shifts[(shifts < -1) | (shifts >= lifting)]).size:
+        raise InputError(
+            f"shift {outside[0]} is outside the range 0 to {lifting - 1} for Z = {lifting}, and not −1 for a zero block"
+        )
+
+
+def from_table(source: str, table: Array, options: CodeOptions) -> StoredCode:
+    """`coding.lifting` makes a table a base matrix. Otherwise it must be H."""
+    if table.ndim != 2 or table.dtype.kind not in "biuf" or table.size == 0:
+        raise InputError(f"expected a matrix of real numbers, not {table.dtype} of shape {table.shape}")
+    if table.dtype.kind == "f":
+        _refuse(table, (table != np.floor(table)) | (abs(table.astype(float)) >= _LARGEST_ENTRY), "no whole number")
+    if options.lifting is not None:
+        if _counts(table[0]) or _counts(table[:, 0]):
+            note(f"{source}: the first row or column counts up, and is read as shifts; delete it if it is a heading")
+        return from_base_matrix(source, table.astype(np.int64), options.lifting, options)
+    table = _without_numbering(table)
+    _refuse(
+        table,
+        (table != 0) & (table != 1),
+        "neither 0 nor 1; if this is a base matrix of shifts, give its Z as coding.lifting",
+    )
+    return StoredCode(oriented(source, Ones((table.shape[0], table.shape[1]), *np.nonzero(table)), options))
+
+
+def _refuse(table: Array, bad: Array, problem: str) -> None:
+    if bad.any():
+        row, column = np.argwhere(bad)[0]
+        raise InputError(f"{table[row, column]:g} in row {row + 1}, column {column + 1} of the matrix is {problem}")
+
+
+def _counts(numbers: Array) -> bool:
+    """Whether they run 0, 1, 2, … or 1, 2, 3, …"""
+    return numbers.size > 2 and numbers[0] in (0, 1) and bool(np.all(np.diff(numbers.astype(float)) == 1))
+
+
+def _without_numbering(table: Array) -> Array:
+    """Drop the numbers that a spreadsheet or pandas puts above and beside a table of 0 and 1."""
+    inner = table[1:] if _counts(table[0]) and len(table) > 1 else table
+    inner = inner[:, 1:] if _counts(inner[:, 0]) and inner.shape[1] > 1 else inner
+    return inner if inner is not table and np.isin(inner, (0, 1)).all() else table
+
+
+def sent_bits(length: int, lifting: int, punctured: tuple[int | str, ...]) -> Array:
+    """The columns of H that remain, counted from 0.
+
+    `punctured` holds numbers and ranges of the matrix's columns, counted from 1. Each stands for `lifting` bits.
+
+    >>> sent_bits(10, 2, (1, "3-4")).tolist()
+    [2, 3, 8, 9]
+    """
+    is_sent = np.ones(length // lifting, bool)
+    for item in punctured:
+        span = _RANGE.fullmatch(str(item))
+        first, last = (int(span[1]), int(span[2] or span[1])) if span else (0, 0)
+        if not 1 <= first <= last <= is_sent.size:
+            matrix = "the base matrix" if lifting > 1 else "H"
+            raise InputError(
+                f"coding.punctured has {item!r}; expected columns of {matrix} from 1 to {is_sent.size}, or ranges "
+                'such as "1-2"'
+            )
+        is_sent[first - 1 : last] = False
+    if not is_sent.any():
+        raise InputError("every column is punctured")
+    return np.flatnonzero(np.repeat(is_sent, lifting))
+
+
+def punctured_code(source: str, stored: StoredCode, options: CodeOptions) -> LdpcCode:
+    """Apply the puncturing, and refuse a Z that the file contradicts."""
+    if options.lifting not in (None, stored.lifting):
+        holds = f"states Z = {stored.lifting}" if stored.lifting else "holds H itself, not a base matrix"
+        raise InputError(f"it {holds}; remove coding.lifting = {options.lifting}")
+    length, lifting = stored.matrix.length, stored.lifting or 1
+    sent = sent_bits(length, lifting, stored.punctured if options.punctured is None else options.punctured)
+    if stored.punctured and not np.array_equal(sent, sent_bits(length, lifting, stored.punctured)):
+        note(f"{source}: coding.punctured takes the place of the file's own puncturing pattern")
+    return code_from(stored.matrix, sent)
