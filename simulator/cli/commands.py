@@ -183,7 +183,7 @@ def show(path: Path, quantities: tuple[str, ...], all_rows: bool, scenario: bool
 @click.option("--format", "formats", multiple=True, help="png, pdf, svg or eps, to write that alone; may be repeated.")
 def plot(paths: tuple[Path, ...], output: Path | None, formats: tuple[str, ...], **options: Any) -> None:
     """Draw a result as PNG and PDF, or overlay several. It works on a run in progress."""
-    from simulator.report.page import files_for, save
+    from simulator.report.figures import files_for, save
 
     stem = f"{paths[0].stem}-overlay" if len(paths) > 1 else paths[0].stem
     figure = simulator.plot(paths, **{name: value for name, value in options.items() if value != ()})

@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from simulator.errors import InputError
 from simulator.report.kinds import kind_for
 from simulator.report.kinds.kind import Kind, choose
-from simulator.report.legend import Legend, NewNames
+from simulator.report.marks import Legend, NewNames
 from simulator.report.series import Panel, literal, split, typeset
 from simulator.results.atomic import write_whole
 from simulator.results.result import Result

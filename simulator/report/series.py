@@ -12,8 +12,7 @@ from matplotlib.mathtext import MathTextParser
 from simulator.errors import InputError
 from simulator.report.lookup import base_name
 from simulator.report.text import printable
-from simulator.results.names import EBN0_AXES, NOISE_AXES, axis_text
-from simulator.results.quantities import axis_units, describe
+from simulator.results.quantities import EBN0_AXES, NOISE_AXES, axis_text, axis_units, describe
 from simulator.results.result import Result
 from simulator.units import converted
 

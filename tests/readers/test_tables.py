@@ -6,6 +6,7 @@ import subprocess
 import sys
 import zlib
 from pathlib import Path
+
 import h5py
 import numpy as np
 import pytest
@@ -13,12 +14,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.io import savemat
 from scipy.sparse import csc_array
+
 from simulator.errors import InputError, ModelWarning
 from simulator.limits import MAX_FILE_BYTES, MAX_TABLE_CELLS
-from simulator.readers.files import Limits
+from simulator.readers.files import TABLE_LIMITS, Limits
 from simulator.readers.table import read_table
 from simulator.readers.table.binary import load_arrays
-from simulator.readers.files import TABLE_LIMITS
 
 CLEAN = "a,b\n1.5,-2\n3,4.25\n"
 

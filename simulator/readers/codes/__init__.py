@@ -12,7 +12,9 @@ import contextlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
+
 import numpy as np
+
 from simulator.coding.ldpc import LdpcCode
 from simulator.errors import InputError
 from simulator.readers.codes.matrices import CodeOptions, StoredCode, checked_ones, from_table, oriented, punctured_code

@@ -5,7 +5,9 @@ import re
 import zipfile
 from collections.abc import Iterator
 from pathlib import Path
+
 import numpy as np
+
 from simulator.arrays import Array, Arrays
 from simulator.errors import InputError
 from simulator.readers.codes.matrices import DAMAGED, CodeOptions, Ones, StoredCode, checked_ones, from_table, oriented

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from simulator.report import legend as marks
+from simulator.report import marks
 from simulator.report.kinds.kind import Kind
-from simulator.report.legend import GREY, Legend, sample
 from simulator.report.lookup import has
+from simulator.report.marks import GREY, Legend, sample
 from simulator.report.series import Series
 
 _WIDTHS = (1, 1.25)  # of the two plots

@@ -8,9 +8,8 @@ from matplotlib.axes import Axes
 
 from simulator.arrays import Array
 from simulator.errors import InputError
-from simulator.report import legend as marks
+from simulator.report import marks
 from simulator.report.kinds.kind import Choices, Fit, Kind
-from simulator.report.legend import Legend
 from simulator.report.lookup import (
     best_values,
     column,
@@ -21,6 +20,7 @@ from simulator.report.lookup import (
     scalar_quantity,
     simulated_name,
 )
+from simulator.report.marks import Legend
 from simulator.report.series import Series, literal, scale_and_label
 from simulator.results.quantities import EBN0_AXES, ERROR_RATES, NOISE_AXES, axis_text, is_built_in, sweeps_noise
 from simulator.results.result import Result
@@ -130,15 +130,15 @@ class Curves(Kind):
 
         if estimate := simulated_name(result, self.y):
             y = numbers(estimate)
-            doubted = flagged(result, "interval_caveat")[order]
+            has_caveat = flagged(result, "interval_caveat")[order]
             if self.y in ERROR_RATES:
                 low, high = numbers(f"{estimate}_low"), numbers(f"{estimate}_high")
-                marks.error_rates(plot, legend, series, x, y, low, high, doubted, one_arrow=joined)
+                marks.error_rates(plot, legend, series, x, y, low, high, has_caveat, one_arrow=joined)
                 self._make_room(np.where(y == 0, high, y))
                 y = np.where(y > 0, y, np.nan)
             else:
                 reach = marks.Z95 * numbers(f"{estimate}_stderr")
-                marks.simulated(plot, legend, series, x, y, y - reach, y + reach, doubted)
+                marks.simulated(plot, legend, series, x, y, y - reach, y + reach, has_caveat)
             if joined and np.isnan(predicted).all():
                 marks.guide(plot, legend, series, x, y)
             has_a_reason = flagged(result, "failed_assumption")[order]

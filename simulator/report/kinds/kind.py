@@ -11,9 +11,9 @@ from typing import Any, ClassVar, NamedTuple
 from matplotlib.axes import Axes
 
 from simulator.errors import InputError
-from simulator.report.legend import Legend
+from simulator.report.marks import Legend
 from simulator.report.series import Series
-from simulator.results.names import EBN0_AXES
+from simulator.results.quantities import EBN0_AXES
 from simulator.results.result import Result
 
 KINDS: dict[str, type["Kind"]] = {}

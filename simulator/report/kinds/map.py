@@ -9,8 +9,8 @@ from matplotlib.ticker import MaxNLocator
 from simulator.arrays import Array
 from simulator.errors import InputError
 from simulator.report.kinds.kind import Choices, Fit, Kind
-from simulator.report.legend import Legend
 from simulator.report.lookup import column, has, numeric_axes, scalar_names, scalar_quantity, simulated_name
+from simulator.report.marks import Legend
 from simulator.report.series import Series, scale_and_label
 from simulator.results.quantities import ERROR_RATES, sweeps_noise
 from simulator.results.result import Result

@@ -8,10 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from simulator.report import legend as marks
+from simulator.report import marks
 from simulator.report.kinds.kind import Choices, Kind
-from simulator.report.legend import GREY, Legend, sample
 from simulator.report.lookup import column, has
+from simulator.report.marks import GREY, Legend, sample
 from simulator.report.series import Series, literal, look_of
 from simulator.results.result import Result
 

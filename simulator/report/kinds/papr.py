@@ -8,11 +8,11 @@ from matplotlib.axes import Axes
 
 from simulator.arrays import Array
 from simulator.errors import InputError
-from simulator.report import legend as marks
+from simulator.report import marks
 from simulator.report.kinds.curves import Curves
 from simulator.report.kinds.kind import Choices, Kind
-from simulator.report.legend import Legend
 from simulator.report.lookup import flagged, has
+from simulator.report.marks import Legend
 from simulator.report.series import Series
 from simulator.results.result import Result
 

@@ -7,10 +7,10 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from simulator.arrays import Array
-from simulator.report import legend as marks
+from simulator.report import marks
 from simulator.report.kinds.kind import Choices, Kind
-from simulator.report.legend import Legend, sample
 from simulator.report.lookup import column, flagged, has
+from simulator.report.marks import Legend, sample
 from simulator.report.series import Series, scale_and_label
 from simulator.report.tables import TARGET_FER, best_net_rates, meets_target_fer
 from simulator.results.result import Result
@@ -36,8 +36,8 @@ def _draw_information(plot: Axes, legend: Legend, series: Series) -> None:
     rate = column(result, "mi_simulated") * scale
     margin = column(result, "mi_simulated_stderr") * scale * marks.Z95
     if has(result, "mi_analytic"):
-        doubted = flagged(result, "failed_assumption")
-        marks.predicted(plot, legend, series, drive, column(result, "mi_analytic") * scale, doubted)
+        has_caveat = flagged(result, "failed_assumption")
+        marks.predicted(plot, legend, series, drive, column(result, "mi_analytic") * scale, has_caveat)
     else:
         marks.guide(plot, legend, series, drive, rate)
     if has(result, "mi_finite_n"):

@@ -10,10 +10,10 @@ from matplotlib.axes import Axes
 from matplotlib.collections import EllipseCollection
 
 from simulator.arrays import Array
-from simulator.report import legend as marks
+from simulator.report import marks
 from simulator.report.kinds.kind import Choices, Fit, Kind
-from simulator.report.legend import Legend, sample
 from simulator.report.lookup import flagged, has
+from simulator.report.marks import Legend, sample
 from simulator.report.series import Series
 from simulator.results.result import Result
 
@@ -104,8 +104,8 @@ def _draw_sndr(plot: Axes, legend: Legend, series: Series, used: Array, x: Array
         measured = _decibels(result["subcarrier_sndr_simulated"][used][shown])
         # The variance of n complex Gaussians is measured with a relative standard error of 1/√n.
         reach = marks.Z95 * 10 / np.log(10) / np.sqrt(result["symbols"])
-        doubted = flagged(result, "interval_caveat")
-        marks.simulated(plot, legend, series, x[shown], measured, measured - reach, measured + reach, doubted)
+        has_caveat = flagged(result, "interval_caveat")
+        marks.simulated(plot, legend, series, x[shown], measured, measured - reach, measured + reach, has_caveat)
 
 
 class Subcarriers(Kind):

@@ -165,21 +165,21 @@ def _in_columns(groups: list[list[Entry]], room: float) -> list[list[Entry]]:
 
 
 def predicted(
-    axes: Axes, legend: Legend, series: Series, x: Array, y: Array, doubted: Array, joined: bool = True
+    axes: Axes, legend: Legend, series: Series, x: Array, y: Array, has_caveat: Array, joined: bool = True
 ) -> None:
-    """A line, which is dotted where `doubted` says that the model does not apply."""
-    doubted = np.broadcast_to(doubted, y.shape)
+    """A line, which is dotted where a caveat says that the model does not apply."""
+    has_caveat = np.broadcast_to(has_caveat, y.shape)
     if not joined or y.size == 1:
         x = (x[:, None] + [-_HALF_DASH, _HALF_DASH, np.nan]).ravel()
         y = y.repeat(3)
-        doubted = doubted.repeat(3)
+        has_caveat = has_caveat.repeat(3)
     known = ~np.isnan(y)
-    if (known & ~doubted).any():
-        axes.plot(x, np.where(doubted, np.nan, y), color=series.look.colour, linestyle=series.look.dashes)
+    if (known & ~has_caveat).any():
+        axes.plot(x, np.where(has_caveat, np.nan, y), color=series.look.colour, linestyle=series.look.dashes)
         legend.explain_symbol("predicted", sample())
-    if (known & doubted).any():
-        beside_doubt = np.convolve(doubted, [1, 1, 1])[1:-1] > 0  # so that the dots meet the line
-        axes.plot(x, np.where(beside_doubt, y, np.nan), color=series.look.colour, linestyle=":")
+    if (known & has_caveat).any():
+        beside_caveat = np.convolve(has_caveat, [1, 1, 1])[1:-1] > 0  # so that the dots meet the line
+        axes.plot(x, np.where(beside_caveat, y, np.nan), color=series.look.colour, linestyle=":")
         legend.explain_symbol("predicted, where the model does not apply", sample(linestyle=":"))
     if known.any():
         legend.has_predictions = True
@@ -196,19 +196,19 @@ def _with_bar(fill: str) -> tuple[Artist, Artist]:
 
 
 def simulated(
-    axes: Axes, legend: Legend, series: Series, x: Array, y: Array, low: Array, high: Array, doubted: Any = False
+    axes: Axes, legend: Legend, series: Series, x: Array, y: Array, low: Array, high: Array, has_caveat: Any = False
 ) -> None:
-    """Open markers with bars from `low` to `high`. They are filled where `doubted` says that a bar may be too short."""
+    """Open markers with bars from `low` to `high`. A filled one has a caveat: its bar may be too short."""
     bars = np.nan_to_num(np.maximum([y - low, high - y], 0))
-    doubted = np.broadcast_to(doubted, y.shape)
+    has_caveat = np.broadcast_to(has_caveat, y.shape)
     colour = series.look.colour
     style: dict[str, Any] = {"color": colour, "marker": series.look.marker, "linestyle": "none"}
     axes.errorbar(x, y, bars, elinewidth=0.8, capsize=1.5, markerfacecolor="none", **style)
     known = ~np.isnan(y)
-    if (known & ~doubted).any():
+    if (known & ~has_caveat).any():
         legend.explain_symbol("simulated, with 95 % interval", _with_bar("none"))
-    if (known & doubted).any():
-        axes.plot(x[doubted], y[doubted], **style)
+    if (known & has_caveat).any():
+        axes.plot(x[has_caveat], y[has_caveat], **style)
         legend.explain_symbol("simulated; its interval may be too short", _with_bar(GREY))
     if known.any():
         legend.name(series, marker=True)
@@ -239,7 +239,7 @@ def error_rates(
     y: Array,
     low: Array,
     high: Array,
-    doubted: Any = False,
+    has_caveat: Any = False,
     one_arrow: bool = False,
 ) -> None:
     """Simulated points on a logarithmic axis. One without errors has no rate to show, so it shows its upper limit.
@@ -247,7 +247,7 @@ def error_rates(
     With `one_arrow` only the first such point is drawn, since a row of arrows would cover other curves' points.
     """
     axes.set_yscale("log")
-    simulated(axes, legend, series, x, np.where(y > 0, y, np.nan), low, high, doubted)
+    simulated(axes, legend, series, x, np.where(y > 0, y, np.nan), low, high, has_caveat)
     shown = y == 0
     meaning = "upper limit, no errors seen"
     if one_arrow:
