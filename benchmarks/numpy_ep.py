@@ -10,7 +10,7 @@ import numpy as np
 from scipy import fft
 
 from simulator.arrays import Array
-from simulator.model import guards
+from simulator.model import ep_limits
 from simulator.receivers.ep.gaussian import ROOT_TWO_PI, rational_mills_ratio
 
 
@@ -47,7 +47,7 @@ def _in_frequency(observed: Array, precision: Array, levels: Array) -> tuple[Arr
     distances = observed - levels[:, None, None]
     squares = np.square(distances)
     nearest = squares.min(axis=0)
-    inflation = np.maximum(guards.NEAREST_MARGIN * precision * nearest.mean(axis=1, keepdims=True), 1)
+    inflation = np.maximum(ep_limits.NEAREST_MARGIN * precision * nearest.mean(axis=1, keepdims=True), 1)
     weights = _falloff((squares - nearest) * (precision / inflation))
     per_mass = 1 / weights.sum(axis=0)
     error = np.einsum("lsk,lsk->sk", weights, distances) * per_mass
@@ -73,9 +73,11 @@ def detect(
         means, total_variance, inflation = _in_frequency(observed.view(np.float32), precision, levels)
         if number == rounds - 1:
             break
-        floor = guards.LEAST_VARIANCE_SHARE / np.maximum(precision, 1)
+        floor = ep_limits.LEAST_VARIANCE_SHARE / np.maximum(precision, 1)
         added = 1 / np.maximum(total_variance / (light.shape[1] * inflation), floor) - precision
-        new_variance = np.minimum(1 / np.maximum(added, guards.LEAST_GAIN * precision), guards.MOST_PRIOR_VARIANCE)
+        new_variance = np.minimum(
+            1 / np.maximum(added, ep_limits.LEAST_GAIN * precision), ep_limits.MOST_PRIOR_VARIANCE
+        )
         spectrum[:, 1:-1] = means.view(np.complex64) / math.sqrt(2)
         spectrum[:, 0] = spectrum[:, -1] = 0
         mean = fft.irfft(spectrum, norm="ortho")

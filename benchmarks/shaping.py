@@ -19,10 +19,9 @@ from simulator import Constellation, constellation, make_link, project, set_driv
 from simulator.arrays import Array
 from simulator.model.goal import Goal
 from simulator.shaping.loading import load
-from simulator.shaping.objective import Objective
+from simulator.shaping.objective import Objective, tabulate
 from simulator.shaping.optimise import optimise
 from simulator.shaping.pgd import ascend
-from simulator.shaping.snr_table import tabulate
 from simulator.studies.projection import Solver, cvxpy_solver, scipy_solver
 from simulator.theory.lattice import COARSE, FINE
 from simulator.theory.quadrature import Quadrature

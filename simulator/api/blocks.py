@@ -14,6 +14,7 @@ from simulator.api.arguments import any_constellation, checked_link, driven_cons
 from simulator.arrays import Array
 from simulator.errors import InputError, ModelWarning
 from simulator.model.constellation import Constellation
+from simulator.model.goal import Optimum
 from simulator.model.link import Link
 from simulator.model.signal import Signal
 from simulator.receivers import receiver_method
@@ -23,7 +24,6 @@ from simulator.settings.inputs import Inputs
 from simulator.settings.point import build_link, make_point
 from simulator.settings.sections.signal import nominal_power
 from simulator.settings.values import flatten, to_settings
-from simulator.shaping.optimum import Optimum
 from simulator.studies.plugins import scheme_predictions
 from simulator.studies.signals import best_signal, check_scheme_can_shape, goal_of
 from simulator.theory.information import rates

@@ -1,10 +1,15 @@
-"""What an optimiser is asked for. The choices and defaults of the `shaping` keys stand here, and only here."""
+"""What an optimiser is asked for, and what it returns. The `shaping` keys have their choices and defaults here."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, get_args
 
+import numpy as np
+
+from simulator.arrays import Array
 from simulator.errors import InputError
+from simulator.model.constellation import Constellation
+from simulator.model.link import Link
 
 Method = Literal["uniform", "given", "random", "maxwell-boltzmann", "pgd", "optimal"]
 RateName = Literal["mi", "gmi"]
@@ -74,3 +79,19 @@ class Goal:
         """Whether an optimiser decides or limits the signal's power or the bias, instead of the drive's keys alone."""
         limited = self.power_budget is not None or self.limits_light
         return self.searches or limited or bool(self.free) or self.loading != "none"
+
+
+@dataclass(frozen=True, eq=False)
+class Optimum:
+    """The best operating point found.
+
+    `constellation` is in mA, and `link` has the chosen bias. `rate` is the objective in bit per data subcarrier.
+    `upper_bound` is a number that no feasible signal's MI exceeds, or NaN where the search is only local. `history` has
+    the objective at the start and after each iteration of projected gradient ascent (PGD).
+    """
+
+    constellation: Constellation
+    link: Link
+    rate: float
+    upper_bound: float = math.nan
+    history: Array = field(default_factory=lambda: np.empty(0))

@@ -9,11 +9,10 @@ from simulator.arrays import Array, Arrays, Values
 from simulator.chain.numerics.layout import Placement
 from simulator.chain.simulation import Calibration, Simulation
 from simulator.model.constellation import Constellation
-from simulator.model.goal import Goal
+from simulator.model.goal import Goal, Optimum
 from simulator.model.link import Link
 from simulator.model.plugin import PluginUse
 from simulator.model.signal import Signal
-from simulator.shaping.optimum import Optimum
 from simulator.theory.peak_capacity import peak_capacity_values
 
 if TYPE_CHECKING:  # an uncoded run need not load the decoder

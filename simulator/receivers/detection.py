@@ -17,8 +17,7 @@ from simulator.chain.stages.scoring import DEMAP, NO_LABELS, NO_LLR, RESIDUALS
 from simulator.model.link import Link
 from simulator.model.plugin import PluginUse
 from simulator.model.signal import Signal
-from simulator.receivers.ep.propagator import Propagator
-from simulator.receivers.ep.rounds import Detected
+from simulator.receivers.ep.propagator import Detected, Propagator
 from simulator.receivers.ep.state import Equaliser
 from simulator.tally import Moments
 

@@ -19,12 +19,11 @@ from scipy.optimize import minimize
 from simulator import progress
 from simulator.arrays import Array
 from simulator.model.constellation import Constellation, entropy
-from simulator.model.goal import Goal
+from simulator.model.goal import Goal, Optimum
 from simulator.model.link import Link
 from simulator.model.signal import Signal
 from simulator.shaping.exponential_family import softmax
 from simulator.shaping.optimise import optimise
-from simulator.shaping.optimum import Optimum
 from simulator.theory.sndr import SndrModel
 from simulator.theory.state_evolution.finite import finite_rate
 

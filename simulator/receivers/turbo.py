@@ -18,8 +18,8 @@ from simulator.model.plugin import PluginUse
 from simulator.model.signal import Signal
 from simulator.receivers.base import CodedBlock
 from simulator.receivers.detection import EpDetector, EpSimulation
+from simulator.receivers.ep.propagator import Detected
 from simulator.receivers.ep.receiver import Ep
-from simulator.receivers.ep.rounds import Detected
 from simulator.receivers.ep.state import Equaliser, State, make_states
 
 _DOUBTFUL_LLR = 2.0  # a bit below it is wrong more often than once in nine

@@ -19,8 +19,7 @@ from simulator.arrays import Array
 from simulator.model.constellation import Constellation
 from simulator.shaping.drive import gaussian_rate
 from simulator.shaping.newton import maximise_mi
-from simulator.shaping.objective import mean_rate
-from simulator.shaping.snr_table import SnrTable, constant_table
+from simulator.shaping.objective import SnrTable, constant_table, mean_rate
 from simulator.shaping.symmetry import orbits_of
 from simulator.theory.information import bands
 from simulator.theory.quadrature import Quadrature

@@ -26,7 +26,7 @@ from simulator.arrays import Array
 from simulator.native.jit import inline, kernel
 from simulator.native.simd import load, splat, store, total
 from simulator.native.vector import WIDTH
-from simulator.shaping.snr_table import SnrTable, snr_at
+from simulator.shaping.objective import SnrTable, snr_at
 from simulator.shaping.symmetry import Orbits
 from simulator.theory.lattice import (
     COARSE,

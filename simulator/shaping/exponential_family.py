@@ -1,4 +1,7 @@
-"""Local search within an exponential family, p ∝ p₀·exp(Bθ − νa).
+"""Exponential families of distributions, p ∝ p₀·exp(Bθ − νa), and the best member of one.
+
+`tilt` sets ν, and with it the power. A uniform p₀ without B gives the Maxwell–Boltzmann distributions, which have the
+most entropy for their power (Kschischang and Pasupathy, IEEE Transactions on Information Theory 39(3), 1993).
 
 The columns of the basis B say which probabilities move together. It serves the GMI, where each column is an orbit, and
 the product distributions of probabilistic amplitude shaping, where each is an amplitude.
@@ -9,14 +12,107 @@ import math
 import numpy as np
 
 from simulator.arrays import Array
-from simulator.errors import InputError
-from simulator.model.constellation import Constellation
+from simulator.errors import InputError, round_up
+from simulator.model.constellation import Constellation, entropy
+from simulator.native.jit import kernel
+from simulator.shaping.line_search import maximise_costly
 from simulator.shaping.objective import Objective
 from simulator.shaping.symmetry import Orbits
-from simulator.shaping.tilt import tilt
 
+_MOST_ITERATIONS = 200
+_POWER_TOLERANCE = 1e-13  # of the greatest energy
+_EQUAL_ENERGIES = 1e-12  # of the greatest energy
+_FIRST_REACH = 8  # a step from ν = 0 changes no ratio of two probabilities by more than e to this power
+_LARGEST_NU = 1e6  # a ν that leaves only the innermost points
 _LEAST_START = 1e-9  # a probability that started lower would take too long to grow
 _LEAST_LOGIT = -200  # below the highest; keeps every probability above 0
+
+
+@kernel
+def tilt(p: Array, energies: Array, power: float) -> Array:
+    """p·exp(−ν·energies), normalised, with the ν that gives it this mean energy.
+
+    Of all distributions with that power, it is the nearest to p in divergence (Cover and Thomas, Elements of
+    Information Theory, 2nd edition, section 11.5). The mean energy falls with ν, and its slope is minus the energies'
+    variance. Newton's method finds ν, and bisects where a step would leave the bracket found so far.
+    """
+    least, most = np.inf, -np.inf
+    for energy in energies:
+        least, most = min(least, energy), max(most, energy)
+    tilted = np.empty(p.size)
+    nu = 0.0
+    nu_low, nu_high = -np.inf, np.inf
+    for _ in range(_MOST_ITERATIONS):
+        favoured = least if nu > 0 else most  # counting from this energy, no exponential overflows
+        mass = first_moment = second_moment = 0.0
+        for j in range(p.size):
+            tilted[j] = p[j] * math.exp(-nu * (energies[j] - favoured)) if nu else p[j]
+            mass += tilted[j]
+            first_moment += tilted[j] * (energies[j] - power)
+            second_moment += tilted[j] * (energies[j] - power) ** 2
+        for j in range(p.size):
+            tilted[j] /= mass
+        excess = first_moment / mass
+        variance = second_moment / mass - excess**2
+        if abs(excess) <= _POWER_TOLERANCE * most or most - least <= _EQUAL_ENERGIES * most:
+            break
+
+        if excess > 0:
+            nu_low = nu
+        else:
+            nu_high = nu
+        reach = abs(nu) + _FIRST_REACH / (most - least)
+        nu += min(max(excess / max(variance, 1e-300), -reach), reach)
+        if not nu_low < nu < nu_high:
+            nu = (nu_low + nu_high) / 2
+    return tilted
+
+
+def boltzmann(energies: Array, nu: float) -> Array:
+    """The probabilities of points with these energies."""
+    favoured = energies.min() if nu > 0 else energies.max()  # counting from this energy, no exponential overflows
+    weights = np.exp(-nu * (energies - favoured))
+    return weights / weights.sum()
+
+
+def parameter_for_entropy(energies: Array, bits: float) -> float:
+    """The ν ≥ 0 at which the entropy is `bits`."""
+    from scipy.optimize import brentq  # slow to import
+
+    least = entropy(boltzmann(energies, _LARGEST_NU))
+    most = math.log2(energies.size)
+    if not least - 1e-9 <= bits <= most + 1e-9:
+        raise InputError(
+            f"shaping.entropy = {bits:g} is outside what these points allow: {round_up(least - 1e-9)} to {most:g} bit"
+        )
+
+    def surplus(nu: float) -> float:
+        return entropy(boltzmann(energies, nu)) - max(bits, least + 1e-12)
+
+    if surplus(0.0) <= 1e-12:
+        return 0.0
+    high = 2.0
+    while surplus(high) > 0:
+        high *= 4
+    return float(brentq(surplus, 0.0, high))
+
+
+def best_boltzmann(objective: Objective) -> Array:
+    """The member of the family with the highest rate, by a search over its power s.
+
+    The search ends at s = 1, the uniform distribution, unless a limit on the light demands more.
+    """
+    uniform = np.ones(objective.energies.size)
+
+    def member(log_s: float) -> Array:
+        return tilt(uniform, objective.energies, math.exp(log_s))
+
+    def rate(log_s: float) -> float:
+        return objective(member(log_s))[0]
+
+    low = objective.table.low
+    high = max(min(objective.table.high, 1.0), low)
+    return member(maximise_costly(rate, math.log(low), math.log(high), first_grid=17, zooms=5))
 
 
 def axes_of(constellation: Constellation) -> int:

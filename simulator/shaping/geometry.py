@@ -18,8 +18,7 @@ from simulator.arrays import Array
 from simulator.errors import InputError
 from simulator.model.constellation import Constellation
 from simulator.model.goal import Goal
-from simulator.shaping.boltzmann import boltzmann, parameter_for_entropy
-from simulator.shaping.exponential_family import regression, softmax
+from simulator.shaping.exponential_family import boltzmann, parameter_for_entropy, regression, softmax
 from simulator.theory.information import bands
 from simulator.theory.lattice import COARSE
 from simulator.theory.quadrature import Quadrature

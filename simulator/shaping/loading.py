@@ -1,6 +1,6 @@
 """A distribution, or a QAM order, and a power for each subcarrier, under the distortion that they all share.
 
-Both kinds of loading pour a total power over a menu of (SNDR, rate) offers. That changes the spectrum and so the
+Both kinds of loading pour a total power over a table of rates against the SNDR. That changes the spectrum and so the
 distortion, and the two are iterated. An outer search sets the total power. The result is a local optimum.
 """
 
@@ -18,9 +18,8 @@ from simulator.model.link import Link
 from simulator.model.signal import Signal
 from simulator.shaping.drive import SAME_OPTIMUM, Drive
 from simulator.shaping.line_search import maximise_costly
-from simulator.shaping.menus import bit_menu, entropy_menu
 from simulator.shaping.optimise import NEARBY
-from simulator.shaping.water_filling import Menu, concave_hull, fill
+from simulator.shaping.rate_tables import RateTable, bit_table, concave_hull, entropy_table, fill
 from simulator.theory.sndr import SndrModel
 
 _ROUNDS = 4  # of filling, and of the distortion's answer to it
@@ -37,7 +36,7 @@ def _model(link: Link, spectrum: Array | None = None) -> SndrModel:
     return model
 
 
-def _allocate(drive: Drive, hull: Menu, mean_power: float) -> _Allocation:
+def _allocate(drive: Drive, hull: RateTable, mean_power: float) -> _Allocation:
     """Share out a power in mA². The bias is the one that `drive` chooses for an even spectrum."""
     link = drive.model.link
     power = np.array([mean_power])
@@ -52,13 +51,13 @@ def _allocate(drive: Drive, hull: Menu, mean_power: float) -> _Allocation:
     return _Allocation(spectrum, resulting * spectrum, float(bias[0]))
 
 
-def _total_rate(menu: Menu, sndr: Array, goal: Goal) -> float:
-    """Bits come in steps. MI does not, and the menu's steps would hide its flat peak over the power."""
-    each = menu.rate[menu.afforded(sndr)] if goal.loading == "bits" else np.interp(sndr, menu.sndr, menu.rate)
+def _total_rate(table: RateTable, sndr: Array, goal: Goal) -> float:
+    """Bits come in steps. MI does not, and the table's steps would hide its flat peak over the power."""
+    each = table.rate[table.entry_for(sndr)] if goal.loading == "bits" else np.interp(sndr, table.sndr, table.rate)
     return float(each.sum())
 
 
-def _best_power(drive: Drive, menu: Menu, hull: Menu, budget: float) -> float:
+def _best_power(drive: Drive, table: RateTable, hull: RateTable, budget: float) -> float:
     """The mean power in mA² with the highest loaded rate, sought near the best one for an even spectrum."""
     low, high = drive.feasible(drive.least_power(budget), budget)
     even = drive.best_power(low, high)
@@ -67,23 +66,23 @@ def _best_power(drive: Drive, menu: Menu, hull: Menu, budget: float) -> float:
 
         def rate(log_power: float) -> float:
             step = search.step(lambda: {"sndr": _allocate(drive, hull, math.exp(log_power)).sndr})
-            return _total_rate(menu, step["sndr"], drive.goal)
+            return _total_rate(table, step["sndr"], drive.goal)
 
         best = math.exp(maximise_costly(rate, math.log(low), math.log(high), first_grid=33, zooms=2))
     return min(max(best, low), high)
 
 
-def _best_allocation(drive: Drive, menu: Menu, hull: Menu, budget: float) -> tuple[float, _Allocation]:
+def _best_allocation(drive: Drive, table: RateTable, hull: RateTable, budget: float) -> tuple[float, _Allocation]:
     """The mean power in mA², and how it is shared out. Of equal optima, the one with the least light wins."""
     if drive.goal.free_scale:
-        power = _best_power(drive, menu, hull, budget)
+        power = _best_power(drive, table, hull, budget)
     else:
         _, power = drive.feasible(budget, budget)
     allocation = _allocate(drive, hull, power)
-    if (rival := drive.dim_rival(allocation.bias_ma)) is None:
+    if (lower := drive.at_lower_level(allocation.bias_ma)) is None:
         return power, allocation
-    dim_power, dim = _best_allocation(rival, menu, hull, budget)
-    loss = _total_rate(menu, allocation.sndr, drive.goal) - _total_rate(menu, dim.sndr, drive.goal)
+    dim_power, dim = _best_allocation(lower, table, hull, budget)
+    loss = _total_rate(table, allocation.sndr, drive.goal) - _total_rate(table, dim.sndr, drive.goal)
     return (dim_power, dim) if loss <= SAME_OPTIMUM * dim.sndr.size else (power, allocation)
 
 
@@ -106,18 +105,18 @@ def _turned(signal: Signal) -> Signal:
     return Signal(tuple(alphabets), choice, signal.amplitude)
 
 
-def _signal(menu: Menu, allocation: _Allocation, mean_power: float, goal: Goal) -> Signal:
-    """Each subcarrier sends the best offer that it can afford, or stays idle."""
-    offer = menu.afforded(allocation.sndr)
-    active = offer > 0
+def _signal(table: RateTable, allocation: _Allocation, mean_power: float, goal: Goal) -> Signal:
+    """Each subcarrier sends the best entry that its SNDR is enough for, or stays idle."""
+    entry = table.entry_for(allocation.sndr)
+    active = entry > 0
     if not active.any():
         raise InputError(f'shaping.loading = "{goal.loading}": the SNDR is too low for any subcarrier to carry data')
     powers = np.where(active, mean_power * allocation.spectrum, 0.0)
     if goal.limits_light:
         powers *= mean_power / powers.mean()  # the light follows the total, so the others take what the idle ones leave
     # An idle subcarrier names an alphabet that is in use anyway.
-    used, choice = np.unique(menu.alphabet[np.where(active, offer, offer.max())], return_inverse=True)
-    of_unit_power = tuple(menu.alphabets[index].scaled(menu.alphabets[index].power ** -0.5) for index in used)
+    used, choice = np.unique(table.alphabet[np.where(active, entry, entry.max())], return_inverse=True)
+    of_unit_power = tuple(table.alphabets[index].scaled(table.alphabets[index].power ** -0.5) for index in used)
     return Signal(of_unit_power, choice, np.sqrt(powers))
 
 
@@ -127,11 +126,11 @@ def load(link: Link, constellation: Constellation, goal: Goal) -> tuple[Signal, 
     The link's scheme must have an SNDR model.
     """
     drive = Drive(_model(link), goal)
-    menu = entropy_menu(constellation, goal) if goal.loading == "entropy" else bit_menu(constellation, goal)
-    hull = concave_hull(menu)
+    table = entropy_table(constellation, goal) if goal.loading == "entropy" else bit_table(constellation, goal)
+    hull = concave_hull(table)
     budget = (goal.power_budget or 1.0) * constellation.uniform_power
-    power, allocation = _best_allocation(drive, menu, hull, budget)
-    signal = _signal(menu, allocation, power, goal)
+    power, allocation = _best_allocation(drive, table, hull, budget)
+    signal = _signal(table, allocation, power, goal)
     if not link.waveform.phase_scrambling:
         signal = _turned(signal)
     return signal, link.with_bias(allocation.bias_ma)

@@ -1,26 +1,49 @@
 """Maximising MI over the masses of the orbits, by Newton's method with Levenberg–Marquardt damping.
 
 An orbit is a set of points that symmetry makes alike, and its mass is their total probability (`symmetry.py`). Each
-iteration expands MI to second order (`curvature.py`), finds the best move on that expansion (`newton_step.py`), and
+iteration expands MI to second order (`curvature.py`), finds the best move on that expansion (`newton_step`), and
 tries it. A move that raises MI is kept; one that does not is tried again with more damping, and so shorter. See Nocedal
 and Wright, Numerical Optimization, 2nd edition, chapter 4. It finds a local optimum; see `certificate.py`.
+
+A move d, which changes the power by δ, maximises
+
+    gᵀd − ½·dᵀHd + δ·bᵀd + ½·c·δ²     subject to Σd = 0 and aᵀd = δ,
+
+where H = A + diag(damping/masses). The added term is the Fisher metric, which holds a small mass to small moves. Under
+heavy damping each mass moves in proportion to itself and its gradient, as in the Blahut–Arimoto algorithm.
+
+The problem is concave in d at a fixed δ, but need not be so in δ. It is therefore solved in two stages.
+
+1. Let R(v), the *response* to v, be the d with Σd = 0 that maximises vᵀd − ½·dᵀHd. It is linear in v. For a given δ,
+   the best move is
+
+       d = R(g) + δ·R(b) − λ·R(a),     with λ = (aᵀR(g) + δ·(aᵀR(b) − 1))/aᵀR(a).
+
+   The Lagrange multiplier λ, the *price* of power, is what makes aᵀd = δ.
+
+2. With that d the model is a parabola in δ alone, slope·δ + ½·curvature·δ² plus a constant, where
+
+       slope     = gᵀR(b) − aᵀR(g)·(aᵀR(b) − 1)/aᵀR(a)
+       curvature = bᵀR(b) − (aᵀR(b) − 1)²/aᵀR(a) + c.
+
+   δ goes to its top, or uphill as far as is allowed if it has none.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from simulator.arrays import Array
 from simulator.native.jit import inline, kernel
-from simulator.shaping.cholesky import dot
-from simulator.shaping.curvature import quadratic_model
-from simulator.shaping.newton_step import newton_step
-from simulator.shaping.snr_table import SnrTable, snr_at
+from simulator.shaping.curvature import QuadraticModel, quadratic_model
+from simulator.shaping.exponential_family import tilt
+from simulator.shaping.objective import SnrTable, snr_at
 from simulator.shaping.symmetry import Orbits
-from simulator.shaping.tilt import tilt
 
 _LEAST_MASS = 1e-15  # a mass of 0 could never grow back
 _MOST_ITERATIONS = 300
+_IMMOVABLE = 1e-18  # if aᵀR(a) is below this, no move changes the power, as when all energies are equal
 
 # These were chosen by trial. They set the number of iterations, and not the optimum.
 _FIRST_DAMPING = 1e-3
@@ -37,6 +60,131 @@ _NEVER_ZERO = 1e-200  # added to a weight that may underflow
 _JUST_ABOVE = 1.01  # a guess this close to the lowest power is no different from it
 _GUESSES, _NU_SCALE, _NU_RATIO = 28, 0.1, 1.35
 _SHARPNESS = 2.5  # of the soft minimum that stands in for MI; chosen by trial
+
+
+@inline
+def _dot(x: Array, y: Array) -> float:
+    result = 0.0
+    for i in range(x.size):
+        result += x[i] * y[i]
+    return result
+
+
+@inline
+def _factorise(matrix: Array, added_diagonal: Array) -> Array:
+    """The lower triangular L with L·Lᵀ = matrix + diag(added_diagonal), but with its diagonal stored as 1/Lᵢᵢ.
+
+    The matrix is positive semidefinite, and only its lower triangle is read. The added diagonal is positive.
+    Plain loops cost less than one call to LAPACK. See Golub and Van Loan, Matrix Computations, 4th edition, sections
+    3.1 and 4.2. The twin is `scipy.linalg.cho_solve`.
+    """
+    count = added_diagonal.size
+    factor = np.empty((count, count))
+    for i in range(count):
+        for j in range(i + 1):
+            remainder = matrix[i, j]
+            for k in range(j):
+                remainder -= factor[i, k] * factor[j, k]
+            if j < i:
+                factor[i, j] = remainder * factor[j, j]
+            else:
+                factor[i, i] = 1 / math.sqrt(max(remainder, 0.0) + added_diagonal[i])  # only rounding is below 0
+    return factor
+
+
+@inline
+def _solve(factor: Array, right_side: Array) -> Array:
+    """The x with L·Lᵀ·x = right_side, by forward and then backward substitution."""
+    count = right_side.size
+    x = np.empty(count)
+    for i in range(count):
+        remainder = right_side[i]
+        for k in range(i):
+            remainder -= factor[i, k] * x[k]
+        x[i] = remainder * factor[i, i]
+    for i in range(count - 1, -1, -1):
+        x[i] *= factor[i, i]
+        for k in range(i):
+            x[k] -= factor[i, k] * x[i]
+    return x
+
+
+class Step(NamedTuple):
+    move: Array  # d [orbit]
+    power_change: float  # δ
+    promised_gain: float  # ½·gᵀd in bit, the model's gain if the step is undamped and δ is within its limits
+    duality_gap: float  # in bit: no distribution of the present power has an MI that is higher by more
+
+
+@inline
+def _less(values: Array, constant: float) -> Array:
+    result = np.empty(values.size)
+    for i in range(values.size):
+        result[i] = values[i] - constant
+    return result
+
+
+@inline
+def _response(factor: Array, response_to_ones: Array, force: Array) -> Array:
+    """R(force): H⁻¹·force, less the multiple of H⁻¹·1 that makes its sum 0. `response_to_ones` is H⁻¹·1."""
+    move = _solve(factor, force)
+    surplus = per_unit = 0.0
+    for i in range(move.size):
+        surplus += move[i]
+        per_unit += response_to_ones[i]
+    for i in range(move.size):
+        move[i] -= surplus / per_unit * response_to_ones[i]
+    return move
+
+
+@inline
+def _duality_gap(masses: Array, gradient: Array, energies: Array, price: float) -> float:
+    """How far the highest of g − λa lies above its mean. At the optimum it is the same on all orbits that are used."""
+    highest = -np.inf
+    mean = 0.0
+    for i in range(masses.size):
+        net_gain = gradient[i] - price * energies[i]
+        highest = max(highest, net_gain)
+        mean += masses[i] * net_gain
+    return highest - mean
+
+
+@inline
+def newton_step(
+    model: QuadraticModel, masses: Array, energies: Array, s: float, damping: float, allowed: tuple[float, float]
+) -> Step:
+    """The best step from masses of power s. `allowed` holds the least and the greatest δ."""
+    fisher = np.empty(masses.size)
+    ones = np.empty(masses.size)
+    for i in range(masses.size):
+        fisher[i] = damping / masses[i]
+        ones[i] = 1.0
+    factor = _factorise(model.concavity, fisher)
+    response_to_ones = _solve(factor, ones)
+
+    # A constant added to g or a changes nothing, since Σd = 0. Taking one away keeps the rounding small.
+    g = _less(model.gradient, model.mi)
+    a = _less(energies, s)
+    b = model.coupling
+    response_g = _response(factor, response_to_ones, g)
+    response_a = _response(factor, response_to_ones, a)
+    response_b = _response(factor, response_to_ones, b)
+
+    power_change = price = 0.0
+    power_per_price = _dot(a, response_a)  # aᵀR(a)
+    if power_per_price > _IMMOVABLE:
+        unpriced_change = _dot(a, response_g)  # aᵀR(g)
+        feedback = _dot(a, response_b) - 1  # aᵀR(b) − 1
+        slope = _dot(g, response_b) - unpriced_change * feedback / power_per_price
+        curvature = _dot(b, response_b) - feedback * feedback / power_per_price + model.power_curvature
+        wanted = -slope / curvature if curvature < 0 else math.copysign(np.inf, slope)
+        power_change = min(max(wanted, allowed[0]), allowed[1])
+        price = (unpriced_change + power_change * feedback) / power_per_price
+
+    move = np.empty(masses.size)
+    for i in range(masses.size):
+        move[i] = response_g[i] + power_change * response_b[i] - price * response_a[i]
+    return Step(move, power_change, _dot(g, move) / 2, _duality_gap(masses, g, a, price))
 
 
 @kernel
@@ -56,7 +204,7 @@ def first_guess(orbits: Orbits, table: SnrTable) -> Array:
         for i in range(energies.size):
             masses[i] = orbits.sizes[i] * (math.exp(-nu * energies[i]) + _NEVER_ZERO)
             mass += masses[i]
-        s = dot(masses, energies) / mass
+        s = _dot(masses, energies) / mass
         entropy = math.log(mass) + nu * s  # in nat
         if guess > 0 and s <= table.low * _JUST_ABOVE:
             continue  # at the lowest power, or below it
@@ -85,13 +233,13 @@ def _normalised(start: Array) -> Array:
 
 @inline
 def _allowed_power_changes(table: SnrTable, energies: Array, s: float, damping: float) -> tuple[float, float]:
-    """The least and the greatest change of s: within the table, and no further than the expansion is trusted."""
+    """The least and the greatest change of s: within the table, and no further than the expansion holds."""
     least, most = np.inf, 0.0
     for energy in energies:
         least, most = min(least, energy), max(most, energy)
-    trust = 1 / (1 + _DAMPING_ON_POWER * damping)
-    down = max(table.low - s, _MOST_DESCENT * trust * (least - s))
-    up = min(table.high - s, trust * min(s, most - s))  # at most twice the power
+    trust_radius = 1 / (1 + _DAMPING_ON_POWER * damping)
+    down = max(table.low - s, _MOST_DESCENT * trust_radius * (least - s))
+    up = min(table.high - s, trust_radius * min(s, most - s))  # at most twice the power
     return down, up
 
 
@@ -116,7 +264,7 @@ def maximise_mi(orbits: Orbits, table: SnrTable, start: Array, gain_tolerance: f
     """
     energies = orbits.energies
     masses = _normalised(start)
-    s = min(max(dot(masses, energies), table.low), table.high)
+    s = min(max(_dot(masses, energies), table.low), table.high)
     masses = tilt(masses, energies, s)
     model = quadratic_model(orbits, table, masses, s)
     damping = _FIRST_DAMPING

@@ -1,15 +1,78 @@
-"""The rate as a function of the probabilities alone, with the clipping that they cause."""
+"""The rate as a function of the probabilities alone, with the clipping that they cause.
+
+The probabilities reach the clipping only through the power s = aᵀp. A search over them therefore needs no more of the
+link than snr(s) = SNDR/s, the inverse noise variance that unit points meet. That is tabulated once, over ln s, for a
+few bands of similar subcarriers.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from simulator import progress
 from simulator.arrays import Array
 from simulator.model.constellation import Constellation
-from simulator.shaping.snr_table import SnrTable, snr_at
+from simulator.native.jit import kernel
 from simulator.shaping.symmetry import orbits_of
 from simulator.theory.information import RESULT_BAND_DB, bands, rates
 from simulator.theory.quadrature import Quadrature
 from simulator.theory.separable import SeparableQuadrature
+
+_SPACING = 0.04  # of the nodes in ln s; cubic interpolation is then good to 1e-7
+_STENCIL = 4  # the nodes that a cubic passes through
+_NODES = np.exp(_SPACING * np.arange(-1, 1000))  # s/low
+_BAND_DB = 1.0
+
+
+class SnrTable(NamedTuple):
+    """snr(s) on the feasible powers, low ≤ s ≤ high."""
+
+    low: float
+    high: float
+    log_snr: Array  # [node, band]; the first node lies one spacing below `low`
+    shares: Array  # [band]: its share of the subcarriers
+
+
+def tabulate(sndr_at: Callable[[Array], Array], low: float, high: float) -> SnrTable:
+    """`sndr_at` maps values of s to SNDRs [s, subcarrier], with one column if all subcarriers are alike."""
+    s = low * _NODES[: int(math.log(high / low) / _SPACING) + _STENCIL]
+    sndr = sndr_at(s)
+    if sndr.shape[1] == 1:
+        return SnrTable(low, high, np.log(sndr / s[:, None]), np.ones(1))
+    grouped = bands(sndr.max(axis=0), _BAND_DB)
+    return SnrTable(low, high, np.log(sndr @ grouped.averaging / s[:, None]), grouped.shares)
+
+
+def constant_table(snrs: Array, shares: Array, low: float, high: float) -> SnrTable:
+    """The table of a linear channel, whose noise does not depend on the power."""
+    return SnrTable(low, high, np.tile(np.log(snrs), (_STENCIL, 1)), shares)
+
+
+@kernel
+def snr_at(table: SnrTable, s: float) -> tuple[Array, Array, Array]:
+    """For each band: snr, and the first and the second derivative of ln snr in s."""
+    position = math.log(s / table.low) / _SPACING
+    first_node = int(min(max(position, 0), table.log_snr.shape[0] - _STENCIL))
+    u = position - first_node  # 0 at the second of the four nodes, and 1 at the third
+    rows = np.empty((3, table.shares.size))
+    snr, slope, curvature = rows[0], rows[1], rows[2]
+    for band in range(table.shares.size):
+        before = table.log_snr[first_node, band]
+        left = table.log_snr[first_node + 1, band]
+        right = table.log_snr[first_node + 2, band]
+        after = table.log_snr[first_node + 3, band]
+        # The cubic through them is left + linear·u + square·u² + cube·u³.
+        square = (before + right) / 2 - left
+        cube = (after - before) / 6 + (left - right) / 2
+        linear = right - left - square - cube
+        by_log_s = (linear + u * (2 * square + 3 * u * cube)) / _SPACING
+        by_log_s_twice = (2 * square + 6 * u * cube) / _SPACING**2
+        snr[band] = math.exp(left + u * (linear + u * (square + u * cube)))
+        slope[band] = by_log_s / s
+        curvature[band] = (by_log_s_twice - by_log_s) / (s * s)
+    return snr, slope, curvature
 
 
 def mean_rate(shaped: Constellation, sndr: Array, objective: str) -> float:

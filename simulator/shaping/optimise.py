@@ -4,27 +4,48 @@ The bias is always chosen for the power at hand (`drive.py`), which leaves two c
 probabilities set the power and so the clipping. With a free scale, the power is chosen first and the shape second.
 """
 
+import functools
 import math
+from typing import NamedTuple
 
 import numpy as np
 
+from simulator import progress
 from simulator.arrays import Array
-from simulator.errors import InputError
+from simulator.errors import InputError, round_up
 from simulator.model.constellation import Constellation
-from simulator.model.goal import Goal
+from simulator.model.goal import Goal, Optimum
 from simulator.shaping.certificate import certify, peak_sndr
 from simulator.shaping.drive import SAME_OPTIMUM, Drive
+from simulator.shaping.exponential_family import (
+    best_boltzmann,
+    boltzmann,
+    parameter_for_entropy,
+    refine_orbits,
+    refine_product,
+)
 from simulator.shaping.geometry import move_points
-from simulator.shaping.methods import Shaped, energy_range, free_scale_table, shape, shape_at, unit_constellation
-from simulator.shaping.objective import mean_rate
-from simulator.shaping.optimum import Optimum
-from simulator.shaping.rate_curve import RateCurve
-from simulator.shaping.rounding import round_up
-from simulator.shaping.snr_table import tabulate
+from simulator.shaping.newton import first_guess, maximise_mi
+from simulator.shaping.objective import Objective, SnrTable, mean_rate, tabulate
+from simulator.shaping.pgd import ascend
+from simulator.shaping.symmetry import orbits_of
+from simulator.theory.information import bands
+from simulator.theory.lattice import COARSE, FINE
+from simulator.theory.rate_curves import rate_curve
 from simulator.theory.sndr import SndrModel
 
 NEARBY = 4
 """A constellation's best power is sought within this factor of the Gaussian input's."""
+_BAND_DB = 0.2
+_AT_ORIGIN = 1e-9  # an energy below this counts as none
+_LEAST_SHARE = 1e-6  # of the probability stays off the origin; less would carry under 4e-5 bit
+_GAIN_TOLERANCE = 2e-6  # bit, for Newton's method
+_GAP_TOLERANCE = 1e-2  # bit; the gap overstates by far what is left to gain
+
+
+class Shaped(NamedTuple):
+    constellation: Constellation
+    history: Array = np.empty(0)  # of the objective, if the method is PGD
 
 
 def optimise(model: SndrModel, constellation: Constellation, goal: Goal) -> Optimum:
@@ -33,9 +54,9 @@ def optimise(model: SndrModel, constellation: Constellation, goal: Goal) -> Opti
         raise InputError('shaping.free: "points" would leave the square grid that shaping.product needs')
     drive = Drive(model, goal)
     best = _optimum(drive, constellation)
-    if (rival := drive.dim_rival(best.link.led.bias_ma)) is None:
+    if (lower := drive.at_lower_level(best.link.led.bias_ma)) is None:
         return best
-    dim = _optimum(rival, constellation)
+    dim = _optimum(lower, constellation)
     return dim if dim.rate >= best.rate - SAME_OPTIMUM else best
 
 
@@ -99,6 +120,15 @@ def _with_fixed_scale(drive: Drive, unit: Constellation, nominal: float, goal: G
     return Shaped(shaped.scaled(math.sqrt(nominal)), history), bound
 
 
+def _mean_rates(shaped: Constellation, objective: str, sndr: Array) -> Array:
+    """For each row of SNDRs [power, subcarrier], the mean rate of the subcarriers, taken in bands."""
+    means = []
+    for row in sndr:
+        band_of, averaging = bands(row, _BAND_DB)
+        means.append(rate_curve(shaped, row @ averaging, objective)[band_of].mean())
+    return np.array(means)
+
+
 def _with_free_scale(drive: Drive, unit: Constellation, nominal: float, goal: Goal) -> tuple[Shaped, float]:
     """The power sets the SNDR and the shape makes the most of it. On a flat link the two searches separate exactly."""
     budget = (goal.power_budget or 1.0) * nominal
@@ -111,7 +141,7 @@ def _with_free_scale(drive: Drive, unit: Constellation, nominal: float, goal: Go
     flat = sndr.size == 1
     if not flat:
         # Power then trades strong subcarriers against weak ones, and the best trade depends on the constellation.
-        mean_rates = RateCurve(shaped, goal.objective).mean_rates
+        mean_rates = functools.partial(_mean_rates, shaped, goal.objective)
         power = drive.best_power(max(low, power / NEARBY), min(high, power * NEARBY), mean_rates, first_grid=9)
         sndr = drive.sndr(np.array([power]))[0]
         shaped, history = shape_at(unit, sndr, goal)
@@ -125,3 +155,66 @@ def _with_free_scale(drive: Drive, unit: Constellation, nominal: float, goal: Go
         peak = peak_sndr(drive.model, low if barred_below else 0.0, high)
         shaped, bound = certify(shaped, free_scale_table(unit, sndr), lambda first_s, last_s: peak, lambda s: sndr)
     return Shaped(shaped.scaled(math.sqrt(power / shaped.power)), history), bound
+
+
+def shape(unit: Constellation, table: SnrTable, goal: Goal) -> Shaped:
+    """The distribution that a searching method finds, on a link with this table."""
+    if goal.method == "optimal" and goal.objective == "mi" and not goal.product:
+        orbits = orbits_of(unit)
+        masses = maximise_mi(orbits, table, first_guess(orbits, table), _GAIN_TOLERANCE, _GAP_TOLERANCE)
+        return Shaped(unit.with_pmf(orbits.pmf(masses)))
+
+    with progress.search("shaping the probabilities") as search:
+        if goal.method == "pgd" and not goal.product:
+            objective = Objective(unit, table, goal.objective, FINE, search=search)
+            pmf, history = ascend(objective, objective.admissible(unit.pmf), goal)
+            return Shaped(unit.with_pmf(pmf), history)
+
+        # The other methods start from the best Maxwell–Boltzmann distribution.
+        on_products = Objective(unit, table, goal.objective, COARSE, independent_axes=True, search=search)
+        pmf = best_boltzmann(on_products)
+        if goal.method != "maxwell-boltzmann" and goal.product:
+            pmf = refine_product(on_products, pmf, unit)
+        elif goal.method != "maxwell-boltzmann":
+            pmf = _best_for_gmi(Objective(unit, table, "gmi", COARSE, search=search), unit, pmf)
+        return Shaped(unit.with_pmf(pmf))
+
+
+def _best_for_gmi(objective: Objective, unit: Constellation, boltzmann_pmf: Array) -> Array:
+    """GMI has several local optima, and either of two climbs may reach the higher one."""
+    refined = refine_orbits(objective, boltzmann_pmf, orbits_of(unit, mirrors=False))
+    ascended, history = ascend(objective, objective.admissible(unit.pmf), Goal("pgd"))
+    return ascended if history[-1] > objective(refined)[0] else refined
+
+
+def shape_at(unit: Constellation, sndr: Array, goal: Goal) -> Shaped:
+    """The method's distribution, when a free scale gives the subcarriers these SNDRs whatever the probabilities."""
+    if not goal.searches:
+        return Shaped(unit)
+    return shape(unit, free_scale_table(unit, sndr), goal)
+
+
+def free_scale_table(unit: Constellation, sndr: Array) -> SnrTable:
+    """The table with the same SNDRs at every s."""
+    return tabulate(lambda s: np.tile(sndr, (s.size, 1)), *energy_range(unit))
+
+
+def energy_range(unit: Constellation) -> tuple[float, float]:
+    """The least and the greatest s = aᵀp that a search visits."""
+    energies = unit.energies
+    least = float(energies.min())
+    if least <= _AT_ORIGIN:
+        least = max(least, _LEAST_SHARE * float(energies[energies > _AT_ORIGIN].min()))
+    return least, float(energies.max())
+
+
+def unit_constellation(constellation: Constellation, goal: Goal) -> Constellation:
+    """Of unit uniform power, with the probabilities that the method starts from or keeps."""
+    unit = constellation.with_uniform_power(1.0)
+    if goal.method == "uniform":
+        return unit.with_pmf(np.full(unit.size, 1 / unit.size))
+    if goal.method == "maxwell-boltzmann" and goal.entropy is not None:
+        return unit.with_pmf(boltzmann(unit.energies, parameter_for_entropy(unit.energies, goal.entropy)))
+    if not goal.searches and unit.power < _AT_ORIGIN:
+        raise InputError("shaping.probabilities: all the probability is on the origin, so nothing is sent")
+    return unit

@@ -11,10 +11,9 @@ import numpy as np
 
 from simulator.arrays import Array
 from simulator.model.goal import Goal
-from simulator.shaping.bisection import project_by_bisection
-from simulator.shaping.exact_projection import project_exactly
+from simulator.shaping.exponential_family import tilt
 from simulator.shaping.objective import Objective
-from simulator.shaping.tilt import tilt
+from simulator.shaping.projection import project_by_bisection, project_exactly
 
 _BISECTION_TOLERANCE = 1e-9  # far below any step, or the projection's error would end the ascent
 _ROUNDING = 1e-12  # slack in the power, or rounding in equal energies would decide between their points
@@ -29,7 +28,7 @@ _SEED = 1e-3  # of a uniform probability: the least to start from, or it would g
 
 
 def _project(z: Array, w: Array, objective: Objective, method: str) -> Array:
-    """The nearest distribution with low ≤ aᵀp ≤ high, for the z and w of `exact_projection.py`.
+    """The nearest distribution with low ≤ aᵀp ≤ high, for the z and w of `projection.py`.
 
     Only one of the two limits can bind. The lower one is an upper limit for the energies −a.
     """

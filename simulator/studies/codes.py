@@ -24,8 +24,7 @@ from simulator.model.link import Link
 from simulator.settings.inputs import Data
 from simulator.settings.point import Point
 from simulator.settings.sections.coding import CodingKeys
-from simulator.shaping.boltzmann import boltzmann, parameter_for_entropy
-from simulator.shaping.exponential_family import amplitude_indices, axes_of
+from simulator.shaping.exponential_family import amplitude_indices, axes_of, boltzmann, parameter_for_entropy
 from simulator.shaping.optimise import optimise
 from simulator.studies.signals import model_of
 from simulator.studies.study import Study

@@ -10,14 +10,13 @@ import numpy as np
 from simulator.arrays import Array, Values
 from simulator.errors import InputError
 from simulator.model.constellation import Constellation
-from simulator.model.goal import Goal
+from simulator.model.goal import Goal, Optimum
 from simulator.model.link import Link
 from simulator.model.plugin import PluginUse
 from simulator.model.signal import Signal
 from simulator.receivers import receiver_method
 from simulator.settings.keys import Settings
 from simulator.settings.sections.shaping import ShapingKeys
-from simulator.shaping.optimum import Optimum
 from simulator.studies.conventions import check_conventions
 from simulator.studies.design import Design
 from simulator.studies.study import Study

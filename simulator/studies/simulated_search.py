@@ -24,13 +24,11 @@ from simulator.chain.estimators import link_estimates
 from simulator.chain.simulation import Simulation, block_symbols
 from simulator.errors import InputError
 from simulator.model.constellation import Constellation
-from simulator.model.goal import Goal
+from simulator.model.goal import Goal, Optimum
 from simulator.model.link import Link
 from simulator.model.plugin import PluginUse
 from simulator.model.signal import Signal
-from simulator.shaping.boltzmann import boltzmann, parameter_for_entropy
-from simulator.shaping.exponential_family import axes_of
-from simulator.shaping.optimum import Optimum
+from simulator.shaping.exponential_family import axes_of, boltzmann, parameter_for_entropy
 
 _KEY = b"search"
 _SAMPLES = 2**18  # a trial

@@ -1,8 +1,8 @@
-"""The rates of each subcarrier, from curves that are remembered.
+"""The rate of a constellation against the SNDR, from curves that are remembered.
 
-A uniform constellation is sent at many points of a sweep and on many subcarriers, so its rates are kept as functions of
-the SNDR. Each stretch of one unit in ln SNDR is a Chebyshev series, computed when it is first needed. The series follow
-the quadrature of `information.py` to within its own error of 1e-6 bit.
+A sweep sends a uniform constellation at many points and on many subcarriers, and a search for the best drive asks about
+thousands of SNDRs. Each stretch of one unit in ln SNDR is therefore kept as a Chebyshev series, computed when it is
+first needed. The series follow the quadrature of `information.py` to within its own error of 1e-6 bit.
 """
 
 import functools
@@ -47,3 +47,10 @@ def remembered_rates(signal: Signal, sndr: Array, objective: str) -> Array:
         if len(stretches) <= _MOST_STRETCHES:
             return _from_series(shape, objective, np.log(sndr).clip(lowest, highest), stretches)
     return subcarrier_rates(signal, sndr, objective)
+
+
+def rate_curve(alphabet: Constellation, sndr: Array, objective: str) -> Array:
+    """The rate in bit at each SNDR of a vector, as `information.rates` gives it."""
+    log_sndr = np.log(sndr)
+    stretches = range(math.floor(log_sndr.min()), math.floor(log_sndr.max()) + 1)
+    return _from_series(shape_of(alphabet), objective, log_sndr, stretches)[0]

@@ -14,8 +14,7 @@ from simulator.receivers.ep.gaussian import rational_mills_ratio
 from simulator.receivers.ep.propagator import Propagator, empty_output
 from simulator.receivers.ep.state import make_states
 from simulator.reference import chain
-from simulator.reference.ep import Gaussian, Receiver, sample_posterior, symbol_posterior
-from simulator.reference.ep_dispersive import dispersive
+from simulator.reference.ep import Gaussian, Receiver, dispersive, sample_posterior, symbol_posterior
 
 SYMBOLS = 32
 CURRENTS = np.linspace(100, 1000, CURVE_STEPS + 1)

@@ -10,9 +10,9 @@ from simulator.model.constellation import Constellation
 from simulator.model.goal import Goal
 from simulator.model.led import rapp
 from simulator.shaping.certificate import certify, peak_sndr
+from simulator.shaping.objective import tabulate
 from simulator.shaping.optimise import optimise
 from simulator.shaping.projection import project
-from simulator.shaping.snr_table import tabulate
 from simulator.theory.information import rates
 from simulator.theory.sndr import SndrModel
 from tests.links import UNCLIPPED, driven, paper_link

@@ -8,12 +8,11 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from simulator.errors import InputError
+from simulator.errors import InputError, round_up
 from simulator.model.constellation import Constellation
 from simulator.model.goal import Goal
 from simulator.model.signal import Signal
 from simulator.shaping.optimise import optimise
-from simulator.shaping.rounding import round_up
 from simulator.theory.sndr import SndrModel
 from simulator.validation.prediction import predict
 from tests.links import UNCLIPPED, driven, paper_link

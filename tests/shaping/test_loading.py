@@ -13,8 +13,8 @@ from simulator.errors import InputError
 from simulator.model.constellation import constellation
 from simulator.model.goal import Goal
 from simulator.shaping.loading import load
-from simulator.shaping.menus import required_sndr
 from simulator.shaping.optimise import optimise
+from simulator.shaping.rate_tables import required_sndr
 from simulator.theory.sndr import SndrModel
 from simulator.validation.prediction import predict, signal_model
 from tests.links import UNCLIPPED, driven, paper_link

@@ -10,13 +10,12 @@ from simulator.errors import InputError
 from simulator.model.goal import Goal
 from simulator.shaping.curvature import quadratic_model
 from simulator.shaping.exponential_family import amplitude_indices
-from simulator.shaping.objective import Objective
+from simulator.shaping.objective import Objective, tabulate
 from simulator.shaping.optimise import optimise
-from simulator.shaping.rate_curve import RateCurve
-from simulator.shaping.snr_table import tabulate
 from simulator.shaping.symmetry import opposites, orbits_of
 from simulator.theory.information import rates
 from simulator.theory.lattice import FINE
+from simulator.theory.rate_curves import rate_curve
 from simulator.theory.sndr import SndrModel
 from tests.links import driven, paper_link
 
@@ -214,4 +213,4 @@ def test_product_family_is_a_product_and_lies_between_its_neighbours(method):
 def test_the_interpolated_rate_follows_the_quadrature(name, kind):
     shaped = solve(name, 15, method="maxwell-boltzmann").constellation
     sndr = 10 ** np.random.default_rng(3).uniform(-3, 4, 30)
-    assert RateCurve(shaped, kind)(sndr) == pytest.approx(rates(shaped, sndr, kind), abs=3e-7)
+    assert rate_curve(shaped, sndr, kind) == pytest.approx(rates(shaped, sndr, kind), abs=3e-7)

@@ -12,9 +12,7 @@ from scipy.optimize import linprog, minimize
 
 from simulator.errors import InputError
 from simulator.model.constellation import constellation
-from simulator.shaping.bisection import project_by_bisection
-from simulator.shaping.exact_projection import project_exactly
-from simulator.shaping.projection import PROJECTIONS, project
+from simulator.shaping.projection import PROJECTIONS, project, project_by_bisection, project_exactly
 
 each_method = pytest.mark.parametrize("method", PROJECTIONS)
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=100)

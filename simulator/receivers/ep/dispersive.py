@@ -1,4 +1,4 @@
-"""The messages where each bin of the light has a noise of its own. Twin: `reference.ep_dispersive`.
+"""The messages where each bin of the light has a noise of its own. Twin: `reference.ep.dispersive`.
 
 The waveform z and the light u are estimated together, so a message is a Gaussian in two variables:
 
@@ -13,15 +13,14 @@ docs/receivers.md derives the updates.
 from simulator.arrays import Array
 from simulator.chain.numerics.batch import Pair, add, get_complex, get_row, put_complex, put_row, subtract, times
 from simulator.chain.numerics.fft import transform
-from simulator.model.guards import LEAST_GAIN, LEAST_REGRESSION_SHARE
+from simulator.model.ep_limits import LEAST_GAIN, LEAST_REGRESSION_SHARE
 from simulator.native.jit import inline, stage
 from simulator.native.simd import keep_rolled, maximum, minimum
 from simulator.native.vector import Vector
 from simulator.receivers.ep import messages
 from simulator.receivers.ep import state as s
 from simulator.receivers.ep.pieces import estimate_on_pieces
-from simulator.receivers.ep.spectra import read_bin, scaled, to_samples
-from simulator.receivers.ep.state import constant
+from simulator.receivers.ep.state import constant, read_bin, scaled, to_samples
 
 _UNKNOWN = 1e20  # the variance of a message that says nothing
 _ROUNDING = 1e-5  # of a variance: what float32 leaves of a difference that should be 0

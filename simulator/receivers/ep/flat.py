@@ -16,8 +16,7 @@ from simulator.native.jit import stage
 from simulator.native.simd import keep_rolled, maximum
 from simulator.receivers.ep import messages
 from simulator.receivers.ep import state as s
-from simulator.receivers.ep.spectra import read_bin, scaled, to_samples
-from simulator.receivers.ep.state import constant
+from simulator.receivers.ep.state import constant, read_bin, scaled, to_samples
 
 _LEAST_INFORMATION = 1e-6  # of the prior's precision: float32 resolves no less
 _TINY = 1e-30

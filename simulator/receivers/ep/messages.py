@@ -2,12 +2,11 @@
 
 from simulator.arrays import Array
 from simulator.chain.numerics.batch import Pair, add, get_complex, get_row, put_complex, put_row, subtract, times
-from simulator.model.guards import LEAST_GAIN, LEAST_VARIANCE_SHARE, MOST_PRIOR_VARIANCE
+from simulator.model.ep_limits import LEAST_GAIN, LEAST_VARIANCE_SHARE, MOST_PRIOR_VARIANCE
 from simulator.native.jit import inline
 from simulator.native.simd import keep_rolled, maximum, minimum
 from simulator.native.vector import Vector
-from simulator.receivers.ep.spectra import Bins, scaled
-from simulator.receivers.ep.state import Scratch, State, constant
+from simulator.receivers.ep.state import Bins, Scratch, State, constant, scaled
 
 
 @inline

@@ -1,25 +1,137 @@
-"""Setting up the kernels for a link and a signal, and calling them."""
+"""The loops of `ep` and `turbo` over a stack of batches, and their setting up for a link and a signal.
 
+Only the kernels of the link's own path are compiled.
+"""
+
+import functools
 import math
+from collections.abc import Callable
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from simulator.arrays import Array
-from simulator.chain.numerics.batch import LANES
+from simulator.chain.numerics.batch import LANES, get_complex, get_row, put_complex, put_row
 from simulator.chain.numerics.layout import batches_for
-from simulator.model import guards
+from simulator.model import ep_limits
 from simulator.model.link import Link
 from simulator.model.pieces import Pieces, led_pieces, piece_table
 from simulator.model.signal import Signal
-from simulator.native.simd import aligned
-from simulator.receivers.ep.alphabets import plan_alphabets
-from simulator.receivers.ep.clipper import LEAST_RANGE
-from simulator.receivers.ep.rounds import Detected, Path, kernels
-from simulator.receivers.ep.spectra import plan_bins
-from simulator.receivers.ep.state import Equaliser, Plan, State, make_scratch, make_states
+from simulator.native.jit import inline, stage
+from simulator.native.simd import aligned, any_lane, keep_rolled, maximum, sqrt, where
+from simulator.receivers.ep import dispersive, flat
+from simulator.receivers.ep import state as s
+from simulator.receivers.ep.clipper import LEAST_RANGE, estimate_clipped
+from simulator.receivers.ep.gaussian import HALF_LOG2_E
+from simulator.receivers.ep.pieces import estimate_on_pieces
+from simulator.receivers.ep.state import (
+    Equaliser,
+    Plan,
+    State,
+    constant,
+    make_scratch,
+    make_states,
+    plan_alphabets,
+    plan_bins,
+)
+from simulator.receivers.ep.symbols import estimate_symbols, estimate_with_priors, measure_inflation, proven_inflation
 
 _UNOBSERVED = 1e12  # the noise variance of a bin that tells nothing, in units of the light's variance
 _NO_TAPS, _NO_NOISES = np.empty((0, 0, 0), np.float32), np.empty((0, 0), np.float32)
+
+Path = Literal["clipper", "curve", "dispersive"]
+"""A hard clipper on a flat channel; any LED on a flat channel; any LED where the bins differ."""
+
+
+class Detected(NamedTuple):
+    """The constellation's points in Gaussian noise, which is all that a demapper needs."""
+
+    symbols: Array  # float32[batch, subcarrier, 2, lane], for a constellation of uniform power 1
+    weights: Array  # float32[batch, subcarrier, lane]: the demapper's √(log2(e)/σ²), for the complex noise's σ²
+    rounds: Array  # float32[batch, lane]: how many each OFDM symbol took
+
+
+class Kernels(NamedTuple):
+    detect: Callable[..., None]
+    refine: Callable[..., None]
+
+
+@inline
+def _write_output(state: s.State, out: Detected, batch: int) -> None:
+    symbols, weights = out.symbols[batch], out.weights[batch]
+    per_precision = HALF_LOG2_E / proven_inflation(state.lanes, len(weights))
+    for k in range(len(weights)):
+        keep_rolled()
+        put_complex(symbols, k, get_complex(state.symbols, k))
+        put_row(weights, k, sqrt(get_row(state.precision, k) * per_precision))
+    put_row(out.rounds, batch, get_row(state.lanes, s.ROUNDS))
+
+
+@functools.cache
+def kernels(path: Path) -> Kernels:
+    if path == "dispersive":
+        start, observe, feed_back = dispersive.start, dispersive.observe, dispersive.feed_back
+    else:
+        estimate_samples = estimate_clipped if path == "clipper" else estimate_on_pieces
+        start, observe, feed_back = flat.start, flat.observer(estimate_samples), flat.feed_back
+    first_round = 0 if path == "dispersive" else 1  # round 0 is the linear receiver
+
+    @stage
+    def detect(
+        plan: s.Plan, equaliser: s.Equaliser, bodies: Array, states: s.State, scratch: s.Scratch, out: Detected
+    ) -> None:
+        """All rounds of `ep` on bodies[batch, sample, lane]. Batches share one state, unless there is one for each.
+
+        A converged OFDM symbol keeps its message while the others go on, so no lane depends on its neighbours.
+        """
+        enough = plan.tolerance * plan.damping**2 * 2 * plan.alphabets.of_subcarrier.size
+        for batch in range(len(bodies)):
+            state = s.state_of(states, batch % len(states.lanes))
+            start(plan, equaliser, bodies[batch], state, scratch)
+            damping, rounds = constant(1), constant(0)
+            for number in range(first_round, plan.rounds + 1):
+                observe(plan, equaliser, state, scratch)
+                measure_inflation(plan.alphabets, state, scratch)
+                estimate_symbols(plan.alphabets, state, scratch)
+                rounds = where(damping > 0.0, constant(number), rounds)
+                if number > first_round:
+                    moving = (get_row(state.lanes, s.CHANGE) >= enough) & (damping > 0.0)
+                    damping = where(moving, constant(plan.damping), 0.0)
+                if number == plan.rounds or not any_lane(damping > 0.0):
+                    break
+                put_row(state.lanes, s.DAMPING, damping)
+                feed_back(plan, equaliser, state, scratch)
+            put_row(state.lanes, s.ROUNDS, rounds)
+            _write_output(state, out, batch)
+
+    @stage
+    def refine(
+        plan: s.Plan,
+        equaliser: s.Equaliser,
+        states: s.State,
+        scratch: s.Scratch,
+        priors: Array,
+        llr: Array,
+        caution: float,
+    ) -> None:
+        """One round of `turbo`, after `detect`: from the decoder's priors[batch, bit, subcarrier, lane] to new LLRs.
+
+        The priors help to measure the noise. The LLRs take it to be at least `caution` times what the messages claim.
+        """
+        alphabets, no_llr = plan.alphabets, llr[0, :0]
+        for batch in range(len(priors)):
+            state = s.state_of(states, batch)
+            estimate_with_priors(alphabets, state, scratch, priors[batch], no_llr)
+            put_row(state.lanes, s.DAMPING, constant(plan.damping))
+            feed_back(plan, equaliser, state, scratch)
+            observe(plan, equaliser, state, scratch)
+            measure_inflation(alphabets, state, scratch)
+            estimate_with_priors(alphabets, state, scratch, priors[batch], no_llr)
+            inflation = proven_inflation(state.lanes, alphabets.of_subcarrier.size)
+            put_row(state.lanes, s.INFLATION, maximum(inflation, caution))
+            estimate_with_priors(alphabets, state, scratch, priors[batch], llr[batch])
+
+    return Kernels(detect, refine)
 
 
 def _light_rms(curve: Pieces, rms_ma: float) -> float:
@@ -42,7 +154,7 @@ def empty_output(symbols: int, signal: Signal) -> Detected:
 class Propagator:
     """One thread's receiver. Light is in equivalent mA, less its value at the bias."""
 
-    def __init__(self, link: Link, signal: Signal, tolerance: float = guards.TOLERANCE) -> None:
+    def __init__(self, link: Link, signal: Signal, tolerance: float = ep_limits.TOLERANCE) -> None:
         waveform = link.waveform
         receiver = link.receiver
         rms_ma = math.sqrt(signal.powers.mean() * waveform.occupancy)
@@ -50,7 +162,7 @@ class Propagator:
         self.curve = led_pieces(link.led, rms_ma, noise, receiver.level_error)
         self._paired = waveform.scheme.antisymmetric
         light_rms = _light_rms(self.curve, rms_ma)
-        self._least_noise = guards.LEAST_NOISE * light_rms**2
+        self._least_noise = ep_limits.LEAST_NOISE * light_rms**2
 
         rising = np.flatnonzero(self.curve.slopes)[0] if self.curve.is_clipper else 0
         low, high = self.curve.edges[rising : rising + 2]

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from simulator.arrays import Values
 from simulator.errors import InputError
 from simulator.model.constellation import Constellation
-from simulator.model.goal import Goal
+from simulator.model.goal import Goal, Optimum
 from simulator.model.link import Link
 from simulator.model.plugin import PluginUse
 from simulator.model.scheme import Scheme
@@ -13,7 +13,6 @@ from simulator.model.signal import Signal
 from simulator.receivers.base import ReceiverMethod
 from simulator.receivers.detection import EpCalibration, EpDetector, EpSimulation
 from simulator.receivers.search import best_for_ep
-from simulator.shaping.optimum import Optimum
 from simulator.validation.ep import predict_ep
 
 

@@ -2,6 +2,10 @@
 
 In a short OFDM symbol a few wrong decisions can confirm each other, and the claimed noise variance then falls far below
 the real one. The noise cannot be less than the distance to the nearest points, so the variance is raised to that.
+
+Under `turbo`, a point's weight is its probability, times its likelihood, times the decoder's prior on each bit of its
+label. Priors and log-likelihood ratios (LLRs) are ln P(0)/P(1), as [bit, subcarrier, lane], the most significant bit
+first. All subcarriers then have labels of the same length.
 """
 
 import math
@@ -11,22 +15,18 @@ import numpy as np
 
 from simulator.arrays import Array
 from simulator.chain.numerics.batch import get_complex, get_row, put_complex, put_row
-from simulator.model.guards import NEAREST_MARGIN, SIGNIFICANCE
+from simulator.model.ep_limits import NEAREST_MARGIN, SIGNIFICANCE
+from simulator.native.functions import log2
 from simulator.native.jit import inline, stage
 from simulator.native.simd import keep_rolled, maximum, minimum, where
 from simulator.native.vector import Vector
-from simulator.receivers.ep import alphabets as a
+from simulator.receivers.ep import state as s
 from simulator.receivers.ep.gaussian import HALF_LOG2_E, rough_exp2
-from simulator.receivers.ep.state import (
-    INFLATION,
-    MISFIT,
-    TILE_SUBCARRIERS,
-    Scratch,
-    State,
-    constant,
-)
+from simulator.receivers.ep.state import constant
 
-LEAST_EXPONENT = -100.0
+_LEAST_EXPONENT = -100.0
+_LARGEST_PRIOR = 25.0  # well below the floor of the weights, so that it can be taken out of an LLR again
+_LN2 = math.log(2)
 
 
 class PointList(NamedTuple):
@@ -41,19 +41,19 @@ class PointList(NamedTuple):
 
 
 @inline
-def lists_of(alphabets: a.Alphabets, state: State, k: int, side: int) -> tuple[PointList, PointList]:
+def _lists_of(alphabets: s.Alphabets, state: s.State, k: int, side: int) -> tuple[PointList, PointList]:
     """A subcarrier's lists for its real and its imaginary part. The second is empty if the first lies in the plane.
 
     A `side` other than 0 is the size of both. The compiler then knows it, and the loops over a list fall away.
     """
     lists = alphabets.lists[alphabets.of_subcarrier[k]]
     real, imag = get_complex(state.symbols, k)
-    planar = side == 0 and lists[a.IMAGINARY_BITS] == 0
-    size = side if side else 1 << lists[a.BITS]
-    imaginary_size = side if side or planar else 1 << lists[a.IMAGINARY_BITS]
+    planar = side == 0 and lists[s.IMAGINARY_BITS] == 0
+    size = side if side else 1 << lists[s.BITS]
+    imaginary_size = side if side or planar else 1 << lists[s.IMAGINARY_BITS]
     return (
-        PointList(alphabets.entries, lists[a.FIRST], size, planar, real, imag),
-        PointList(alphabets.entries, lists[a.FIRST_IMAGINARY], imaginary_size, False, imag, imag),
+        PointList(alphabets.entries, lists[s.FIRST], size, planar, real, imag),
+        PointList(alphabets.entries, lists[s.FIRST_IMAGINARY], imaginary_size, False, imag, imag),
     )
 
 
@@ -61,10 +61,10 @@ def lists_of(alphabets: a.Alphabets, state: State, k: int, side: int) -> tuple[P
 def distance(points: PointList, j: int) -> tuple[Vector, Vector, Vector]:
     """From a point to the received value: both parts, and the square."""
     at = np.uint64(points.first + j)
-    x = points.x - points.entries[at, a.X]
+    x = points.x - points.entries[at, s.X]
     if not points.planar:
         return x, constant(0), x * x
-    y = points.y - points.entries[at, a.Y]
+    y = points.y - points.entries[at, s.Y]
     return x, y, x * x + y * y
 
 
@@ -78,19 +78,19 @@ def _nearest(points: PointList) -> Vector:
 
 
 @inline
-def _measure_inflation(alphabets: a.Alphabets, state: State, scratch: Scratch, side: int) -> None:
+def _measure_inflation(alphabets: s.Alphabets, state: s.State, scratch: s.Scratch, side: int) -> None:
     count = alphabets.of_subcarrier.size
     total = constant(0)
     for k in range(count):
-        points, levels = lists_of(alphabets, state, k, side)
+        points, levels = _lists_of(alphabets, state, k, side)
         across, up = _nearest(points), _nearest(levels)
         put_complex(scratch.nearest, k, (across, up))
         total += (across + up) * get_row(state.precision, k)
-    put_row(state.lanes, INFLATION, maximum(total * (NEAREST_MARGIN / (2 * count)), 1.0))
+    put_row(state.lanes, s.INFLATION, maximum(total * (NEAREST_MARGIN / (2 * count)), 1.0))
 
 
 @stage
-def measure_inflation(alphabets: a.Alphabets, state: State, scratch: Scratch) -> None:
+def measure_inflation(alphabets: s.Alphabets, state: s.State, scratch: s.Scratch) -> None:
     """Fill `scratch.nearest` and the lanes' INFLATION."""
     if alphabets.four_by_four:
         _measure_inflation(alphabets, state, scratch, 4)
@@ -104,13 +104,13 @@ def _fill_exponents(points: PointList, nearest: Vector, sharpness: Vector, weigh
     for j in range(points.size):
         keep_rolled()
         exponent = minimum(nearest - distance(points, j)[2], 0.0) * sharpness
-        exponent += points.entries[np.uint64(points.first + j), a.LOG_PROBABILITY]
-        put_row(weights, first + j, maximum(exponent, LEAST_EXPONENT))
+        exponent += points.entries[np.uint64(points.first + j), s.LOG_PROBABILITY]
+        put_row(weights, first + j, maximum(exponent, _LEAST_EXPONENT))
     return first + points.size
 
 
 @inline
-def mean_distance(points: PointList, weights: Array, first: int) -> tuple[Vector, Vector, Vector]:
+def _mean_distance(points: PointList, weights: Array, first: int) -> tuple[Vector, Vector, Vector]:
     """The means of both parts of the distance, and of its square, under the weights from row `first` on."""
     mass = sum_x = sum_y = sum_square = constant(-0.0)  # the compiler may drop an addition of −0, but not one of +0
     for j in range(points.size):
@@ -126,7 +126,7 @@ def mean_distance(points: PointList, weights: Array, first: int) -> tuple[Vector
 
 
 @inline
-def store_posterior(state: State, scratch: Scratch, k: int, x: Vector, y: Vector, square: Vector) -> Vector:
+def _store_posterior(state: s.State, scratch: s.Scratch, k: int, x: Vector, y: Vector, square: Vector) -> Vector:
     """From the mean distance (x, y) and the mean squared distance. Returns the symbol's term of the misfit."""
     real, imag = get_complex(state.symbols, k)
     put_complex(scratch.means, k, (real - x, imag - y))
@@ -135,16 +135,16 @@ def store_posterior(state: State, scratch: Scratch, k: int, x: Vector, y: Vector
 
 
 @inline
-def _estimate_symbols(alphabets: a.Alphabets, state: State, scratch: Scratch, side: int) -> None:
+def _estimate_symbols(alphabets: s.Alphabets, state: s.State, scratch: s.Scratch, side: int) -> None:
     """A tile of subcarriers passes through three short loops: exponents, exponentials and sums."""
     count, weights = alphabets.of_subcarrier.size, scratch.weights
-    per_precision = HALF_LOG2_E / get_row(state.lanes, INFLATION)
+    per_precision = HALF_LOG2_E / get_row(state.lanes, s.INFLATION)
     total = constant(0)
-    for first in range(0, count, TILE_SUBCARRIERS):
-        end = first + TILE_SUBCARRIERS if first + TILE_SUBCARRIERS < count else count
+    for first in range(0, count, s.TILE_SUBCARRIERS):
+        end = first + s.TILE_SUBCARRIERS if first + s.TILE_SUBCARRIERS < count else count
         used = 0
         for k in range(first, end):
-            points, levels = lists_of(alphabets, state, k, side)
+            points, levels = _lists_of(alphabets, state, k, side)
             across, up = get_complex(scratch.nearest, k)
             sharpness = get_row(state.precision, k) * per_precision
             used = _fill_exponents(points, across, sharpness, weights, used)
@@ -154,18 +154,18 @@ def _estimate_symbols(alphabets: a.Alphabets, state: State, scratch: Scratch, si
             put_row(weights, j, rough_exp2(get_row(weights, j)))
         used = 0
         for k in range(first, end):
-            points, levels = lists_of(alphabets, state, k, side)
-            x, y, square = mean_distance(points, weights, used)
+            points, levels = _lists_of(alphabets, state, k, side)
+            x, y, square = _mean_distance(points, weights, used)
             if not points.planar:
-                y, _, imaginary_square = mean_distance(levels, weights, used + points.size)
+                y, _, imaginary_square = _mean_distance(levels, weights, used + points.size)
                 square += imaginary_square
-            total += store_posterior(state, scratch, k, x, y, square)
+            total += _store_posterior(state, scratch, k, x, y, square)
             used += points.size + levels.size
-    put_row(state.lanes, MISFIT, total * (1 / (2 * count)))
+    put_row(state.lanes, s.MISFIT, total * (1 / (2 * count)))
 
 
 @stage
-def estimate_symbols(alphabets: a.Alphabets, state: State, scratch: Scratch) -> None:
+def estimate_symbols(alphabets: s.Alphabets, state: s.State, scratch: s.Scratch) -> None:
     """After `measure_inflation`, fill `scratch.means`, `scratch.variances` and the lanes' MISFIT."""
     if alphabets.four_by_four:
         _estimate_symbols(alphabets, state, scratch, 4)
@@ -176,5 +176,70 @@ def estimate_symbols(alphabets: a.Alphabets, state: State, scratch: Scratch) -> 
 @inline
 def proven_inflation(lanes: Array, subcarriers: int) -> Vector:
     """The MISFIT where it is too large for chance, and else 1. By chance, its variance is 1/subcarriers."""
-    misfit = get_row(lanes, MISFIT)
+    misfit = get_row(lanes, s.MISFIT)
     return where(misfit > 1 + SIGNIFICANCE / math.sqrt(subcarriers), misfit, 1.0)
+
+
+@inline
+def _prior(priors: Array, bit: int, k: int) -> Vector:
+    return minimum(maximum(get_row(priors, bit * priors.shape[1] + k), -_LARGEST_PRIOR), _LARGEST_PRIOR)
+
+
+@inline
+def _weigh(points: PointList, sharpness: Vector, priors: Array, k: int, weights: Array) -> None:
+    """Fill the weights of a list whose bits have these `priors`."""
+    put_row(weights, 0, constant(0))
+    for done in range(len(priors)):
+        cost = _prior(priors, len(priors) - 1 - done, k) * (1 / _LN2)
+        for label in range(1 << done):
+            keep_rolled()
+            put_row(weights, label + (1 << done), get_row(weights, label) - cost)
+    best = constant(-1e38)
+    for label in range(points.size):
+        keep_rolled()
+        exponent = get_row(weights, label) + points.entries[points.first + label, s.LOG_PROBABILITY]
+        exponent -= distance(points, label)[2] * sharpness
+        put_row(weights, label, exponent)
+        best = maximum(exponent, best)
+    for label in range(points.size):
+        keep_rolled()
+        put_row(weights, label, rough_exp2(maximum(get_row(weights, label) - best, _LEAST_EXPONENT)))
+
+
+@inline
+def _extrinsic_llrs(weights: Array, priors: Array, k: int, llr: Array) -> None:
+    """Each bit's LLR without its own prior. Adding the list's halves then leaves the weights of the lower bits."""
+    for bit in range(len(priors)):
+        half = 1 << (len(priors) - 1 - bit)
+        zeros = ones = constant(0)
+        for label in range(half):
+            keep_rolled()
+            zero, one = get_row(weights, label), get_row(weights, label + half)
+            put_row(weights, label, zero + one)
+            zeros += zero
+            ones += one
+        put_row(llr, bit * llr.shape[1] + k, log2(zeros / ones) * _LN2 - _prior(priors, bit, k))
+
+
+@stage
+def estimate_with_priors(alphabets: s.Alphabets, state: s.State, scratch: s.Scratch, priors: Array, llr: Array) -> None:
+    """Fill `scratch.means`, `scratch.variances`, the lanes' MISFIT and, unless it is empty, `llr`."""
+    count = alphabets.of_subcarrier.size
+    per_precision = HALF_LOG2_E / get_row(state.lanes, s.INFLATION)
+    total = constant(0)
+    for k in range(count):
+        both = _lists_of(alphabets, state, k, 0)
+        real_bits = alphabets.lists[alphabets.of_subcarrier[k], s.BITS]
+        sharpness = get_row(state.precision, k) * per_precision
+        x = y = square = constant(0)
+        for axis in range(1 if both[0].planar else 2):
+            keep_rolled()
+            bits = slice(0, real_bits) if axis == 0 else slice(real_bits, len(priors))
+            _weigh(both[axis], sharpness, priors[bits], k, scratch.weights)
+            along, across, list_square = _mean_distance(both[axis], scratch.weights, 0)
+            x, y = (along, across) if axis == 0 else (x, along)
+            square += list_square
+            if llr.size:
+                _extrinsic_llrs(scratch.weights, priors[bits], k, llr[bits])
+        total += _store_posterior(state, scratch, k, x, y, square)
+    put_row(state.lanes, s.MISFIT, total * (1 / (2 * count)))

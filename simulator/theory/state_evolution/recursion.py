@@ -11,18 +11,66 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator.arrays import Array
-from simulator.model import guards
+from simulator.model import ep_limits
+from simulator.model.constellation import Constellation
 from simulator.model.link import Link
 from simulator.model.pieces import led_pieces, piece_table
 from simulator.model.signal import Signal
 from simulator.model.waveform import Waveform
+from simulator.theory.information import Quadrature
 from simulator.theory.state_evolution.samples import Message, mean_moments, normal_points
-from simulator.theory.state_evolution.symbols import SymbolErrors
 from simulator.validation.assumptions import leakage
 
 POINTS = 8192  # of the integral over the samples; the rate is then within about 0.002 bit
 _UNKNOWN = 1e20  # the variance of a message that says nothing
 _SETTLED = 2e-4  # a relative change of every SNDR below which further rounds are left out
+_NODES_A_DECADE = 16
+_LOWEST_SNR, _HIGHEST_SNR = 1e-3, 1e8  # the error is constant beyond them
+
+
+class _ErrorCurve:
+    """The nodes are computed when they are first needed, since the recursion visits few of them."""
+
+    def __init__(self, alphabet: Constellation) -> None:
+        self._alphabet = alphabet
+        self._quadrature = Quadrature(alphabet.points, alphabet.labels)
+        count = round(_NODES_A_DECADE * math.log10(_HIGHEST_SNR / _LOWEST_SNR)) + 1
+        self._snrs = np.geomspace(_LOWEST_SNR, _HIGHEST_SNR, count)
+        self._logarithms = np.full(count, np.nan)  # of the error over that of a Gaussian input, 1/(1 + SNR)
+
+    def __call__(self, snr: Array) -> Array:
+        """The MMSE over E|X|². Its logarithm is nearly linear in the SNR, and is interpolated as such."""
+        above = self._snrs.searchsorted(snr).clip(1, self._snrs.size - 1)
+        needed = np.arange(above.min() - 1, above.max() + 1)
+        missing = needed[np.isnan(self._logarithms[needed])]
+        if missing.size:
+            snrs = self._snrs[missing]
+            alphabet = self._alphabet
+            slopes = self._quadrature(alphabet.pmf, snrs / alphabet.power, np.ones(snrs.size)).by_log_snr
+            self._logarithms[missing] = np.log((slopes * math.log(2) * (1 + 1 / snrs)).clip(1e-12, 1))
+        return np.exp(np.interp(snr, self._snrs[needed], self._logarithms[needed])) / (1 + snr)
+
+
+class SymbolErrors:
+    """The least mean squared error (MMSE) of each data subcarrier's symbol in Gaussian noise, over its own power.
+
+    It is the slope of the mutual information I: MMSE/E|X|² = dI/dSNR, with I in nats (Guo, Shamai and Verdú, IEEE
+    Trans. Inf. Theory 51, 2005).
+    """
+
+    def __init__(self, signal: Signal) -> None:
+        members = [np.flatnonzero((signal.choice == index) & signal.active) for index in range(len(signal.alphabets))]
+        self._groups = [
+            (carrying, _ErrorCurve(alphabet))
+            for carrying, alphabet in zip(members, signal.alphabets, strict=True)
+            if carrying.size
+        ]
+
+    def __call__(self, snr: Array) -> Array:
+        errors = np.zeros(snr.size)
+        for carrying, curve in self._groups:
+            errors[carrying] = curve(snr[carrying])
+        return errors
 
 
 class _ToFrequency(NamedTuple):
@@ -33,7 +81,7 @@ class _ToFrequency(NamedTuple):
 
 
 def _widening(posterior_variance: float, incoming_variance: float) -> float:
-    return 1 / max(1 - posterior_variance / incoming_variance, guards.LEAST_GAIN)
+    return 1 / max(1 - posterior_variance / incoming_variance, ep_limits.LEAST_GAIN)
 
 
 def _dimensions(waveform: Waveform, in_the_limit: bool) -> tuple[Array, Array]:
@@ -72,7 +120,7 @@ class Evolution:
         weights = self._points[:, 0]
         light = curve(rms * self._points[:, 1])
         noise = link.noise_at(link.led.resting_light + weights @ light) * waveform.oversampling
-        noise = max(noise, guards.LEAST_NOISE * (weights @ light**2), 1e-30 * variance)
+        noise = max(noise, ep_limits.LEAST_NOISE * (weights @ light**2), 1e-30 * variance)
         noises = noise / np.maximum(abs(link.spectrum[: dimensions.size]) ** 2, 1e-30) + curve.misfit
         noises += np.maximum(leakage(link), 0) * (weights @ (light - weights @ light) ** 2)
         self._noises = noises / (variance * halves)  # σₖ²
@@ -110,18 +158,18 @@ class Evolution:
         trust = 1 / (distortion + self._noises)  # Pₖ
         bin_precision = precision + gain**2 * trust[data]
         sndr = bin_precision * self._powers
-        floor = guards.LEAST_VARIANCE_SHARE / np.maximum(bin_precision, 1) * (self._powers > 0)
+        floor = ep_limits.LEAST_VARIANCE_SHARE / np.maximum(bin_precision, 1) * (self._powers > 0)
         variances = np.maximum(self._powers * self._errors(sndr / inflation) / inflation, floor) * shares[data]
 
         mean_variance = variances.sum()
         mean_trust = shares @ trust
         weighted_trust = variances @ trust[data] / mean_variance  # A
         unevenness = gain**2 * variances @ (trust[data] - weighted_trust) ** 2
-        unevenness = min(unevenness, (1 - guards.LEAST_REGRESSION_SHARE) * mean_trust)
+        unevenness = min(unevenness, (1 - ep_limits.LEAST_REGRESSION_SHARE) * mean_trust)
         net_trust = mean_trust - unevenness  # Q
         turn = gain * weighted_trust / net_trust
         incoming = precision + gain * weighted_trust * turn
-        added = max(1 / mean_variance - incoming, guards.LEAST_GAIN * incoming)
+        added = max(1 / mean_variance - incoming, ep_limits.LEAST_GAIN * incoming)
         light_variance = (shares @ (trust * self._noises) + distortion * unevenness) / net_trust
 
         even_variance = _UNKNOWN
