@@ -10,9 +10,8 @@ from simulator.model.link import Link
 from simulator.model.scheme import Scheme
 from simulator.model.signal import Signal
 from simulator.model.waveform import Waveform
-from simulator.theory.sndr import SndrModel
-from simulator.validation.papr import predict_papr
-from simulator.validation.prediction import predict, signal_model
+from simulator.theory.sndr import SndrModel, signal_model
+from simulator.validation.prediction import predict
 
 
 class Dco(Scheme):
@@ -30,4 +29,6 @@ class Dco(Scheme):
         return predict(signal_model(link, signal), signal)
 
     def papr_prediction(self, waveform: Waveform, signal: Signal, pmfs: Array, thresholds_db: Array) -> Values:
+        from simulator.validation.papr import predict_papr  # a run of the link needs none of it
+
         return predict_papr(waveform, signal, pmfs, thresholds_db)

@@ -27,33 +27,26 @@ from simulator.model.waveform import Waveform
 from simulator.theory.amplitudes import Amplitudes, SampleAmplitudes, light_at, rectified_sum
 from simulator.theory.error_rates.curve import ErrorCurve
 from simulator.theory.error_rates.terms import BITS, SQUARED_ERROR, SYMBOLS, variance_factors
-from simulator.theory.non_gaussianity import GAUSSIAN, departure_of
-from simulator.theory.sndr import MAX_SNDR
-from simulator.validation.assumptions import MOST_INTERFERENCE, OUTLASTS_PREFIX, leakage, not_gaussian
+from simulator.theory.non_gaussianity import GAUSSIAN, non_gaussianity_of
+from simulator.theory.papr_ccdf import neighbour_correlation
+from simulator.theory.sndr import MAX_SNDR, leakage
+from simulator.validation import coefficients as fitted
+from simulator.validation.assumptions import OUTLASTS_PREFIX, not_gaussian
 from simulator.validation.error_rates import named_error_rates
 from simulator.validation.led import (
-    BURST_LOSS_BY_SHARE,
     TRAINED,
-    Emission,
+    LedOutput,
     beyond_the_model,
-    emission,
     in_band_share,
+    led_output,
     undithered_adc_share,
 )
-from simulator.validation.papr import correlated_papr, neighbour_correlation, no_ensembles
-from simulator.validation.rates import SndrDoubt, predict_rates
+from simulator.validation.papr import correlated_papr, no_ensembles
+from simulator.validation.rates import SndrUncertainty, predict_rates
 
-_GRID_ERROR = 1e-4  # of the drive: what the grid of amplitudes may misplace
 # The share of a cancellation's error that stays in the band at high oversampling: ¾ for the product of two waveforms
 # that fill the band, less what the harmonics of sign(x) carry off. Fitted: the rest folds back in as 1/L².
 _ERRORS_IN_BAND = 0.63
-
-# The relative doubts of the noise that is added to a layer. The band of an error rate takes them twice.
-_DISTORTION_DOUBT = 0.6  # it is not quite white, and the layers do not all have the same gain
-_PROPAGATION_DOUBT = 0.15  # the errors are not quite evenly spread, and depend on the data
-_PROPAGATION_DOUBT_OVERSAMPLED = 0.25  # their share in the band is only estimated
-_KURTOSIS_MARGIN = 2.0  # a factor on the kurtosis of the LED's distortion, either way
-_RELATIVE_FLOOR = 0.02  # of an error rate
 
 
 _STATES = 64  # nodes of the grid of added noise
@@ -64,24 +57,24 @@ class LayeredAmplitudes(NamedTuple):
     """The distribution of the sum of the clipped layers, in mA."""
 
     layers: list[Amplitudes]  # each before its clipping
-    finite: Amplitudes  # with each layer's departure from a Gaussian, to first order
+    finite: Amplitudes  # with each layer's non-Gaussianity, to first order
     gaussian: Amplitudes
-    grain: float  # the layers' ε^1.5, weighted by their rms values: the relative error that is left
+    granularity: float  # the layers' ε^1.5, weighted by their rms values: the relative error that is left
 
 
 def layered_amplitudes(waveform: Waveform, signal: Signal, layer_of: Array) -> LayeredAmplitudes:
     """`layer_of` gives the layer of each data subcarrier."""
-    finite, gaussian, sigmas, grains = [], [], [], []
+    finite, gaussian, sigmas, granularities = [], [], [], []
     for layer in np.unique(layer_of):
         alone = Signal(signal.alphabets, signal.choice, signal.amplitude * (layer_of == layer))
         sigma = math.sqrt(2 * alone.powers.sum() / waveform.subcarriers)
-        departure = departure_of(waveform, alone)
-        finite.append(Amplitudes(sigma * departure.amplitudes.values, departure.amplitudes.weights))
+        non_gaussianity = non_gaussianity_of(waveform, alone)
+        finite.append(Amplitudes(sigma * non_gaussianity.amplitudes.values, non_gaussianity.amplitudes.weights))
         gaussian.append(Amplitudes(sigma * GAUSSIAN.values, GAUSSIAN.weights))
         sigmas.append(sigma)
-        grains.append(departure.epsilon**1.5)
+        granularities.append(non_gaussianity.epsilon**1.5)
     return LayeredAmplitudes(
-        finite, rectified_sum(finite), rectified_sum(gaussian), float(np.average(grains, weights=sigmas))
+        finite, rectified_sum(finite), rectified_sum(gaussian), float(np.average(granularities, weights=sigmas))
     )
 
 
@@ -169,18 +162,18 @@ def cancel_layers(curve: ErrorCurve, layers: list[Layer], grid: Array, start: tu
 class _Receiver:
     """The successive cancellation of one link, which can be worked out for more or less noise than is predicted."""
 
-    def __init__(self, link: Link, signal: Signal, layer_of: Array, emitted: Emission, gain: float) -> None:
+    def __init__(self, link: Link, signal: Signal, layer_of: Array, output: LedOutput, gain: float) -> None:
         self.waveform = link.waveform
         self.alphabet = signal.alphabets[0]
         self.layer_of = layer_of
         # From mA² on a bin to units of the symbols' power.
         scale = 4 / (max(gain**2, 1e-60) * float(signal.powers.mean()))
-        bin_noise = link.noise_at(emitted.outcome.light)
+        bin_noise = link.noise_at(output.bussgang.light)
         self.noise = scale * bin_noise / np.maximum(abs(link.response) ** 2, 1e-30) + 1 / MAX_SNDR
         self.undithered = undithered_adc_share(link, bin_noise)
-        self.leak = scale * emitted.light_variance * leakage(link)[self.waveform.bins]
-        self.distortion = scale * emitted.outcome.clip_variance * in_band_share(link)
-        self.kurtosis = emitted.outcome.kurtosis / self.waveform.subcarriers  # the FFT adds up N samples
+        self.leak = scale * output.light_variance * leakage(link)[self.waveform.bins]
+        self.distortion = scale * output.bussgang.clip_variance * in_band_share(link)
+        self.kurtosis = output.bussgang.kurtosis / self.waveform.subcarriers  # the FFT adds up N samples
 
         self.grid = added_noise_grid(float(self.noise.min()) + self.distortion / 100)
         # Beyond 1000·M, no constellation of ordinary spacing makes any errors.
@@ -203,15 +196,19 @@ class _Receiver:
         return cancel_layers(self.curve, layers, self.grid, (distortion * self.distortion * factors, chances))
 
 
-def _error_rates(receiver: _Receiver, likeliest: Cancelled, noise_doubt: float, propagation_doubt: float) -> Values:
+def _error_rates(
+    receiver: _Receiver, likeliest: Cancelled, noise_uncertainty: float, propagation_uncertainty: float
+) -> Values:
     """The prediction already holds the bursts. The band is that of the mildest and the harshest link."""
     trials = [likeliest.costs]
     for sign in (-1, 1):
-        for bursts in (1 / _KURTOSIS_MARGIN, _KURTOSIS_MARGIN):
-            factors = (1 + np.array([noise_doubt, 2 * _DISTORTION_DOUBT, 2 * propagation_doubt])) ** sign
+        for bursts in (1 / fitted.Layered.kurtosis_factor, fitted.Layered.kurtosis_factor):
+            factors = (
+                1 + np.array([noise_uncertainty, 2 * fitted.Layered.distortion, 2 * propagation_uncertainty])
+            ) ** sign
             trials.append(receiver.cancel(factors[0], factors[1], bursts, factors[2]).costs)
-    low = np.min(trials, axis=0) / (1 + _RELATIVE_FLOOR)
-    high = np.max(trials, axis=0) * (1 + _RELATIVE_FLOOR)
+    low = np.min(trials, axis=0) / (1 + fitted.Layered.error_rate_floor)
+    high = np.max(trials, axis=0) * (1 + fitted.Layered.error_rate_floor)
     costs = np.array([likeliest.costs, low, likeliest.costs, high]) / receiver.layer_of.size
     return named_error_rates(costs[:, SYMBOLS], costs[:, BITS] / receiver.alphabet.bits)
 
@@ -221,10 +218,12 @@ def predict_layered(link: Link, signal: Signal, layer_of: Array) -> Values:
     waveform = link.waveform
     amplitudes = layered_amplitudes(waveform, signal, layer_of)
     power = float(signal.powers.mean())
-    emitted = emission(link, power, amplitudes.finite, _GRID_ERROR + amplitudes.grain, amplitudes.gaussian)
+    output = led_output(
+        link, power, amplitudes.finite, fitted.Layered.drive + amplitudes.granularity, amplitudes.gaussian
+    )
     if link.receiver.training_symbols:
-        return emitted.values | {"failed_assumption": TRAINED}
-    receiver = _Receiver(link, signal, layer_of, emitted, _gain_of_the_data(link.led, amplitudes))
+        return output.values | {"failed_assumption": TRAINED}
+    receiver = _Receiver(link, signal, layer_of, output, _gain_of_the_data(link.led, amplitudes))
     cancelled = receiver.cancel()
 
     rank = np.unique(layer_of, return_inverse=True)[1]
@@ -233,23 +232,27 @@ def predict_layered(link: Link, signal: Signal, layer_of: Array) -> Values:
     distortion_share = receiver.distortion / total
     bursty_share = float((1 - receiver.noise / total).mean())
     leak_share = float((receiver.leak / total).mean())
-    noise_doubt = receiver.undithered + leak_share
-    propagation_doubt = _PROPAGATION_DOUBT if waveform.oversampling == 1 else _PROPAGATION_DOUBT_OVERSAMPLED
-    doubt = SndrDoubt(
+    noise_uncertainty = receiver.undithered + leak_share
+    propagation_uncertainty = (
+        fitted.Layered.propagation if waveform.oversampling == 1 else fitted.Layered.propagation_oversampled
+    )
+    uncertainty = SndrUncertainty(
         shift=np.zeros(total.size),
-        spread=_DISTORTION_DOUBT * distortion_share + propagation_doubt * propagated / total + noise_doubt,
+        spread=fitted.Layered.distortion * distortion_share
+        + propagation_uncertainty * propagated / total
+        + noise_uncertainty,
         kurtosis=3 * cancelled.added_variance[rank] / total**2,
-        unseen=emitted.unseen * distortion_share,
+        rare=output.rare * distortion_share,
     )
 
-    reason = not_gaussian(departure_of(waveform, signal), waveform.phase_scrambling)
-    if not reason and leak_share > MOST_INTERFERENCE:
+    reason = not_gaussian(non_gaussianity_of(waveform, signal), waveform.phase_scrambling)
+    if not reason and leak_share > fitted.Limits.interference:
         reason = OUTLASTS_PREFIX
     return {
-        **emitted.values,
-        **predict_rates(link, signal, 1 / total, doubt, BURST_LOSS_BY_SHARE * bursty_share),
-        **_error_rates(receiver, cancelled, noise_doubt, propagation_doubt),
-        "failed_assumption": reason or beyond_the_model(link, emitted, float(distortion_share.mean())),
+        **output.values,
+        **predict_rates(link, signal, 1 / total, uncertainty, fitted.Rate.burst_loss_by_share * bursty_share),
+        **_error_rates(receiver, cancelled, noise_uncertainty, propagation_uncertainty),
+        "failed_assumption": reason or beyond_the_model(link, output, float(distortion_share.mean())),
     }
 
 
@@ -273,5 +276,5 @@ def layered_papr(waveform: Waveform, signal: Signal, pmfs: Array, layer_of: Arra
     amplitudes = layered_amplitudes(waveform, signal, layer_of)
     curves = curves_of(rectified_sum([_with_tails(layer) for layer in amplitudes.layers]))
     low = np.minimum(curves["ccdf_model_low"], curves_of(amplitudes.finite)["ccdf_model_low"])
-    reason = not_gaussian(departure_of(waveform, signal), waveform.phase_scrambling)
+    reason = not_gaussian(non_gaussianity_of(waveform, signal), waveform.phase_scrambling)
     return curves | {"ccdf_model_low": low, "failed_assumption": reason or curves["failed_assumption"]}

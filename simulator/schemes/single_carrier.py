@@ -32,37 +32,22 @@ from simulator.theory.amplitudes import Amplitudes, SampleAmplitudes, light_at, 
 from simulator.theory.error_rates.curve import LEAST_SNDR, error_terms
 from simulator.theory.error_rates.grids import axis_terms, make_axis
 from simulator.theory.error_rates.terms import BITS, SYMBOLS, ErrorTerms
-from simulator.theory.sndr import MAX_SNDR
-from simulator.validation.assumptions import MOST_INTERFERENCE, OUTLASTS_PREFIX, leakage
-from simulator.validation.error_rates import NoiseDoubt, banded_costs, named_error_rates
+from simulator.theory.operating_point import circular_sndr
+from simulator.theory.papr_ccdf import any_of, chance_of_reaching, neighbour_correlation
+from simulator.theory.sndr import MAX_SNDR, leakage
+from simulator.validation import coefficients as fitted
+from simulator.validation.assumptions import OUTLASTS_PREFIX
+from simulator.validation.error_rates import NoiseUncertainty, banded_costs, named_error_rates
 from simulator.validation.led import (
-    BURST_LOSS_BY_SHARE,
     TRAINED,
-    Emission,
+    LedOutput,
     beyond_the_model,
-    emission,
     in_band_share,
+    led_output,
     undithered_adc_share,
 )
-from simulator.validation.papr import any_of, chance_of_reaching, correlated_papr, neighbour_correlation, no_ensembles
-from simulator.validation.rates import SndrDoubt, circular_sndr, predict_rates
-
-_DRIVE_ERROR = 0.01  # what the grid of amplitudes, and taking only some samples, may misplace
-
-# Relative errors of the SNDR, each times the share of its cause in all the noise.
-_DISTORTION_SPREAD = 1.0  # the distortion depends on the symbol that it falls on
-_INWARD_SPREAD = 2.0  # further, for an error rate: clipping moves the outer points straight towards their neighbours
-_ISI_SPREAD = 0.5  # times the kurtosis that the ISI gives the noise, instead of a share
-
-# For `NoiseDoubt.tail`.
-_TAIL_BY_KURTOSIS = 1 / 6  # twice the Cornish–Fisher term of the squared distance, κ·h²/12
-_TAIL_BY_SPREAD = 0.05  # shot noise and an ADC's error change the tail as well as the variance
-
-# The limits up to which the allowances hold on random links.
-_MOST_MEAN_SHARE = 1e-3
-_MOST_ISI_KURTOSIS = 0.6
-_MOST_UNDITHERED_SHARE = 0.2
-
+from simulator.validation.papr import correlated_papr, no_ensembles
+from simulator.validation.rates import SndrUncertainty, predict_rates
 
 _NODES = np.linspace(-8, 8, 161)  # of the trapezoid rule, in standard deviations
 _WEIGHTS = np.exp(-(_NODES**2) / 2) / np.exp(-(_NODES**2) / 2).sum()
@@ -70,6 +55,8 @@ _ROUNDING_DB = 1e-4  # of float32, which decides whether a level that lies on a 
 
 
 class SingleCarrier(Scheme, ABC):
+    """A scheme whose symbols each cover the whole band."""
+
     linear = True
     multicarrier = False
     shares_bins = True
@@ -153,12 +140,12 @@ class Impairments(NamedTuple):
         return self.noise + self.isi + self.distortion
 
 
-def _impairments(link: Link, frequencies: Array, power: float, emitted: Emission) -> Impairments:
+def _impairments(link: Link, frequencies: Array, power: float, output: LedOutput) -> Impairments:
     """The equaliser is the simulated one: it takes all light for signal, and weighs that against the noise."""
     waveform = link.waveform
-    noise = link.noise_at(emitted.outcome.light)
+    noise = link.noise_at(output.bussgang.light)
     strength = abs(link.spectrum[frequencies]) ** 2
-    regulariser = noise * waveform.occupancy / (emitted.light_variance + 1e-300) + 1e-30
+    regulariser = noise * waveform.occupancy / (output.light_variance + 1e-300) + 1e-30
     biased_gains = strength / (strength + regulariser)
     gains = biased_gains / biased_gains.mean()
     squared_taps = gains**2 / np.maximum(strength, 1e-60)
@@ -167,12 +154,12 @@ def _impairments(link: Link, frequencies: Array, power: float, emitted: Emission
 
     isi_powers = abs(np.fft.ifft(gains)[1:]) ** 2
     isi_gain = float(isi_powers.sum())
-    leaked = float((leakage(link)[np.abs(frequencies)] * gains**2).mean()) * emitted.light_variance / waveform.occupancy
+    leaked = float((leakage(link)[np.abs(frequencies)] * gains**2).mean()) * output.light_variance / waveform.occupancy
     return Impairments(
-        noise=noise * float(squared_taps.mean()) / emitted.squared_gain + power / MAX_SNDR,
+        noise=noise * float(squared_taps.mean()) / output.squared_gain + power / MAX_SNDR,
         isi=power * isi_gain,
-        distortion=emitted.outcome.clip_variance * in_band_share(link) * (1 + isi_gain) / emitted.squared_gain,
-        leak=leaked / emitted.squared_gain,
+        distortion=output.bussgang.clip_variance * in_band_share(link) * (1 + isi_gain) / output.squared_gain,
+        leak=leaked / output.squared_gain,
         isi_concentration=float(isi_powers @ isi_powers) / (isi_gain**2 + 1e-300),
     )
 
@@ -186,54 +173,54 @@ def _isi_kurtosis(alphabet: Constellation, impairments: Impairments) -> float:
     return float(of_symbols * impairments.isi_concentration * (impairments.isi / impairments.total) ** 2)
 
 
-def _other_errors(link: Link, signal: Signal, emitted: Emission, impairments: Impairments, exact_levels: bool) -> float:
+def _other_errors(link: Link, signal: Signal, output: LedOutput, impairments: Impairments, exact_levels: bool) -> float:
     """The relative error of the SNDR from what is neither distortion nor the ISI's kurtosis."""
     total = impairments.total
-    noise = link.noise_at(emitted.outcome.light) + 1e-300
+    noise = link.noise_at(output.bussgang.light) + 1e-300
     noise_share = impairments.noise / total
     error = impairments.leak / total + noise_share * undithered_adc_share(link, noise)
     if not (exact_levels and link.is_flat):  # shot noise follows the light of the very symbol that it falls on
-        error += noise_share * link.shot_noise_per_ma * math.sqrt(emitted.light_variance) / noise
+        error += noise_share * link.shot_noise_per_ma * math.sqrt(output.light_variance) / noise
     if link.waveform.scheme.dimensions == 2:  # the ISI of an improper signal is not circular
         error += signal.pseudo_share * impairments.isi / total
     return error
 
 
-def _arrivals(link: Link, levels: Levels, emitted: Emission, impairments: Impairments, variance: float) -> Arrivals:
+def _arrivals(link: Link, levels: Levels, output: LedOutput, impairments: Impairments, variance: float) -> Arrivals:
     """The receiver takes off the regression line's offset, and divides by its slope R."""
-    outcome = emitted.outcome
+    bussgang = output.bussgang
     light = light_at(link.led, link.led.bias_ma + levels.sent)
-    gain = math.copysign(math.sqrt(emitted.squared_gain), outcome.attenuation)
-    means = levels.pmf @ levels.sent + (light - outcome.light) / gain
-    own_distortion = outcome.clip_variance / emitted.squared_gain
+    gain = math.copysign(math.sqrt(output.squared_gain), bussgang.attenuation)
+    means = levels.pmf @ levels.sent + (light - bussgang.light) / gain
+    own_distortion = bussgang.clip_variance / output.squared_gain
     variances = np.full(means.size, impairments.noise + impairments.isi)
     variances += max(impairments.distortion - own_distortion, 0)  # the neighbours', which comes with their ISI
     if link.is_flat:
-        variances += link.shot_noise_per_ma * (np.maximum(light, 0) - max(outcome.light, 0)) / emitted.squared_gain
+        variances += link.shot_noise_per_ma * (np.maximum(light, 0) - max(bussgang.light, 0)) / output.squared_gain
     return Arrivals(means, np.sqrt(np.maximum(variances, variance / MAX_SNDR)), math.sqrt(variance))
 
 
-def _threshold_doubt(link: Link, levels: Levels, emitted: Emission) -> float:
+def _threshold_uncertainty(link: Link, levels: Levels, output: LedOutput) -> float:
     """An ADC moves each decision threshold to one of its own, by up to half a step.
 
     Beside half the distance d between two levels, that is worth a relative change of the SNDR by 2·step/d.
     """
-    step_ma = link.adc[1] / (link.gain * math.sqrt(emitted.squared_gain))
+    step_ma = link.adc[1] / (link.gain * math.sqrt(output.squared_gain))
     return min(2 * step_ma / np.diff(levels.sent).min(initial=math.inf), 1.0)
 
 
-def _failed_assumption(link: Link, signal: Signal, emitted: Emission, impairments: Impairments) -> str:
+def _failed_assumption(link: Link, signal: Signal, output: LedOutput, impairments: Impairments) -> str:
     noise_share = impairments.noise / impairments.total
-    noise = link.noise_at(emitted.outcome.light) + 1e-300
-    if impairments.leak > MOST_INTERFERENCE * impairments.total:
+    noise = link.noise_at(output.bussgang.light) + 1e-300
+    if impairments.leak > fitted.Limits.interference * impairments.total:
         return OUTLASTS_PREFIX
-    if noise_share * undithered_adc_share(link, noise) > _MOST_UNDITHERED_SHARE:
+    if noise_share * undithered_adc_share(link, noise) > fitted.Limits.undithered_share:
         return "the noise is too weak to dither the ADC, whose error then depends on the symbol"
-    if signal.mean_share > _MOST_MEAN_SHARE and link.taps.size > 1:
+    if signal.mean_share > fitted.Limits.mean_share and link.taps.size > 1:
         return (
             f"the signal's mean holds {signal.mean_share:.1%} of its power, and the equaliser's bias on it is left out"
         )
-    if abs(_isi_kurtosis(signal.alphabets[0], impairments)) > _MOST_ISI_KURTOSIS:
+    if abs(_isi_kurtosis(signal.alphabets[0], impairments)) > fitted.Limits.isi_kurtosis:
         return "the equaliser leaves interference from only a few symbols, which is far from Gaussian"
     return ""
 
@@ -248,38 +235,46 @@ def predict_single_carrier(link: Link, signal: Signal, pulses: Array, frequencie
     levels = Levels.of(alphabet)
     exact_levels = pulses.size == 1 and bool(np.diff(levels.sent).all())
     if exact_levels:
-        emitted = emission(link, alphabet.power, Amplitudes(levels.sent, levels.pmf), 0.0)
+        output = led_output(link, alphabet.power, Amplitudes(levels.sent, levels.pmf), 0.0)
     else:
-        emitted = emission(link, alphabet.power, pulse_amplitudes(pulses, alphabet).mean, _DRIVE_ERROR)
+        output = led_output(link, alphabet.power, pulse_amplitudes(pulses, alphabet).mean, fitted.SingleCarrier.drive)
     if link.receiver.training_symbols:
-        return emitted.values | {"failed_assumption": TRAINED}
-    impairments = _impairments(link, frequencies, alphabet.power, emitted)
+        return output.values | {"failed_assumption": TRAINED}
+    impairments = _impairments(link, frequencies, alphabet.power, output)
     sndr = np.full(signal.choice.size, alphabet.power / impairments.total)
 
-    doubtful_share = 0.0 if exact_levels else impairments.distortion / impairments.total
+    distortion_share = 0.0 if exact_levels else impairments.distortion / impairments.total
     isi_kurtosis = _isi_kurtosis(alphabet, impairments)
-    other_errors = _other_errors(link, signal, emitted, impairments, exact_levels)
-    spread = _DISTORTION_SPREAD * doubtful_share + _ISI_SPREAD * abs(isi_kurtosis) + other_errors
-    kurtosis = emitted.outcome.kurtosis * doubtful_share**2 / link.waveform.scheme.dimensions
-    doubt = SndrDoubt(*np.outer([0.0, spread, kurtosis, emitted.unseen * doubtful_share], np.ones(sndr.size)))
-    values = emitted.values | predict_rates(link, signal, sndr, doubt, BURST_LOSS_BY_SHARE * doubtful_share)
+    other_errors = _other_errors(link, signal, output, impairments, exact_levels)
+    spread = (
+        fitted.SingleCarrier.distortion * distortion_share + fitted.SingleCarrier.isi * abs(isi_kurtosis) + other_errors
+    )
+    kurtosis = output.bussgang.kurtosis * distortion_share**2 / link.waveform.scheme.dimensions
+    uncertainty = SndrUncertainty(
+        *np.outer([0.0, spread, kurtosis, output.rare * distortion_share], np.ones(sndr.size))
+    )
+    values = output.values | predict_rates(
+        link, signal, sndr, uncertainty, fitted.Rate.burst_loss_by_share * distortion_share
+    )
 
     if exact_levels:
-        arrivals = _arrivals(link, levels, emitted, impairments, impairments.total)
+        arrivals = _arrivals(link, levels, output, impairments, impairments.total)
         values["mi_analytic"], values["gmi_analytic"] = mismatched_rates(levels, arrivals)
         values["subcarrier_mi_analytic"] = np.full(sndr.size, values["mi_analytic"])
         terms = mismatched_errors(levels, arrivals)
     else:
         terms = error_terms(alphabet, max(circular_sndr(link, sndr)[0], LEAST_SNDR))
-    tail = _TAIL_BY_KURTOSIS * abs(isi_kurtosis) + _TAIL_BY_SPREAD * other_errors
-    milder = spread + (_threshold_doubt(link, levels, emitted) if exact_levels else 0.0)
-    harsher = milder + _INWARD_SPREAD * doubtful_share
-    costs = banded_costs(terms, NoiseDoubt(milder, harsher, tail, doubtful_share, kurtosis))
+    tail = (
+        fitted.SingleCarrier.tail_by_kurtosis * abs(isi_kurtosis) + fitted.SingleCarrier.tail_by_spread * other_errors
+    )
+    milder = spread + (_threshold_uncertainty(link, levels, output) if exact_levels else 0.0)
+    harsher = milder + fitted.SingleCarrier.inward_distortion * distortion_share
+    costs = banded_costs(terms, NoiseUncertainty(milder, harsher, tail, distortion_share, kurtosis))
     values |= named_error_rates(costs[:, SYMBOLS], costs[:, BITS] / alphabet.bits)
 
-    reason = _failed_assumption(link, signal, emitted, impairments)
+    reason = _failed_assumption(link, signal, output, impairments)
     if not exact_levels:
-        reason = reason or beyond_the_model(link, emitted, doubtful_share)
+        reason = reason or beyond_the_model(link, output, distortion_share)
     return values | {"failed_assumption": reason}
 
 

@@ -28,7 +28,7 @@ class Amplitudes(NamedTuple):
     weights: Array  # their probabilities, which sum to 1
 
 
-class Outcome(NamedTuple):
+class Decomposition(NamedTuple):
     """The light as a straight line in the waveform x plus a distortion: light + attenuation·(x − E[x]) + distortion."""
 
     attenuation: float
@@ -49,7 +49,9 @@ def light_at(led: Led, current: Array) -> Array:
     return offset.repeat(counts) + slope.repeat(counts) * current
 
 
-def led_outcomes(led: Led, values: Array, all_weights: list[Array], odd: bool = False) -> list[Outcome]:
+def bussgang_decompositions(
+    led: Led, values: Array, all_weights: list[Array], odd: bool = False
+) -> list[Decomposition]:
     """Regress the light on a waveform that takes these values in mA, for each set of their probabilities.
 
     With `odd`, only the curve's odd part counts, and the values are symmetric.
@@ -63,7 +65,7 @@ def led_outcomes(led: Led, values: Array, all_weights: list[Array], odd: bool = 
     first_inside = current.searchsorted(led.i_min_ma, side="left")
     first_above = current.searchsorted(led.i_max_ma, side="right")
 
-    outcomes = []
+    decompositions = []
     for weights in all_weights:
         weighted_values = weights * values
         mean_value = weights.dot(values)
@@ -78,7 +80,7 @@ def led_outcomes(led: Led, values: Array, all_weights: list[Array], odd: bool = 
         fourth_moment = float(weights.dot(squares))
         mean_light = weights.dot(light) if odd else mean_useful
         whole_variance = weights.dot(np.square(light - line - (mean_light - mean_useful))) if odd else variance
-        outcome = Outcome(
+        bussgang = Decomposition(
             attenuation=gain,
             clip_variance=2 * variance if odd else variance,
             clip_probability=float(weights[:first_inside].sum() + weights[first_above:].sum()),
@@ -86,13 +88,13 @@ def led_outcomes(led: Led, values: Array, all_weights: list[Array], odd: bool = 
             whole_distortion=math.sqrt(whole_variance),
             kurtosis=max(fourth_moment / (variance**2 + 1e-100) - 3, 0),
         )
-        outcomes.append(outcome)
-    return outcomes
+        decompositions.append(bussgang)
+    return decompositions
 
 
-def led_outcome(led: Led, amplitudes: Amplitudes, unit_ma: float = 1.0) -> Outcome:
+def bussgang_decomposition(led: Led, amplitudes: Amplitudes, unit_ma: float = 1.0) -> Decomposition:
     """For one distribution, whose values are in that unit."""
-    return led_outcomes(led, unit_ma * amplitudes.values, [amplitudes.weights])[0]
+    return bussgang_decompositions(led, unit_ma * amplitudes.values, [amplitudes.weights])[0]
 
 
 class SampleAmplitudes(NamedTuple):

@@ -9,7 +9,7 @@ On a straight piece of f, each expectation is a sum of the partial moments ∫ t
 closed forms. For ACO and Flip-OFDM only the odd part g(x) = (f(bias + x) − f(bias − x))/2 reaches the data.
 
 A curve is an array [piece, (lower edge, offset, slope)], as in `Led.transfer`. The kernel's plain twin is
-`finite.led_outcomes`, which sums the same expectations over a grid.
+`amplitudes.bussgang_decompositions`, which sums the same expectations over a grid.
 """
 
 import dataclasses
@@ -196,14 +196,11 @@ def gaussian_moments(curve: Array, sigmas: Array, biases: Array, odd: bool = Fal
     return moments
 
 
-# The mean and the mean square of the LED's current, which the electrical and the optical Eb/N0 are defined by.
-
-
 def current_moments(link: Link, power: float) -> tuple[float, float]:
     """E[x] in mA and E[x²] in mA² of the current x after bias, clipping and DAC, for a Gaussian waveform.
 
-    `power` is the mean power of a data subcarrier, in mA². The LED's curve turns the current into light afterwards,
-    and so plays no part.
+    They define the electrical and the optical Eb/N0. `power` is the mean power of a data subcarrier, in mA². The LED's
+    curve turns the current into light afterwards, and so plays no part.
     """
     driver = link.led if link.led.curve is None else dataclasses.replace(link.led, curve=None)
     sigma = max(math.sqrt(power * link.waveform.occupancy), 1e-150)

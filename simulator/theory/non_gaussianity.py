@@ -1,8 +1,11 @@
-"""The exact cumulants of each sample of the unclipped waveform, which say how far it is from stationary and Gaussian.
+"""How far an OFDM waveform with finitely many subcarriers is from the stationary Gaussian one that `sndr` assumes.
 
-Subcarrier k adds 2·Re(X·exp(jθ)) to sample n, with θ its scrambling phase plus 2πkn/samples. The cumulant of order r of
-that term is a trigonometric polynomial of degree r in θ. The cumulants of independent subcarriers add, so harmonic h of
-subcarrier k is a spectral line at bin h·k, and one inverse FFT of all the lines gives a cumulant at every sample.
+The cumulants of each unclipped sample are known exactly. Subcarrier k adds 2·Re(X·exp(jθ)) to sample n, with θ its
+scrambling phase plus 2πkn/samples. The cumulant of order r of that term is a trigonometric polynomial of degree r in θ.
+The cumulants of independent subcarriers add, so harmonic h of subcarrier k is a spectral line at bin h·k, and one
+inverse FFT of all the lines gives a cumulant at every sample. An Edgeworth series turns them into a density.
+
+All of it depends on the shape of the signal alone, not on the drive or the LED, so a sweep of those computes it once.
 """
 
 import functools
@@ -23,6 +26,14 @@ _ANGLES = 2 * _ORDERS + 1  # so many values determine a trigonometric polynomial
 _PHASORS = np.exp(2j * np.pi * np.arange(_ANGLES) / _ANGLES)
 _HARMONICS = np.arange(_ORDERS + 1)
 _TO_HARMONICS = np.where(_HARMONICS, 2, 1) * _PHASORS[:, None] ** -_HARMONICS / _ANGLES  # a one-sided DFT
+
+# Amplitudes, in rms values. The density is smooth, so it is found on a coarse grid; the LED's corners need a fine one.
+_COARSE = np.linspace(-8, 8, 129)
+_FINE = (np.arange(8192) - 4095.5) / 512
+_NORMAL = np.exp(-(_FINE**2) / 2)
+_ALIKE = 1e-3  # samples whose statistics agree this closely share one density
+
+GAUSSIAN = Amplitudes(_FINE, _NORMAL / _NORMAL.sum())
 
 
 class Samples(NamedTuple):
@@ -67,21 +78,8 @@ def sample_statistics(waveform: Waveform, signal: Signal, pmfs: Array | None = N
     )
 
 
-# How far an OFDM waveform with finitely many subcarriers is from the Gaussian one that the theory assumes.
-#
-# All of it depends on the shape of the signal alone, not on the drive or the LED, so a sweep of those computes it once.
-
-# Amplitudes, in rms values. The density is smooth, so it is found on a coarse grid; the LED's corners need a fine one.
-_COARSE = np.linspace(-8, 8, 129)
-_FINE = (np.arange(8192) - 4095.5) / 512
-_NORMAL = np.exp(-(_FINE**2) / 2)
-_ALIKE = 1e-3  # samples whose statistics agree this closely share one density
-
-GAUSSIAN = Amplitudes(_FINE, _NORMAL / _NORMAL.sum())
-
-
-class Departure(NamedTuple):
-    """The measures of the departure, each of which but `subcarriers` vanishes as N grows, for a proper signal."""
+class NonGaussianity(NamedTuple):
+    """For a proper signal, the three shares are 0, and `kurtosis` vanishes as N grows."""
 
     amplitudes: Amplitudes  # the samples' real distribution, to first order, in rms values
     subcarriers: float  # K = (ΣP)²/ΣP², the number that share the power
@@ -142,12 +140,12 @@ def edgeworth_amplitudes(samples: Samples) -> Amplitudes:
     return Amplitudes(_FINE, weights / (weights.sum() + 1e-300))
 
 
-def _measure(waveform: Waveform, signal: Signal) -> Departure:
+def _measure(waveform: Waveform, signal: Signal) -> NonGaussianity:
     samples = sample_statistics(waveform, signal)
     values, weights = edgeworth_amplitudes(samples)
     if waveform.scheme.antisymmetric:  # each sample is also sent inverted
         weights = (weights + weights[::-1]) / 2
-    return Departure(
+    return NonGaussianity(
         amplitudes=Amplitudes(values, weights),
         subcarriers=signal.effective_subcarriers,
         kurtosis=statistics.median(samples.kurtosis[0].tolist()),
@@ -158,10 +156,10 @@ def _measure(waveform: Waveform, signal: Signal) -> Departure:
 
 
 @functools.lru_cache(maxsize=32)
-def _measure_flat(waveform: Waveform, shape: Constellation) -> Departure:
+def _measure_flat(waveform: Waveform, shape: Constellation) -> NonGaussianity:
     return _measure(waveform, Signal.flat(shape, waveform.bins.size))
 
 
-def departure_of(waveform: Waveform, signal: Signal) -> Departure:
+def non_gaussianity_of(waveform: Waveform, signal: Signal) -> NonGaussianity:
     """For any signal. One constellation on all subcarriers is remembered by its shape."""
     return _measure_flat(waveform, shape_of(signal.alphabets[0])) if signal.is_flat else _measure(waveform, signal)

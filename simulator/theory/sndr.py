@@ -1,6 +1,7 @@
-"""The Bussgang model: a Gaussian waveform x leaves the LED as R·x plus uncorrelated distortion.
+"""Each subcarrier's ratio of signal to noise and distortion (SNDR), by the Bussgang model.
 
-The ratio of signal to noise and distortion (SNDR) of subcarrier k, with power P and channel response Hₖ, is then
+A Gaussian waveform x leaves the LED as R·x plus uncorrelated distortion. Subcarrier k, with power P and channel
+response Hₖ, then has
 
     SNDRₖ = R²·P / (Dₖ + noise/|Hₖ|²)
 
@@ -15,6 +16,7 @@ from scipy.special import ndtr
 
 from simulator.arrays import Array
 from simulator.model.link import Link
+from simulator.model.signal import Signal
 from simulator.model.waveform import Waveform
 from simulator.theory.moments import FIRST_ORDER, GAIN, LIGHT, VARIANCE, gaussian_moments
 
@@ -147,7 +149,23 @@ def clip_probability(link: Link, power: float) -> float:
     return (math.erfc((led.bias_ma - led.i_min_ma) / scale) + math.erfc((led.i_max_ma - led.bias_ma) / scale)) / 2
 
 
-# The clipping variance with φ as the paper prints it, exp(−t²/2)/(2π). It is wrong, and is here only to show that.
+def signal_model(link: Link, signal: Signal) -> SndrModel:
+    """The model of a link whose distortion has the spectrum that this signal gives it."""
+    return SndrModel(link, None if signal.is_flat else signal.powers)
+
+
+def leakage(link: Link) -> Array:
+    """For each FFT bin up to half the sample rate: the power that leaks in past the prefix, over the bin's own.
+
+    Tap i fills the share spillᵢ of the FFT window with the symbol before. For a white signal that brings the power
+    Σᵢ Σⱼ hᵢ·hⱼ·min(spillᵢ, spillⱼ)·cos ω(i − j), and the hole that it leaves in this symbol brings as much again.
+    """
+    samples = link.waveform.samples
+    taps = link.taps
+    by_lag = np.correlate(taps, taps * link.spill, "full")[taps.size - 1 :]
+    wrapped = np.bincount(np.arange(taps.size) % samples, by_lag, samples)
+    from_symbol_before = 2 * np.fft.rfft(wrapped).real - by_lag[0]  # both signs of the lag, and lag 0 once
+    return 2 * from_symbol_before / np.maximum(abs(link.spectrum[: samples // 2 + 1]) ** 2, 1e-30)
 
 
 def _printed_phi(t: Array) -> Array:
@@ -155,7 +173,10 @@ def _printed_phi(t: Array) -> Array:
 
 
 class PrintedPhiModel(SndrModel):
-    """For the paper's link alone: DCO that fills the band, and an ideal LED with finite limits."""
+    """The clipping variance with φ as the paper prints it. That is wrong, and is here only to show so.
+
+    It is for the paper's link alone: DCO that fills the band, and an ideal LED with finite limits.
+    """
 
     caveat = "the clipping variance uses φ as the paper prints it, with 1/(2π) in place of 1/√(2π)"
 

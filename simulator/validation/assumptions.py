@@ -7,43 +7,16 @@ from scipy.special import ndtr
 
 from simulator.arrays import Array
 from simulator.model.link import Link
-from simulator.theory.non_gaussianity import Departure, Samples, sample_statistics
+from simulator.theory.non_gaussianity import NonGaussianity, Samples, sample_statistics
 from simulator.theory.operating_point import OperatingPoint
+from simulator.theory.sndr import leakage
+from simulator.validation import coefficients as fitted
 
-# The limits up to which the allowances hold on the random links of tests/random_links.py.
-_MOST_MEAN_SHARE = 1e-3  # of the power; without scrambling the mean piles up in a few samples
-_MOST_SCRAMBLED_MEAN_SHARE = 0.5
-_MOST_PSEUDO_SHARE = 0.1
-_MOST_KURTOSIS = 1.0
-_MOST_FADE_LOSS = 0.1  # bit
-_FEWEST_ADC_BITS = 4
-MOST_INTERFERENCE = 0.005  # of the noise and distortion
-
-# The power of what is clipped off, up to which it does not matter that a signal is improper.
-_HARMLESS_OF_NOISE = 0.005
-_HARMLESS_OF_SIGNAL = 1e-4
-_HARMLESS_WITH_SPIKES = 1e-12  # of the signal: no allowance covers a clipped spike, so none may be clipped
-_LEAST_SPIKE = 1.0  # the mean of a sample, in rms values
 _FAR = 40.0  # standard deviations at which the density is 0 in float64
 
-_FADE_LOSS = 1.5  # bit; fitted to simulations of trained receivers near and below 0 dB
 
 OUTLASTS_PREFIX = "the channel outlasts the cyclic prefix, and the prediction leaves out the interference"
 COARSE_ADC = "the ADC is too coarse for its error to be white noise"
-
-
-def leakage(link: Link) -> Array:
-    """For each FFT bin up to half the sample rate: the power that leaks in past the prefix, over the bin's own.
-
-    Tap i fills the share spillᵢ of the FFT window with the symbol before. For a white signal that brings the power
-    Σᵢ Σⱼ hᵢ·hⱼ·min(spillᵢ, spillⱼ)·cos ω(i − j), and the hole that it leaves in this symbol brings as much again.
-    """
-    samples = link.waveform.samples
-    taps = link.taps
-    by_lag = np.correlate(taps, taps * link.spill, "full")[taps.size - 1 :]
-    wrapped = np.bincount(np.arange(taps.size) % samples, by_lag, samples)
-    from_symbol_before = 2 * np.fft.rfft(wrapped).real - by_lag[0]  # both signs of the lag, and lag 0 once
-    return 2 * from_symbol_before / np.maximum(abs(link.spectrum[: samples // 2 + 1]) ** 2, 1e-30)
 
 
 def interference(point: OperatingPoint) -> float:
@@ -61,7 +34,7 @@ def deep_fades(link: Link, sndr: Array) -> float:
     training = link.receiver.training_symbols
     if not training:
         return 0.0
-    return float(np.where(sndr > 0, _FADE_LOSS / (training * (1 + sndr) ** 2), 0).mean())
+    return float(np.where(sndr > 0, fitted.Rate.deep_fades / (training * (1 + sndr) ** 2), 0).mean())
 
 
 def adc_is_coarse(link: Link, received_variance: float) -> bool:
@@ -70,21 +43,24 @@ def adc_is_coarse(link: Link, received_variance: float) -> bool:
         return False
     step = link.adc[1] / link.gain
     noise_variance = link.thermal_noise * link.waveform.oversampling
-    return step > math.sqrt(received_variance + 4 * noise_variance) or link.receiver.adc_bits < _FEWEST_ADC_BITS
+    return (
+        step > math.sqrt(received_variance + 4 * noise_variance)
+        or link.receiver.adc_bits < fitted.Limits.fewest_adc_bits
+    )
 
 
-def not_gaussian(departure: Departure, scrambled: bool) -> str:
+def not_gaussian(non_gaussianity: NonGaussianity, scrambled: bool) -> str:
     """Why the waveform's samples are far from Gaussian, or an empty string."""
-    mean_share = departure.mean_share
+    mean_share = non_gaussianity.mean_share
     cure = "try waveform.phase_scrambling"
     if scrambled:
-        if mean_share > _MOST_SCRAMBLED_MEAN_SHARE:
+        if mean_share > fitted.Limits.scrambled_mean_share:
             return f"the signal's mean holds {mean_share:.1%} of its power, too much for scrambling to make it Gaussian"
-    elif mean_share > _MOST_MEAN_SHARE:
+    elif mean_share > fitted.Limits.mean_share:
         return f"the signal is not proper: its mean holds {mean_share:.1%} of the power ({cure})"
-    elif departure.net_pseudo_share > _MOST_PSEUDO_SHARE:
-        return f"the signal is not proper: |E[X²]|/E|X|² = {departure.net_pseudo_share:.2f} ({cure})"
-    if abs(kurtosis := departure.kurtosis) > _MOST_KURTOSIS:
+    elif non_gaussianity.net_pseudo_share > fitted.Limits.pseudo_share:
+        return f"the signal is not proper: |E[X²]|/E|X|² = {non_gaussianity.net_pseudo_share:.2f} ({cure})"
+    if abs(kurtosis := non_gaussianity.kurtosis) > fitted.Limits.kurtosis:
         return f"too few subcarriers carry power for the waveform to be Gaussian: its excess kurtosis is {kurtosis:.1f}"
     return ""
 
@@ -112,14 +88,16 @@ def _clipping_is_harmless(point: OperatingPoint) -> bool:
     itself. Tails far from a Gaussian's would make that count wrong.
     """
     led = point.link.led
-    if not led.is_ideal or abs(point.departure.kurtosis) > _MOST_KURTOSIS:
+    if not led.is_ideal or abs(point.non_gaussianity.kurtosis) > fitted.Limits.kurtosis:
         return False
-    most = min(_HARMLESS_OF_SIGNAL, _HARMLESS_OF_NOISE / (point.sndr_at_mean_power.max() + 1e-300))
-    if point.finite_outcome.clip_variance >= most * point.sigma**2:
+    most = min(
+        fitted.Limits.harmless_of_signal, fitted.Limits.harmless_of_noise / (point.sndr_at_mean_power.max() + 1e-300)
+    )
+    if point.at_finite_n.clip_variance >= most * point.sigma**2:
         return False
     samples = sample_statistics(point.link.waveform, point.signal)
-    if abs(samples.mean).max() > _LEAST_SPIKE:
-        most = min(most, _HARMLESS_WITH_SPIKES)
+    if abs(samples.mean).max() > fitted.Limits.spike:
+        most = min(most, fitted.Limits.harmless_with_spikes)
     low, high = ((limit - led.bias_ma) / point.sigma for limit in (led.i_min_ma, led.i_max_ma))
     return bool(_clipped_off(samples, low, high) < most)
 
@@ -128,13 +106,13 @@ def failed_assumption(point: OperatingPoint) -> str:
     """Why the prediction does not apply, or an empty string. An LED without limits is linear for any signal."""
     link = point.link
     led_is_linear = len(link.led.transfer) == 1
-    reason = "" if led_is_linear else not_gaussian(point.departure, link.waveform.phase_scrambling)
+    reason = "" if led_is_linear else not_gaussian(point.non_gaussianity, link.waveform.phase_scrambling)
     if reason and not _clipping_is_harmless(point):
         return reason
-    if interference(point) > MOST_INTERFERENCE:
+    if interference(point) > fitted.Limits.interference:
         return OUTLASTS_PREFIX
     if link.receiver.adc_bits is not None and adc_is_coarse(link, _received_variance(point)):
         return COARSE_ADC
-    if deep_fades(link, point.sndr) > _MOST_FADE_LOSS:
+    if deep_fades(link, point.sndr) > fitted.Limits.deep_fades:
         return "the channel estimate is too noisy for the prediction (raise receiver.training_symbols)"
     return ""

@@ -1,8 +1,7 @@
 """What state evolution predicts for the receiver `ep`, and how far a simulation of finite N may lie from it.
 
 The prediction is the limit of infinitely many subcarriers. Its allowance starts from the linear receiver's, which
-covers a waveform that is not quite Gaussian, and adds three terms. As in `theory/allowances.py`, their coefficients are
-round numbers, fitted so that the random links of tests/receivers/survey.py lie inside; they are not proved bounds.
+covers a waveform that is not quite Gaussian, and adds three terms.
 """
 
 import math
@@ -13,20 +12,10 @@ from simulator.arrays import Array, Values
 from simulator.model.link import Link
 from simulator.model.signal import Signal
 from simulator.theory.information import OBJECTIVES, subcarrier_rates
+from simulator.theory.sndr import leakage
 from simulator.theory.state_evolution.finite import finite_outcomes, mean_rates
 from simulator.theory.state_evolution.recursion import Evolution
-from simulator.validation.assumptions import leakage
-
-_GAP_MARGIN = 1.25  # on the gap between the limit and the estimate for this N
-_SCATTER_SHARE = 0.5  # of the standard deviation of that estimate's rates, which is large near a stall
-_WHITE_GAIN_SHARE = 0.02  # of the gain over the linear receiver, for the integration and the receiver's safeguards
-_COLOURED_GAIN_SHARE = 0.12  # in its place where the subcarriers differ, and neighbouring errors are correlated
-_EMPTY_GAIN_SHARE = 0.6  # more, times the share of the bins that are empty
-
-# Where the prediction stops being claimed, as found on the same links.
-_MOST_EMPTY_SHARE = 0.1  # of the bins, beyond which the gain must stay below:
-_MOST_GAIN_WITH_EMPTY_BAND = 0.1  # bit
-_MOST_INTERFERENCE = 0.05  # of the noise that is left after the rounds
+from simulator.validation import coefficients as fitted
 
 _ONLY_FOR_LINEAR = ("ber_", "ser_", "evm_", "error_rate_caveat")  # errors come from the few symbols that stall
 
@@ -35,7 +24,9 @@ def _allowance(limit: float, chances: Array, finite_rates: Array, linear: float,
     """What the iterations add to the linear receiver's allowance, in bit."""
     finite = chances @ finite_rates
     scatter = math.sqrt(chances @ (finite_rates - finite) ** 2)
-    return float(_GAP_MARGIN * abs(finite - limit) + _SCATTER_SHARE * scatter + gain_share * abs(finite - linear))
+    return float(
+        fitted.Ep.finite_n * abs(finite - limit) + fitted.Ep.scatter * scatter + gain_share * abs(finite - linear)
+    )
 
 
 def _empty_share(link: Link, signal: Signal) -> float:
@@ -46,17 +37,17 @@ def _empty_share(link: Link, signal: Signal) -> float:
 
 def _gain_share(link: Link, signal: Signal) -> float:
     if link.is_flat and signal.is_flat and not link.receiver.training_symbols:
-        return _WHITE_GAIN_SHARE
-    return _COLOURED_GAIN_SHARE + _EMPTY_GAIN_SHARE * _empty_share(link, signal)
+        return fitted.Ep.white_gain
+    return fitted.Ep.coloured_gain + fitted.Ep.empty_band * _empty_share(link, signal)
 
 
 def _failed_assumption(link: Link, signal: Signal, sndr: Array, gain: float) -> str:
     """`gain` is the predicted MI less the linear receiver's."""
     if link.receiver.level_error:
         return "state evolution takes the receiver to know the LED, but receiver.level_error is not 0"
-    if (leakage(link)[link.waveform.bins] * sndr).mean() > _MOST_INTERFERENCE:
+    if (leakage(link)[link.waveform.bins] * sndr).mean() > fitted.Limits.ep_interference:
         return "the channel outlasts the cyclic prefix, and state evolution takes the interference for Gaussian noise"
-    if _empty_share(link, signal) > _MOST_EMPTY_SHARE and gain > _MOST_GAIN_WITH_EMPTY_BAND:
+    if _empty_share(link, signal) > fitted.Limits.ep_empty_share and gain > fitted.Limits.ep_gain_with_empty_band:
         return "the signal leaves much of the sampled band empty, which makes state evolution too hopeful"
     return ""
 

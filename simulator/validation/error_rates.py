@@ -1,11 +1,8 @@
-"""The band from `*_model_low` to `*_model_high` that holds the error rates of a real waveform.
+"""The error rates of a signal in AWGN, and the band from `*_model_low` to `*_model_high` that holds the real ones.
 
 An error rate is far more sensitive than the MI to the tail of the noise, and it errs to one side. So its allowance is
 not a symmetric gap: the rate is computed again for the mildest and the harshest noise that the link may have. The
-decisions' borders stay where they are, as the receiver's do.
-
-As in `allowances.py`, the coefficients are round numbers, fitted so that the simulations of tests/random_links.py lie
-inside.
+decisions' borders stay where they are, as the receiver's do. Each subcarrier counts at its own SNDR.
 """
 
 import functools
@@ -21,13 +18,9 @@ from simulator.model.signal import Signal
 from simulator.theory.error_rates.curve import LEAST_SNDR, error_terms, interpolate, nodes_for
 from simulator.theory.error_rates.terms import BITS, SYMBOLS, ErrorTerms, variance_factors
 from simulator.theory.operating_point import OperatingPoint
-from simulator.validation.rates import SndrDoubt
+from simulator.validation import coefficients as fitted
+from simulator.validation.rates import SndrUncertainty
 
-_KURTOSIS_MARGIN = 2.0  # fitted: a clipped sample moves its own symbol's points inwards, towards their neighbours
-_TAIL = 0.1  # fitted, times ε·d; see `NoiseDoubt.tail`
-_TRAINING_SPREAD = 0.5  # fitted, over the number of training symbols
-_TRAINING_KURTOSIS = 3.0  # fitted, over (T + 1)²: the error of a channel estimate grows with the point's amplitude
-_RELATIVE_FLOOR = 0.01  # of the rate: the receiver's own calibration
 _DEEPEST = 8.0  # standard deviations, beyond which the tail term stops growing
 
 # A band needs no great accuracy, which saves time:
@@ -35,8 +28,13 @@ _FEW_TERMS = 32
 _MERGING = 2e-3  # the tolerance to which more terms than that are merged
 _STEPS_AN_OCTAVE = 8  # to which the kurtosis is rounded, so that its mixtures can be remembered
 
+_NEARBY = 0.1  # in ln SNDR
+_TOO_HOPEFUL = 1.2  # bursts that raise the BER by this factor draw the caveat
+_UNMEASURABLE = 1e-15  # a BER that no caveat need mention
+_UNDERFLOW = 1e-290
 
-class NoiseDoubt(NamedTuple):
+
+class NoiseUncertainty(NamedTuple):
     """How noise and distortion may differ from the predicted Gaussian, as arrays by subcarrier or as numbers."""
 
     less: Array | float  # its variance may be smaller by the factor 1 + this
@@ -46,80 +44,78 @@ class NoiseDoubt(NamedTuple):
     kurtosis: Array | float  # the excess kurtosis that they give the whole
 
 
-def noise_doubt(point: OperatingPoint, doubt: SndrDoubt) -> NoiseDoubt:
+def noise_uncertainty(point: OperatingPoint, uncertainty: SndrUncertainty) -> NoiseUncertainty:
     """For an OFDM link. The distortion and an ADC's error are sums of finitely many terms, so their tails differ."""
     link = point.link
     share = point.distortion_share
     adc_share = (1 - share) * link.adc_noise / (link.adc_noise + link.thermal_noise + 1e-300)
-    tail = _TAIL * point.departure.epsilon * (share + adc_share)
-    less = doubt.spread + np.maximum(doubt.shift, 0)
-    more = doubt.spread + np.maximum(-doubt.shift, 0)
+    tail = fitted.ErrorRate.tail * point.non_gaussianity.epsilon * (share + adc_share)
+    less = uncertainty.spread + np.maximum(uncertainty.shift, 0)
+    more = uncertainty.spread + np.maximum(-uncertainty.shift, 0)
     bursty_share = share
-    kurtosis = doubt.kurtosis
+    kurtosis = uncertainty.kurtosis
     if training := link.receiver.training_symbols:
         less += 1 / training  # the whole penalty: an error of the estimate may move a point where it does no harm
-        more += _TRAINING_SPREAD / training
+        more += fitted.ErrorRate.training_spread / training
         bursty_share = np.maximum(share, 1 / (training + 1))
-        kurtosis = kurtosis + _TRAINING_KURTOSIS / (training + 1) ** 2
-    return NoiseDoubt(less, more, tail, bursty_share, kurtosis)
+        kurtosis = kurtosis + fitted.ErrorRate.training_kurtosis / (training + 1) ** 2
+    return NoiseUncertainty(less, more, tail, bursty_share, kurtosis)
 
 
 @functools.lru_cache(maxsize=1024)
-def _mixtures(log2_kurtosis: float) -> tuple[Array, Array]:
+def _mixtures(log2_kurtosis: float, margin: float) -> tuple[Array, Array]:
     """The factors of the bursty variance, and their chances as [factor, mixture].
 
-    The three mixtures are steady noise, bursts of this kurtosis, and bursts with the margin on it.
+    The three mixtures are steady noise, bursts of this kurtosis, and bursts with `margin` times as much.
     """
     kurtosis = 2**log2_kurtosis
-    mixtures = [(np.ones(1), np.ones(1)), variance_factors(kurtosis), variance_factors(_KURTOSIS_MARGIN * kurtosis)]
+    mixtures = [(np.ones(1), np.ones(1)), variance_factors(kurtosis), variance_factors(margin * kurtosis)]
     mixture_of = np.repeat(np.arange(len(mixtures)), [factors.size for factors, _ in mixtures])
     factors, chances = (np.concatenate(each) for each in zip(*mixtures, strict=True))
     return factors, chances[:, None] * np.eye(len(mixtures))[mixture_of]
 
 
-def banded_costs(terms: ErrorTerms, doubt: NoiseDoubt) -> Array:
-    """[(predicted, low, likeliest, high), cost], for a doubt whose fields are numbers.
+def banded_costs(terms: ErrorTerms, uncertainty: NoiseUncertainty) -> Array:
+    """[(predicted, low, likeliest, high), cost], for an uncertainty whose fields are numbers.
 
-    The predicted costs are those in Gaussian noise. The likeliest are those with the bursts, and without any margin.
+    The predicted costs are those in AWGN. The likeliest are those with the bursts, and without any margin.
     """
     floor, weights, distances = terms.merged(_MERGING) if terms.distances.size > _FEW_TERMS else terms
-    share = doubt.bursty_share
-    own_kurtosis = doubt.kurtosis / (share**2 + 1e-100) + 1e-9  # of the bursty share by itself
-    factors, chances = _mixtures(round(_STEPS_AN_OCTAVE * math.log2(own_kurtosis)) / _STEPS_AN_OCTAVE)
+    share = uncertainty.bursty_share
+    own_kurtosis = uncertainty.kurtosis / (share**2 + 1e-100) + 1e-9  # of the bursty share by itself
+    log2_kurtosis = round(_STEPS_AN_OCTAVE * math.log2(own_kurtosis)) / _STEPS_AN_OCTAVE
+    factors, chances = _mixtures(log2_kurtosis, fitted.ErrorRate.kurtosis_factor)
     deviations = np.sqrt(share * factors + (1 - share + 1e-12))
 
-    far_out = 1 + doubt.tail * np.minimum(distances, _DEEPEST) ** 2
-    mild = distances * np.sqrt(far_out + doubt.less)
-    harsh = distances / np.sqrt(far_out + doubt.more)
+    far_out = 1 + uncertainty.tail * np.minimum(distances, _DEEPEST) ** 2
+    mild = distances * np.sqrt(far_out + uncertainty.less)
+    harsh = distances / np.sqrt(far_out + uncertainty.more)
     tails = ndtr(np.array([distances, mild, harsh])[:, :, None] / -deviations) @ chances  # [noise, term, mixture]
     costs = np.maximum(floor[:, None] + weights @ tails, 0)  # [noise, cost, mixture]
 
     # Bursts raise a low error rate, but lower a high one, so each edge of the band is the extreme of all the trials.
-    margin = 1 + _RELATIVE_FLOOR + doubt.tail
+    margin = 1 + fitted.ErrorRate.floor + uncertainty.tail
     likeliest = costs[0, :, 1]
     return np.array([terms.costs(), costs.min(axis=(0, 2)) / margin, likeliest, costs.max(axis=(0, 2)) * margin])
 
 
-# The error rates of a signal: those of each subcarrier at its own SNDR, added up.
-
-_NEARBY = 0.1  # in ln SNDR
-_TOO_HOPEFUL = 1.2  # bursts that raise the BER by this factor draw the caveat
-_UNMEASURABLE = 1e-15  # a BER that no caveat need mention
-_UNDERFLOW = 1e-290
-
-
-def _doubt_near(node: float, sndr: Array, doubts: Array) -> NoiseDoubt:
-    """The largest doubts among the subcarriers that are nearest to an SNDR."""
+def _uncertainty_near(node: float, sndr: Array, uncertainties: Array) -> NoiseUncertainty:
+    """The largest uncertainties among the subcarriers that are nearest to an SNDR."""
     distance = abs(np.log(sndr / node))
-    return NoiseDoubt(*doubts[:, distance <= distance.min() + _NEARBY].max(axis=1).tolist())
+    return NoiseUncertainty(*uncertainties[:, distance <= distance.min() + _NEARBY].max(axis=1).tolist())
 
 
-def _summed_costs(alphabet: Constellation, sndr: Array, doubts: Array) -> Array:
-    """As `banded_costs` gives them, summed over subcarriers. `doubts` is [field of NoiseDoubt, subcarrier]."""
+def _summed_costs(alphabet: Constellation, sndr: Array, uncertainties: Array) -> Array:
+    """The `banded_costs`, summed over subcarriers. `uncertainties` is [field of NoiseUncertainty, subcarrier]."""
     nodes = nodes_for(sndr)
     if nodes.size == 1:
-        return sndr.size * banded_costs(error_terms(alphabet, nodes[0]), NoiseDoubt(*doubts.max(axis=1).tolist()))
-    at_nodes = [banded_costs(error_terms(alphabet, node), _doubt_near(node, sndr, doubts)) for node in nodes.tolist()]
+        return sndr.size * banded_costs(
+            error_terms(alphabet, nodes[0]), NoiseUncertainty(*uncertainties.max(axis=1).tolist())
+        )
+    at_nodes = [
+        banded_costs(error_terms(alphabet, node), _uncertainty_near(node, sndr, uncertainties))
+        for node in nodes.tolist()
+    ]
     return interpolate(nodes, np.array(at_nodes), sndr).sum(axis=0)
 
 
@@ -134,15 +130,14 @@ def named_error_rates(ser: Array, ber: Array, trained: bool = False) -> Values:
     predicted, _, likeliest, _ = ber
     if likeliest > max(_TOO_HOPEFUL * predicted, _UNMEASURABLE):
         cause = "the distortion and the channel estimate's errors come" if trained else "the distortion comes"
-        values["error_rate_caveat"] = (
-            f"{cause} in bursts, unlike Gaussian noise: expect a BER nearer 10^{math.log10(likeliest):.1f}"
-        )
+        expected = np.format_float_scientific(likeliest, precision=1, trim="-", exp_digits=1)
+        values["error_rate_caveat"] = f"{cause} in bursts, unlike Gaussian noise: expect a BER nearer {expected}"
     return values
 
 
-def predict_error_rates(signal: Signal, sndr: Array, doubt: NoiseDoubt, trained: bool = False) -> Values:
+def predict_error_rates(signal: Signal, sndr: Array, uncertainty: NoiseUncertainty, trained: bool = False) -> Values:
     """`ser_analytic` and `ber_analytic` over the subcarriers that carry data, their bands, and `error_rate_caveat`."""
-    doubts = np.array(doubt)
+    uncertainties = np.array(uncertainty)
     sndr = np.maximum(sndr, LEAST_SNDR)
     total = np.zeros(())
     symbols = 0
@@ -150,7 +145,7 @@ def predict_error_rates(signal: Signal, sndr: Array, doubt: NoiseDoubt, trained:
     for index, alphabet in enumerate(signal.alphabets):
         carrying = slice(None) if signal.is_flat else (signal.choice == index) & signal.active
         if count := sndr[carrying].size:
-            total = total + _summed_costs(alphabet, sndr[carrying], doubts[:, carrying])
+            total = total + _summed_costs(alphabet, sndr[carrying], uncertainties[:, carrying])
             symbols += count
             bits += count * alphabet.bits
     return named_error_rates(total[:, SYMBOLS] / symbols, total[:, BITS] / bits, trained)

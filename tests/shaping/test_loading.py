@@ -15,8 +15,8 @@ from simulator.model.goal import Goal
 from simulator.shaping.loading import load
 from simulator.shaping.optimise import optimise
 from simulator.shaping.rate_tables import required_sndr
-from simulator.theory.sndr import SndrModel
-from simulator.validation.prediction import predict, signal_model
+from simulator.theory.sndr import SndrModel, signal_model
+from simulator.validation.prediction import predict
 from tests.links import UNCLIPPED, driven, paper_link
 
 LINKS = {

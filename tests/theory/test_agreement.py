@@ -148,7 +148,7 @@ def test_rare_clipping_makes_the_gaussian_ber_too_hopeful_and_the_caveat_says_by
     prediction, simulation = predicted(link, signal), simulated(link, signal, 16)
     assert simulation["ber"] > 5 * prediction["ber_analytic"]
     assert mismatches(prediction, simulation) == []
-    assert 10 ** float(prediction["error_rate_caveat"].split("10^")[1]) == pytest.approx(simulation["ber"], rel=0.5)
+    assert float(prediction["error_rate_caveat"].split()[-1]) == pytest.approx(simulation["ber"], rel=0.5)
 
 
 @pytest.mark.parametrize("seeds", [range(16), slow(range(16, 100))], ids=["few", "many"])

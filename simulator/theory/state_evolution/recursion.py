@@ -17,9 +17,9 @@ from simulator.model.link import Link
 from simulator.model.pieces import led_pieces, piece_table
 from simulator.model.signal import Signal
 from simulator.model.waveform import Waveform
-from simulator.theory.information import Quadrature
+from simulator.theory.quadrature import Quadrature
+from simulator.theory.sndr import leakage
 from simulator.theory.state_evolution.samples import Message, mean_moments, normal_points
-from simulator.validation.assumptions import leakage
 
 POINTS = 8192  # of the integral over the samples; the rate is then within about 0.002 bit
 _UNKNOWN = 1e20  # the variance of a message that says nothing
