@@ -13,7 +13,7 @@ import simulator
 from benchmarks.__main__ import LONG, USUAL
 from tests.command import ENVIRONMENT, ROOT
 
-BASE = {"arrays", "errors", "limits", "progress", "tally", "units", "user_errors", "version"}
+BASE = {"arrays", "errors", "fingerprint", "limits", "progress", "tally", "units", "user_errors", "version"}
 MAY_IMPORT = {
     "native": set(),
     "model": set(),
@@ -30,7 +30,7 @@ MAY_IMPORT = {
     "results": set(),
     "settings": {"model", "coding", "readers", "schemes", "plugins"},
     "studies": {"model", "settings", "chain", "theory", "shaping", "coding", "receivers", "results", "validation"},
-    "runner": {"settings", "studies", "readers", "results"},
+    "runner": {"native", "settings", "studies", "readers", "results"},
     "report": {"results", "validation"},
     "lab": {"model", "chain", "coding", "native", "readers", "receivers", "results", "settings", "studies", "runner"},
 }

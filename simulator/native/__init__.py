@@ -5,6 +5,6 @@ vector.py       the vector type and its operators
 simd.py         loading, storing and the other operations on vectors
 functions.py    exp2 and log2
 shuffles.py     looking up a different entry in each lane, and transposing
-cache.py        the disk cache, with fingerprint.py
+cache.py        the disk cache
 internals.py    all that is used of Numba beyond its documented interface
 """

@@ -10,8 +10,7 @@ from typing import Any, TypeVar, cast
 from numba import typeof, types
 from numba.extending import register_jitable
 
-from simulator.native.cache import KernelCache
-from simulator.native.fingerprint import Fingerprint
+from simulator.native.cache import KernelCache, KernelFingerprint
 from simulator.native.internals import address_of, compile_lazily, emit_call
 from simulator.native.simd import intrinsic
 
@@ -56,7 +55,7 @@ def _compiled(function: Function, allocates: bool, merged: bool = False) -> Func
 def _name_closure(function: Callable[..., Any]) -> None:
     """Machine code is linked by name, so the closures of one factory must each have their own."""
     if function.__closure__:
-        function.__qualname__ += f"_{Fingerprint(function).digest[:12]}"
+        function.__qualname__ += f"_{KernelFingerprint(function).digest[:12]}"
 
 
 class Interface:

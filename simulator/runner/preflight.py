@@ -10,9 +10,8 @@ import numpy as np
 
 from simulator.errors import InputError, ModelWarning
 from simulator.limits import MAX_RESULT_BYTES
-from simulator.runner.fingerprint import code_fingerprint
 from simulator.runner.records import Layout, PointId
-from simulator.runner.tasks import stop_of
+from simulator.runner.tasks import code_fingerprint, stop_of
 from simulator.settings.fields import Flat
 from simulator.settings.idle_keys import ignored_axes, optimises, sees_the_link
 from simulator.settings.keys import KEYS, SECTIONS, Settings

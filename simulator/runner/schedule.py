@@ -9,10 +9,9 @@ from typing import Any, NamedTuple
 
 from simulator.arrays import Arrays
 from simulator.runner import tasks
-from simulator.runner.fingerprint import code_fingerprint
 from simulator.runner.pools import Pool, WorkersDied
 from simulator.runner.records import Record
-from simulator.runner.tasks import SearchLog
+from simulator.runner.tasks import SearchLog, code_fingerprint
 from simulator.settings.point import Point
 from simulator.studies import study_for
 from simulator.studies.study import Study

@@ -4,7 +4,7 @@ import numba
 import numpy as np
 import pytest
 
-from simulator.native.fingerprint import Fingerprint
+from simulator.native.cache import KernelFingerprint
 
 MODULE = '''
 import math
@@ -44,7 +44,10 @@ def module(text):
 
 def changes(old, new):
     assert old in MODULE
-    return Fingerprint(module(MODULE)["top"]).digest != Fingerprint(module(MODULE.replace(old, new))["top"]).digest
+    return (
+        KernelFingerprint(module(MODULE)["top"]).digest
+        != KernelFingerprint(module(MODULE.replace(old, new))["top"]).digest
+    )
 
 
 @pytest.mark.parametrize(
@@ -79,11 +82,11 @@ def test_the_order_of_an_arguments_fields_counts():
     swapped = MODULE.replace("low: float\n    high", "high: float\n    low")
     kinds = [numba.typeof((np.zeros(1), module(text)["Plan"](1.0, 2))) for text in (MODULE, swapped)]
     assert str(kinds[0]) == str(kinds[1])
-    assert Fingerprint(kinds[0]).digest != Fingerprint(kinds[1]).digest
+    assert KernelFingerprint(kinds[0]).digest != KernelFingerprint(kinds[1]).digest
 
 
 def test_functions_that_call_each_other_may_be_met_in_any_order():
     namespace = module("def even(n): return odd(n - 1)\ndef odd(n): return even(n - 1)")
-    assert not any(Fingerprint(namespace[name]).is_redefined() for name in ("even", "odd"))
+    assert not any(KernelFingerprint(namespace[name]).is_redefined() for name in ("even", "odd"))
     exec("def odd(n): return even(n - 1)", namespace)
-    assert Fingerprint(namespace["even"]).is_redefined()
+    assert KernelFingerprint(namespace["even"]).is_redefined()

@@ -1,6 +1,5 @@
 """A point is reused only if the code that computes it is unchanged. These tests edit real copies of the package."""
 
-import ast
 import os
 import shutil
 import subprocess
@@ -9,7 +8,7 @@ import sys
 import pytest
 
 import simulator
-from simulator.runner.fingerprint import code_fingerprint, essence, fingerprint_of
+from simulator.runner.tasks import code_fingerprint, fingerprint_of
 from tests.command import ENVIRONMENT, ROOT, assert_identical, pcs
 
 PACKAGE = ROOT / "simulator"
@@ -24,29 +23,6 @@ def edit(path, old, new):
     text = path.read_text("utf-8")
     assert old in text
     path.write_text(text.replace(old, new, 1), "utf-8")
-
-
-def is_docstring(line):
-    return isinstance(line, ast.Expr) and isinstance(getattr(line.value, "value", None), str)
-
-
-def without_docstrings(source):
-    tree = ast.parse(source)
-    for node in ast.walk(tree):
-        if isinstance(getattr(node, "body", None), list):
-            node.body = [line for line in node.body if not is_docstring(line)]
-    return tree
-
-
-def test_the_essence_drops_only_what_pythons_parser_calls_comments_and_docstrings():
-    compared = 0
-    for path in PACKAGE.rglob("*.py"):
-        source = path.read_text("utf-8")
-        expected = without_docstrings(source)
-        if all(getattr(node, "body", True) for node in ast.walk(expected) if node is not expected):
-            assert ast.dump(ast.parse(essence(source))) == ast.dump(expected), path
-            compared += 1
-    assert compared > 100
 
 
 def test_every_package_that_computes_is_covered_and_prose_is_not(package):

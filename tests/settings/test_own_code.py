@@ -118,6 +118,44 @@ def test_a_class_from_python_counts_by_what_it_does():
     assert len(set(versions)) == 3
 
 
+NOTEBOOK = """
+import dataclasses, functools, threading
+import numpy as np
+import simulator
+
+@dataclasses.dataclass
+class Amplifier:
+    gain: float = 1.25
+    def __call__(self, x):
+        return self.gain * x
+
+@functools.cache
+def level():
+    return 11
+
+RING = [np.arange(3.0), {12}, threading.Lock(), Amplifier(13), functools.partial(max, 14)]
+RING.append(RING)
+UNUSED = 15
+
+class Mine(simulator.Plugin):
+    "Some words."
+    @property
+    def _gain(self):
+        return 16
+    def waveform(self, x, batch):
+        return RING[3](x) * level() * self._gain
+"""
+
+
+@pytest.mark.parametrize("old", ["1.25", "11", "3.0", "12", "13", "14", "16", "15", "Some words."])
+def test_whatever_a_class_from_python_reaches_counts_and_nothing_else(old):
+    def version(text):
+        exec(text, namespace := {"__name__": "__main__"})
+        return points({"plugins.mine.use": namespace["Mine"]})[0].code_version
+
+    assert (version(NOTEBOOK) == version(NOTEBOOK.replace(old, "7"))) == (old in ("15", "Some words."))
+
+
 def test_code_travels_with_a_point(folder, monkeypatch):
     pytest.importorskip("cloudpickle")
     monkeypatch.syspath_prepend(folder)

@@ -9,16 +9,22 @@ import pickle
 import sys
 import threading
 from pathlib import Path
-from types import ModuleType
+from types import FunctionType, MethodType, ModuleType
 from typing import Any
 
+import numpy as np
+
 from simulator.errors import InputError
+from simulator.fingerprint import Fingerprint
 from simulator.settings.spelling import suggestion
-from simulator.settings.usercode.in_memory import Snapshot
 from simulator.settings.usercode.sources import Sources, gather, import_sources, module_in, read_source
 from simulator.user_errors import blaming_import, is_library_file
 
 _PICKLING = threading.Lock()  # cloudpickle's list of the modules to copy is global
+_BOOKKEEPING = {
+    *("__doc__", "__module__", "__dict__", "__weakref__", "__firstlineno__", "__slotnames__", "_abc_impl"),
+    *("__annotations__", "__annotations_cache__", "__annotate_func__", "__dataclass_fields__", "__dataclass_params__"),
+}
 
 
 class UserClass:
@@ -121,15 +127,80 @@ def _source_of(kind: type) -> str:
     return "\n".join(lines)
 
 
+def _is_library_module(name: str | None) -> bool:
+    """Whether the module is part of Python, of an installed package or of the simulator."""
+    module = sys.modules.get(name or "")
+    if module is None or name == "__main__":
+        return False
+    path = getattr(module, "__file__", None)
+    return is_library_file(path) if path else getattr(module, "__spec__", None) is not None
+
+
+class _ClassFingerprint(Fingerprint):
+    """Of a class, with its members and the objects that it uses. `modules` are the user's that it draws on."""
+
+    def __init__(self, kind: type) -> None:
+        self.modules: set[str] = set()
+        self._visited: dict[int, tuple[int, object]] = {}  # by id: its number, and the object, so that the id stays its
+        super().__init__(kind)
+
+    def _is_library(self, namespace: dict[str, Any]) -> bool:
+        name = namespace.get("__name__")
+        if _is_library_module(name):
+            return True
+        self.modules.add(str(name))
+        return False
+
+    def _describe(self, value: Any, names: tuple[str, ...]) -> str:
+        is_own_function = isinstance(value, FunctionType) and not self._is_library(value.__globals__)
+        is_constant = value is None or isinstance(value, int | float | complex | str | bytes | np.generic | tuple)
+        if is_own_function or is_constant or isinstance(value, ModuleType):
+            return super()._describe(value, names)
+        if id(value) in self._visited:  # objects may refer to each other
+            return f"object {self._visited[id(value)][0]}"
+        self._visited[id(value)] = len(self._visited), value
+        if isinstance(value, list | dict) or (isinstance(value, np.ndarray) and value.dtype != object):
+            return super()._describe(value, names)
+        if isinstance(value, set | frozenset):
+            return str(sorted(self._describe(item, names) for item in value))
+        return type(value).__name__ + self._describe(self._parts(value), names)
+
+    def _parts(self, value: Any) -> tuple[Any, ...]:
+        """What tells an object from others of its type."""
+        if isinstance(value, type):
+            if self._is_library({"__name__": value.__module__}):
+                return (value.__name__,)
+            members = [item for item in vars(value).items() if item[0] not in _BOOKKEEPING]
+            return value.__name__, value.__bases__, members
+        if isinstance(value, FunctionType):  # a library's, which may decorate one of the user's
+            return value.__qualname__, getattr(value, "__wrapped__", None)
+        if isinstance(value, property):
+            return (value.fget,)
+        if isinstance(value, functools.cached_property):
+            return (value.func,)
+        if isinstance(value, functools.partial):
+            return value.func, value.args, value.keywords
+        if isinstance(value, MethodType):
+            return value.__func__, value.__self__
+        if hasattr(value, "__wrapped__"):  # a static method, or a function under a cache or under Numba
+            return (value.__wrapped__,)
+        if not _is_library_module(type(value).__module__) and hasattr(value, "__dict__"):
+            return type(value), vars(value)
+        try:
+            return (pickle.dumps(value),)
+        except Exception:  # a lock or an open file counts by its type alone
+            return ()
+
+
 class _FromPython(UserClass):
     """Handed over as an object. It travels as a copy, with what it needs from the user's own modules."""
 
     def __init__(self, kind: type) -> None:
-        snapshot = Snapshot(kind)
+        fingerprint = _ClassFingerprint(kind)
         self.name = kind.__name__
-        self.digest = snapshot.digest
+        self.digest = fingerprint.digest
         self.texts = {f"{kind.__module__}:{kind.__qualname__}": _source_of(kind)}
-        self._modules = snapshot.modules
+        self._modules = fingerprint.modules
         self._kind: type | None = kind
         self._pickled = b""
 

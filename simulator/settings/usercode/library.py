@@ -15,13 +15,13 @@ import numpy as np
 
 from simulator.arrays import Arrays
 from simulator.errors import InputError, ModelWarning
+from simulator.fingerprint import names_in
 from simulator.model.plugin import STAGE_METHODS, Plugin
 from simulator.model.scheme import Scheme
 from simulator.plugins import BUNDLED
 from simulator.settings.code_keys import SCHEME_KEY, PluginTable, Recorded, is_own_code
 from simulator.settings.spelling import suggestion
 from simulator.settings.usercode.classes import UserClass, find_class
-from simulator.settings.usercode.in_memory import names_in
 from simulator.settings.values import to_toml
 from simulator.user_errors import blaming, place_of
 
@@ -48,7 +48,7 @@ def _unused_members(kind: type, base: type, source: str) -> Iterator[tuple[str, 
     members = _own_members(kind, base)
     used = set(re.findall(r"\.(\w+)", source))
     for function in filter(inspect.isfunction, members.values()):
-        used |= names_in(function.__code__)
+        used.update(names_in(function.__code__))
     for name, item in members.items():
         if not name.startswith("_") and name not in used and not hasattr(base, name):
             yield name, item

@@ -17,6 +17,7 @@ from types import ModuleType
 from typing import Any, NamedTuple
 
 from simulator.errors import InputError
+from simulator.fingerprint import syntax_digest
 from simulator.readers.files import read_bytes, read_text
 from simulator.user_errors import blaming_import
 
@@ -37,7 +38,7 @@ class Sources:
     @cached_property
     def digest(self) -> str:
         """A hash of what the code does. It ignores comments, docstrings, layout, and where the files are."""
-        trees = sorted(ast.dump(_without_docstrings(_parse(source))) for source in self.modules.values())
+        trees = sorted(syntax_digest(_parse(source)) for source in self.modules.values())
         helpers = sorted(self.modules.keys() - {self.main})
         return hashlib.sha256(repr((trees, helpers)).encode()).hexdigest()
 
@@ -49,17 +50,6 @@ def _parse(source: Source) -> ast.Module:
         raise InputError(f"{source.path}, line {error.lineno}: {type(error).__name__}: {error.msg}") from None
     except (ValueError, RecursionError, MemoryError) as error:
         raise InputError(f"{source.path}: not readable as Python ({error})") from None
-
-
-def _is_docstring(statement: ast.stmt) -> bool:
-    return isinstance(statement, ast.Expr) and isinstance(statement.value, ast.Constant)
-
-
-def _without_docstrings(tree: ast.Module) -> ast.Module:
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef):
-            node.body = [statement for statement in node.body if not _is_docstring(statement)]
-    return tree
 
 
 def read_source(path: Path) -> Source:

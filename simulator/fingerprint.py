@@ -1,37 +1,54 @@
-"""A fingerprint of everything that Numba compiles into a kernel.
+"""Hashes of code, which tell when a compiled kernel or a saved point is out of date. There are two.
 
-Numba builds into a kernel the functions that it calls and the constants that it reads, wherever they are defined. The
-fingerprint follows the same trail: from a function's bytecode to the globals, attributes of modules, defaults and
-enclosed values that it names, and on from those. It looks at the objects in memory and never at files. So it does not
-matter how a module was imported, where it lies, or whether its file has changed since, and comments do not count.
+Code in files counts by its syntax tree: `syntax_digest`.
 
-Functions and modules of the libraries are known by their names alone; the cache adds the libraries' versions.
+Code in memory may have no file, or a file that was edited after it was imported. It counts by its `Fingerprint`, which
+follows the trail from a function's bytecode to the globals, attributes of modules, defaults and enclosed values that it
+names, and on from those.
+
+Neither depends on comments, docstrings or where the code lies.
 """
 
+import ast
 import dis
 import enum
 import functools
 import hashlib
-import sys
 from collections.abc import Iterator
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from simulator.native.internals import parts_of_type, python_source
 
-_LIBRARIES = {"llvmlite", "numba", "numpy", "scipy"}
-_STANDARD_LIBRARY = enum.__file__.removesuffix("enum.py")
+def _is_docstring(node: object) -> bool:
+    return isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant)
 
-_first_definitions = WeakKeyDictionary[FunctionType, object]()
+
+def _syntax(node: object) -> object:
+    """As nested lists. Empty fields are left out, since each version of Python adds some."""
+    if isinstance(node, list):
+        return [_syntax(item) for item in node if not _is_docstring(item)]
+    if not isinstance(node, ast.AST):
+        return node
+    fields = ((name, _syntax(value)) for name, value in ast.iter_fields(node))
+    return [type(node).__name__, *((name, value) for name, value in fields if value not in (None, []))]
+
+
+def syntax_digest(tree: ast.Module) -> str:
+    """A hash of what a module does.
+
+    >>> syntax_digest(ast.parse('"Doc."; gain = (2)  # why')) == syntax_digest(ast.parse("gain = 2"))
+    True
+    """
+    return hashlib.sha256(ascii(_syntax(tree)).encode()).hexdigest()[:24]
 
 
 class Fingerprint:
-    """The fingerprint of some values: functions, constants, or the Numba types of a kernel's arguments.
+    """The fingerprint of some values. `digest` is the same in every process that has the same code.
 
-    `digest` is the same in every process that has the same code.
+    A subclass says which modules are libraries, whose functions count by their names alone, and describes the objects
+    that it knows more about.
     """
 
     def __init__(self, *values: Any) -> None:
@@ -51,18 +68,12 @@ class Fingerprint:
         who_is_meant = [[numbers[function] for function in mentioned] for mentioned in mentions]
         self.digest = hashlib.sha256(f"{texts}{who_is_meant}".encode()).hexdigest()[:24]
 
-    def is_redefined(self) -> bool:
-        """Whether a constant or a callee of one of the functions has been replaced since this was first asked.
-
-        That happens when a module is reloaded. Numba then mixes code of before and after, which no digest describes.
-        """
-        changed = [_first_definitions.setdefault(each, now) != now for each, now in self._definitions.items()]
-        return any(changed)
+    def _is_library(self, namespace: dict[str, Any]) -> bool:
+        raise NotImplementedError
 
     def _describe(self, value: Any, names: tuple[str, ...]) -> str:
         """A value as text. `names` are those that the code which uses it mentions, and so may look up in a module."""
-        value = python_source(value)
-        if isinstance(value, FunctionType) and not _in_library(value.__globals__):
+        if isinstance(value, FunctionType) and not self._is_library(value.__globals__):
             self._mentioned.append(value)
             return "function"
         if isinstance(value, ModuleType):
@@ -78,15 +89,13 @@ class Fingerprint:
             return f"{_describe_class(type(value))}({', '.join(self._describe(item, names) for item in value)})"
         if isinstance(value, type):
             return _describe_class(value)
-        if parts := parts_of_type(value):
-            return self._describe(parts, names)
         if callable(value) and hasattr(value, "__name__"):
             return f"{getattr(value, '__module__', '')}.{value.__name__}"
         return _describe_constant(value)
 
     def _describe_function(self, function: FunctionType) -> str:
-        codes = list(_with_nested(function.__code__))
-        names = tuple(dict.fromkeys(name for code in codes for name in code.co_names))
+        codes = _with_nested(function.__code__)
+        names = names_in(function.__code__)
         namespace = function.__globals__
         used_globals = {name: namespace[name] for code in codes for name in _global_names(code) if name in namespace}
         inputs = used_globals, _enclosed(function), function.__defaults__, function.__kwdefaults__
@@ -94,21 +103,12 @@ class Fingerprint:
         return f"{function.__module__}.{code}{self._describe(inputs, names)}"
 
     def _describe_module(self, module: ModuleType, names: tuple[str, ...]) -> str:
-        if _in_library(vars(module)) or module in self._open_modules:
+        if self._is_library(vars(module)) or module in self._open_modules:
             return module.__name__
         self._open_modules.append(module)
         attributes = self._describe({name: vars(module)[name] for name in names if name in vars(module)}, names)
         self._open_modules.pop()
         return attributes
-
-
-def _in_library(namespace: dict[str, Any]) -> bool:
-    """Whether a module's namespace is a library's. A user's file may well be called wave.py, so its place counts."""
-    package = str(namespace.get("__name__")).partition(".")[0]
-    if package in sys.stdlib_module_names:
-        file = str(namespace.get("__file__", _STANDARD_LIBRARY))
-        return file.startswith(_STANDARD_LIBRARY) or not file.endswith(".py")
-    return package in _LIBRARIES
 
 
 def _with_nested(code: CodeType) -> Iterator[CodeType]:
@@ -118,10 +118,15 @@ def _with_nested(code: CodeType) -> Iterator[CodeType]:
             yield from _with_nested(constant)
 
 
+def names_in(code: CodeType) -> tuple[str, ...]:
+    """The global variables and attributes that the code mentions, in its inner functions too."""
+    return tuple(dict.fromkeys(name for each in _with_nested(code) for name in each.co_names))
+
+
 @functools.cache
 def _global_names(code: CodeType) -> list[str]:
     """Those of the code's names that it looks up in its module. The others are attributes."""
-    return [each.argval for each in dis.get_instructions(code) if each.opname == "LOAD_GLOBAL"]
+    return [each.argval for each in dis.get_instructions(code) if each.opname in ("LOAD_GLOBAL", "LOAD_NAME")]
 
 
 def _enclosed(function: FunctionType) -> list[Any]:
