@@ -124,7 +124,7 @@ def receive_capture(
     from simulator.lab.frame import build_frame
     from simulator.lab.measurement import as_result, check_replaceable, measure_capture, save_measurement
     from simulator.lab.setup import for_the_bench, set_up
-    from simulator.results.caveats import caveats
+    from simulator.results.notices import caveats
     from simulator.runner.preflight import preflight
     from simulator.runner.sources import open_scenario, output_path
 

@@ -50,7 +50,7 @@ def run(
     opened = open_scenario(scenario).with_overrides(overrides or {})
     path = None if output is None else output_path(output, scenario)
     opened.check_quickly()
-    from simulator.results.caveats import caveats
+    from simulator.results.notices import caveats
     from simulator.runner.sweep import run_sweep
 
     result = run_sweep(opened, path, threads, scheduler, fresh, progress)

@@ -153,7 +153,7 @@ _ROWS_SHOWN = 200
 def show(path: Path, quantities: tuple[str, ...], all_rows: bool, scenario: bool) -> None:
     """Print a result as a table: its main quantities, or the named ones. It works on a run in progress."""
     from simulator.report.tables import heading, table
-    from simulator.results.caveats import caveats
+    from simulator.results.notices import caveats
 
     result = simulator.load(path)
     if scenario:

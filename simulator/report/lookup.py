@@ -4,7 +4,7 @@ import numpy as np
 
 from simulator.arrays import Array
 from simulator.errors import InputError
-from simulator.results.caveats import texts
+from simulator.results.notices import texts
 from simulator.results.quantities import NOISE_AXES
 from simulator.results.result import Result
 

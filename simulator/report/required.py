@@ -11,7 +11,7 @@ from simulator.errors import InputError
 from simulator.report.crossing import Crossing, Curve, log_q_factor, q_factor, solve
 from simulator.report.lookup import column, has, numeric_axes
 from simulator.report.text import aligned, printable
-from simulator.results.caveats import texts
+from simulator.results.notices import texts
 from simulator.results.quantities import EBN0_AXES, axis_text
 from simulator.results.result import Result, html_lines, html_table
 

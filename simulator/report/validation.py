@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from simulator.report.text import aligned, printable
-from simulator.results.caveats import by_kind, interval_caveats, missing_predictions, predicts_nothing
+from simulator.results.notices import by_kind, interval_caveats, missing_predictions, predicts_nothing
 from simulator.results.result import Result, html_lines, html_table, values_at
 from simulator.validation.agreement import Check, compare, lacks_model_error
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from simulator.arrays import Array, Arrays, Values
 from simulator.errors import InputError
-from simulator.results.caveats import caveats
+from simulator.results.notices import caveats
 from simulator.results.quantities import ERROR_RATES, axis_text, is_built_in, sweeps_noise
 
 Index = tuple[int, ...]

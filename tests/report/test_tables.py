@@ -5,7 +5,7 @@ import pytest
 
 import simulator
 from simulator.report.tables import table
-from simulator.results.caveats import caveats
+from simulator.results.notices import caveats
 from simulator.results.result import rows_of
 from tests.command import pcs, run
 from tests.report.made_up import made_up, textbook
