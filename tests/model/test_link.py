@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy import constants
 
+from benchmarks.random_links import CURRENTS
 from simulator.model.led import rapp
 from simulator.model.measured_curve import interpolate
 from tests.links import UNCLIPPED, paper_link
-from tests.random_links import CURRENTS
 
 
 def light_of(led, current):

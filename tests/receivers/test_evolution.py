@@ -7,12 +7,12 @@ import pytest
 from scipy import integrate
 
 import simulator
+from benchmarks.allowances import predicted, received_by, simulated_with_receiver
+from benchmarks.random_links import clipped_case, random_case
 from simulator.model.signal import Signal
 from simulator.theory import peak_capacity
 from simulator.theory.state_evolution.finite import finite_rate
-from simulator.validation.agreement import mismatches
-from tests.random_links import random_case
-from tests.receivers.survey import clipped_case, faults, predicted, received_by, simulated
+from simulator.validation.agreement import SIGMAS, mismatches
 
 
 def case(symbol_rms_ma, keys=None, name="16-qam"):
@@ -52,7 +52,7 @@ def test_aco_gains_3_db_from_its_even_bins_where_the_noise_is_weak():
 )
 def test_a_long_symbol_meets_state_evolution_and_misses_the_linear_prediction(rms_ma, keys):
     link, signal = case(rms_ma, keys)
-    prediction, simulation = predicted(link, signal), simulated(link, signal)
+    prediction, simulation = predicted(link, signal), simulated_with_receiver(link, signal)
     assert not prediction["failed_assumption"]
     assert not mismatches(prediction | simulation)
     assert "mi" in mismatches(predicted(received_by("linear", link), signal) | simulation)
@@ -60,7 +60,7 @@ def test_a_long_symbol_meets_state_evolution_and_misses_the_linear_prediction(rm
 
 def test_a_short_symbol_falls_short_of_the_limit_by_about_what_is_estimated():
     link, signal = case(340)
-    values = predicted(link, signal) | simulated(link, signal, 2**19)
+    values = predicted(link, signal) | simulated_with_receiver(link, signal, 2**19)
     assert values["mi_simulated"] > 3.593  # a separate implementation, without damping
     assert values["mi_simulated"] < values["mi_analytic"] - 5 * values["mi_simulated_stderr"]
     assert values["mi_simulated"] == pytest.approx(values["mi_finite_n"], abs=0.03)
@@ -83,7 +83,12 @@ def test_it_says_where_it_does_not_apply(keys, words):
 @pytest.mark.parametrize("seed", range(200, 230))
 @pytest.mark.parametrize("random", [random_case, clipped_case])
 def test_on_random_links_it_holds_and_the_receiver_is_no_worse_than_the_linear_one(random, seed):
-    assert not faults(*random(seed))[0]
+    link, signal = random(seed)
+    linear, link = simulated_with_receiver(link, signal), received_by("ep", link)
+    values = predicted(link, signal) | simulated_with_receiver(link, signal)
+    assert not {"mi", "gmi"} & set(mismatches(values))
+    error = math.hypot(values["mi_simulated_stderr"], linear["mi_simulated_stderr"])
+    assert values["mi_simulated"] >= linear["mi_simulated"] - SIGMAS * error - 1e-6
 
 
 @pytest.mark.parametrize(("amplitude", "levels"), [(1.64, 2), (1.7, 3), (2.75, 3)])

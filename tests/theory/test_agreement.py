@@ -4,6 +4,8 @@ from itertools import product
 
 import pytest
 
+from benchmarks.allowances import link_verdict, mismatches, predicted, simulated
+from benchmarks.random_links import CURRENTS, SIZES, hard_case, random_case, scheme_case, textbook_case
 from simulator.chain.estimators import subcarrier_sndr
 from simulator.chain.simulation import Simulation
 from simulator.model.goal import Goal
@@ -13,9 +15,7 @@ from simulator.readers.impulse_responses import read_impulse_response
 from simulator.shaping.optimise import optimise
 from simulator.theory.sndr import PrintedPhiModel, SndrModel
 from simulator.validation.prediction import predict
-from tests.agreement import link_verdict, mismatches, predicted, simulated
 from tests.links import SHARED, driven, needs_shared_data, paper_link
-from tests.random_links import CURRENTS, SIZES, hard_case, random_case, scheme_case, textbook_case
 
 ACO = {"scheme": "aco", "bias_ma": 100.0}
 FLIP = {"scheme": "flip", "bias_ma": 100.0}

@@ -3,14 +3,14 @@
 import numpy as np
 import pytest
 
+from benchmarks.allowances import THRESHOLDS_DB, exceeding, outside_band, papr_verdict
+from benchmarks.random_links import random_case, scheme_case
 from simulator.chain.papr.tails import TailSimulation
 from simulator.model.constellation import constellation
 from simulator.model.signal import Signal
 from simulator.validation.agreement import SIGMAS
 from simulator.validation.papr import predict_papr
-from tests.agreement import THRESHOLDS_DB, exceeding, outside_band, papr_verdict
 from tests.links import paper_link
-from tests.random_links import random_case, scheme_case
 
 LOPSIDED = constellation("4-qam").with_pmf([0.55, 0.25, 0.15, 0.05])
 

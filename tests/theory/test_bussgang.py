@@ -7,13 +7,13 @@ from hypothesis import strategies as st
 from scipy.integrate import simpson
 from scipy.stats import norm
 
+from benchmarks.allowances import predicted
+from benchmarks.random_links import CURRENTS
 from simulator.model.led import rapp
 from simulator.model.measured_curve import interpolate
 from simulator.model.signal import Signal
 from simulator.theory.sndr import SndrModel, clip_probability
-from tests.agreement import predicted
 from tests.links import UNCLIPPED, driven, paper_link
-from tests.random_links import CURRENTS
 
 SOFT = rapp(CURRENTS, 1.5)
 LEDS = {

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
+from benchmarks.allowances import predicted
 from simulator.model.constellation import Constellation, constellation
 from simulator.model.signal import Signal
 from simulator.theory.error_rates.curve import ErrorCurve, error_terms
@@ -11,7 +12,6 @@ from simulator.theory.error_rates.grids import independent_axes
 from simulator.theory.error_rates.polygons import polygon_terms
 from simulator.theory.error_rates.terms import variance_factors
 from simulator.theory.shapes import shape_of
-from tests.agreement import predicted
 from tests.links import UNCLIPPED, driven, paper_link
 
 Q = stats.norm.sf

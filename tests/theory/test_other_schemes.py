@@ -6,15 +6,15 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from benchmarks.allowances import THRESHOLDS_DB, exceeding, mismatches, outside_band, predicted, simulated
+from benchmarks.random_links import CURRENTS
 from simulator.model.constellation import constellation
 from simulator.model.led import rapp
 from simulator.model.signal import Signal
 from simulator.schemes import built_in
 from simulator.theory.amplitudes import pulse_amplitudes
 from simulator.theory.information import rates
-from tests.agreement import THRESHOLDS_DB, exceeding, mismatches, outside_band, predicted, simulated
 from tests.links import UNCLIPPED, paper_link
-from tests.random_links import CURRENTS
 
 NO_UPPER_LEVEL = {"i_min_ma": 0.0, "i_max_ma": np.inf, "bias_ma": 0.0}
 OTHERS = ("flip", "laco", "dft-spread", "pam")

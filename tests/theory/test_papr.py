@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from benchmarks.allowances import THRESHOLDS_DB
 from simulator.model.constellation import constellation
 from simulator.model.signal import Signal
 from simulator.theory.non_gaussianity import sample_statistics
 from simulator.validation.papr import predict_papr
-from tests.agreement import THRESHOLDS_DB
 from tests.links import paper_link
 
 LOPSIDED = constellation("4-qam").with_pmf([0.55, 0.25, 0.15, 0.05])

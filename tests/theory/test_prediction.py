@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 
+from benchmarks.allowances import link_verdict, predicted
+from benchmarks.random_links import CURRENTS
 from simulator.model.goal import Goal
 from simulator.model.led import rapp
 from simulator.model.signal import Signal
@@ -13,9 +15,7 @@ from simulator.theory.rate_curves import remembered_rates
 from simulator.theory.sndr import PrintedPhiModel, SndrModel
 from simulator.validation.assumptions import interference
 from simulator.validation.prediction import predict
-from tests.agreement import link_verdict, predicted
 from tests.links import UNCLIPPED, driven, paper_link
-from tests.random_links import CURRENTS
 
 LOPSIDED = [0.55, 0.25, 0.15, 0.05]
 ECHO = {"times_s": np.array([0, 20 * 25e-9]), "gains": np.array([2e-6, 1e-6])}

@@ -1,20 +1,73 @@
-"""Seeded spaces of links and signals, on which the prediction is compared with the simulation."""
+"""The paper's link, and seeded random links and signals on which the predictions are compared with the simulation."""
+
+import math
 
 import numpy as np
 
 from simulator.errors import InputError
+from simulator.model.channel import Channel
+from simulator.model.constellation import constellation
 from simulator.model.goal import Goal
-from simulator.model.led import CURVE_STEPS, rapp
+from simulator.model.led import CURVE_STEPS, Led, rapp
+from simulator.model.link import Link, Receiver
 from simulator.model.signal import Signal
+from simulator.model.waveform import Waveform
 from simulator.schemes import built_in
 from simulator.shaping.loading import load
 from simulator.shaping.optimise import optimise
 from simulator.theory.sndr import SndrModel
-from tests.links import driven, paper_link
 
 SIZES = (8, 16, 32, 64, 64, 96, 128, 128, 128, 256, 256, 1024, 4096)
 NAMES = ("4-qam", "8-qam", "16-qam", "16-qam", "32-qam", "64-qam", "64-qam", "256-qam", "8-psk", "2-pam", "8-pam")
 CURRENTS = np.linspace(100, 1000, CURVE_STEPS + 1)
+
+_PAPER = {
+    Waveform: {
+        "scheme": "dco",
+        "subcarriers": 128,
+        "cyclic_prefix": 32,
+        "oversampling": 1,
+        "phase_scrambling": False,
+        "unused": frozenset(),
+    },
+    Led: {
+        "i_min_ma": 100.0,
+        "i_max_ma": 1000.0,
+        "bias_ma": 500.0,
+        "efficiency": 0.44,
+        "curve": None,
+        "dac_bits": None,
+        "bandwidth_hz": None,
+    },
+    Channel: {"times_s": np.zeros(1), "gains": np.array([3e-6])},
+    Receiver: {
+        "responsivity": 0.54,
+        "bandwidth_hz": 20e6,
+        "noise_psd": 1e-16,
+        "shot_noise": False,
+        "adc_bits": None,
+        "training_symbols": 0,
+    },
+}
+
+
+def paper_link(led_bandwidth_hz=None, **changes):
+    """Keywords are fields of the four parts; `bandwidth_hz` is the receiver's. The prefix defaults to N/4."""
+    changes.setdefault("cyclic_prefix", changes.get("subcarriers", 128) // 4)
+    fields = {part: dict(values) for part, values in _PAPER.items()}
+    fields[Led]["bandwidth_hz"] = led_bandwidth_hz
+    for name, value in changes.items():
+        owner = [part for part, values in _PAPER.items() if name in values][-1]
+        fields[owner][name] = value
+    if isinstance(fields[Waveform]["scheme"], str):
+        fields[Waveform]["scheme"] = built_in(fields[Waveform]["scheme"])
+    return Link(*(part(**values) for part, values in fields.items()))
+
+
+def driven(link, name, ebn0_db):
+    """A constellation, or the name of one, scaled to an Eb/N0 on a link."""
+    alphabet = constellation(name) if isinstance(name, str) else name
+    return alphabet.with_uniform_power(10 ** (ebn0_db / 10) * math.log2(alphabet.size) * link.thermal_noise)
 
 
 def random_link(rng, sizes=SIZES):
@@ -163,4 +216,16 @@ def scheme_case(seed, sizes=SIZES):
     snr = points.size ** (2 / link.waveform.scheme.dimensions) * 10 ** rng.uniform(-0.7, 1.3)
     noise = points.power * (0.25 if link.waveform.scheme.unipolar else 1) / snr
     link = link.with_noise_psd(link.receiver.noise_psd * noise / link.thermal_noise)
+    return link, Signal.flat(points, link.waveform.bins.size)
+
+
+def clipped_case(seed):
+    """A random link, driven so hard that there is much to undo."""
+    rng = np.random.default_rng([seed, 2])
+    link = random_link(rng, (32, 64, 128, 128, 256, 1024))
+    points = constellation(str(rng.choice(["4-qam", "16-qam", "16-qam", "32-qam", "64-qam", "256-qam"])))
+    weights = np.exp(-rng.choice([0, 0, 1, 4]) * points.energies / points.uniform_power)
+    points = points.with_pmf(weights / weights.sum())
+    rms_ma = rng.uniform(150, 600) * (2 if link.waveform.scheme.antisymmetric else 1)
+    points = points.scaled(rms_ma / math.sqrt(points.power * link.waveform.occupancy))
     return link, Signal.flat(points, link.waveform.bins.size)
