@@ -13,7 +13,8 @@ from simulator.arrays import Array
 from simulator.chain.counters import EQUIVOCATION
 from simulator.chain.numerics.batch import LANES
 from simulator.chain.papr.peaks import PeakSimulation
-from simulator.chain.simulation import Calibration, Simulation, block_symbols
+from simulator.chain.receiver import Calibration
+from simulator.chain.simulation import Simulation, block_symbols
 from simulator.model.constellation import Constellation
 from simulator.model.link import Link
 from simulator.model.signal import Signal

@@ -1,6 +1,12 @@
 """The Monte Carlo path: transmitter, LED, channel, photodiode and receiver, and the estimates that come from it.
 
-Each stage is a module with a kernel and a record of the tables and buffers that it owns. `fused` calls them from one
-compiled loop. `staged` calls the same kernels from Python, a stage at a time, so that plug-ins can act between them.
-`resuming` begins as the second and ends as the first. `simulation` calibrates a chain, and runs it block by block.
+stages/       transmitter, modem, LED, channel, photodiode and scoring, each as compiled kernels
+fused         calls the stages from one compiled loop
+staged        calls the same kernels from Python, a stage at a time, so that `plugins` can act between them
+receiver      calibrates and sets the equaliser and the `demapper/`, in a simulation and on a capture
+simulation    runs a chain block by block, with pilots from `training` if the channel is to be learnt
+estimators    turns the sums of `counters` into rates and error rates
+trace         shows the stages as ordinary arrays
+papr/         needs the transmitter alone
+numerics/     the layout of a batch, the FFT and random numbers
 """

@@ -25,6 +25,9 @@ class Chain(ABC):
     changes_symbols = False
     """Whether plug-ins act between the symbols and the modem, which leaves a `final_gain` of their own."""
 
+    has_user_code = False
+    """Whether plug-ins or a user's scheme act, which may treat each subcarrier in a way of their own."""
+
     def __init__(self, link: Link, signal: Signal, transmitter: Transmitter, modem: Modem) -> None:
         self.link = link
         self.signal = signal
@@ -35,7 +38,7 @@ class Chain(ABC):
         self.scorer = plan_scorer(signal)
         self.line = aligned(2)  # the offset and the slope that `count_distortion` takes off the light
         self.totals = aligned((COUNTERS, LANES), np.float64)  # the counters, summed over the batches
-        self.final_gain = np.ones(1, complex)  # by active subcarrier: what plug-ins leave, which is divided out
+        self.final_gain = np.ones(1, complex)  # [subcarrier or 1] or [subcarrier, lane]: what plug-ins leave
         self.bits = transmitter.source.bits[transmitter.source.alphabet_of]  # of each active subcarrier's label
         self._tuned_to: Conditions | None = None
 
@@ -43,13 +46,22 @@ class Chain(ABC):
         """Begin a random stream that depends on nothing that went before."""
         self.transmitter.generator[:] = stream(key, purpose, index)
 
+    def tune(self, conditions: Conditions) -> None:
+        """Set the equaliser."""
+        if conditions is not self._tuned_to:
+            self.modem.tune(conditions)
+            self._tuned_to = conditions
+
+    def forget_calibration(self) -> None:
+        """Take no line off the light, and divide out no final gain, so that both can be measured."""
+        self.line.fill(0)
+        self.final_gain = np.ones(1, complex)
+
     def begin(self, conditions: Conditions, key: bytes, purpose: str, index: int) -> None:
         """Seed the chain, set its equaliser, and fill the memory of a channel that outlasts the prefix."""
         waveform = self.link.waveform
         self.seed(key, purpose, index)
-        if conditions is not self._tuned_to:
-            self.modem.tune(conditions)
-            self._tuned_to = conditions
+        self.tune(conditions)
         overhang = self.link.taps.size - 1 - waveform.prefix_samples
         if overhang > 0 and not self.link.is_cyclic:
             self.send(LANES * math.ceil(overhang / waveform.period), GAIN)

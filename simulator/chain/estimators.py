@@ -11,7 +11,8 @@ from simulator.chain import counters as c
 from simulator.chain.counters import COUNTERS, SYMBOLS
 from simulator.chain.numerics.batch import LANES
 from simulator.chain.numerics.layout import fill_complex, padded, to_rows, to_stack
-from simulator.chain.simulation import Calibration, LinkTally
+from simulator.chain.receiver import Calibration
+from simulator.chain.simulation import LinkTally
 from simulator.chain.stages.scoring import DEMAP, NO_LLR, plan_scorer, score_stack, weights_for
 from simulator.model.link import Link
 from simulator.model.signal import Signal

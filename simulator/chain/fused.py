@@ -4,13 +4,11 @@ import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from simulator.arrays import Array
 from simulator.chain.base import Chain
 from simulator.chain.counters import COUNTERS, add_totals, clip_and_count, count_distortion
 from simulator.chain.numerics.batch import LANES
-from simulator.chain.stages.channel import ChannelStage, copy_rows, plan_channel, propagate
+from simulator.chain.stages.channel import ChannelStage, plan_channel, propagate
 from simulator.chain.stages.led import LedStage, clip, emit
 from simulator.chain.stages.modem import CompiledModem, Kernels
 from simulator.chain.stages.photodiode import PhotodiodeStage, detect
@@ -18,10 +16,7 @@ from simulator.chain.stages.scoring import Scorer, score
 from simulator.chain.stages.transmitter import Transmitter, draw, look_up_points
 from simulator.model.link import Link
 from simulator.model.signal import Signal
-from simulator.native.jit import inline
 from simulator.native.simd import aligned
-
-_NO_FRAMES = np.empty((0, 0, 0), np.float32)
 
 
 class Stages(NamedTuple):
@@ -38,21 +33,12 @@ class Stages(NamedTuple):
     totals: Array
 
 
-@inline
-def _take_bodies(frame: Array, samples: Array, channel: ChannelStage) -> None:
-    """Copy each part of a frame without its prefix."""
-    source = 0
-    for first in range(0, samples.shape[0], channel.body):
-        copy_rows(frame, source + channel.prefix, samples, first, channel.body)
-        source += channel.prefix + channel.body
-
-
 @functools.cache
 def _link_loop(kernels: Kernels) -> Callable[..., None]:
     """The loop, with one scheme's kernels compiled into it."""
     modulate, demodulate = kernels
 
-    def run_link(stages: Stages, modem: Any, symbols: int, mode: int, given: Array, frames: Array, llr: Array) -> None:
+    def run_link(stages: Stages, modem: Any, symbols: int, mode: int, given: Array, llr: Array) -> None:
         transmitter, led, scorer = stages.transmitter, stages.led, stages.scorer
         analogue, equalised, counters = stages.analogue, stages.equalised, stages.counters
         for batch in range((symbols + LANES - 1) // LANES):
@@ -61,10 +47,7 @@ def _link_loop(kernels: Kernels) -> Callable[..., None]:
             if not given.size:
                 draw(transmitter.source, transmitter.generator, labels)
             look_up_points(transmitter.source, labels, transmitter.symbols)
-            if frames.size:
-                _take_bodies(frames[batch], transmitter.samples, stages.channel)
-            else:
-                modulate(modem, transmitter.symbols, transmitter.samples)
+            modulate(modem, transmitter.symbols, transmitter.samples)
 
             # LED
             if led.dac_step or led.curve.size:
@@ -115,11 +98,7 @@ class FusedChain(Chain):
         )
 
     def _send(self, symbols: int, mode: int, labels: Array, llr: Array) -> None:
-        _link_loop(self.modem.kernels)(self.stages, self.modem.state, symbols, mode, labels, _NO_FRAMES, llr)
-
-    def resume(self, symbols: int, mode: int, labels: Array, frames: Array, llr: Array) -> None:
-        """Send frames[batch, sample, lane], with their prefixes, in place of what these labels are modulated to."""
-        _link_loop(self.modem.kernels)(self.stages, self.modem.state, symbols, mode, labels, frames, llr)
+        _link_loop(self.modem.kernels)(self.stages, self.modem.state, symbols, mode, labels, llr)
 
     @property
     def equalised(self) -> Array:

@@ -1,32 +1,193 @@
-"""The receiver's gain, by least squares: g = Σ Z·X* / Σ |X|²."""
+"""The receiver: it calibrates on known symbols, equalises, and demaps. A simulation or a capture feeds it.
+
+    received samples → the modem's equaliser → `Receiver.detect` → plug-ins → final gain → demapper
+
+It knows the channel's response, or has learnt it from pilots. All else it measures: the gain g = Σ Z·X* / Σ |X|² of the
+equalised symbols Z on the sent ones X, which includes Bussgang's R, and the variance σ² of Z/g − X, which includes the
+clipping noise. To write another receiver, see `receivers/base.py`.
+"""
 
 import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from simulator.arrays import Array
+from simulator.chain import counters as c
+from simulator.chain.base import Chain
 from simulator.chain.numerics.layout import to_complex
-from simulator.chain.stages.scoring import Scorer
+from simulator.chain.stages.modem import Conditions
+from simulator.chain.stages.scoring import FINAL_GAIN, GAIN, Scorer, weights_for
 from simulator.model.link import Link
 from simulator.model.signal import Signal
+from simulator.tally import Moments, Saved
 
 _SIGMAS = 5.0  # how far gains must scatter beyond their errors to count as different
 _FLOAT32_ERROR = 1e-6  # the relative error that the sums have even without noise
 
 
-def pooled_gain(scorer: Scorer, trust: Array) -> Array:
-    """complex[1]: one gain for all subcarriers. `trust` is the inverse of each one's noise, up to a factor."""
-    products = trust * to_complex(scorer.products).sum(axis=1)
-    energies = trust * scorer.energies.sum(axis=1, dtype=float)
+@dataclass(frozen=True, eq=False)
+class Calibration(Saved):
+    """What the receiver has measured. Arrays are [active subcarrier or 1], or on a capture [subcarrier, lane]."""
+
+    gain: Array  # complex: on top of the known channel
+    final_gain: Array  # complex: what is left after the plug-ins
+    variance: Array  # the metric's σ² in the chain's units, times the squared magnitude of the gain
+    light_offset: float  # the regression line of the light on the waveform
+    light_slope: float
+    light_mean: float  # in equivalent mA, less the light at the bias
+    light_variance: float
+
+    def conditions(self, spectrum: Array, noise: float) -> Conditions:
+        """What the equaliser is set from, on a channel with this response and this noise."""
+        return Conditions(spectrum, _by_lane(self.gain), noise, self.light_variance, self.light_offset)
+
+
+class MeasuredChannel(NamedTuple):
+    """A capture's channel, as one with white noise."""
+
+    response: Array  # [bin from DC to half the sample rate]; 0 where nothing arrives
+    noise: float  # the variance on one subcarrier, in equivalent mA²
+
+
+class Receiver:
+    """One thread's receiver. As it stands it is the linear one, and another overrides `detect`."""
+
+    calibration_type: ClassVar[type[Calibration]] = Calibration
+    """What `calibrate` returns."""
+
+    is_linear: ClassVar[bool] = True
+    """Whether `detect` is left as it is. The fused loop, and the optimisers' model, then hold for this receiver."""
+
+    def __init_subclass__(cls) -> None:
+        cls.is_linear = cls.detect is Receiver.detect
+
+    def __init__(self, link: Link, signal: Signal) -> None:
+        self.link = link
+        self.signal = signal
+
+    def calibrate(self, feed: "Feed") -> Calibration:
+        """Measure the gain, and then the noise variance. One thread does so, and all threads get the result."""
+        chain = feed.chain
+        calibration = Calibration(
+            gain=np.full(1, chain.modem.nominal_gain, complex),
+            final_gain=np.ones(1, complex),
+            variance=np.ones(1),
+            light_offset=0.0,
+            light_slope=0.0,
+            light_mean=0.0,
+            light_variance=self.signal.mean_power * self.link.waveform.occupancy,
+        )
+        for index in range(2 if chain.modem.adapts else 1):
+            gain = calibration.gain * feed.measure_gain(calibration, GAIN, index)
+            calibration = _with_light_statistics(replace(calibration, gain=gain), chain)
+        if chain.changes_symbols:
+            calibration = replace(calibration, final_gain=feed.measure_gain(calibration, FINAL_GAIN, 2))
+        variance = feed.measure_variance(calibration)
+        # A real Gaussian density is exp(−d²/2σ²), so a receiver that keeps only the real part has twice the σ².
+        is_real = not chain.equalised[:, 1].any()
+        return replace(calibration, variance=2 * variance if is_real else variance)
+
+    def tune(self, calibration: Calibration, conditions: Conditions) -> None:
+        """Called before each block, with the channel as the receiver knows it."""
+
+    def detect(self, received: Array, equalised: Array, weights: Array, sent: Array) -> Array:
+        """Improve the linear estimates in place, and return the demapper's weights for them.
+
+        It also runs while `calibrate` measures the variance. So the given weights already fit what it leaves, and it
+        returns others only if it knows how the noise differs between OFDM symbols.
+
+        received[batch, sample, lane]          without prefixes, in equivalent mA less the light at the bias
+        equalised[batch, subcarrier, 2, lane]  real and imaginary parts, with unit gain, in the chain's units
+        weights[batch or 1, subcarrier, lane]  `scoring.weights_for` of the noise variance
+        sent[batch, subcarrier, 2, lane]       what the modulator got, for bounds that assume right feedback
+        """
+        return weights
+
+    def recorded(self) -> dict[str, Moments]:
+        """Quantities of its own since `tune`, by "receiver/NAME"."""
+        return {}
+
+
+class Feed(ABC):
+    """What sends known symbols through a chain to its receiver: a `Simulation`, or the lab's `Replay` of a capture."""
+
+    chain: Chain
+    receiver: Receiver
+    measured_channel: MeasuredChannel | None = None  # None in a simulation, whose channel is the link's
+
+    @abstractmethod
+    def measure_gain(self, calibration: Calibration, mode: int, index: int) -> Array:
+        """The gain that is left with this calibration, in the mode GAIN or FINAL_GAIN. `index` counts the calls.
+
+        It leaves the sums over the light in the chain's `totals`.
+        """
+
+    @abstractmethod
+    def measure_variance(self, calibration: Calibration) -> Array:
+        """E|Z − X|²·|gain|², by subcarrier."""
+
+    @abstractmethod
+    def precision(self) -> Array:
+        """The inverse of each active subcarrier's noise variance, roughly and up to a factor."""
+
+    def least_squares_gain(self, symbols: int) -> Array:
+        """complex[subcarrier or 1], from the chain's sums over that many OFDM symbols."""
+        chain = self.chain
+        if not chain.link.waveform.scheme.multicarrier:
+            return _pooled_gain(chain.scorer, np.ones(1))
+        if chain.has_user_code:
+            return _gain_by_subcarrier(chain.scorer, self.precision(), symbols)
+        return _pooled_gain(chain.scorer, self.precision())
+
+    def tune(self, calibration: Calibration, conditions: Conditions) -> Array:
+        """Set the equaliser, the receiver and the demapper. Returns |gain|²[subcarrier or 1, lane or 1]."""
+        chain = self.chain
+        chain.line[:] = calibration.light_offset, calibration.light_slope
+        chain.final_gain = calibration.final_gain
+        chain.tune(conditions)
+        self.receiver.tune(calibration, conditions)
+        power_gain: Array = abs(conditions.gain) ** 2
+        weights = weights_for(_by_lane(calibration.variance) / np.maximum(power_gain, 1e-200))
+        chain.scorer.weights[:] = weights.astype(np.float32)  # cast before it is spread over the lanes
+        return power_gain
+
+
+def _by_lane(values: Array) -> Array:
+    return values.reshape(len(values), -1)
+
+
+def _with_light_statistics(calibration: Calibration, chain: Chain) -> Calibration:
+    """From the chain's totals, which were summed with no line taken off the light."""
+    totals = chain.totals.sum(axis=1)
+    mean = totals / (totals[c.SYMBOLS] * chain.link.waveform.body_samples)
+    covariance = mean[c.X_TIMES_E] - mean[c.X_SUM] * mean[c.E_SUM]
+    variance = mean[c.X_SQUARED] - mean[c.X_SUM] ** 2
+    slope = float(np.float32(covariance / variance)) if variance > 0 else 0.0
+    return replace(
+        calibration,
+        light_offset=float(np.float32(mean[c.E_SUM] - slope * mean[c.X_SUM])),
+        light_slope=slope,
+        light_mean=mean[c.E_SUM],
+        light_variance=max(mean[c.E_SQUARED] - mean[c.E_SUM] ** 2, 1e-30),
+    )
+
+
+def _pooled_gain(scorer: Scorer, precision: Array) -> Array:
+    """complex[1]: one gain for all subcarriers."""
+    products = precision * to_complex(scorer.products).sum(axis=1)
+    energies = precision * scorer.energies.sum(axis=1, dtype=float)
     return np.array([products.sum() / max(energies.sum(), 1e-300)])
 
 
-def gain_by_subcarrier(scorer: Scorer, trust: Array, symbols: int) -> Array:
+def _gain_by_subcarrier(scorer: Scorer, precision: Array, symbols: int) -> Array:
     """complex[subcarrier], or the pooled gain if the subcarriers' own do not differ from it beyond their errors.
 
     It is 1 where no gain can be told from 0, as when a plug-in hides the symbols until its method `equalised`.
     """
-    pooled = pooled_gain(scorer, trust)
+    pooled = _pooled_gain(scorer, precision)
     energies = np.maximum(scorer.energies.sum(axis=1, dtype=float), 1e-300)
     gains = to_complex(scorer.products).sum(axis=1) / energies
     received = scorer.strengths.sum(axis=1, dtype=float) / energies
@@ -37,41 +198,3 @@ def gain_by_subcarrier(scorer: Scorer, trust: Array, symbols: int) -> Array:
         return gains
     is_resolved = abs(pooled[0]) ** 2 * (1 / error_variance).sum() > _SIGMAS**2
     return pooled if is_resolved else np.ones(1, complex)
-
-
-# Neighbouring subcarriers that are so alike that the receiver may measure one noise variance for them.
-#
-# A variance needs a few thousand values. In a long OFDM symbol, neighbours supply them in place of more symbols.
-
-_SHORT_SYMBOL = 2048  # samples; up to this length, each subcarrier is measured by itself in little time
-_LEAST_GROUPS = 32  # across the band, so that they follow the distortion's spectrum
-_MOST_SPREAD = 0.015  # rms, of ln(signal over noise) within the groups; it costs the rate under 2e-4 bit
-
-
-def mean_by_group(values: Array, group_of: Array) -> Array:
-    """Each value replaced by the mean of its group. Groups are numbered from 0 without a gap."""
-    return (np.bincount(group_of, values) / np.bincount(group_of))[group_of]
-
-
-def _runs(family_of: Array, size: int) -> Array:
-    """The group of each subcarrier, when each family is cut into runs of that size."""
-    group_of = np.empty(family_of.size, np.int64)
-    groups = 0
-    for family in np.unique(family_of):
-        members = np.flatnonzero(family_of == family)
-        group_of[members] = groups + np.arange(members.size) // size
-        groups = group_of[members[-1]] + 1
-    return group_of
-
-
-def alike_neighbours(link: Link, signal: Signal, families: Array | int) -> tuple[Array, int]:
-    """The group of each active subcarrier, and the size of the groups. `families` is that of the `Modem`."""
-    log_strength = 2 * np.log((abs(link.response) * signal.scales)[signal.active] + 1e-30)
-    family_of = np.broadcast_to(families, log_strength.shape)
-    size = min(link.waveform.body_samples // _SHORT_SYMBOL, log_strength.size // _LEAST_GROUPS)
-    while size > 1:
-        group_of = _runs(family_of, size)
-        if np.std(log_strength - mean_by_group(log_strength, group_of)) <= _MOST_SPREAD:
-            return group_of, size
-        size //= 2
-    return np.arange(log_strength.size), 1

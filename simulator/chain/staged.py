@@ -5,7 +5,6 @@ the LED a memory.
 """
 
 from collections.abc import Sequence
-from typing import Protocol
 
 import numpy as np
 
@@ -15,11 +14,12 @@ from simulator.chain.base import Chain
 from simulator.chain.numerics.batch import LANES, get_complex, put_complex, times
 from simulator.chain.numerics.layout import Stacks, batches_for
 from simulator.chain.plugins import Chunk, Plugins
+from simulator.chain.receiver import Receiver
 from simulator.chain.stages.channel import ChannelStream, CyclicChannel
 from simulator.chain.stages.led import LedStage, clip, emit
-from simulator.chain.stages.modem import Conditions, Modem, inverse
+from simulator.chain.stages.modem import CompiledModem, Modem, inverse
 from simulator.chain.stages.photodiode import detect
-from simulator.chain.stages.scoring import DEMAP, GAIN, NO_LABELS, NO_LLR, score_stack
+from simulator.chain.stages.scoring import DEMAP, GAIN, NO_LABELS, NO_LLR, RESIDUALS, score_stack
 from simulator.chain.stages.transmitter import Transmitter, draw, look_up_points
 from simulator.model.link import Link
 from simulator.model.plugin import PluginUse
@@ -94,20 +94,6 @@ class StagedTransmitter:
         return chunk, drawn
 
 
-class Detector(Protocol):
-    """A receiver that improves on the linear equaliser."""
-
-    def tune(self, conditions: Conditions) -> None:
-        """Called before each block, with the channel as the receiver knows it."""
-
-    def detect(self, received: Array, equalised: Array, weights: Array) -> Array:
-        """Replace the linear estimates, and return the demapper's weights for them, as [batch, subcarrier, lane].
-
-        `received` is [batch, sample, lane] without prefixes, in equivalent mA less the light at the bias. `equalised`
-        is [batch, subcarrier, 2, lane] in the chain's units, and `weights` are its weights, as [1, subcarrier, lane].
-        """
-
-
 @stage
 def _count_stack(led: LedStage, samples: Array, light: Array, line: Array, odd: bool, counters: Array) -> None:
     for batch in range(samples.shape[0]):
@@ -121,7 +107,7 @@ def _total_stack(counters: Array, totals: Array, symbols: int) -> None:
 
 
 class StagedChain(Chain):
-    """For plug-ins, a user's scheme, a detector, and for looking at the stages."""
+    """For plug-ins, a user's scheme, a receiver that is not linear, and for looking at the stages."""
 
     def __init__(
         self,
@@ -130,14 +116,15 @@ class StagedChain(Chain):
         transmitter: Transmitter,
         modem: Modem,
         plugins: Sequence[PluginUse] = (),
-        detector: Detector | None = None,
+        receiver: Receiver | None = None,
     ) -> None:
         super().__init__(link, signal, transmitter, modem)
         self.front = StagedTransmitter(link, signal, transmitter, modem, plugins)
         self.plugins = self.front.plugins
         self.buffers = self.front.buffers
         self.changes_symbols = bool(self.plugins.stages & {"symbols", "equalised"})
-        self.detector = detector
+        self.has_user_code = bool(plugins) or not isinstance(modem, CompiledModem)
+        self.receiver = receiver or Receiver(link, signal)
         self.channel = CyclicChannel(link) if link.is_cyclic else ChannelStream(link)
         self.chunk = Chunk(link, signal)  # the last one that was sent
 
@@ -163,17 +150,11 @@ class StagedChain(Chain):
             part = slice(first, min(first + self.front.chunk_batches, batches))
             self.chunk, drawn = self.front.transmit(part.stop - first, labels[part])
             count = min(symbols - first * LANES, len(drawn) * LANES)
-            self._finish(self.chunk, drawn, count, mode, llr[part] if llr.size else NO_LLR)
+            self.travel(self.chunk)
+            self.receive(self.chunk, drawn, count, mode, llr[part] if llr.size else NO_LLR)
 
-    def _finish(self, chunk: Chunk, drawn: Array, symbols: int, mode: int, llr: Array) -> None:
-        """From the stage `waveform` to the sums, which count the chunk's first `symbols`."""
-        self.travel(chunk)
-        counters = self._count_distortion(chunk)
-        self.receive(chunk, drawn, mode, counters, llr)
-        _total_stack(counters, self.totals, symbols)
-
-    def travel(self, chunk: Chunk) -> None:
-        """From the stage `waveform` to the stage `received`: LED, channel and photodiode."""
+    def drive_led(self, chunk: Chunk) -> None:
+        """From the stage `waveform` to the stage `optical_power`, before the plug-ins act on that."""
         stacks = chunk.stacks
         shape = stacks["waveform"].shape[:-1]
 
@@ -184,10 +165,14 @@ class StagedChain(Chain):
             emit(self.led, current.reshape(-1, LANES), light.reshape(-1, LANES))
         stacks.update(clipped=current, current=current, optical_power=light)
 
+    def travel(self, chunk: Chunk) -> None:
+        """From the stage `waveform` to the stage `received`: LED, channel and photodiode."""
+        self.drive_led(chunk)
+        stacks = chunk.stacks
         stacks["photocurrent"] = self.channel.propagate(self.plugins.apply("optical_power", chunk))
         photocurrent = self.plugins.apply("photocurrent", chunk)
 
-        received = stacks["received"] = self.buffers.get("received", *shape)
+        received = stacks["received"] = self.buffers.get("received", *photocurrent.shape[:-1])
         generator = self.transmitter.generator
         detect(self.photodiode, generator, photocurrent.reshape(-1, LANES), received.reshape(-1, LANES))
         self.plugins.apply("received", chunk)
@@ -203,8 +188,14 @@ class StagedChain(Chain):
         _count_stack(self.led, samples, light, self.line, self.link.waveform.scheme.antisymmetric, counters)
         return counters
 
-    def receive(self, chunk: Chunk, drawn: Array, mode: int, counters: Array, llr: Array) -> None:
-        """From the stage `received` to the counters of each symbol: equaliser, detector and demapper."""
+    def receive(self, chunk: Chunk, drawn: Array, symbols: int, mode: int, llr: Array) -> Array:
+        """From the stage `received` to counters[batch, counter, lane]. The totals get the first `symbols` of them."""
+        counters = self._count_distortion(chunk)
+        self._equalise_and_score(chunk, drawn, mode, counters, llr)
+        _total_stack(counters, self.totals, symbols)
+        return counters
+
+    def _equalise_and_score(self, chunk: Chunk, drawn: Array, mode: int, counters: Array, llr: Array) -> None:
         labels = chunk.stacks["indices"]
         weights = self.scorer.weights[None]
         received = self._bodies(chunk, "received", "bodies")
@@ -213,8 +204,8 @@ class StagedChain(Chain):
         if mode == GAIN:
             score_stack(self.scorer, mode, labels, chunk.stacks["symbols"], equalised, weights, counters, NO_LLR)
             return
-        if mode == DEMAP and self.detector is not None:
-            weights = self.detector.detect(received, equalised, weights)
+        if mode >= RESIDUALS:
+            weights = self.receiver.detect(received, equalised, weights, chunk.stacks["symbols"])
         equalised = self.plugins.apply("equalised", chunk)
         if (self.final_gain != 1).any():
             factor = inverse(self.final_gain).reshape(len(self.final_gain), -1)
@@ -251,7 +242,7 @@ def _count_bits(llr: Array, labels: Array, bits: Array, counters: Array) -> None
     is_one = (labels[:, None] >> np.maximum(shifts, 0).astype(np.uint32) & 1).astype(bool)
     wrong = ((llr < 0) != is_one) & present
     against = np.where(is_one, llr, -llr)  # ln P(the other bit)/P(the bit that was sent)
-    surprise = np.maximum(against, 0) + np.log1p(np.exp(-np.minimum(abs(against), 50)))
-    counters[:, c.BIT_EQUIVOCATION] = (surprise * present).sum(axis=(1, 2)) / np.log(2)
+    equivocation = np.maximum(against, 0) + np.log1p(np.exp(-np.minimum(abs(against), 50)))
+    counters[:, c.BIT_EQUIVOCATION] = (equivocation * present).sum(axis=(1, 2)) / np.log(2)
     counters[:, c.BIT_ERRORS] = wrong.sum(axis=(1, 2))
     counters[:, c.SYMBOL_ERRORS] = wrong.any(axis=1).sum(axis=1)

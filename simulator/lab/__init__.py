@@ -4,8 +4,8 @@
 |---|---|
 | `setup`, `frame`, `generator` | From a scenario to a frame, and to the generator's file |
 | `faults` | What can be wrong with a capture |
-| `search`, `clock`, `resampling`, `timing` | From a capture to the frame's own samples |
+| `search`, `clock`, `timing` | From a capture to the frame's own samples |
 | `equaliser` | From those to an estimate of the LED's light |
-| `replay`, `detector`, `scoring`, `codewords` | The simulator's own receiver, on that estimate |
-| `measurement`, `estimates`, `result` | All of these steps in order, their quantities, and their file |
+| `replay` | The simulator's own receiver, on that estimate |
+| `measurement`, `estimates` | All of these steps in order, their quantities, and their file |
 """

@@ -11,7 +11,7 @@ from simulator.chain.simulation import LinkTally
 from simulator.chain.stages.scoring import LEAST_VARIANCE
 from simulator.lab.equaliser import Equalised
 from simulator.lab.frame import Frame
-from simulator.lab.scoring import Scores
+from simulator.lab.replay import Scores
 from simulator.lab.setup import Setup
 from simulator.lab.timing import Stretch
 from simulator.model.signal import Signal
@@ -71,7 +71,7 @@ def rate_values(setup: Setup, frame: Frame, scores: Scores) -> Values:
         tally = LinkTally(symbols, moments, scores.errors.sum(axis=0), symbols, scores.records)
         values |= frame.codewords.estimates(scores.codeword_counters, tally)
     values["interval_caveat"] = _interval_caveat(scores.counters)
-    repetitions = symbols / frame.chain.symbols
+    repetitions = symbols / frame.data_symbols
     values = _with_distinct_data(values, repetitions, frame.codewords is not None)
     return values | {"symbols": symbols, "captured_frames": repetitions} | recorded_values(scores.records)
 

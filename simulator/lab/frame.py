@@ -15,18 +15,23 @@ import numpy as np
 
 from simulator.arrays import Array, Values
 from simulator.chain.numerics.batch import LANES
-from simulator.chain.numerics.layout import Placement, real_rows
+from simulator.chain.numerics.layout import Placement, batches_for, real_rows
 from simulator.chain.numerics.random import stream
-from simulator.chain.simulation import LinkTally, Simulation
+from simulator.chain.plugins import Chunk
+from simulator.chain.receiver import Receiver
+from simulator.chain.simulation import LinkTally
+from simulator.chain.staged import StagedChain
+from simulator.chain.stages.led import clip, emit, plan_led
 from simulator.chain.stages.scoring import NO_LABELS
+from simulator.chain.stages.transmitter import plan_transmitter
 from simulator.coding.framing import Framing, interleave
 from simulator.errors import InputError
-from simulator.lab.replay import FrameChain
 from simulator.lab.setup import Setup
 from simulator.model.link import Link
 from simulator.model.scheme import Scheme
 from simulator.model.waveform import Waveform
-from simulator.receivers.base import CodedBlock
+from simulator.native.simd import aligned
+from simulator.receivers.base import CodedBlock, ReceiverMethod
 from simulator.studies import coded_blocks as c
 from simulator.studies.codes import decoding_of
 from simulator.tally import Moments
@@ -55,11 +60,11 @@ class Codewords:
         starts, ends = np.floor(edges[:-1]).astype(int), np.ceil(edges[1:] - 1e-9).astype(int)
         return np.asarray(missing_so_far[ends] == missing_so_far[starts])
 
-    def decode(self, receiver: Simulation, llr: Array, captured: Array) -> Array:
+    def decode(self, receiver: ReceiverMethod, llr: Array, captured: Array) -> Array:
         """[counter of `coded_blocks`, codeword] for one repetition, with zeros for codewords that it cuts short."""
         study = self._setup.study
         block = CodedBlock(self._framing, decoding_of(study.point), self._sent, self.placement, self.labels, llr)
-        counts = study.receiver.decode(receiver, block)
+        counts = receiver.decode(block)
         return c.frame_counters(counts) * self._are_whole(captured)
 
     def estimates(self, counters: Array, link_tally: LinkTally) -> Values:
@@ -82,6 +87,29 @@ _LEAST_USUAL_SYMBOLS = 256  # a gain from this many costs 0.02 dB
 _LEAST_CODEWORDS = 4
 
 
+class FrameChain(StagedChain):
+    """Sends the frame's data symbols again and again, as one chunk.
+
+    Each time the plug-ins start anew from the same seed. So at the receiver they find in `batch.kept` just what they
+    put there when the frame was written.
+    """
+
+    def __init__(
+        self, setup: Setup, symbols: int, codewords: Codewords | None, receiver: Receiver | None = None
+    ) -> None:
+        link, signal = setup.link, setup.signal
+        super().__init__(link, signal, *plan_transmitter(link.waveform, signal), setup.study.plugins, receiver)
+        self._key, self._batches = setup.key, symbols // LANES
+        self._labels = NO_LABELS if codewords is None else codewords.labels
+
+    def play(self) -> tuple[Chunk, Array]:
+        """The chunk up to its stage `optical_power`, and the symbols as they were drawn."""
+        self.seed(self._key, "frame", 0)
+        self.chunk, drawn = self.front.transmit(self._batches, self._labels)
+        self.drive_led(self.chunk)
+        return self.chunk, drawn
+
+
 def training_waveform(waveform: Waveform) -> Waveform:
     """Plain OFDM with the same sampling."""
     return replace(waveform, scheme=Scheme(), phase_scrambling=False)
@@ -90,7 +118,6 @@ def training_waveform(waveform: Waveform) -> Waveform:
 @dataclass(frozen=True, eq=False)
 class Frame:
     link: Link
-    chain: FrameChain
     codewords: Codewords | None
     data: slice  # the symbols that carry data
     current: Array  # [symbol, sample with the prefix], in mA
@@ -99,6 +126,10 @@ class Frame:
     @property
     def symbols(self) -> int:
         return len(self.current)
+
+    @property
+    def data_symbols(self) -> int:
+        return self.data.stop - self.data.start
 
     @property
     def duration_s(self) -> float:
@@ -157,19 +188,27 @@ def _training(setup: Setup, data: Array) -> Array:
     return np.clip(data.mean() + samples * (data.std() / samples.std()), data.min(), data.max())
 
 
+def _through_led(link: Link, samples: Array) -> Array:
+    """[current or light, symbol, sample] for a waveform, in mA and less their values at the bias."""
+    led = plan_led(link.led)
+    stages = aligned((2, batches_for(samples.size), LANES))
+    current, light = stages
+    current.ravel()[: samples.size] = samples.ravel()
+    clip(led, current, current)
+    emit(led, current, light)
+    return stages.reshape(2, -1)[:, : samples.size].reshape(2, *samples.shape)
+
+
 def build_frame(setup: Setup) -> Frame:
     link, led = setup.link, setup.link.led
     symbols = _data_symbols(setup)
     codewords = None if setup.framing is None else Codewords(setup, setup.framing, symbols)
-    labels = NO_LABELS if codewords is None else codewords.labels
-    chain = FrameChain(link, setup.signal, setup.study.plugins, setup.key, symbols, labels)
-
-    chunk, _ = chain.play()
+    chunk, _ = FrameChain(setup, symbols, codewords).play()
     data = real_rows(chunk.stacks["current"])
     if not np.ptp(data) > 0:
         raise InputError("the LED's range clips the whole waveform, so the frame would be a constant current")
     rest = np.full((REST_SYMBOLS, link.waveform.period), data.mean())
     preamble = np.vstack([rest, _training(setup, data)])
-    current, light = chain.through_led(np.vstack([preamble, data, rest]))
+    current, light = _through_led(link, np.vstack([preamble, data, rest]))
     current_ma = np.clip(current.astype(float) + led.bias_ma, led.i_min_ma, led.i_max_ma)  # against float32's rounding
-    return Frame(link, chain, codewords, slice(len(preamble), len(preamble) + symbols), current_ma, light.astype(float))
+    return Frame(link, codewords, slice(len(preamble), len(preamble) + symbols), current_ma, light.astype(float))

@@ -1,23 +1,23 @@
 """Receiving a capture: all the steps in their order, and the result with its file."""
 
 import math
-import warnings
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from simulator.arrays import Array, Values
-from simulator.errors import InputError, ModelWarning
+from simulator.chain.plugins import stages_of
+from simulator.errors import InputError
 from simulator.lab import estimates, faults
-from simulator.lab.detector import tuned_receiver
 from simulator.lab.equaliser import Equalised, equalise
 from simulator.lab.faults import find_jump
 from simulator.lab.frame import Frame
-from simulator.lab.scoring import Reception
+from simulator.lab.replay import Replay
 from simulator.lab.search import Track, find_frame
 from simulator.lab.setup import Setup, check_not_an_input
 from simulator.lab.timing import Stretch, synchronise
+from simulator.notices import notify
 from simulator.readers.captures import MOST_SAMPLES, Capture
 from simulator.results.hdf5 import read_result, write_result
 from simulator.results.result import Result
@@ -60,7 +60,7 @@ def _find(capture: Capture, frame: Frame) -> _Found:
         )
     ((name, found),) = holding.items()
     if len(searched) > 1:
-        warnings.warn(f"{capture.source}: {name} is used, as it alone holds the frame", ModelWarning, stacklevel=4)
+        notify("column-chosen", f"{capture.source}: {name} is used, as it alone holds the frame")
     return found
 
 
@@ -91,9 +91,9 @@ def _excess_caveats(frame: Frame, equalised: Equalised, excess_db: float) -> lis
 def measure_capture(setup: Setup, frame: Frame, capture: Capture) -> Values:
     """The quantities of the result. Raises InputError, with the reason, for a capture that cannot be evaluated."""
     faults.check_sampling(capture, frame)
-    if modelled := sorted(frame.chain.plugins.stages & {"optical_power", "photocurrent"}):
+    if modelled := sorted(stages_of(setup.study.plugins) & {"optical_power", "photocurrent"}):
         skipped = f"the plug-ins' {' and '.join(modelled)} is not run, since the bench is the LED and the channel"
-        warnings.warn(skipped, ModelWarning, stacklevel=3)
+        notify("stage-not-run", skipped)
     found = _find(capture, frame)
     stretch = synchronise(found.samples, frame, found.track)
     faults.check_coverage(capture, stretch)
@@ -103,7 +103,7 @@ def measure_capture(setup: Setup, frame: Frame, capture: Capture) -> Values:
     equalised = equalise(stretch)
     if (sample := find_jump(stretch, equalised)) is not None:
         raise faults.timing_jump(capture, sample)
-    scores = Reception(stretch, equalised, tuned_receiver(setup, equalised)).score()
+    scores = Replay(setup, stretch, equalised).score()
     if frame.codewords is not None and not scores.codeword_counters[FRAMES].any():
         raise InputError(f"{capture.source}: too short. Its ends cut through every codeword; record 1.1 frames or more")
 

@@ -1,108 +1,174 @@
-"""The simulator's own transmitter and receiver, with the bench in place of the LED, the channel and the photodiode."""
+"""Feeding a capture to the simulator's own receiver, one repetition of the frame at a time, and counting what arrives.
 
-from collections.abc import Sequence
+A looped frame repeats its symbols, and with them their distortion. So everything is summed by a symbol's place in the
+frame, and places, not repetitions, are the independent units behind the standard errors. The chain holds a sixteenth
+of the places in each of its lanes. A capture has no symbols to spare for calibration, so what the receiver measures for
+each subcarrier, a lane gets from the other lanes.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from simulator.arrays import Array
-from simulator.chain.counters import COUNTERS, SYMBOLS
+from simulator.chain import counters as c
 from simulator.chain.numerics.batch import LANES
-from simulator.chain.numerics.layout import batches_for, fill_real, real_rows, to_rows
-from simulator.chain.plugins import Chunk, Plugins
-from simulator.chain.staged import StagedChain
-from simulator.chain.stages.led import clip, emit
-from simulator.chain.stages.modem import inverse
-from simulator.chain.stages.scoring import NO_LLR
-from simulator.chain.stages.transmitter import plan_transmitter
+from simulator.chain.numerics.layout import complex_rows, fill_real, real_rows, to_complex, to_rows
+from simulator.chain.receiver import Calibration, Feed, MeasuredChannel
+from simulator.chain.stages.modem import Conditions
+from simulator.chain.stages.scoring import DEMAP, NO_LLR, RESIDUALS
+from simulator.lab.equaliser import Equalised
+from simulator.lab.frame import FrameChain
+from simulator.lab.setup import Setup
+from simulator.lab.timing import Stretch
 from simulator.model.link import Link
-from simulator.model.plugin import PluginUse
-from simulator.model.signal import Signal
-from simulator.native.simd import aligned
+from simulator.receivers.base import ReceiverMethod
+from simulator.tally import Moments
 
+_GAIN_REPETITIONS = 4  # more would add the same distortion again
+_MOST_SNR = 100.0  # beyond it, distortion is taken to limit a subcarrier
 _NO_RESPONSE = 1e-12
 
 
-class _PluginsWithGain(Plugins):
-    """They divide out the gain that they leave in the symbols. Unlike a simulation's, it may differ by lane."""
+@dataclass(frozen=True, eq=False)
+class Scores:
+    """Sums over the repetitions, for each data symbol of the frame. Symbols are in the chain's units."""
 
-    gain: Array | None = None  # complex[active subcarrier or 1, lane or 1]
+    counters: Array  # [counter of `chain.counters`, symbol]
+    errors: Array  # [symbol, active subcarrier]: |Z − X|²
+    errors_along: Array  # likewise: Re((Z − X)·X*)
+    codeword_counters: Array  # as `Codewords.decode` gives them; 0 without a code
+    records: dict[str, Moments]  # of the plug-ins, from the first repetition
+    sent: Array  # complex[symbol, active subcarrier]: what that repetition holds
+    equalised: Array
 
-    def apply(self, stage: str, chunk: Chunk, in_place: bool = False) -> Array:
-        stack = super().apply(stage, chunk, in_place)
-        if stage == "equalised" and self.gain is not None:
-            symbols = (stack[:, :, 0] + 1j * stack[:, :, 1]) * inverse(self.gain)
-            stack[:, :, 0], stack[:, :, 1] = symbols.real, symbols.imag
-        return stack
+
+def _as_measured(link: Link, noise: float) -> Link:
+    """The link as the receiver is to see it: with the capture's noise, and a response that was learnt from pilots."""
+    noise_psd = noise * link.gain**2 / link.receiver.bandwidth_hz
+    return replace(link, receiver=replace(link.receiver, noise_psd=noise_psd, training_symbols=1))
 
 
-class FrameChain(StagedChain):
-    """Sends the same data symbols again and again, as one chunk. `labels` are as for `Chain.send`.
+class Replay(Feed):
+    """The chain, with the capture in place of the channel and the photodiode."""
 
-    Each time the plug-ins start anew from the same seed. So at the receiver they find in `batch.kept` just what they
-    put there when the frame was written.
-    """
+    chain: FrameChain
+    receiver: ReceiverMethod
 
-    plugins: _PluginsWithGain
+    def __init__(self, setup: Setup, stretch: Stretch, equalised: Equalised) -> None:
+        frame = stretch.frame
+        self.receiver = setup.study.receiver(_as_measured(setup.link, equalised.white_noise), setup.signal)
+        self.chain = FrameChain(setup, frame.data_symbols, frame.codewords, self.receiver)
+        response = np.where(equalised.is_lost, 0, equalised.white_response)
+        self.measured_channel = MeasuredChannel(response, equalised.white_noise)
+        self._frame, self._equalised = frame, equalised
+        is_data = (stretch.places >= frame.data.start) & (stretch.places < frame.data.stop)
+        self._rows = np.flatnonzero(is_data)  # of `equalised.light`
+        self._places = stretch.places[is_data] - frame.data.start
+        # As in `Scores`. `measure_variance` fills them.
+        self._errors, self._errors_along = np.zeros((2, frame.data_symbols, self.chain.bits.size))
 
-    def __init__(
-        self, link: Link, signal: Signal, plugins: Sequence[PluginUse], key: bytes, symbols: int, labels: Array
-    ) -> None:
-        super().__init__(link, signal, *plan_transmitter(link.waveform, signal), plugins)
-        self.plugins = self.front.plugins = _PluginsWithGain(plugins)
-        self.symbols = symbols
-        self._key, self._labels = key, labels
-
-    def through_led(self, samples: Array) -> tuple[Array, Array]:
-        """The current and the light for a waveform of any shape, in mA and less their values at the bias."""
-        shape = (batches_for(samples.size), LANES)
-        given, current, light = aligned(shape), aligned(shape), aligned(shape)
-        given.ravel()[: samples.size] = samples.ravel()
-        clip(self.led, given, current)
-        if self.led.curve.size:
-            emit(self.led, current, light)
-        else:
-            light = current
-        return current.ravel()[: samples.size].reshape(samples.shape), light.ravel()[: samples.size].reshape(
-            samples.shape
-        )
-
-    def play(self) -> tuple[Chunk, Array]:
-        """The chunk up to its stage `optical_power`, and the symbols as they were drawn."""
-        self.seed(self._key, "frame", 0)
-        self.chunk, drawn = self.front.transmit(self.symbols // LANES, self._labels)
-        current, light = self.through_led(self.chunk.stacks["waveform"])
-        self.chunk.stacks.update(clipped=current, current=current, optical_power=light)
-        return self.chunk, drawn
+    def _conditions(self, calibration: Calibration) -> Conditions:
+        """The bench as a link with white noise."""
+        response = self._equalised.white_response
+        spectrum = np.concatenate([response, response[-2:0:-1]]).astype(complex)
+        return calibration.conditions(spectrum, self._equalised.white_noise)
 
     def _place_received(self, spectra: Array) -> None:
         """Make spectra[part of a symbol, bin] the stage `received`."""
-        waveform = self.link.waveform
+        waveform, symbols = self.chain.link.waveform, self._frame.data_symbols
         bodies = np.fft.irfft(spectra * np.sqrt(1 / waveform.subcarriers), waveform.samples, norm="forward")
-        stack = self.buffers.get("received", self.symbols // LANES, waveform.period)
-        fill_real(stack, waveform.with_prefix(bodies.reshape(self.symbols, -1)))
-        self.chunk.stacks["received"] = stack
+        stack = self.chain.buffers.get("received", symbols // LANES, waveform.period)
+        fill_real(stack, waveform.with_prefix(bodies.reshape(symbols, -1)))
+        self.chain.chunk.stacks["received"] = stack
 
-    def _through_received(self, light: Array) -> Array:
+    def _through_plugins(self, light: Array) -> Array:
         """The plug-ins' `received` expects the scenario's channel, so that is put in before it, and taken out after."""
-        waveform = self.link.waveform
-        response = self.link.spectrum[: light.shape[1]]
+        chain, waveform = self.chain, self.chain.link.waveform
+        response = chain.link.spectrum[: light.shape[1]]
         response = np.where(abs(response) > _NO_RESPONSE, response, _NO_RESPONSE)
         self._place_received(light * response)
-        bodies = waveform.without_prefix(real_rows(self.plugins.apply("received", self.chunk)))
+        bodies = waveform.without_prefix(real_rows(chain.plugins.apply("received", chain.chunk)))
         parts = bodies.reshape(-1, waveform.samples)
         return np.fft.rfft(parts, norm="forward") * np.sqrt(waveform.subcarriers) / response
 
-    def replay(self, light: Array, response: Array, mode: int, llr: Array = NO_LLR) -> Array:
-        """Receive the frame once, in a `mode` of `chain.scoring`. Returns float64[counter, data symbol].
+    def _repetitions(self, mode: int, llr: Array = NO_LLR, most: int | None = None) -> Iterator[tuple[Array, Array]]:
+        """Receive each in a `mode` of `scoring`. Yields counters[counter, data symbol], and which were captured.
 
-        light[part of a symbol, bin] is the equaliser's estimate of the LED's light, and response[bin] is the channel
-        that the modem has been tuned to.
+        A repetition may start anywhere, and wraps around. Symbols that it lacks are filled in as they were sent, since
+        plug-ins and the decoder need a whole frame, and are never counted.
         """
-        chunk, drawn = self.play()
-        if "received" in self.plugins.stages:
-            light = self._through_received(light)
-        self._place_received(light * response)
-        stack = aligned((len(drawn), COUNTERS, LANES))
-        self.receive(chunk, drawn, mode, stack, llr)
-        stack[:, SYMBOLS] = 1
-        return to_rows(stack).T.astype(float)
+        symbols = self._frame.data_symbols
+        for start in range(0, self._rows.size, symbols)[:most]:
+            places = self._places[start : start + symbols]
+            light = self._frame.spectra[self._frame.data].copy()
+            light[places] = self._equalised.light[self._rows[start : start + symbols]]
+            light = light.reshape(-1, light.shape[-1])  # [part of a symbol, bin]
+            chunk, drawn = self.chain.play()
+            if "received" in self.chain.plugins.stages:
+                light = self._through_plugins(light)
+            self._place_received(light * self._equalised.white_response)
+            counters = self.chain.receive(chunk, drawn, symbols, mode, llr)
+            yield to_rows(counters).T.astype(float), np.isin(np.arange(symbols), places)
+
+    def _symbols(self) -> tuple[Array, Array]:
+        """Those that were drawn and those that arrived in the last repetition, as [symbol, active subcarrier]."""
+        chunk, signal = self.chain.chunk, self.chain.signal
+        return signal.in_units(signal.points_of(chunk.rows("indices"))), complex_rows(chunk.stacks["equalised"])
+
+    def precision(self) -> Array:
+        signal = self.chain.signal
+        snr = signal.powers / self._equalised.noise[self.chain.link.waveform.bins]
+        return np.minimum(snr, _MOST_SNR)[signal.active]
+
+    def measure_gain(self, calibration: Calibration, mode: int, index: int) -> Array:
+        chain, symbols = self.chain, self._frame.data_symbols
+        chain.forget_calibration()
+        chain.tune(self._conditions(calibration))
+        chain.clear()
+        whole_repetitions = max(self._rows.size // symbols, 1)
+        for _ in self._repetitions(mode, most=min(whole_repetitions, _GAIN_REPETITIONS)):
+            pass  # the chain keeps the sums
+        gain = self.least_squares_gain(symbols)
+        if gain.size == 1:
+            return gain
+        return _from_other_lanes(to_complex(chain.scorer.products), chain.scorer.energies.astype(float))
+
+    def measure_variance(self, calibration: Calibration) -> Array:
+        power_gain = self.tune(calibration, self._conditions(calibration))
+        counts = np.zeros((self._frame.data_symbols, 1))
+        self._errors[:] = self._errors_along[:] = 0
+        for _, captured in self._repetitions(RESIDUALS):
+            sent, equalised = self._symbols()
+            error = (equalised - sent) * captured[:, None]
+            self._errors += abs(error) ** 2
+            self._errors_along += (error * sent.conj()).real
+            counts[captured] += 1
+        sums, sizes = (each.reshape(LANES, -1, each.shape[1]).sum(axis=1).T for each in (self._errors, counts))
+        variance = _from_other_lanes(sums, sizes)
+        if not self.chain.link.waveform.scheme.multicarrier:
+            variance[:] = variance.mean(axis=0)
+        return np.asarray(variance * power_gain)
+
+    def score(self) -> Scores:
+        """Calibrate the receiver on the capture, and then demap and decode it."""
+        calibration = self.receiver.calibrate(self)
+        self.tune(calibration, self._conditions(calibration))
+        codewords = self._frame.codewords
+        totals, codeword_counters = np.zeros((c.COUNTERS, self._frame.data_symbols)), np.zeros(1)
+        llr = NO_LLR if codewords is None else codewords.placement.empty_llr()
+        for number, (counters, captured) in enumerate(self._repetitions(DEMAP, llr)):
+            totals += counters * captured
+            if codewords is not None:
+                codeword_counters = codeword_counters + codewords.decode(self.receiver, llr, captured)
+            if number == 0:
+                records = self.chain.recorded()
+                sent, equalised = (symbols[captured] for symbols in self._symbols())
+        return Scores(totals, self._errors, self._errors_along, codeword_counters, records, sent, equalised)
+
+
+def _from_other_lanes(sums: Array, sizes: Array) -> Array:
+    """[..., lane]: the ratio of two sums over all lanes but each lane itself."""
+    others = sizes.sum(axis=-1, keepdims=True) - sizes
+    return np.asarray((sums.sum(axis=-1, keepdims=True) - sums) / np.maximum(others, 1e-300))

@@ -14,6 +14,6 @@ METHODS = {
 _imported = functools.cache(pkgutil.resolve_name)  # a sweep asks once for each point
 
 
-def receiver_method(name: str) -> ReceiverMethod:
-    method: ReceiverMethod = _imported(f"simulator.receivers.{METHODS[name]}")()
+def receiver_method(name: str) -> type[ReceiverMethod]:
+    method: type[ReceiverMethod] = _imported(f"simulator.receivers.{METHODS[name]}")
     return method

@@ -1,4 +1,19 @@
-"""What a receiver offers the studies."""
+"""What to write for a new receiver: one subclass of `ReceiverMethod`, named in `METHODS` of `receivers/__init__.py`.
+
+    class Mine(ReceiverMethod):
+        def detect(self, received, equalised, weights, sent):
+            ...  # improve the linear receiver's estimates, `equalised`, in place
+            return weights
+
+It then runs in the studies `link` and `coded`, and on a capture. The other methods are there to be overridden:
+
+    tune         before each block, to take in the channel
+    calibrate    to measure more than the gain and the noise variance
+    decode       to put the decoder into its loop
+    check, notes, predictions, optimise    what it cannot do, and its theory; by default that of the linear receiver
+
+`detect`, `tune` and `calibrate` are described in `chain/receiver.py`.
+"""
 
 from __future__ import annotations
 
@@ -7,7 +22,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from simulator.arrays import Array, Arrays, Values
 from simulator.chain.numerics.layout import Placement
-from simulator.chain.simulation import Calibration, Simulation
+from simulator.chain.receiver import Receiver
+from simulator.chain.simulation import Simulation
 from simulator.model.constellation import Constellation
 from simulator.model.goal import Goal, Optimum
 from simulator.model.link import Link
@@ -21,7 +37,7 @@ if TYPE_CHECKING:  # an uncoded run need not load the decoder
 
 
 class CodedBlock(NamedTuple):
-    """Frames that have just passed through a simulation's chain."""
+    """Frames that have just passed through the receiver's chain."""
 
     framing: Framing
     decoding: Decoding
@@ -31,33 +47,35 @@ class CodedBlock(NamedTuple):
     llr: Array  # [batch, bit, subcarrier, lane], from the demapper
 
 
-class ReceiverMethod:
-    """As it stands, this is the linear receiver: one tap a subcarrier, and a demapper that takes clipping for noise."""
+class ReceiverMethod(Receiver):
+    """As it stands, this is the linear receiver: one tap a subcarrier, and a demapper that takes clipping for noise.
 
-    calibration_type: type[Calibration] = Calibration
-    """What its simulation's `calibrate` returns."""
+    Each thread has an instance. What a study asks before anything is simulated is a class method.
+    """
 
-    is_linear = True
-    """Whether the optimisers' model describes it, so that their bound and their comparisons hold."""
-
-    def check(self, link: Link, study: str, goal: Goal, plugins: Sequence[PluginUse]) -> None:
+    @classmethod
+    def check(cls, link: Link, study: str, goal: Goal, plugins: Sequence[PluginUse]) -> None:
         """Raise InputError, with the reason, for what this receiver cannot do."""
 
-    def notes(self, goal: Goal) -> list[str]:
+    @classmethod
+    def notes(cls, goal: Goal) -> list[str]:
         """What the user should know about this receiver with that goal."""
         return []
 
-    def predictions(self, link: Link, signal: Signal, linear: Values) -> Values:
+    @classmethod
+    def predictions(cls, link: Link, signal: Signal, linear: Values) -> Values:
         """By their names in a result, given those for the `linear` receiver."""
         return linear | peak_capacity_values(link)
 
-    def optimise(self, link: Link, constellation: Constellation, goal: Goal) -> Optimum | None:
+    @classmethod
+    def optimise(cls, link: Link, constellation: Constellation, goal: Goal) -> Optimum | None:
         """The best operating point for this receiver, or None to leave it to the usual optimisers."""
         return None
 
-    def simulation(self, link: Link, signal: Signal, key: bytes, plugins: Sequence[PluginUse]) -> Simulation:
-        return Simulation(link, signal, key, plugins)
+    @classmethod
+    def simulation(cls, link: Link, signal: Signal, key: bytes, plugins: Sequence[PluginUse]) -> Simulation:
+        return Simulation(link, signal, key, plugins, cls(link, signal))
 
-    def decode(self, simulation: Simulation, block: CodedBlock) -> Arrays:
+    def decode(self, block: CodedBlock) -> Arrays:
         """The counts of `Framing.receive`."""
         return block.framing.receive(block.sent, block.placement.stream_llr(block.llr), block.decoding)

@@ -10,14 +10,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from simulator.arrays import Array, Arrays
-from simulator.chain.simulation import Simulation
 from simulator.errors import InputError
 from simulator.model.goal import Goal
 from simulator.model.link import Link
 from simulator.model.plugin import PluginUse
 from simulator.model.signal import Signal
 from simulator.receivers.base import CodedBlock
-from simulator.receivers.detection import EpDetector, EpSimulation
 from simulator.receivers.ep.propagator import Detected
 from simulator.receivers.ep.receiver import Ep
 from simulator.receivers.ep.state import Equaliser, State, make_states
@@ -27,8 +25,19 @@ _LEAST_PROGRESS = 0.01  # the share by which the doubtful bits must become fewer
 _PATIENCE = 5  # within so many rounds, or the block has stalled
 
 
-class TurboDetector(EpDetector):
+class Turbo(Ep):
     """It keeps the messages of every OFDM symbol until the block has been decoded."""
+
+    own_stages = (*Ep.own_stages, "llr")
+
+    @classmethod
+    def check(cls, link: Link, study: str, goal: Goal, plugins: Sequence[PluginUse]) -> None:
+        if study != "coded":
+            raise InputError(
+                'receiver.method = "turbo" puts the decoder into the receiver\'s loop, so it needs study = "coded"; '
+                'without a code, use "ep"'
+            )
+        super().check(link, study, goal, plugins)
 
     def __init__(self, link: Link, signal: Signal) -> None:
         super().__init__(link, signal)
@@ -48,31 +57,14 @@ class TurboDetector(EpDetector):
                 self.propagator.refine(equaliser, states, priors[batches], llr[batches], self.variance_ratio)
                 end = batches.start
 
-
-class Turbo(Ep):
-    own_stages = (*Ep.own_stages, "llr")
-
-    def check(self, link: Link, study: str, goal: Goal, plugins: Sequence[PluginUse]) -> None:
-        if study != "coded":
-            raise InputError(
-                'receiver.method = "turbo" puts the decoder into the receiver\'s loop, so it needs study = "coded"; '
-                'without a code, use "ep"'
-            )
-        super().check(link, study, goal, plugins)
-
-    def simulation(self, link: Link, signal: Signal, key: bytes, plugins: Sequence[PluginUse]) -> EpSimulation:
-        return EpSimulation(link, signal, key, plugins, TurboDetector(link, signal))
-
-    def decode(self, simulation: Simulation, block: CodedBlock) -> Arrays:
+    def decode(self, block: CodedBlock) -> Arrays:
         """The rounds end early if the block is decoded or has stalled. Up to `coding.iterations` more then follow."""
-        detector = simulation.detector
-        receiver = simulation.link.receiver
+        receiver = self.link.receiver
         placement = block.placement
-        assert isinstance(detector, TurboDetector)
         session = block.framing.session(block.sent, block.decoding)
         priors, llr = np.zeros_like(block.llr), block.llr.copy()
         fewest_doubtful, last_progress = math.inf, 0
-        for number in range(receiver.rounds if detector.is_on else 0):
+        for number in range(receiver.rounds if self.is_on else 0):
             stream = placement.stream_llr(llr)
             extrinsic = session.iterate(stream, receiver.decoder_iterations)
             doubtful = int(np.count_nonzero(abs(stream + extrinsic) < _DOUBTFUL_LLR))
@@ -81,7 +73,7 @@ class Turbo(Ep):
             if session.converged.all() or number - last_progress >= _PATIENCE:
                 break
             priors.ravel()[placement.llr_at] = extrinsic
-            detector.refine(priors, llr)
+            self.refine(priors, llr)
         session.iterate(placement.stream_llr(llr), block.decoding.iterations)
-        detector.chunks.clear()
+        self.chunks.clear()
         return session.counts()

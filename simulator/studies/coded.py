@@ -118,7 +118,6 @@ class Coded(SimulatedLink):
         sampler = CodedSampler(
             simulation=self.simulation(link, signal),
             calibration=calibration,
-            receiver=self.receiver,
             framing=self.framing(state),
             decoding=decoding_of(self.point),
             depth=self.settings.coding.interleaver_symbols,

@@ -17,7 +17,8 @@ from simulator.chain.estimators import ErrorRate, error_rate
 from simulator.chain.numerics.batch import LANES
 from simulator.chain.numerics.layout import Placement
 from simulator.chain.numerics.random import stream
-from simulator.chain.simulation import Calibration, LinkTally, Simulation
+from simulator.chain.receiver import Calibration
+from simulator.chain.simulation import LinkTally, Simulation
 from simulator.coding.decoder import Decoding
 from simulator.coding.framing import Framing, interleave
 from simulator.model.link import Link
@@ -96,7 +97,6 @@ def _placement(symbols: int, subcarriers: int, depth: int, bits: int, used: int)
 class CodedSampler:
     simulation: Simulation
     calibration: Calibration
-    receiver: ReceiverMethod
     framing: Framing
     decoding: Decoding
     depth: int  # of the interleaver, in OFDM symbols
@@ -133,7 +133,9 @@ class CodedSampler:
         llr = placement.empty_llr()
         link = self._through_chain(index, symbols, labels, llr)
         block = CodedBlock(self.framing, self.decoding, sent, placement, labels, llr)
-        by_frame, by_unit = self._counters(self.receiver.decode(self.simulation, block))
+        receiver = self.simulation.receiver
+        assert isinstance(receiver, ReceiverMethod)
+        by_frame, by_unit = self._counters(receiver.decode(block))
         return CodedTally(**vars(link), by_frame=by_frame, by_unit=by_unit)
 
 

@@ -10,7 +10,8 @@ from simulator.chain import counters
 from simulator.chain.estimators import link_estimates, subcarrier_sndr
 from simulator.chain.numerics.batch import LANES
 from simulator.chain.numerics.layout import batches_for
-from simulator.chain.simulation import Calibration, LinkTally, Simulation, block_symbols
+from simulator.chain.receiver import Calibration
+from simulator.chain.simulation import LinkTally, Simulation, block_symbols
 from simulator.model.link import Link
 from simulator.model.signal import Signal
 from simulator.settings.point import Point

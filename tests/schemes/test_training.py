@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 
 import simulator
-from simulator.chain.receiver import alike_neighbours
-from simulator.chain.simulation import Simulation
+from simulator.chain.simulation import Simulation, alike_neighbours
 from simulator.model.constellation import constellation
 from simulator.model.signal import Signal
 from simulator.schemes.laco import layer_of

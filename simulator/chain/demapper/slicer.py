@@ -15,7 +15,7 @@ from simulator.native.jit import inline
 from simulator.native.simd import keep_rolled, splat, where
 from simulator.native.vector import Vector
 
-_REAL, _IMAG, _SURPRISE = range(3)  # the columns of a candidate; its surprise is −ln p
+_REAL, _IMAG, _MINUS_LOG_P = range(3)  # the columns of a candidate
 
 
 class Slicer(NamedTuple):
@@ -49,7 +49,7 @@ def _likeliest(candidates: Array, first: int, end: int, real: Vector, imag: Vect
     for row in range(np.uint64(first), np.uint64(end)):
         keep_rolled()
         x, y = candidates[row, _REAL], candidates[row, _IMAG]
-        cost = (real - x) * (real - x) + (imag - y) * (imag - y) + variance * candidates[row, _SURPRISE]
+        cost = (real - x) * (real - x) + (imag - y) * (imag - y) + variance * candidates[row, _MINUS_LOG_P]
         better = cost < least_cost
         least_cost = where(better, cost, least_cost)
         best_real = where(better, x, best_real)
