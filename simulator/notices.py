@@ -59,7 +59,7 @@ def show(*notices: Notice) -> None:
     """Each as a ModelWarning, which points at the user's line."""
     with each_once() as shown:
         for notice in notices:
-            if notice not in shown:
+            if all(notice.text != earlier.text for earlier in shown):
                 shown.append(notice)
                 warnings.warn(notice.text, ModelWarning, stacklevel=_level_of_user())
 

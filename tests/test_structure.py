@@ -13,7 +13,7 @@ import simulator
 from benchmarks.__main__ import LONG, USUAL
 from tests.command import ENVIRONMENT, ROOT
 
-BASE = {"arrays", "errors", "fingerprint", "limits", "progress", "tally", "units", "user_errors", "version"}
+BASE = {"arrays", "errors", "fingerprint", "limits", "notices", "progress", "tally", "units", "user_errors", "version"}
 MAY_IMPORT = {
     "native": set(),
     "model": set(),

@@ -1,7 +1,6 @@
 """Links, their predictions and their shaping, without a scenario. These run the same code as a scenario does."""
 
 import math
-import warnings
 from collections.abc import Mapping
 from numbers import Real
 from pathlib import Path
@@ -12,11 +11,12 @@ from numpy.typing import ArrayLike
 
 from simulator.api.arguments import any_constellation, checked_link, driven_constellation
 from simulator.arrays import Array
-from simulator.errors import InputError, ModelWarning
+from simulator.errors import InputError
 from simulator.model.constellation import Constellation
 from simulator.model.goal import Optimum
 from simulator.model.link import Link
 from simulator.model.signal import Signal
+from simulator.notices import notify
 from simulator.receivers import receiver_method
 from simulator.runner.pools import single_threaded_blas
 from simulator.settings.idle_keys import idle_keys
@@ -100,7 +100,7 @@ def bussgang(link: Link, constellation: Constellation) -> dict[str, Any]:
     alphabet = driven_constellation(constellation, link)
     values = scheme_predictions(link, Signal.flat(alphabet, link.waveform.bins.size))
     if reason := values["failed_assumption"]:
-        warnings.warn(f"the prediction does not apply: {reason}", ModelWarning, stacklevel=2)
+        notify("failed-assumption", f"the prediction does not apply: {reason}")
     kept = {name.removesuffix("_analytic"): value for name, value in values.items() if name.endswith("_analytic")}
     return {name: value if np.ndim(value) else float(value) for name, value in kept.items()}
 
@@ -153,7 +153,7 @@ def optimise(link: Link, constellation: Constellation, method: str = "optimal", 
         raise InputError(f'optimise takes none of {", ".join(_NOT_FOR_OPTIMISE)} and "random"; use run for those')
     settings = to_settings(flatten({"study": "capacity", "shaping": {"method": method, **keys}}))
     for why in filter(None, idle_keys(settings).values()):
-        warnings.warn(why, ModelWarning, stacklevel=2)
+        notify("no-effect", why)
     alphabet = driven_constellation(constellation, link)
     goal = goal_of(settings)
     check_scheme_can_shape(link, goal)

@@ -1,7 +1,6 @@
 """LDPC codes and the distribution matcher, on the user's own arrays."""
 
 import os
-import warnings
 from collections.abc import Sequence
 from fractions import Fraction
 from pathlib import Path
@@ -9,7 +8,8 @@ from typing import Any
 
 from simulator.coding.ldpc import LdpcCode, puncturing_notes
 from simulator.coding.matcher import Matcher
-from simulator.errors import InputError, ModelWarning
+from simulator.errors import InputError
+from simulator.notices import notify
 from simulator.readers.codes import code_from_array
 from simulator.settings.idle_keys import idle_keys
 from simulator.settings.values import flatten, to_settings
@@ -72,6 +72,8 @@ def ldpc_code(
         code = keys.code_in(Path.cwd())
     else:
         code = built_in_code(keys)
-    for text in filter(None, [*idle_keys(settings).values(), *puncturing_notes(code)]):
-        warnings.warn(text, ModelWarning, stacklevel=2)
+    for why in filter(None, idle_keys(settings).values()):
+        notify("no-effect", why)
+    for text in puncturing_notes(code):
+        notify("undecodable", text)
     return code

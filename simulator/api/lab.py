@@ -5,7 +5,6 @@ Each function imports what it needs when it is called, which keeps the start qui
 
 import math
 import os
-import warnings
 from collections.abc import Mapping
 from numbers import Real
 from pathlib import Path
@@ -17,7 +16,8 @@ from numpy.typing import ArrayLike
 from simulator.api.arguments import numbers
 from simulator.api.runs import Place
 from simulator.arrays import Arrays
-from simulator.errors import InputError, ModelWarning
+from simulator.errors import InputError
+from simulator.notices import each_once, notify, show
 from simulator.results.quantities import sent_bit_rate
 from simulator.results.result import Result
 
@@ -71,7 +71,7 @@ def transmit_frame(
     preflight(opened)  # for its checks and warnings
     setup = set_up(opened)
     if caveat := setup.values.get("loading_caveat"):
-        warnings.warn(f"about the loading: {caveat}", ModelWarning, stacklevel=2)
+        notify("loading", f"about the loading: {caveat}")
     columns = generator_columns(build_frame(setup), rate_hz, normalise)
     if output is not None:
         write_frame(Path(output), columns)
@@ -124,21 +124,22 @@ def receive_capture(
     from simulator.lab.frame import build_frame
     from simulator.lab.measurement import as_result, check_replaceable, measure_capture, save_measurement
     from simulator.lab.setup import for_the_bench, set_up
-    from simulator.results.notices import caveats
+    from simulator.results.notices import notices_of, to_attribute
     from simulator.runner.preflight import preflight
     from simulator.runner.sources import open_scenario, output_path
 
-    opened = for_the_bench(open_scenario(scenario).with_overrides(overrides or {}))
-    path = None if output is None else output_path(output, scenario)
-    if path is not None:
-        check_replaceable(path, opened)
-    layout = preflight(opened).layout
-    recorded = _capture(capture, _checked_rate(sample_rate_hz), column)
-    setup = set_up(opened)
-    values = measure_capture(setup, build_frame(setup), recorded)
-    result = as_result(layout, values, Path(recorded.source).name)
-    if path is not None:
-        save_measurement(path, result)
-    for caveat in caveats(result):
-        warnings.warn(caveat, ModelWarning, stacklevel=2)
+    with each_once() as shown:
+        opened = for_the_bench(open_scenario(scenario).with_overrides(overrides or {}))
+        path = None if output is None else output_path(output, scenario)
+        if path is not None:
+            check_replaceable(path, opened)
+        layout = preflight(opened).layout
+        recorded = _capture(capture, _checked_rate(sample_rate_hz), column)
+        setup = set_up(opened)
+        values = measure_capture(setup, build_frame(setup), recorded)
+        result = as_result(layout, values, Path(recorded.source).name)
+        result.attrs["notices"] = to_attribute(shown)  # with those about the capture
+        if path is not None:
+            save_measurement(path, result)
+        show(*notices_of(result))
     return result

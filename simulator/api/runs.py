@@ -1,12 +1,13 @@
 """Running a scenario, and working with results. Each function imports what it needs when it is called."""
 
 import os
-import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from simulator.errors import InputError, ModelWarning
+from simulator.errors import InputError
+from simulator.notices import each_once, show
+from simulator.results.notices import notices_of
 from simulator.results.result import Result
 
 if TYPE_CHECKING:
@@ -47,15 +48,14 @@ def run(
     """
     from simulator.runner.sources import open_scenario, output_path
 
-    opened = open_scenario(scenario).with_overrides(overrides or {})
-    path = None if output is None else output_path(output, scenario)
-    opened.check_quickly()
-    from simulator.results.notices import caveats
-    from simulator.runner.sweep import run_sweep
+    with each_once():
+        opened = open_scenario(scenario).with_overrides(overrides or {})
+        path = None if output is None else output_path(output, scenario)
+        opened.check_quickly()
+        from simulator.runner.sweep import run_sweep
 
-    result = run_sweep(opened, path, threads, scheduler, fresh, progress)
-    for caveat in caveats(result):
-        warnings.warn(caveat, ModelWarning, stacklevel=2)
+        result = run_sweep(opened, path, threads, scheduler, fresh, progress)
+        show(*notices_of(result))
     return result
 
 

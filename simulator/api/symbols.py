@@ -1,7 +1,5 @@
 """Demapping and measuring one's own symbols, with the demapper that a scenario runs."""
 
-import warnings
-
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
@@ -10,9 +8,10 @@ from scipy.special import chdtri, rel_entr
 from simulator.api.arguments import any_constellation, numbers
 from simulator.arrays import Array
 from simulator.chain.estimators import moments_of_rows, rates_and_errors, score_symbols
-from simulator.errors import InputError, ModelWarning
+from simulator.errors import InputError
 from simulator.model.constellation import Constellation
 from simulator.model.signal import Signal
+from simulator.notices import notify
 
 _COLUMNS = 64  # that a flat list of symbols is folded into, for the demapper's speed
 _ROUNDING = 1e-3  # how far a sent symbol may lie from its point, in rms values of the constellation
@@ -78,11 +77,10 @@ def _check_probabilities(alphabet: Constellation, indices: Array) -> None:
     # Where most points are never sent, the statistic's mean exceeds that of χ² by up to a fifth.
     is_significant = 2 * indices.size * divergence > 1.2 * chdtri(alphabet.pmf.size - 1, _FALSE_ALARM)
     if is_significant and divergence / np.log(2) > _LEAST_DIVERGENCE:
-        warnings.warn(
+        notify(
+            "other-probabilities",
             f"sent does not follow the constellation's probabilities (they diverge by {divergence / np.log(2):.2g} "
             "bit), so mi and gmi are wrong; give a Constellation with the pmf that the symbols were drawn with",
-            ModelWarning,
-            stacklevel=3,
         )
 
 

@@ -153,13 +153,13 @@ _ROWS_SHOWN = 200
 def show(path: Path, quantities: tuple[str, ...], all_rows: bool, scenario: bool) -> None:
     """Print a result as a table: its main quantities, or the named ones. It works on a run in progress."""
     from simulator.report.tables import heading, table
-    from simulator.results.notices import caveats
+    from simulator.results.notices import notices_of
 
     result = simulator.load(path)
     if scenario:
         click.echo(printable(result.attrs["scenario"]), nl=False)
         return
-    notes = [printable(f"Note: {line}") for line in caveats(result)]
+    notes = [printable(f"Note: {notice.text}") for notice in notices_of(result)]
     click.echo("\n".join([heading(result), table(result, quantities, None if all_rows else _ROWS_SHOWN), *notes]))
 
 

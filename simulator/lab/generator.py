@@ -2,17 +2,17 @@
 
 import io
 import math
-import warnings
 from pathlib import Path
 
 import numpy as np
 from scipy.signal import resample
 
 from simulator.arrays import Array, Arrays
-from simulator.errors import InputError, ModelWarning
+from simulator.errors import InputError
 from simulator.lab.faults import least_rate_hz
 from simulator.lab.frame import MOST_FRAME_SAMPLES, Frame
 from simulator.lab.setup import check_not_an_input
+from simulator.notices import notify
 from simulator.results.atomic import write_whole
 from simulator.results.export.matlab import mat_file
 from simulator.settings.scenario import Scenario
@@ -45,12 +45,11 @@ def _at_rate(frame: Frame, rate_hz: float) -> Array:
     smooth = resample(frame.current.ravel(), samples)
     current = smooth.clip(led.i_min_ma, led.i_max_ma)
     if (distortion := np.var(current - smooth)) > smooth.var() * 10 ** (-_NOTICEABLE_DB / 10):
-        warnings.warn(
+        notify(
+            "clipped-between-samples",
             "between the frame's own samples the current leaves the LED's range, and clipping it there adds distortion "
             f"{10 * math.log10(smooth.var() / distortion):.0f} dB below the signal, which the scenario's model lacks; "
             "with waveform.oversampling = 4 it has most of it",
-            ModelWarning,
-            stacklevel=4,
         )
     return np.asarray(current)
 

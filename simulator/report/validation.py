@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from simulator.report.text import aligned, printable
-from simulator.results.notices import by_kind, interval_caveats, missing_predictions, predicts_nothing
+from simulator.results.notices import code_of, interval_caveats, missing_predictions, predicts_nothing
 from simulator.results.result import Result, html_lines, html_table, values_at
 from simulator.validation.agreement import Check, compare, lacks_model_error
 
@@ -114,7 +114,10 @@ class Validation:
             sections.append(_Section(title, _most_strained(agreeing)))
         if outside := [check for check in self.checks if check.failed_assumption]:
             sections.append(_Section("Where the model's assumptions fail"))
-            sections += map(_largest_gaps, by_kind(outside, lambda check: check.failed_assumption))
+            by_code: dict[str, list[Check]] = {}
+            for check in outside:
+                by_code.setdefault(code_of(check.failed_assumption), []).append(check)
+            sections += map(_largest_gaps, by_code.values())
         if self.caveats:
             sections.append(_Section("Caveats", lines=self.caveats))
         if self.mismatches:
@@ -146,7 +149,7 @@ def validate_result(result: Result) -> Validation:
             failures.append(f"{point}: {values['failure']}")
         strict |= any(check.is_mismatch and lacks_model_error(values, check.quantity) for check in found)
     unfinished = int(np.isin(result["stop_reason"], ("running", "pending")).sum())
-    caveats = missing_predictions(result) + interval_caveats(result)
+    caveats = [notice.text for notice in missing_predictions(result) + interval_caveats(result)]
     if strict:
         caveats.append(_NO_MODEL_ERROR)
     return Validation(checks, failures, unfinished, unpredicted, caveats)

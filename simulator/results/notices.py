@@ -1,29 +1,94 @@
-"""What a reader of a result must be told: failed points, and predictions or intervals that cannot be relied on."""
+"""The notices of a result: those stored before the run, failed points, and numbers that cannot be relied on."""
 
+import json
 import math
 import re
-from collections.abc import Callable, Iterable, Mapping
-from typing import TYPE_CHECKING, Any, TypeVar
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from simulator.arrays import Array
+from simulator.notices import Notice
+from simulator.results.quantities import axis_text
 
 if TYPE_CHECKING:
     from simulator.results.result import Result
 
-Item = TypeVar("Item")
+Axes = Mapping[str, Sequence[Any]]
+"""The coordinates of each axis of a sweep."""
 
-_LISTED = 5
+_LISTED = 5  # points, or values of an axis, that a text names one by one
 _MAIN_PREDICTIONS = ("mi_analytic", "ccdf_analytic")
 
 
-def by_kind(items: Iterable[Item], message: Callable[[Item], str]) -> list[list[Item]]:
-    """Groups of items whose messages differ in their numbers alone."""
-    groups: dict[str, list[Item]] = {}
-    for item in items:
-        groups.setdefault(re.sub(r"-?[\d.]+", "", message(item)), []).append(item)
-    return list(groups.values())
+def _and_more(count: int) -> str:
+    return f" and {count - _LISTED} more" if count > _LISTED else ""
+
+
+def _values_in_words(coordinates: Sequence[Any], places: Array) -> str:
+    words = [axis_text(coordinates[place]) for place in places]
+    is_range = len(places) > 2 and (np.diff(places) == 1).all() and not isinstance(coordinates[0], str)
+    return f"{words[0]} to {words[-1]}" if is_range else ", ".join(words[:_LISTED]) + _and_more(len(words))
+
+
+def points_in_words(rows: Sequence[int], axes: Axes) -> str:
+    """Some points of a sweep, by their rows in C order.
+
+    >>> axes = {"case": ["a", "b"], "seed": [1, 2, 3, 4]}
+    >>> points_in_words([1, 2, 3, 5, 6, 7], axes), points_in_words([0, 7], axes)
+    ('seed = 2 to 4', 'case = a, seed = 1; case = b, seed = 4')
+    """
+    indices = np.array(np.unravel_index(rows, [len(values) for values in axes.values()]))  # [axis, point]
+    places = [np.unique(on_axis) for on_axis in indices]
+    if math.prod(map(len, places)) == len(rows):  # every combination of some values
+        return ", ".join(
+            f"{name} = {_values_in_words(values, some)}"
+            for (name, values), some in zip(axes.items(), places, strict=True)
+            if len(some) < len(values)
+        )
+    return "; ".join(points_in_words([row], axes) for row in rows[:_LISTED]) + _and_more(len(rows))
+
+
+def grouped(notices: Iterable[Notice], axes: Axes) -> list[Notice]:
+    """One notice for each code, from those of single points. Its text names the points, unless it holds at all."""
+    by_code: dict[str, list[Notice]] = {}
+    for notice in notices:
+        by_code.setdefault(notice.code, []).append(notice)
+    groups = []
+    for alike in by_code.values():
+        rows = tuple(dict.fromkeys(row for notice in alike for row in notice.points))
+        quoted = max(alike, key=lambda notice: notice.severity)
+        where = []
+        if len(rows) < math.prod(map(len, axes.values())):
+            where.append(f"at {points_in_words(rows, axes)}")
+        if len(rows) > 1 and any(notice.text != quoted.text for notice in alike):
+            where.append(f"quoted for {points_in_words(quoted.points, axes)}")
+        text = f"{quoted.text} ({'; '.join(where)})" if where else quoted.text
+        groups.append(quoted._replace(text=text, points=rows))
+    return groups
+
+
+def to_attribute(notices: Iterable[Notice]) -> str:
+    """The text of a result's attribute `notices`."""
+    return json.dumps([{"code": each.code, "text": each.text, "points": each.points} for each in notices])
+
+
+def _stored(result: "Result") -> list[Notice]:
+    try:
+        entries = json.loads(result.attrs.get("notices", "[]"))
+        return [Notice(str(each["code"]), str(each["text"]), tuple(each["points"])) for each in entries]
+    except (ValueError, TypeError, KeyError):  # somebody's own attribute of that name
+        return []
+
+
+def code_of(reason: str) -> str:
+    """The code of a reason in a text quantity. A file holds its text alone, so the code is its words without numbers.
+
+    >>> code_of("its excess kurtosis is -1.4")
+    'its-excess-kurtosis-is'
+    """
+    return "-".join(re.findall(r"[^\W\d]+", reason))
 
 
 def texts(result: "Result", name: str) -> Array:
@@ -46,26 +111,6 @@ def _lacks_main_prediction(result: "Result") -> Array:
     return lacking
 
 
-def _summarised(result: "Result", statement: str, reasons: Array, severity: Array | None = None) -> list[str]:
-    """A line for each kind of reason, with the number of points that give it. The arrays have the sweep's shape.
-
-    It quotes the point of the highest `severity` and names it. Without one it quotes the first, and names that only if
-    the numbers differ between the points.
-    """
-    reasons = np.asarray(reasons)
-    lines = []
-    giving_one = (index for index in np.ndindex(result.shape) if reasons[index])
-    for alike in by_kind(giving_one, lambda index: str(reasons[index])):
-        quoted = alike[0] if severity is None else max(alike, key=severity.__getitem__)
-        if not result.shape:
-            lines.append(f"{statement}: {reasons[quoted]}")
-            continue
-        line = f"{statement} at {len(alike)} of {math.prod(result.shape)} points: {reasons[quoted]}"
-        is_named = severity is not None or len({reasons[index] for index in alike}) > 1
-        lines.append(f"{line} (at {result.label(quoted)})" if is_named else line)
-    return lines
-
-
 def _excess_errors(result: "Result") -> Array:
     """[sweep] The counted bit error rate over the predicted one, before any decoder. It is 0 where none was counted."""
     name = "ber_raw" if "ber_raw_analytic" in result else "ber"
@@ -75,35 +120,54 @@ def _excess_errors(result: "Result") -> Array:
     return np.asarray(np.nan_to_num(result[name] / predicted))
 
 
-def missing_predictions(result: "Result") -> list[str]:
+def _from_reasons(result: "Result", statement: str, reasons: Array, severity: Array | None = None) -> list[Notice]:
+    """A notice for each kind of reason. The arrays have the sweep's shape."""
+    severities = np.zeros(np.size(reasons)) if severity is None else np.ravel(severity)
+    at_points = (
+        Notice(code_of(reason), reason, (row,), severities[row])
+        for row, reason in enumerate(map(str, np.ravel(reasons)))
+        if reason
+    )
+    notices = []
+    for notice in grouped(at_points, {name: result[name].tolist() for name in result.sweep}):
+        count = f" at {len(notice.points)} of {math.prod(result.shape)} points" if result.shape else ""
+        notices.append(notice._replace(text=f"{statement}{count}: {notice.text}"))
+    return notices
+
+
+def missing_predictions(result: "Result") -> list[Notice]:
     """Why points hold no predicted rate or CCDF."""
     reasons = np.where(_lacks_main_prediction(result), texts(result, "failed_assumption"), "")
-    return _summarised(result, "no prediction applies", reasons)
+    return _from_reasons(result, "no prediction applies", reasons)
 
 
-def interval_caveats(result: "Result") -> list[str]:
+def interval_caveats(result: "Result") -> list[Notice]:
     """Why the standard errors and 95 % intervals of points may be too narrow."""
-    return _summarised(result, "the intervals cannot be trusted", texts(result, "interval_caveat"))
+    return _from_reasons(result, "the intervals cannot be trusted", texts(result, "interval_caveat"))
 
 
-def _failures(result: "Result") -> list[str]:
-    failed = [index for index in np.ndindex(result.shape) if result["failure"][index]]
-    lines = [f"failed at {result.label(index)}: {result['failure'][index]}" for index in failed[:_LISTED]]
-    if len(failed) > _LISTED:
-        lines.append(f"{len(failed) - _LISTED} more points failed; see the quantity failure")
-    return lines
+def _failures(result: "Result") -> list[Notice]:
+    failed = [(row, index) for row, index in enumerate(np.ndindex(result.shape)) if result["failure"][index]]
+    notices = [
+        Notice("failure", f"failed at {result.label(index)}: {result['failure'][index]}", (row,))
+        for row, index in failed[:_LISTED]
+    ]
+    if rest := tuple(row for row, _ in failed[_LISTED:]):
+        notices.append(Notice("failure", f"{len(rest)} more points failed; see the quantity failure", rest))
+    return notices
 
 
-def caveats(result: "Result") -> list[str]:
-    """All of them, one to a line, for the warnings of a run and the notes under a table."""
-    doubted = np.where(_lacks_main_prediction(result), "", texts(result, "failed_assumption"))
+def notices_of(result: "Result") -> list[Notice]:
+    """All of them, for the warnings of a run and the lines under a table."""
+    failed_assumptions = np.where(_lacks_main_prediction(result), "", texts(result, "failed_assumption"))
     too_hopeful = texts(result, "error_rate_caveat")
     return [
+        *_stored(result),
         *_failures(result),
-        *_summarised(result, "the prediction does not apply", doubted),
+        *_from_reasons(result, "the prediction does not apply", failed_assumptions),
         *missing_predictions(result),
-        *_summarised(result, "the predicted error rates may be too hopeful", too_hopeful, _excess_errors(result)),
+        *_from_reasons(result, "the predicted error rates may be too hopeful", too_hopeful, _excess_errors(result)),
         *interval_caveats(result),
-        *_summarised(result, "about the loading", texts(result, "loading_caveat")),
-        *_summarised(result, "about the capture", texts(result, "capture_caveat")),
+        *_from_reasons(result, "about the loading", texts(result, "loading_caveat")),
+        *_from_reasons(result, "about the capture", texts(result, "capture_caveat")),
     ]

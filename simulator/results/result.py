@@ -12,7 +12,7 @@ import numpy as np
 
 from simulator.arrays import Array, Arrays, Values
 from simulator.errors import InputError
-from simulator.results.notices import caveats
+from simulator.results.notices import notices_of
 from simulator.results.quantities import ERROR_RATES, axis_text, is_built_in, sweeps_noise
 
 Index = tuple[int, ...]
@@ -60,7 +60,7 @@ class Result(Mapping[str, Array]):
             rows.body.insert(len(rows.body) // 2, [f"… {rows.hidden} more rows"])
         heading = html_lines([self.attrs["title"] or repr(self).strip("<>")], bold=True)
         table = html_table([rows.names, rows.units, *rows.body], header_rows=2)
-        return heading + table + html_lines(f"Note: {line}" for line in caveats(self))
+        return heading + table + html_lines(f"Note: {notice.text}" for notice in notices_of(self))
 
     @property
     def shape(self) -> tuple[int, ...]:

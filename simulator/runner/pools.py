@@ -6,15 +6,15 @@ import logging
 import math
 import os
 import time
-import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, Protocol
 
 from threadpoolctl import ThreadpoolController
 
-from simulator.errors import InputError, ModelWarning
+from simulator.errors import InputError
 from simulator.limits import MAX_THREADS
+from simulator.notices import notify
 
 
 class WorkersDied(Exception):
@@ -107,7 +107,7 @@ class _Cluster:
             with contextlib.suppress(Exception):  # a lost scheduler shows in the client's status
                 count = sum(self._client.nthreads().values())
                 if count == 0 and self._count != 0:
-                    warnings.warn("the scheduler has no workers; waiting for one", ModelWarning, stacklevel=1)
+                    notify("no-workers", "the scheduler has no workers; waiting for one")
                 self._count = count
             self._counted_at = time.monotonic()
         return self._count or 1

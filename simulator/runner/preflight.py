@@ -3,13 +3,14 @@
 import math
 import platform
 import sys
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
 
-from simulator.errors import InputError, ModelWarning
+from simulator.errors import InputError
 from simulator.limits import MAX_RESULT_BYTES
+from simulator.notices import Notice, each_once, show
+from simulator.results.notices import grouped, to_attribute
 from simulator.runner.records import Layout, PointId
 from simulator.runner.tasks import code_fingerprint, stop_of
 from simulator.settings.fields import Flat
@@ -22,7 +23,6 @@ from simulator.studies import study_for
 from simulator.studies.study import Study
 from simulator.version import __version__
 
-_MOST_NOTES = 12
 _MOST_KEPT = 2048  # studies that are kept for the run, so that it need not build them again
 
 BYTES_PER_NUMBER = 8 * 4
@@ -109,21 +109,21 @@ def _versions() -> str:
     return ", ".join((f"pcs-ofdm {__version__}", *libraries, system))
 
 
-def _warn(notes: list[str]) -> None:
-    if len(notes) > _MOST_NOTES:
-        notes = [*notes[:_MOST_NOTES], f"{len(notes) - _MOST_NOTES} more warnings are not shown"]
-    for note in notes:
-        warnings.warn(note, ModelWarning, stacklevel=5)  # the caller of simulator.run
-
-
 def preflight(scenario: Scenario) -> Plan:
-    """Raises InputError for the first point that cannot run, and warns once about each thing worth knowing."""
+    """Raises InputError for the first point that cannot run. The notices shown so far go into the layout."""
+    with each_once() as shown:
+        plan = _checked(scenario)
+        plan.layout.attrs["notices"] = to_attribute(shown)
+    return plan
+
+
+def _checked(scenario: Scenario) -> Plan:
     first = scenario.point(next(scenario.indices()))
     common = _CommonValues(first.settings)
     memory = _Memory(scenario.size)
-    sweep_notes = SweepNotes(scenario)
-    point_notes: dict[str, None] = {}  # this and the next are sets that keep their order
-    study_names: dict[str, None] = {}
+    of_sweep = _SweepNotices(scenario)
+    at_points: list[Notice] = []
+    study_names: dict[str, None] = {}  # a set that keeps its order
     names = []
     quick_studies = {}
     for row, index in enumerate(scenario.indices()):
@@ -131,13 +131,14 @@ def preflight(scenario: Scenario) -> Plan:
         study = study_for(point)
         memory.add(study)
         common.add(point.settings)
-        sweep_notes.add(index, study)
-        point_notes |= dict.fromkeys(study.notes())
+        of_sweep.add(index, study)
+        at_points += [notice._replace(points=(row,)) for notice in study.notices()]
         study_names[point.settings.study] = None
         names.append(str(PointId(point.identity.hex(), point.code_version, stop_of(study))))
         if row < _MOST_KEPT and _is_quick(point.settings):
             quick_studies[row] = study
-    _warn([*sweep_notes.notes(), *point_notes])
+    axes = {axis.name: axis.coordinates.tolist() for axis in scenario.axes}
+    show(*of_sweep.notices(), *grouped(at_points, axes))
 
     attrs = {
         "study": " ".join(study_names),
@@ -148,7 +149,6 @@ def preflight(scenario: Scenario) -> Plan:
         "versions": _versions(),
         "code_fingerprint": code_fingerprint(),
     }
-    axes = {axis.name: axis.coordinates.tolist() for axis in scenario.axes}
     return Plan(scenario, Layout(attrs, axes, names, scenario.inputs.used), quick_studies)
 
 
@@ -179,8 +179,8 @@ def _cancelled(axis: str, holder: str) -> str:
     return f"the sweep of {axis} changes the link's gain or noise, but {cause}; to see the effect on the SNR, {remedy}"
 
 
-class SweepNotes:
-    """It is shown each point in turn."""
+class _SweepNotices:
+    """What takes the whole sweep to see: a key that has no effect at any point, and an axis that is cancelled."""
 
     def __init__(self, scenario: Scenario) -> None:
         self._axes = [axis.name for axis in scenario.axes]
@@ -212,5 +212,7 @@ class SweepNotes:
             if so_far.get(name) != "":
                 so_far[name] = why
 
-    def notes(self) -> list[str]:
-        return [note for notes in (self._cancelled, self._idle, self._idle_axes) for note in notes.values() if note]
+    def notices(self) -> list[Notice]:
+        cancelled = [Notice("sweep-cancelled", text) for text in self._cancelled.values()]
+        idle = [Notice("no-effect", why) for why in (*self._idle.values(), *self._idle_axes.values()) if why]
+        return cancelled + idle

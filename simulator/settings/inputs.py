@@ -1,7 +1,6 @@
 """The user's data and code that a scenario refers to: read once, and embedded in the result."""
 
 import hashlib
-import warnings
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -10,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from simulator.arrays import Arrays
-from simulator.errors import InputError, ModelWarning
+from simulator.errors import InputError
 from simulator.settings.code_keys import SCHEME_KEY, is_own_code
 from simulator.settings.fields import FileKeys, Flat
 from simulator.settings.keys import FILES, Settings
@@ -38,7 +37,6 @@ class Inputs:
         self.folder = folder
         self._known = {source: Data(arrays) for source, arrays in (embedded or {}).items()}
         self.used: dict[str, Arrays] = {}
-        self._remarked: set[str] = set()
 
     @cached_property
     def _library(self) -> "Library":
@@ -70,17 +68,9 @@ class Inputs:
         return found
 
     def _read(self, file: FileKeys, settings: Settings) -> Data:
-        """A sweep may read one file in several ways, but each remark on it is made only once."""
         main_key = file.paths[0]
         table = getattr(settings, main_key.partition(".")[0])
-        remarks: list[warnings.WarningMessage] = []
         try:
-            with warnings.catch_warnings(record=True, action="always", category=ModelWarning) as remarks:
-                return Data(table.read(file.kind, self.folder))
+            return Data(table.read(file.kind, self.folder))
         except (ValueError, RuntimeError) as error:
             raise InputError(f"{main_key}: {error}") from None
-        finally:
-            for remark in remarks:
-                if str(remark.message) not in self._remarked:
-                    self._remarked.add(str(remark.message))
-                    warnings.warn(remark.message, stacklevel=1)

@@ -3,13 +3,12 @@
 import itertools
 import math
 import os
-import warnings
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from simulator.errors import ModelWarning
+from simulator.notices import notify
 from simulator.settings.code_keys import Recorded, check_every_table_has_use, in_plugins, is_own_code, names_code
 from simulator.settings.fields import Flat
 from simulator.settings.inputs import Inputs
@@ -111,7 +110,7 @@ class Scenario:
             elif axis.name not in gone:
                 if lost := axis.keys & gone:
                     replaced = f"the override replaces {min(lost)} in every case of the sweep"
-                    warnings.warn(f"{replaced}, but the cases keep their names", ModelWarning, stacklevel=3)
+                    notify("cases-overridden", f"{replaced}, but the cases keep their names")
                 axes[axis.name] = axis.without(gone)
         return Scenario(overridden(scenario.fixed, changes), tuple((axes | new_axes).values()), self.inputs)
 

@@ -1,17 +1,19 @@
 """The study `capacity`: shaping, and what the theory predicts for it."""
 
 import functools
+from collections.abc import Iterator
 
 import numpy as np
 
 from simulator.arrays import Arrays, Values
 from simulator.model.link import Link
 from simulator.model.signal import Signal
+from simulator.notices import Notice
 from simulator.settings.keys import Settings
 from simulator.settings.point import Point
 from simulator.studies.conventions import conventions, settle
 from simulator.studies.design import Design, describe
-from simulator.studies.notices import link_notes, loading_caveat, plausibility_notes, search_notes
+from simulator.studies.notices import link_notices, search_notices
 from simulator.studies.plugins import plugin_predictions, scheme_predictions, side_information
 from simulator.studies.signals import check_shaping, goal_of, model_of, shape_for
 from simulator.studies.study import Study
@@ -31,17 +33,27 @@ def ngmi(signal: Signal, gmi: float) -> float:
     return 1 - (signal.mean_entropy - gmi) / label_bits(signal)
 
 
+def loading_caveat(study: Study, link: Link, signal: Signal) -> str:
+    """Whether bit loading was held back by the constellation, which sets its largest order. Else it is empty."""
+    ceiling = study.constellation.bits
+    if link.channel.optical_gain == 0 or (signal.bits < ceiling).any():
+        return ""
+    return (
+        f"every subcarrier carries {ceiling} bits, which is the most that the constellation allows; with a larger "
+        "constellation.name, bit loading may carry more"
+    )
+
+
 class Capacity(Study):
     def __init__(self, point: Point) -> None:
         super().__init__(point)
         self.goal = goal_of(self.settings)
         check_shaping(self, self.goal)
 
-    def notes(self) -> list[str]:
-        doubts = plausibility_notes(self.point, self.link)
-        return (
-            link_notes(self.point, self.link) + doubts + search_notes(self, self.goal) + self.receiver.notes(self.goal)
-        )
+    def notices(self) -> Iterator[Notice]:
+        yield from link_notices(self.point, self.link)
+        yield from search_notices(self, self.goal)
+        yield from (Notice("optimised-for-linear", text) for text in self.receiver.notes(self.goal))
 
     def numbers(self) -> int:
         for_each_subcarrier = 8 if self.goal.loading == "none" else 8 + 3 * self.constellation.size

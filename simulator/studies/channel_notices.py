@@ -8,6 +8,7 @@ import numpy as np
 from simulator.arrays import Array
 from simulator.model.link import Link
 from simulator.model.response_filter import TabulatedChannel, transform
+from simulator.notices import Notice
 from simulator.settings.point import Point
 from simulator.settings.sections.measured_channel import (
     band_in_words,
@@ -30,20 +31,19 @@ _MOST_EXCESS_NOISE_DB = 1.5
 _LEAST_DC_GAIN = 0.5
 
 
-def channel_notes(point: Point, link: Link) -> list[str]:
+def channel_notices(point: Point, link: Link) -> Iterator[Notice]:
     keys = point.settings.channel
     if keys.names_measurement:
-        return list(_measurement_notes(point, link))
-    if keys.lists_snrs:
-        return list(_snr_notes(point, link))
-    if isinstance(link.channel, TabulatedChannel):
-        channel = link.channel
-        doubts = (_extrapolation_notes, _gap_notes, _filter_notes)
-        return [*_level_notes(point), *(note for doubt in doubts for note in doubt(link, channel))]
-    return []
+        yield from _measurement_notices(point, link)
+    elif keys.lists_snrs:
+        yield from _snr_notices(point, link)
+    elif isinstance(link.channel, TabulatedChannel):
+        yield from _level_notices(point)
+        for check in (_extrapolation_notices, _gap_notices, _filter_notices):
+            yield from check(link, link.channel)
 
 
-def _level_notes(point: Point) -> Iterator[str]:
+def _level_notices(point: Point) -> Iterator[Notice]:
     keys = point.settings.channel
     table = point.data["response"].arrays
     if keys.response_level is not None or is_normalised(table["magnitude"]):
@@ -52,12 +52,18 @@ def _level_notes(point: Point) -> Iterator[str]:
     found = f"channel.frequency_response is {level:.3g} in its passband"
     others = 'channel.response_level = "normalised" keeps only its shape'
     if keys.level_of(table) == "absolute":
-        yield f"{found}, so it is taken as the optical gain itself, in place of channel.gain; {others}"
+        yield Notice(
+            "response-absolute",
+            f"{found}, so it is taken as the optical gain itself, in place of channel.gain; {others}",
+        )
     else:
-        yield f'{found}, and multiplies the channel\'s gain by that; {others}, and "absolute" makes it the gain itself'
+        yield Notice(
+            "response-relative",
+            f'{found}, and multiplies the channel\'s gain by that; {others}, and "absolute" makes it the gain itself',
+        )
 
 
-def _extrapolation_notes(link: Link, channel: TabulatedChannel) -> Iterator[str]:
+def _extrapolation_notices(link: Link, channel: TabulatedChannel) -> Iterator[Notice]:
     response = channel.response
     covers = f"channel.frequency_response covers {band_in_words(response.frequency_hz)}"
     below, above = bins_beyond(link, response.frequency_hz)
@@ -68,18 +74,20 @@ def _extrapolation_notes(link: Link, channel: TabulatedChannel) -> Iterator[str]
     for bins, side, slope in ((below, "below", response.slope_below), (above, "above", response.slope_above)):
         if bins.size:
             remedy = "waveform.unused_low" if side == "below" else "waveform.unused_high"
-            yield (
+            yield Notice(
+                f"extrapolated-{side}",
                 f"{covers}, so it is extrapolated to the {bins.size} subcarrier(s) {side} that, where it "
-                f"{going(slope)}; see channel.extrapolation, or leave them empty with {remedy}"
+                f"{going(slope)}; see channel.extrapolation, or leave them empty with {remedy}",
             )
     if not above.size and link.waveform.oversampling > 1 and response.frequency_hz[-1] < link.sample_rate_hz / 2:
-        yield (
+        yield Notice(
+            "extrapolated-out-of-band",
             f"{covers}, and is extrapolated from there to half the sample rate, where it "
-            f"{going(response.slope_above)}; no data lies there"
+            f"{going(response.slope_above)}; no data lies there",
         )
 
 
-def _gap_notes(link: Link, channel: TabulatedChannel) -> Iterator[str]:
+def _gap_notices(link: Link, channel: TabulatedChannel) -> Iterator[Notice]:
     """Subcarriers between two rows that are too unlike for the curve between them to be known."""
     table_hz, magnitude = channel.response.frequency_hz, channel.response.magnitude
     spacing_hz = link.sample_rate_hz / link.waveform.samples
@@ -88,22 +96,25 @@ def _gap_notes(link: Link, channel: TabulatedChannel) -> Iterator[str]:
     is_between = np.minimum(hz - table_hz[row], table_hz[row + 1] - hz) > spacing_hz / 2
     weaker, stronger = np.sort([magnitude[row], magnitude[row + 1]], axis=0)
     if (guessed := hz[is_between & (stronger > _WIDEST_GAP * weaker)]).size:
-        yield (
+        yield Notice(
+            "response-gap",
             f"channel.frequency_response changes by more than 10 dB from one row to the next, so {guessed.size} "
-            f"subcarrier(s) within {band_in_words(guessed)} get a rough interpolation; add rows there"
+            f"subcarrier(s) within {band_in_words(guessed)} get a rough interpolation; add rows there",
         )
 
 
-def _filter_notes(link: Link, channel: TabulatedChannel) -> Iterator[str]:
+def _filter_notices(link: Link, channel: TabulatedChannel) -> Iterator[Notice]:
     if link.receiver.shot_noise and link.taps.sum() < _LEAST_DC_GAIN:
-        yield (
+        yield Notice(
+            "shot-noise-unfiltered",
             "channel.frequency_response blocks DC, and receiver.shot_noise is added after it, for the light at the "
-            "bias; a real receiver's filter would shape that noise too"
+            "bias; a real receiver's filter would shape that noise too",
         )
     if (left_out := channel.filter(link.sampling, link.led.bandwidth_hz).left_out) > _MOST_LEFT_OUT:
-        yield (
+        yield Notice(
+            "interference-left-out",
             f"channel.frequency_response may outlast the prefix, with {10 * math.log10(left_out):.0f} dB of its "
-            "energy, but its rows are too few or its phase is not causal; no interference is simulated"
+            "energy, but its rows are too few or its phase is not causal; no interference is simulated",
         )
     if not link.spill.any():
         return
@@ -112,30 +123,41 @@ def _filter_notes(link: Link, channel: TabulatedChannel) -> Iterator[str]:
     wanted = abs(channel.wanted(link.sampling, link.led.bandwidth_hz, samples))[bins]
     error = abs(abs(transform(link.taps, samples))[bins] - wanted) / np.maximum(wanted, _FADED * wanted.max())
     if (misfit_db := 20 * math.log10(1 + error.max())) > _MOST_MISFIT_DB:
-        yield (
+        yield Notice(
+            "filter-misfit",
             f"the filter for channel.frequency_response misses it by up to {misfit_db:.2g} dB at a subcarrier, since "
-            "it outlasts the prefix and the table is too coarse or noisy for that; lengthen waveform.cyclic_prefix"
+            "it outlasts the prefix and the table is too coarse or noisy for that; lengthen waveform.cyclic_prefix",
         )
 
 
-def _held_notes(link: Link, table_hz: Array, key: str) -> Iterator[str]:
+def _held_notices(link: Link, table_hz: Array, key: str) -> Iterator[Notice]:
     if held := sum(map(len, bins_beyond(link, table_hz))):
-        yield f"{key} covers {band_in_words(table_hz)}; the {held} subcarrier(s) just beyond that get its end values"
+        yield Notice(
+            "end-values-held",
+            f"{key} covers {band_in_words(table_hz)}; the {held} subcarrier(s) just beyond that get its end values",
+        )
 
 
-def _snr_notes(point: Point, link: Link) -> Iterator[str]:
+def _snr_notices(point: Point, link: Link) -> Iterator[Notice]:
     listed = point.data["snr"].arrays if "snr" in point.data else {}
     if "frequency_hz" in listed:
-        yield from _held_notes(link, listed["frequency_hz"], "channel.snr_file")
+        yield from _held_notices(link, listed["frequency_hz"], "channel.snr_file")
     if "subcarrier" in listed:
         if counts_data_subcarriers(link, listed["subcarrier"]):
-            yield "the numbers in channel.snr_file are taken to count the data subcarriers, and not as their FFT bins"
+            yield Notice(
+                "snr-numbering",
+                "the numbers in channel.snr_file are taken to count the data subcarriers, and not as their FFT bins",
+            )
         elif listed["subcarrier"][-1] > link.waveform.subcarriers // 2:
-            yield "channel.snr_file lists subcarriers above N/2, which are left out; N is waveform.subcarriers"
+            yield Notice(
+                "snr-above-band",
+                "channel.snr_file lists subcarriers above N/2, which are left out; N is waveform.subcarriers",
+            )
     if _distorts(point, link):
-        yield (
+        yield Notice(
+            "snr-without-distortion",
             "the list of SNRs is taken as that of a link without distortion, and this LED's clipping comes on top; if "
-            "the list includes it already, set led.i_max_ma = inf and, for a scheme with a bias, led.i_min_ma = -inf"
+            "the list includes it already, set led.i_max_ma = inf and, for a scheme with a bias, led.i_min_ma = -inf",
         )
 
 
@@ -151,12 +173,13 @@ def _distorts(point: Point, link: Link) -> bool:
     return bool(abs(10 * np.log10((1 + listed) / (1 + reached))).max() > _NOTICEABLE_DB)
 
 
-def _measurement_notes(point: Point, link: Link) -> Iterator[str]:
+def _measurement_notices(point: Point, link: Link) -> Iterator[Notice]:
     measured = measurement_of(point)
-    yield from _held_notes(link, measured["frequency_hz"], "the measurement")
+    yield from _held_notices(link, measured["frequency_hz"], "the measurement")
     if (excess_db := measured["excess_noise_db"][0]) > _MOST_EXCESS_NOISE_DB:
         rms_ma = measured["rms_ma"][0]
-        yield (
+        yield Notice(
+            "measured-distortion",
             f"the measured noise is {excess_db:.2g} dB above that of the resting LED, so it holds distortion that the "
-            f"scenario's LED lacks; the prediction holds only near the measured drive of {rms_ma:.4g} mA rms"
+            f"scenario's LED lacks; the prediction holds only near the measured drive of {rms_ma:.4g} mA rms",
         )

@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -14,12 +15,13 @@ from simulator.errors import InputError
 from simulator.model.goal import Goal
 from simulator.model.link import Link
 from simulator.model.signal import Signal
+from simulator.notices import Notice
 from simulator.settings.point import Point
 from simulator.studies.coded_blocks import CodedSampler, CodedTally, frame_estimates, unit_symbols
 from simulator.studies.codes import (
     amplitude_pmf,
     check_pas,
-    code_notes,
+    code_notices,
     code_of,
     decoding_of,
     entropy_for,
@@ -62,14 +64,15 @@ class Coded(SimulatedLink):
         wanted = max(block_symbols(waveform, _BLOCK_SAMPLES), _LEAST_FRAMES * frame_symbols)
         self.block_symbols = self.unit_symbols * math.ceil(wanted / self.unit_symbols)
 
-    def notes(self) -> list[str]:
-        notes = super().notes() + code_notes(self.point, self.code)
+    def notices(self) -> Iterator[Notice]:
+        yield from super().notices()
+        yield from code_notices(self.point, self.code)
         if self.settings.drive.ebn0_db is not None and not self.settings.noise.axis and not self.goal.free_scale:
-            notes.append(
+            yield Notice(
+                "ebn0-per-code-bit",
                 "drive.ebn0_db counts the energy for each code bit; the result's ebn0_db is per information bit, as in "
-                "published curves, and noise.ebn0_db sets that"
+                "published curves, and noise.ebn0_db sets that",
             )
-        return notes
 
     def framing(self, state: Arrays) -> Framing:
         if self.shaped:

@@ -21,6 +21,7 @@ from simulator.errors import InputError
 from simulator.model.constellation import Constellation
 from simulator.model.goal import Goal
 from simulator.model.link import Link
+from simulator.notices import Notice
 from simulator.settings.inputs import Data
 from simulator.settings.point import Point
 from simulator.settings.sections.coding import CodingKeys
@@ -54,9 +55,9 @@ def built_in_code(keys: CodingKeys) -> LdpcCode:
     return wifi_code(keys.length, keys.rate)
 
 
-def code_notes(point: Point, code: LdpcCode) -> list[str]:
-    """Warnings about a code that is valid, but cannot be decoded."""
-    return [f"{_source(point)}: {note}" for note in puncturing_notes(code)]
+def code_notices(point: Point, code: LdpcCode) -> list[Notice]:
+    """About a code that is valid, but cannot be decoded."""
+    return [Notice("undecodable", f"{_source(point)}: {text}") for text in puncturing_notes(code)]
 
 
 def decoding_of(point: Point) -> Decoding:

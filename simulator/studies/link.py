@@ -1,6 +1,7 @@
 """The study `link`: the prediction, and the waveform that checks it."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 from scipy import special
@@ -14,10 +15,11 @@ from simulator.chain.receiver import Calibration
 from simulator.chain.simulation import LinkTally, Simulation, block_symbols
 from simulator.model.link import Link
 from simulator.model.signal import Signal
+from simulator.notices import Notice
 from simulator.settings.point import Point
 from simulator.studies.capacity import RATES, Capacity, label_bits, ngmi
 from simulator.studies.design import Design, link_state, restored_link
-from simulator.studies.notices import rounding_notes
+from simulator.studies.notices import rounding_noise
 from simulator.studies.plugins import recorded_values
 from simulator.studies.study import Sampler
 from simulator.tally import Moments
@@ -34,8 +36,9 @@ class SimulatedLink(Capacity):
         super().__init__(point)
         self.block_symbols = block_symbols(self.link.waveform)
 
-    def notes(self) -> list[str]:
-        return super().notes() + rounding_notes(self.link, self.constellation.uniform_power)
+    def notices(self) -> Iterator[Notice]:
+        yield from super().notices()
+        yield from rounding_noise(self.link, self.constellation.uniform_power)
 
     def simulation(self, link: Link, signal: Signal) -> Simulation:
         return self.receiver.simulation(link, signal, self.point.key, self.plugins)

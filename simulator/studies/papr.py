@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Iterator
 from statistics import NormalDist
 
 import numpy as np
@@ -15,10 +16,11 @@ from simulator.errors import InputError
 from simulator.limits import MAX_TILT_TABLE
 from simulator.model.link import Link
 from simulator.model.signal import Signal
+from simulator.notices import Notice
 from simulator.settings.point import Point
 from simulator.studies.conventions import settle
 from simulator.studies.design import describe, link_state, restored_link
-from simulator.studies.notices import search_notes, size_notes
+from simulator.studies.notices import few_subcarriers, search_notices
 from simulator.studies.plugins import plugin_predictions, recorded_values, side_information
 from simulator.studies.signals import check_shaping, goal_of, shape_for, starting_pmfs
 from simulator.studies.study import Sampler, Study
@@ -63,8 +65,9 @@ class Papr(Study):
                 f"is {size}, above the limit of {MAX_TILT_TABLE}"
             )
 
-    def notes(self) -> list[str]:
-        return size_notes(self.link) + search_notes(self, self.goal)
+    def notices(self) -> Iterator[Notice]:
+        yield from few_subcarriers(self.link)
+        yield from search_notices(self, self.goal)
 
     def numbers(self) -> int:
         return super().numbers() + 9 * self.thresholds.size

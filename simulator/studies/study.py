@@ -1,7 +1,7 @@
 """What every study offers the runner."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cached_property
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from simulator.arrays import Arrays, Values
 from simulator.errors import InputError
 from simulator.model.plugin import PluginUse
+from simulator.notices import Notice
 from simulator.receivers import receiver_method
 from simulator.settings.point import Point, build_link, plugins_of
 from simulator.settings.sections.signal import build_constellation
@@ -49,9 +50,9 @@ class Study:
     def plugins(self) -> tuple[PluginUse, ...]:
         return plugins_of(self.point)
 
-    def notes(self) -> list[str]:
+    def notices(self) -> Iterator[Notice]:
         """What the user should know about these settings."""
-        return []
+        yield from ()
 
     def numbers(self) -> int:
         """About how many numbers the point adds to a result."""

@@ -5,7 +5,7 @@ import pytest
 
 import simulator
 from simulator.report.tables import table
-from simulator.results.notices import caveats
+from simulator.results.notices import notices_of
 from simulator.results.result import rows_of
 from tests.command import pcs, run
 from tests.report.made_up import made_up, textbook
@@ -29,6 +29,10 @@ def test_what_a_plug_in_recorded_is_in_the_usual_table():
     assert "0 ± 0.25" in row
 
 
+def caveats(result):
+    return [notice.text for notice in notices_of(result)]
+
+
 def test_each_caveat_is_told_once_with_its_points():
     result = made_up(
         {"case": ["a", "b", "c"]},
@@ -38,10 +42,10 @@ def test_each_caveat_is_told_once_with_its_points():
         interval_caveat=["", "", "few clippings"],
     )
     assert caveats(result) == [
-        "the prediction does not apply at 1 of 3 points: improper",
-        "no prediction applies at 1 of 3 points: a plug-in",
-        "the predicted error rates may be too hopeful at 2 of 3 points: 2 bursts (at case = a)",
-        "the intervals cannot be trusted at 1 of 3 points: few clippings",
+        "the prediction does not apply at 1 of 3 points: improper (at case = b)",
+        "no prediction applies at 1 of 3 points: a plug-in (at case = c)",
+        "the predicted error rates may be too hopeful at 2 of 3 points: 2 bursts (at case = a, b; quoted for case = a)",
+        "the intervals cannot be trusted at 1 of 3 points: few clippings (at case = c)",
     ]
 
 
@@ -56,7 +60,7 @@ def test_a_notebook_gets_a_table_in_which_text_stays_text(results):
 def test_the_warning_quotes_the_most_hopeful_point_that_counted_errors(name):
     rates = {f"{name}_analytic": [1e-20, 1e-3, 1e-6, 1e-4], name: [0, 2e-3, 1e-5, 3e-4]}
     result = made_up({"drive.rms_ma": [1, 2, 3, 4]}, error_rate_caveat=["-9", "-3", "-5", "-4"], **rates)
-    assert caveats(result)[0].endswith("at 4 of 4 points: -5 (at drive.rms_ma = 3)")
+    assert caveats(result)[0].endswith("at 4 of 4 points: -5 (quoted for drive.rms_ma = 3)")
 
 
 @pytest.mark.parametrize(("symbols", "shown"), [(2000, [True, False, False]), (20_000, [True, True, False])])

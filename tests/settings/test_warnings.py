@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import simulator
+from simulator.notices import notify
 from simulator.runner.preflight import preflight
 from simulator.runner.sources import open_scenario
 from simulator.settings.bundled import bundled
@@ -115,7 +116,7 @@ def test_a_noise_key_cancels_a_sweep_of_the_gain_too():
 
 def test_a_remark_on_a_file_is_made_once_however_often_it_is_read(monkeypatch):
     def read(*_):
-        warnings.warn("a remark", simulator.ModelWarning, stacklevel=1)
+        notify("remark", "a remark")
         return {"time_s": np.zeros(1), "gain": np.full(1, 3e-6)}
 
     monkeypatch.setattr(ChannelKeys, "read", read)

@@ -6,7 +6,6 @@ Before any work starts, each is checked: its base, the names and signatures of i
 import difflib
 import inspect
 import re
-import warnings
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -14,10 +13,11 @@ from typing import Any
 import numpy as np
 
 from simulator.arrays import Arrays
-from simulator.errors import InputError, ModelWarning
+from simulator.errors import InputError
 from simulator.fingerprint import names_in
 from simulator.model.plugin import STAGE_METHODS, Plugin
 from simulator.model.scheme import Scheme
+from simulator.notices import notify
 from simulator.plugins import BUNDLED
 from simulator.settings.code_keys import SCHEME_KEY, PluginTable, Recorded, is_own_code
 from simulator.settings.spelling import suggestion
@@ -77,7 +77,7 @@ def check_names(owner: str, kind: type, base: type, signatures: Signatures, sour
         if not members.keys() & {*signatures, *attributes}:
             raise InputError(never_called)
         if "batch" in inspect.signature(item).parameters:
-            warnings.warn(never_called, ModelWarning, stacklevel=1)
+            notify("never-called", never_called)
 
 
 def _parameters(kind: type) -> Mapping[str, inspect.Parameter]:
