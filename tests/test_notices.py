@@ -73,3 +73,33 @@ def test_a_notice_is_shown_once_and_stays_in_the_result(tmp_path):
     assert "at waveform.subcarriers = 32, 48" in stored["few-subcarriers"]["text"]
     assert re.findall(r"Note: (.*)", pcs("show", "r.h5").out) == shown
     assert "led.knee has no effect" in simulator.load("r.h5")._repr_html_()
+
+
+class Halved(simulator.Plugin):
+    def waveform(self, x, batch):
+        return x / 2
+
+
+class Plain(simulator.Scheme):
+    def bins(self, subcarriers):
+        return np.arange(1, subcarriers // 4)
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"study": "capacity", "plugins.mine.use": Halved},
+        {"study": "capacity", "waveform.scheme": Plain},
+        {"study": "papr", "waveform.scheme": Plain},
+        {"study": "papr", "plugins.mine.use": Halved, "shaping.method": "random", "shaping.draws": 2},
+    ],
+)
+def test_own_code_without_a_prediction_draws_no_warning(keys):
+    assert warnings_of(keys | {"stop.symbols": 64}, "r.h5") == []
+    reason = simulator.load("r.h5")["failed_assumption"].item()
+    assert f"Note: no prediction applies: {reason}" in pcs("show", "r.h5").out
+
+
+def test_a_built_in_scheme_without_a_prediction_draws_one():
+    keys = {"study": "capacity", "waveform.scheme": "pam", "receiver.training_symbols": 4}
+    assert any(text.startswith("no prediction applies") for text in warnings_of(keys))

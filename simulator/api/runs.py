@@ -55,7 +55,7 @@ def run(
         from simulator.runner.sweep import run_sweep
 
         result = run_sweep(opened, path, threads, scheduler, fresh, progress)
-        show(*notices_of(result))
+        show(*notices_of(result, as_warnings=True))
     return result
 
 

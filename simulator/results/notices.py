@@ -20,6 +20,7 @@ Axes = Mapping[str, Sequence[Any]]
 
 _LISTED = 5  # points, or values of an axis, that a text names one by one
 _MAIN_PREDICTIONS = ("mi_analytic", "ccdf_analytic")
+_OF_OWN_CODE = re.compile(r"no prediction covers |the scheme .* has no prediction")  # see studies/plugins.py
 
 
 def _and_more(count: int) -> str:
@@ -135,9 +136,11 @@ def _from_reasons(result: "Result", statement: str, reasons: Array, severity: Ar
     return notices
 
 
-def missing_predictions(result: "Result") -> list[Notice]:
-    """Why points hold no predicted rate or CCDF."""
+def missing_predictions(result: "Result", of_own_code: bool = True) -> list[Notice]:
+    """Why points hold no predicted rate or CCDF. A plug-in or a user's scheme that brings none counts `of_own_code`."""
     reasons = np.where(_lacks_main_prediction(result), texts(result, "failed_assumption"), "")
+    if not of_own_code:
+        reasons.flat = ["" if _OF_OWN_CODE.match(reason) else reason for reason in reasons.flat]
     return _from_reasons(result, "no prediction applies", reasons)
 
 
@@ -157,15 +160,15 @@ def _failures(result: "Result") -> list[Notice]:
     return notices
 
 
-def notices_of(result: "Result") -> list[Notice]:
-    """All of them, for the warnings of a run and the lines under a table."""
+def notices_of(result: "Result", as_warnings: bool = False) -> list[Notice]:
+    """The lines under a table. It is normal that a user's code has no prediction, so that is not among the warnings."""
     failed_assumptions = np.where(_lacks_main_prediction(result), "", texts(result, "failed_assumption"))
     too_hopeful = texts(result, "error_rate_caveat")
     return [
         *_stored(result),
         *_failures(result),
         *_from_reasons(result, "the prediction does not apply", failed_assumptions),
-        *missing_predictions(result),
+        *missing_predictions(result, of_own_code=not as_warnings),
         *_from_reasons(result, "the predicted error rates may be too hopeful", too_hopeful, _excess_errors(result)),
         *interval_caveats(result),
         *_from_reasons(result, "about the loading", texts(result, "loading_caveat")),

@@ -122,8 +122,7 @@ def test_a_result_records_the_source_and_runs_it_only_when_named_anew(ideas, key
 def test_a_result_may_be_run_with_another_class_instead(ideas):
     first = run({"plugins.mine.use": "ideas.py:Gain", "stop.symbols": 64})
     assert "level" in first
-    with pytest.warns(simulator.ModelWarning, match="no prediction"):
-        assert "level" not in simulator.run(first, overrides={"plugins.mine.use": "ideas.py:Other"})
+    assert "level" not in simulator.run(first, overrides={"plugins.mine.use": "ideas.py:Other"})
 
 
 def test_a_result_with_a_bundled_plug_in_runs_again_as_it_is():
