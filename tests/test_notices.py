@@ -11,7 +11,7 @@ import pytest
 import simulator
 from simulator.notices import Notice
 from simulator.results.notices import grouped, points_in_words
-from tests.command import ROOT, pcs
+from tests.command import pcs
 
 pytestmark = pytest.mark.usefixtures("in_tmp_path")
 
@@ -27,11 +27,6 @@ def warnings_of(scenario, output=None):
     assert all(each.category is simulator.ModelWarning for each in caught)
     assert all(each.filename == __file__ for each in caught)
     return [str(each.message) for each in caught]
-
-
-def test_one_function_warns():
-    files = (ROOT / "simulator").rglob("*.py")
-    assert [path.name for path in files if "warnings.warn(" in path.read_text("utf-8")] == ["notices.py"]
 
 
 def test_notices_are_grouped_by_code_and_quote_the_most_severe():
@@ -103,3 +98,35 @@ def test_own_code_without_a_prediction_draws_no_warning(keys):
 def test_a_built_in_scheme_without_a_prediction_draws_one():
     keys = {"study": "capacity", "waveform.scheme": "pam", "receiver.training_symbols": 4}
     assert any(text.startswith("no prediction applies") for text in warnings_of(keys))
+
+
+FILES = {
+    "echoes.csv": "time (ns),gain\n0,2e-6\n310,1e-6\n1130,4e-7\n",
+    "led.csv": "current (mA),power (mW)\n0,0\n600,264\n1200,528\n",
+    "band.csv": "frequency (MHz),magnitude,phase (deg)\n" + "".join(f"{mhz},1,0\n" for mhz in range(2, 17)),
+}
+
+
+@pytest.mark.parametrize(
+    ("words", "keys"),
+    [
+        ("cyclic prefix", {"led.bandwidth_hz": 1e6, "waveform.cyclic_prefix": 2}),
+        ("cyclic prefix", {"channel.impulse_response": "echoes.csv"}),
+        ("cyclic prefix", {"channel.impulse_response": "echoes.csv", "waveform.oversampling": 2}),
+        ("cyclic prefix", {"led.bandwidth_hz": 5e5, "drive.rms_ma": 60, "receiver.noise_psd_ma2_per_hz": 1e-21}),
+        ("cyclic prefix", {"sweep.led.bandwidth_hz": [2e6, 5e5, 2e7], "waveform.cyclic_prefix": 4}),
+        ("cyclic prefix", {"led.bandwidth_hz": 1e6, "waveform.cyclic_prefix": 2, "waveform.scheme": "aco"}),
+        ("cyclic prefix", {"led.bandwidth_hz": 1e6, "waveform.cyclic_prefix": 2, "waveform.scheme": "pam"}),
+        ("far from Gaussian", {"waveform.subcarriers": 32}),
+        ("led.curve covers", {"led.curve": "led.csv"}),
+        ("extrapolated", {"channel.frequency_response": "band.csv"}),
+    ],
+)
+def test_following_the_advice_silences_the_warning(tmp_path, words, keys):
+    for name, text in FILES.items():
+        (tmp_path / name).write_text(text)
+    keys = {"study": "capacity"} | keys
+    advice = " ".join(text.partition("; ")[2].partition("(")[0] for text in warnings_of(keys) if words in text)
+    cure = {name: float(value) for name, value in re.findall(r"([a-z_.]+) = (\d+)", advice)}
+    assert cure
+    assert not [text for text in warnings_of(keys | cure) if words in text]

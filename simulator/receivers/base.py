@@ -10,7 +10,7 @@ It then runs in the studies `link` and `coded`, and on a capture. The other meth
     tune         before each block, to take in the channel
     calibrate    to measure more than the gain and the noise variance
     decode       to put the decoder into its loop
-    check, notes, predictions, optimise    what it cannot do, and its theory; by default that of the linear receiver
+    check, notices, predictions, optimise  what it cannot do, and its theory; by default that of the linear receiver
 
 `detect`, `tune` and `calibrate` are described in `chain/receiver.py`.
 """
@@ -29,6 +29,7 @@ from simulator.model.goal import Goal, Optimum
 from simulator.model.link import Link
 from simulator.model.plugin import PluginUse
 from simulator.model.signal import Signal
+from simulator.notices import Notice
 from simulator.theory.peak_capacity import peak_capacity_values
 
 if TYPE_CHECKING:  # an uncoded run need not load the decoder
@@ -58,7 +59,7 @@ class ReceiverMethod(Receiver):
         """Raise InputError, with the reason, for what this receiver cannot do."""
 
     @classmethod
-    def notes(cls, goal: Goal) -> list[str]:
+    def notices(cls, goal: Goal) -> list[Notice]:
         """What the user should know about this receiver with that goal."""
         return []
 

@@ -51,9 +51,9 @@ class Capacity(Study):
         check_shaping(self, self.goal)
 
     def notices(self) -> Iterator[Notice]:
-        yield from link_notices(self.point, self.link)
+        yield from link_notices(self.point, self.link, self.constellation.uniform_power)
         yield from search_notices(self, self.goal)
-        yield from (Notice("optimised-for-linear", text) for text in self.receiver.notes(self.goal))
+        yield from self.receiver.notices(self.goal)
 
     def numbers(self) -> int:
         for_each_subcarrier = 8 if self.goal.loading == "none" else 8 + 3 * self.constellation.size

@@ -73,11 +73,13 @@ def _extrapolation_notices(link: Link, channel: TabulatedChannel) -> Iterator[No
 
     for bins, side, slope in ((below, "below", response.slope_below), (above, "above", response.slope_above)):
         if bins.size:
-            remedy = "waveform.unused_low" if side == "below" else "waveform.unused_high"
+            unused = bins[-1] if side == "below" else link.waveform.subcarriers // 2 - bins[0]
+            remedy = f"waveform.unused_{'low' if side == 'below' else 'high'} = {unused}"
             yield Notice(
                 f"extrapolated-{side}",
                 f"{covers}, so it is extrapolated to the {bins.size} subcarrier(s) {side} that, where it "
                 f"{going(slope)}; see channel.extrapolation, or leave them empty with {remedy}",
+                severity=unused,
             )
     if not above.size and link.waveform.oversampling > 1 and response.frequency_hz[-1] < link.sample_rate_hz / 2:
         yield Notice(

@@ -3,10 +3,14 @@
 Each check yields a notice or nothing. Its text names the key that settles the matter.
 """
 
+import bisect
+import functools
+import math
 from collections.abc import Iterator
 
 import numpy as np
 
+from simulator.model.channel import ChannelModel, Sampling
 from simulator.model.goal import Goal
 from simulator.model.link import Link
 from simulator.notices import Notice
@@ -14,6 +18,7 @@ from simulator.settings.keys import KEYS
 from simulator.settings.point import Point
 from simulator.studies.signals import searches_by_simulation
 from simulator.studies.study import Study
+from simulator.validation.coefficients import Limits
 
 _LOOSE_BELOW = 64
 _LATE_ENERGY = 1e-4  # of the impulse response, beyond the prefix
@@ -25,10 +30,10 @@ _NORMALISED_GAIN = 0.99  # taps that reach this were scaled to a sum or a peak o
 _STUDIES_WITH_BITS = ("link", "capacity", "coded")
 
 
-def link_notices(point: Point, link: Link) -> Iterator[Notice]:
-    """All that concern the waveform, the LED, the channel and the photodiode."""
+def link_notices(point: Point, link: Link, power: float) -> Iterator[Notice]:
+    """All that concern the waveform, the LED, the channel and the photodiode. `power` is the drive's P in mA²."""
     yield from few_subcarriers(link)
-    yield from _short_prefix(point, link)
+    yield from _short_prefix(point, link, power)
     yield from _too_much_light(point, link)
     if "led" in point.data:
         yield from _curve_cut_short(point, link)
@@ -52,16 +57,50 @@ def few_subcarriers(link: Link) -> Iterator[Notice]:
         yield Notice(
             "few-subcarriers",
             f"waveform.subcarriers = {size}: below {_LOOSE_BELOW} the waveform is far from Gaussian, so the prediction "
-            "is loose",
+            f"is loose; waveform.subcarriers = {_LOOSE_BELOW} is enough",
+            severity=-size,
         )
 
 
-def _short_prefix(point: Point, link: Link) -> Iterator[Notice]:
-    if link.is_cyclic:
-        return
+@functools.lru_cache(maxsize=256)
+def _beyond_prefix(channel: ChannelModel, sampling: Sampling, led_bandwidth_hz: float | None) -> tuple[float, float]:
+    """The share of the filter's energy that comes after the prefix, and a bound on the power that leaks into a bin.
+
+    The second is 2·(Σ|hᵢ|·√spillᵢ)², which bounds `validation.assumptions.leakage` times the bin's power gain.
+    """
+    response = channel.filter(sampling, led_bandwidth_hz)
+    late = response.taps[sampling.prefix + 1 :]
+    if response.is_cyclic or not late.size:
+        return 0.0, 0.0
+    spill = np.minimum(np.arange(1, late.size + 1) / sampling.samples, 1)
+    return float(late @ late / (response.taps @ response.taps)), float(2 * (abs(late) @ np.sqrt(spill)) ** 2)
+
+
+def _long_enough_prefix(link: Link, power: float) -> int | None:
+    """A prefix up to N that holds the channel and, if that can be, leaves no interference that counts beside the noise.
+
+    The receiver's timing moves with the prefix, so each candidate has a filter of its own.
+    """
     waveform = link.waveform
-    energy = link.taps**2
-    late = energy[waveform.prefix_samples + 1 :].sum() / energy.sum()
+
+    def suffices(prefix: int, most_leakage: float) -> bool:
+        sampling = link.sampling._replace(prefix=prefix * waveform.oversampling)
+        late, leakage = _beyond_prefix(link.channel, sampling, link.led.bandwidth_hz)
+        return late <= _LATE_ENERGY and leakage <= most_leakage
+
+    longer = range(waveform.cyclic_prefix + 1, waveform.subcarriers + 1)
+    for most_leakage in (Limits.interference * link.thermal_noise / power, math.inf):
+        place = bisect.bisect_left(longer, True, key=functools.partial(suffices, most_leakage=most_leakage))
+        if place < len(longer):
+            return longer[place]
+    return None
+
+
+def _short_prefix(point: Point, link: Link, power: float) -> Iterator[Notice]:
+    waveform = link.waveform
+    if link.taps.size <= waveform.prefix_samples + 1:
+        return
+    late, _ = _beyond_prefix(link.channel, link.sampling, link.led.bandwidth_hz)
     if late > 0.5 and point.settings.channel.impulse_response is not None:
         yield Notice(
             "late-response",
@@ -69,10 +108,13 @@ def _short_prefix(point: Point, link: Link) -> Iterator[Notice]:
             "file starts with noise, trim that",
         )
     if late > _LATE_ENERGY:
+        prefix = _long_enough_prefix(link, power)
+        cure = f"waveform.cyclic_prefix = {prefix} is long enough" if prefix else "it needs more waveform.subcarriers"
         yield Notice(
             "short-prefix",
             f"the channel is longer than the cyclic prefix (waveform.cyclic_prefix = {waveform.cyclic_prefix}): the "
-            "interference between symbols is simulated, but the prediction leaves it out",
+            f"interference between symbols is simulated, but the prediction leaves it out; {cure}",
+            severity=prefix or math.inf,
         )
 
 
@@ -83,10 +125,12 @@ def _curve_cut_short(point: Point, link: Link) -> Iterator[Notice]:
     cut_below = current[0] < led.i_min_ma == KEYS["led.i_min_ma"].default
     cut_above = current[-1] > led.i_max_ma == KEYS["led.i_max_ma"].default
     if cut_below or cut_above:
+        lower = f"led.i_min_ma = {current[0]:g}" if cut_below else ""
+        upper = f"led.i_max_ma = {current[-1]:g}" if cut_above else ""
         yield Notice(
             "curve-cut-short",
             f"led.curve covers {current[0]:g} to {current[-1]:g} mA, but only {led.i_min_ma:g} to {led.i_max_ma:g} mA "
-            "is used; led.i_min_ma and led.i_max_ma set that range",
+            f"is used; {' and '.join(filter(None, (lower, upper)))} would use all of it",
         )
 
 

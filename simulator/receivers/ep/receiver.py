@@ -22,6 +22,7 @@ from simulator.model.link import Link
 from simulator.model.plugin import PluginUse
 from simulator.model.scheme import Scheme
 from simulator.model.signal import Signal
+from simulator.notices import Notice
 from simulator.receivers.base import ReceiverMethod
 from simulator.receivers.ep.propagator import Detected, Propagator
 from simulator.receivers.ep.state import Equaliser
@@ -84,9 +85,10 @@ class Ep(ReceiverMethod):
                     )
 
     @classmethod
-    def notes(cls, goal: Goal) -> list[str]:
+    def notices(cls, goal: Goal) -> list[Notice]:
         if key := _only_for_linear(goal):
-            return [f"{key} optimises the signal for the linear receiver, whichever receiver.method then receives it"]
+            text = f"{key} optimises the signal for the linear receiver, whichever receiver.method then receives it"
+            return [Notice("optimised-for-linear", text)]
         return []
 
     @classmethod
