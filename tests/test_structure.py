@@ -31,7 +31,7 @@ MAY_IMPORT = {
     "settings": {"model", "coding", "readers", "schemes", "plugins"},
     "studies": {"model", "settings", "chain", "theory", "shaping", "coding", "receivers", "results", "validation"},
     "runner": {"native", "settings", "studies", "readers", "results"},
-    "report": {"results", "validation"},
+    "report": {"results", "schemes", "validation"},
     "lab": {"model", "chain", "coding", "native", "readers", "receivers", "results", "settings", "studies", "runner"},
 }
 ONLY_IN = {
@@ -112,3 +112,9 @@ def test_help_loads_neither_numba_nor_matplotlib(arguments):
     loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "click" in loaded
     assert not loaded & {"numba", "matplotlib"}
+
+
+def test_a_dco_link_loads_no_other_scheme():
+    program = "import simulator, sys; simulator.run({'study': 'link', 'stop.symbols': 64}); print(*sys.modules)"
+    done = subprocess.run([sys.executable, "-c", program], env=ENVIRONMENT, capture_output=True, text=True, check=True)
+    assert {name for name in done.stdout.split() if name.startswith("simulator.schemes.")} == {"simulator.schemes.dco"}

@@ -11,11 +11,11 @@ from simulator.chain.numerics.batch import LANES
 from simulator.chain.numerics.layout import batches_for
 from simulator.chain.numerics.random import stream
 from simulator.chain.stages.led import plan_led
-from simulator.chain.stages.modem import Conditions, Modem
 from simulator.chain.stages.photodiode import plan_photodiode
 from simulator.chain.stages.scoring import GAIN, NO_LABELS, NO_LLR, plan_scorer
 from simulator.chain.stages.transmitter import Transmitter
 from simulator.model.link import Link
+from simulator.model.protocols import Conditions, Modem
 from simulator.model.signal import Signal
 from simulator.native.simd import aligned
 from simulator.tally import Moments

@@ -18,9 +18,9 @@ from simulator.arrays import Array
 from simulator.chain import counters as c
 from simulator.chain.base import Chain
 from simulator.chain.numerics.layout import to_complex
-from simulator.chain.stages.modem import Conditions
 from simulator.chain.stages.scoring import FINAL_GAIN, GAIN, Scorer, weights_for
 from simulator.model.link import Link
+from simulator.model.protocols import Conditions
 from simulator.model.signal import Signal
 from simulator.tally import Moments, Saved
 

@@ -15,11 +15,12 @@ from simulator.chain.fused import FusedChain
 from simulator.chain.numerics.batch import LANES
 from simulator.chain.numerics.layout import batches_for
 from simulator.chain.receiver import Calibration, Feed, Receiver
-from simulator.chain.stages.modem import CompiledModem, Conditions
+from simulator.chain.stages.modem import CompiledModem
 from simulator.chain.stages.scoring import DEMAP, NO_LABELS, NO_LLR, RESIDUALS
 from simulator.chain.stages.transmitter import plan_transmitter
 from simulator.model.link import Link
 from simulator.model.plugin import PluginUse
+from simulator.model.protocols import Conditions
 from simulator.model.signal import Signal
 from simulator.model.waveform import Waveform
 from simulator.tally import Moments, Tally

@@ -17,12 +17,13 @@ from simulator.chain.plugins import Chunk, Plugins
 from simulator.chain.receiver import Receiver
 from simulator.chain.stages.channel import ChannelStream, CyclicChannel
 from simulator.chain.stages.led import LedStage, clip, emit
-from simulator.chain.stages.modem import CompiledModem, Modem, inverse
+from simulator.chain.stages.modem import CompiledModem, inverse
 from simulator.chain.stages.photodiode import detect
 from simulator.chain.stages.scoring import DEMAP, GAIN, NO_LABELS, NO_LLR, RESIDUALS, score_stack
 from simulator.chain.stages.transmitter import Transmitter, draw, look_up_points
 from simulator.model.link import Link
 from simulator.model.plugin import PluginUse
+from simulator.model.protocols import Modem
 from simulator.model.signal import Signal
 from simulator.native.jit import stage
 from simulator.native.simd import load, store

@@ -15,12 +15,13 @@ from simulator.chain.numerics.batch import LANES
 from simulator.chain.numerics.layout import fill_real, real_rows, to_complex
 from simulator.chain.numerics.random import stream
 from simulator.chain.staged import StagedChain
-from simulator.chain.stages.modem import Conditions, Modem, inverse
+from simulator.chain.stages.modem import inverse
 from simulator.chain.stages.scoring import GAIN
 from simulator.chain.stages.transmitter import plan_transmitter
 from simulator.model.constellation import constellation
 from simulator.model.link import Link
 from simulator.model.plugin import PluginUse
+from simulator.model.protocols import Conditions, Modem
 from simulator.model.signal import Signal
 
 StreamName = tuple[bytes, str, int]

@@ -16,13 +16,13 @@ from simulator.chain import counters as c
 from simulator.chain.numerics.batch import LANES
 from simulator.chain.numerics.layout import complex_rows, fill_real, real_rows, to_complex, to_rows
 from simulator.chain.receiver import Calibration, Feed, MeasuredChannel
-from simulator.chain.stages.modem import Conditions
 from simulator.chain.stages.scoring import DEMAP, NO_LLR, RESIDUALS
 from simulator.lab.equaliser import Equalised
 from simulator.lab.frame import FrameChain
 from simulator.lab.setup import Setup
 from simulator.lab.timing import Stretch
 from simulator.model.link import Link
+from simulator.model.protocols import Conditions
 from simulator.receivers.base import ReceiverMethod
 from simulator.tally import Moments
 

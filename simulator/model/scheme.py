@@ -1,7 +1,7 @@
 """What a modulation scheme is: the base class of the built-in schemes, and of a user's own."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from simulator.arrays import Array, Values
 if TYPE_CHECKING:
     from simulator.model.constellation import Constellation
     from simulator.model.link import Link
+    from simulator.model.protocols import Modem, SndrPredictor
     from simulator.model.signal import Signal
     from simulator.model.waveform import Waveform
 
@@ -61,7 +62,7 @@ class Scheme:
         """The way back. The samples come without prefix and bias, equalised, in mA at the LED."""
         return waveform.fft(samples)
 
-    def predict(self, link: "Link", constellation: "Constellation") -> dict[str, Any]:
+    def predict(self, link: "Link", constellation: "Constellation") -> Values:
         """Predictions for a constellation in mA, by their names in a result without `_analytic`, such as "mi"."""
         return {}
 
@@ -121,12 +122,12 @@ class Scheme:
         """
         return waveform.ifft(phasors[:, waveform.bins] * amplitudes)
 
-    def modem(self, waveform: "Waveform", signal: "Signal") -> Any:
-        """A `chain.modem.Modem` that does the work of `modulate` and `demodulate` in compiled code, if there is one."""
+    def modem(self, waveform: "Waveform", signal: "Signal") -> "Modem | None":
+        """A modem that does the work of `modulate` and `demodulate` in compiled code, if there is one."""
         return None
 
-    def sndr_model(self, link: "Link", spectrum: Array | None = None) -> Any:
-        """The `theory.bussgang.SndrModel` that the optimisers climb, or None if they must search by simulation."""
+    def sndr_model(self, link: "Link", spectrum: Array | None = None) -> "SndrPredictor | None":
+        """The model that the optimisers climb, or None if they must search by simulation."""
         return None
 
     def link_prediction(self, link: "Link", signal: "Signal") -> Values | None:
@@ -134,5 +135,5 @@ class Scheme:
         return None
 
     def papr_prediction(self, waveform: "Waveform", signal: "Signal", pmfs: Array, thresholds_db: Array) -> Values:
-        """As `theory.papr.predict_papr` gives it, or only the reason that there is none."""
+        """As `validation.papr.predict_papr` gives it, or only the reason that there is none."""
         return {"failed_assumption": f"the scheme {self} has no prediction of its PAPR"}

@@ -42,7 +42,8 @@ class SelectedMapping(simulator.Plugin):
         taken at each energy, and then averaged.
         """
         has_mean = abs(constellation.mean) ** 2 > 1e-6 * constellation.power  # signs would then change the peaks
-        if "ccdf" not in plain or has_mean or link.waveform.scheme not in ("dco", "aco", "flip"):
+        is_gaussian = link.waveform.scheme.linear and link.waveform.scheme.multicarrier
+        if "ccdf" not in plain or has_mean or not is_gaussian:
             return {}
         variance = constellation.pmf @ (abs(constellation.points) ** 2 / constellation.power - 1) ** 2
         nodes, weights = np.polynomial.hermite_e.hermegauss(15)

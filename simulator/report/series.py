@@ -14,6 +14,7 @@ from simulator.report.lookup import base_name
 from simulator.report.text import printable
 from simulator.results.quantities import EBN0_AXES, NOISE_AXES, axis_text, axis_units, describe
 from simulator.results.result import Result
+from simulator.schemes import SCHEMES
 from simulator.units import converted
 
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart, and two more.
@@ -50,7 +51,7 @@ _AXIS_NAMES = {
     "case": "Case",
 }
 _METHODS = {"pgd": "shaped by PGD", "optimal": "optimally shaped", "maxwell-boltzmann": "Maxwell–Boltzmann"}
-_SCHEMES = {"dco": "DCO", "aco": "ACO", "flip": "Flip", "laco": "layered ACO", "dft-spread": "DFT-spread", "pam": "PAM"}
+_SCHEMES = {name: scheme.label for name, scheme in SCHEMES.items()}
 _SHOWN_UNITS = {"bit/s": "Mbit/s", "Hz": "MHz"}
 
 

@@ -4,9 +4,9 @@ Its NumPy form is that of the base class `Scheme`.
 """
 
 from simulator.arrays import Array, Values
-from simulator.chain.stages.modem import Modem
 from simulator.chain.stages.ofdm import OfdmModem
 from simulator.model.link import Link
+from simulator.model.protocols import Modem
 from simulator.model.scheme import Scheme
 from simulator.model.signal import Signal
 from simulator.model.waveform import Waveform

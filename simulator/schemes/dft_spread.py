@@ -12,11 +12,12 @@ import numpy as np
 from simulator.arrays import Array
 from simulator.chain.numerics.batch import LANES, put
 from simulator.chain.numerics.fft import FftPlan, fft_scratch, plan_fft, transform
-from simulator.chain.stages.modem import CompiledModem, Conditions, Kernels, Modem, inverse, unbiased_mmse
+from simulator.chain.stages.modem import CompiledModem, Kernels, inverse, unbiased_mmse
 from simulator.chain.stages.ofdm import OfdmState, from_samples, ofdm_state, set_taps, to_samples
 from simulator.errors import InputError
 from simulator.model.constellation import Constellation
 from simulator.model.link import Link
+from simulator.model.protocols import Conditions, Modem
 from simulator.model.signal import Signal
 from simulator.model.waveform import Waveform
 from simulator.native.jit import inline, stage

@@ -12,8 +12,9 @@ import numpy as np
 
 from simulator.arrays import Array
 from simulator.chain.numerics.batch import LANES
-from simulator.chain.stages.modem import CompiledModem, Conditions, Kernels, Modem
+from simulator.chain.stages.modem import CompiledModem, Kernels
 from simulator.chain.stages.ofdm import OfdmState, from_samples, ofdm_state, set_taps, to_samples, zero_forcing
+from simulator.model.protocols import Conditions, Modem
 from simulator.model.signal import Signal
 from simulator.model.waveform import Waveform
 from simulator.native.jit import inline

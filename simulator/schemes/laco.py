@@ -13,11 +13,12 @@ import numpy as np
 from simulator.arrays import Array, Values
 from simulator.chain.demapper.slicer import Slicer, decide, plan_slicer
 from simulator.chain.numerics.batch import LANES, get_complex, put_complex, subtract
-from simulator.chain.stages.modem import CompiledModem, Conditions, Kernels, Modem
+from simulator.chain.stages.modem import CompiledModem, Kernels
 from simulator.chain.stages.ofdm import OfdmState, from_samples, ofdm_state, set_taps, to_samples, zero_forcing
 from simulator.errors import InputError
 from simulator.model.constellation import Constellation
 from simulator.model.link import Link
+from simulator.model.protocols import Conditions, Modem
 from simulator.model.scheme import Scheme
 from simulator.model.signal import Signal
 from simulator.model.waveform import Waveform

@@ -12,10 +12,11 @@ import numpy as np
 from simulator.arrays import Array
 from simulator.chain.numerics.batch import LANES, add, get, put, put_complex, times
 from simulator.chain.numerics.fft import FftPlan, fft_scratch, plan_fft, transform
-from simulator.chain.stages.modem import CompiledModem, Conditions, Kernels, Modem, inverse, unbiased_mmse
+from simulator.chain.stages.modem import CompiledModem, Kernels, inverse, unbiased_mmse
 from simulator.errors import InputError
 from simulator.model.constellation import Constellation
 from simulator.model.link import Link
+from simulator.model.protocols import Conditions, Modem
 from simulator.model.signal import Signal
 from simulator.model.waveform import Waveform
 from simulator.native.jit import inline, stage

@@ -17,13 +17,13 @@ import numpy as np
 from simulator import progress
 from simulator.arrays import Array
 from simulator.model.constellation import Constellation
+from simulator.model.protocols import SndrPredictor
 from simulator.shaping.drive import gaussian_rate
 from simulator.shaping.newton import maximise_mi
 from simulator.shaping.objective import SnrTable, constant_table, mean_rate
 from simulator.shaping.symmetry import orbits_of
 from simulator.theory.information import bands
 from simulator.theory.quadrature import Quadrature
-from simulator.theory.sndr import SndrModel
 
 GAP = 7e-4
 """The search ends when the bound is within this many bit of the best MI found."""
@@ -40,7 +40,7 @@ Ceiling = Callable[[float, float], Array]
 """For an interval of s, a number that each subcarrier's SNDR stays below."""
 
 
-def peak_sndr(model: SndrModel, low: float, high: float) -> Array:
+def peak_sndr(model: SndrPredictor, low: float, high: float) -> Array:
     """A ceiling on a flat link's SNDR over a range of powers in mA², just above its maximum.
 
     Intervals are halved for as long as their own ceiling lies above the highest SNDR seen.

@@ -16,9 +16,9 @@ import numpy as np
 from simulator.arrays import Array
 from simulator.errors import InputError, round_up
 from simulator.model.goal import Goal
+from simulator.model.protocols import SndrPredictor, sndr_predictor
 from simulator.shaping.line_search import last_true, maximise, maximise_each
 from simulator.theory.moments import LIGHT, gaussian_moments
-from simulator.theory.sndr import SndrModel
 
 _ROUNDING = 1e-12
 """The share by which the light may exceed a cap."""
@@ -39,7 +39,7 @@ class Light:
     A free bias meets a limit on the rising part of the LED's curve, between the lower level and the brightest bias.
     """
 
-    def __init__(self, model: SndrModel, goal: Goal) -> None:
+    def __init__(self, model: SndrPredictor, goal: Goal) -> None:
         self.model = model
         self.led = model.link.led
         self.goal = goal
@@ -179,7 +179,7 @@ def gaussian_rate(sndr: Array) -> Array:
 class Drive:
     """The SNDR against the power, with the bias fixed or chosen afresh at each power."""
 
-    def __init__(self, model: SndrModel, goal: Goal) -> None:
+    def __init__(self, model: SndrPredictor, goal: Goal) -> None:
         self.model = model
         self.led = model.link.led
         self.goal = goal
@@ -232,7 +232,7 @@ class Drive:
         if not has_twins or goal.optical_target_mw is not None or found_bias_ma == self.led.i_min_ma:
             return None
         pinned = dataclasses.replace(goal, free=tuple(each for each in goal.free if each != "bias"), bound=False)
-        return Drive(link.waveform.scheme.sndr_model(link.with_bias(self.led.i_min_ma)), pinned)
+        return Drive(sndr_predictor(link.with_bias(self.led.i_min_ma)), pinned)
 
     def sndr(self, power: Array) -> Array:
         """[power, subcarrier], with one column if all subcarriers are alike."""

@@ -15,12 +15,12 @@ from simulator.errors import InputError
 from simulator.model.constellation import Constellation
 from simulator.model.goal import Goal
 from simulator.model.link import Link
+from simulator.model.protocols import sndr_predictor
 from simulator.model.signal import Signal
 from simulator.shaping.drive import SAME_OPTIMUM, Drive
 from simulator.shaping.line_search import maximise_costly
 from simulator.shaping.optimise import NEARBY
 from simulator.shaping.rate_tables import RateTable, bit_table, concave_hull, entropy_table, fill
-from simulator.theory.sndr import SndrModel
 
 _ROUNDS = 4  # of filling, and of the distortion's answer to it
 
@@ -29,11 +29,6 @@ class _Allocation(NamedTuple):
     spectrum: Array  # [subcarrier]: its power over the mean power
     sndr: Array  # [subcarrier]: what it then has
     bias_ma: float
-
-
-def _model(link: Link, spectrum: Array | None = None) -> SndrModel:
-    model: SndrModel = link.waveform.scheme.sndr_model(link, spectrum)
-    return model
 
 
 def _allocate(drive: Drive, hull: RateTable, mean_power: float) -> _Allocation:
@@ -45,7 +40,7 @@ def _allocate(drive: Drive, hull: RateTable, mean_power: float) -> _Allocation:
     assumed = np.broadcast_to(drive.model.at(power, bias).sndr[0], link.waveform.bins.size)
     for _ in range(_ROUNDS):
         spectrum = fill(hull, assumed)
-        resulting = _model(link, spectrum).at(power, bias).sndr[0]
+        resulting = sndr_predictor(link, spectrum).at(power, bias).sndr[0]
         # Distortion follows the spectrum, so going all the way can swing between two allocations.
         assumed = np.sqrt(assumed * resulting)
     return _Allocation(spectrum, resulting * spectrum, float(bias[0]))
@@ -125,7 +120,7 @@ def load(link: Link, constellation: Constellation, goal: Goal) -> tuple[Signal, 
 
     The link's scheme must have an SNDR model.
     """
-    drive = Drive(_model(link), goal)
+    drive = Drive(sndr_predictor(link), goal)
     table = entropy_table(constellation, goal) if goal.loading == "entropy" else bit_table(constellation, goal)
     hull = concave_hull(table)
     budget = (goal.power_budget or 1.0) * constellation.uniform_power

@@ -15,6 +15,7 @@ from simulator.arrays import Array
 from simulator.errors import InputError, round_up
 from simulator.model.constellation import Constellation
 from simulator.model.goal import Goal, Optimum
+from simulator.model.protocols import SndrPredictor
 from simulator.shaping.certificate import certify, peak_sndr
 from simulator.shaping.drive import SAME_OPTIMUM, Drive
 from simulator.shaping.exponential_family import (
@@ -32,7 +33,6 @@ from simulator.shaping.symmetry import orbits_of
 from simulator.theory.information import bands
 from simulator.theory.lattice import COARSE, FINE
 from simulator.theory.rate_curves import rate_curve
-from simulator.theory.sndr import SndrModel
 
 NEARBY = 4
 """A constellation's best power is sought within this factor of the Gaussian input's."""
@@ -48,7 +48,7 @@ class Shaped(NamedTuple):
     history: Array = np.empty(0)  # of the objective, if the method is PGD
 
 
-def optimise(model: SndrModel, constellation: Constellation, goal: Goal) -> Optimum:
+def optimise(model: SndrPredictor, constellation: Constellation, goal: Goal) -> Optimum:
     """`constellation` is in mA, and its uniform power is the nominal power P. PGD starts from its probabilities."""
     if goal.product and "points" in goal.free:
         raise InputError('shaping.free: "points" would leave the square grid that shaping.product needs')
@@ -72,7 +72,7 @@ def _optimum(drive: Drive, constellation: Constellation) -> Optimum:
     return Optimum(sent, model.link.with_bias(float(bias[0])), rate, bound, history)
 
 
-def _certifiable(model: SndrModel, goal: Goal) -> bool:
+def _certifiable(model: SndrPredictor, goal: Goal) -> bool:
     """Whether a bound is asked for, and its proof in docs/shaping.md applies."""
     if not (goal.bound and goal.method == "optimal" and goal.objective == "mi"):
         return False

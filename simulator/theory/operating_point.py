@@ -7,12 +7,13 @@ import numpy as np
 
 from simulator.arrays import Array
 from simulator.model.link import Link
+from simulator.model.protocols import SndrPredictor
 from simulator.model.signal import Signal
 from simulator.theory.amplitudes import Decomposition, bussgang_decompositions
 from simulator.theory.information import subcarrier_rates
 from simulator.theory.non_gaussianity import GAUSSIAN, NonGaussianity, non_gaussianity_of
 from simulator.theory.rate_curves import remembered_rates
-from simulator.theory.sndr import SndrModel, clip_probability
+from simulator.theory.sndr import clip_probability
 
 
 class OperatingPoint(NamedTuple):
@@ -40,7 +41,7 @@ class OperatingPoint(NamedTuple):
     at_finite_n: Decomposition
 
 
-def operating_point(model: SndrModel, signal: Signal) -> OperatingPoint:
+def operating_point(model: SndrPredictor, signal: Signal) -> OperatingPoint:
     link = model.link
     powers = signal.powers
     power = float(powers.sum()) / powers.size

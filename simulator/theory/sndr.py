@@ -9,28 +9,18 @@ where Dₖ is the distortion that falls on it. See Dardari, Tralli and Vaccari, 
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr
 
 from simulator.arrays import Array
 from simulator.model.link import Link
+from simulator.model.protocols import Bussgang
 from simulator.model.signal import Signal
 from simulator.model.waveform import Waveform
 from simulator.theory.moments import FIRST_ORDER, GAIN, LIGHT, VARIANCE, gaussian_moments
 
 MAX_SNDR = 1e14  # stands in for infinity on a link with neither noise nor distortion
-
-
-class Bussgang(NamedTuple):
-    """One row for each operating point. The last two have a column a data subcarrier, or one if all are alike."""
-
-    attenuation: Array  # R
-    clip_variance: Array  # σ²clip in mA², in and out of band; for ACO and Flip-OFDM, twice that of the odd part
-    light: Array  # mean, in equivalent mA
-    distortion: Array  # Dₖ in mA²
-    sndr: Array  # of a subcarrier that has the mean power
 
 
 def distortion_spectra(waveform: Waveform, spectrum: Array) -> Array:
@@ -60,7 +50,7 @@ def distortion_spectra(waveform: Waveform, spectrum: Array) -> Array:
 
 
 class SndrModel:
-    """The SNDR of a link against the mean power of a data subcarrier, in mA², and the bias, in mA.
+    """The `SndrPredictor` of OFDM: the SNDR against a data subcarrier's mean power, in mA², and the bias, in mA.
 
     `spectrum` gives the subcarriers' relative powers where they differ. The distortion is white if the signal fills the
     band evenly, as in the paper. Otherwise each Hermite order of the LED's curve has its own spectrum.

@@ -24,9 +24,8 @@ def _allowance(limit: float, chances: Array, finite_rates: Array, linear: float,
     """What the iterations add to the linear receiver's allowance, in bit."""
     finite = chances @ finite_rates
     scatter = math.sqrt(chances @ (finite_rates - finite) ** 2)
-    return float(
-        fitted.Ep.finite_n * abs(finite - limit) + fitted.Ep.scatter * scatter + gain_share * abs(finite - linear)
-    )
+    for_finite_n = fitted.Ep.finite_n * abs(finite - limit) + fitted.Ep.scatter * scatter
+    return float(for_finite_n + gain_share * abs(finite - linear))
 
 
 def _empty_share(link: Link, signal: Signal) -> float:

@@ -1,16 +1,16 @@
 """An OFDM link's predictions from `theory`, each with its allowance, and the assumption that fails, if one does."""
 
 from simulator.arrays import Values
+from simulator.model.protocols import SndrPredictor
 from simulator.model.signal import Signal
 from simulator.theory.operating_point import operating_point
-from simulator.theory.sndr import SndrModel
 from simulator.validation.assumptions import failed_assumption
 from simulator.validation.error_rates import noise_uncertainty, predict_error_rates
 from simulator.validation.led import led_allowances
 from simulator.validation.rates import predict_rates, sndr_uncertainty
 
 
-def predict(model: SndrModel, signal: Signal) -> Values:
+def predict(model: SndrPredictor, signal: Signal) -> Values:
     """The predictions by the names that results use, with their allowances and `failed_assumption`."""
     link = model.link
     point = operating_point(model, signal)

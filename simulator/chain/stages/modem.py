@@ -5,7 +5,6 @@ alphabet has unit uniform power. Its samples are float32[sample, lane] in mA, wi
 """
 
 import functools
-from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -13,26 +12,13 @@ import numpy as np
 
 from simulator.arrays import Array
 from simulator.chain.numerics.layout import complex_rows, fill_complex, fill_real, real_rows
+from simulator.model.protocols import Conditions, Modem
 from simulator.model.signal import Signal
 from simulator.model.waveform import Waveform
 from simulator.native.jit import stage_for
 from simulator.user_errors import blaming, checked_return, refuse_not_finite
 
 _NO_RESPONSE = 1e-30
-
-
-class Conditions(NamedTuple):
-    """What the receiver knows when it sets its equaliser."""
-
-    spectrum: Array  # complex[FFT bin]: the response of LED and channel; [FFT bin, lane] if a single carrier trains
-    gain: Array  # complex[active subcarrier or 1, lane or 1]: what it has measured on top of that
-    noise: float = 0.0  # the variance of the noise on one subcarrier, in equivalent mA²
-    light_variance: float = 1.0  # of a sample, in equivalent mA²
-    light_offset: float = 0.0  # the mean light that the waveform's own mean does not explain, in equivalent mA
-
-    def response(self, bins: Array) -> Array:
-        """complex[bin, lane or 1]: the spectrum on these bins."""
-        return self.spectrum[bins].reshape(bins.size, -1)
 
 
 class Kernels(NamedTuple):
@@ -47,31 +33,6 @@ class Kernels(NamedTuple):
     def compile(self, loop: Callable[..., Any]) -> Callable[..., Any]:
         """Compile a loop that calls these kernels, and cache it as a part of the scheme's module."""
         return stage_for(self.modulate.__module__, loop)
-
-
-class Modem(ABC):
-    """One thread's modulator and demodulator, with the buffers that they own."""
-
-    nominal_gain = 1.0
-    """The share of a symbol that reaches the receiver through a linear LED."""
-
-    adapts = False
-    """Whether `demodulate` is more than a scaling in the `Conditions`, so that the gain must be measured twice."""
-
-    families: Array | int = 0
-    """A number for each active subcarrier, or one for all. Neighbours with different numbers differ in their noise."""
-
-    @abstractmethod
-    def tune(self, conditions: Conditions) -> None:
-        """Set the equaliser, so that `demodulate` returns the symbols with unit gain."""
-
-    @abstractmethod
-    def modulate(self, symbols: Array, samples: Array) -> None:
-        """For a stack of batches."""
-
-    @abstractmethod
-    def demodulate(self, samples: Array, symbols: Array) -> None:
-        """For a stack of batches."""
 
 
 class CompiledModem(Modem):

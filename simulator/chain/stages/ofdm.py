@@ -20,7 +20,8 @@ from simulator.chain.numerics.batch import (
     times,
 )
 from simulator.chain.numerics.fft import FftPlan, fft_scratch, plan_fft, transform, transform_copy
-from simulator.chain.stages.modem import CompiledModem, Conditions, Kernels, inverse
+from simulator.chain.stages.modem import CompiledModem, Kernels, inverse
+from simulator.model.protocols import Conditions
 from simulator.model.waveform import Waveform
 from simulator.native.jit import inline, merged_stage, stage
 from simulator.native.simd import aligned, keep_rolled, splat

@@ -7,8 +7,9 @@ import numpy as np
 from simulator.arrays import Array
 from simulator.chain.numerics.batch import LANES, put_complex
 from simulator.chain.numerics.random import fill_words
-from simulator.chain.stages.modem import Modem, NumpyModem
+from simulator.chain.stages.modem import NumpyModem
 from simulator.model.constellation import Constellation
+from simulator.model.protocols import Modem
 from simulator.model.signal import Signal
 from simulator.model.waveform import Waveform
 from simulator.native.jit import inline, kernel, merged_stage

@@ -14,7 +14,7 @@ from simulator.limits import MAX_OVERSAMPLING, MAX_SUBCARRIERS, MIN_SUBCARRIERS
 from simulator.model.constellation import canonical_name
 from simulator.model.scheme import Scheme
 from simulator.model.waveform import Waveform
-from simulator.schemes import SCHEMES, built_in
+from simulator.schemes import SCHEMES, built_in, schemes_with
 from simulator.settings.code_keys import SCHEME_KEY
 from simulator.settings.fields import ONE_OR_MORE, Flat, Section, Whole, key, one_of
 from simulator.user_errors import blaming, place_of
@@ -43,7 +43,7 @@ class WaveformKeys(Section):
     unused_high: Whole = key(0, "Bins left empty below N/2", ge=0, le=MAX_SUBCARRIERS)
     unused: Annotated[tuple[Whole, ...], ONE_OR_MORE] = key((), "Further empty bins, from 1 to N/2 − 1")
 
-    NEEDS = ((("waveform.layers",), one_of("waveform.scheme", "laco")),)
+    NEEDS = ((("waveform.layers",), one_of("waveform.scheme", *schemes_with("layers"))),)
 
     def derived(self, settings: Settings, data: dict[str, Data]) -> Flat:
         return {"waveform.cyclic_prefix": self.subcarriers // 4}
@@ -68,9 +68,8 @@ def scheme_of(keys: WaveformKeys, code: dict[str, UserClass]) -> Scheme:
     """`code` holds the point's own classes."""
     if SCHEME_KEY in code:
         return _own_scheme(code[SCHEME_KEY])
-    if keys.scheme == "laco" and keys.layers is not None:
-        return built_in(keys.scheme, layers=keys.layers)
-    return built_in(keys.scheme)
+    options = SCHEMES[keys.scheme].options if keys.scheme in SCHEMES else ()  # `built_in` refuses an unknown name
+    return built_in(keys.scheme, **keys.model_dump(include=set(options), exclude_none=True))
 
 
 def _default_bias(settings: Settings, data: dict[str, Data], scheme: Scheme) -> float | None:
