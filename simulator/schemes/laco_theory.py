@@ -31,23 +31,15 @@ from simulator.theory.non_gaussianity import GAUSSIAN, non_gaussianity_of
 from simulator.theory.papr_ccdf import neighbour_correlation
 from simulator.theory.sndr import MAX_SNDR, leakage
 from simulator.validation import coefficients as fitted
-from simulator.validation.assumptions import OUTLASTS_PREFIX, not_gaussian
+from simulator.validation.assumptions import OUTLASTS_PREFIX, TRAINED, not_gaussian
 from simulator.validation.error_rates import named_error_rates
-from simulator.validation.led import (
-    TRAINED,
-    LedOutput,
-    beyond_the_model,
-    in_band_share,
-    led_output,
-    undithered_adc_share,
-)
+from simulator.validation.led import LedOutput, beyond_the_model, in_band_share, led_output, undithered_adc_share
 from simulator.validation.papr import correlated_papr, no_ensembles
 from simulator.validation.rates import SndrUncertainty, predict_rates
 
 # The share of a cancellation's error that stays in the band at high oversampling: ¾ for the product of two waveforms
 # that fill the band, less what the harmonics of sign(x) carry off. Fitted: the rest folds back in as 1/L².
 _ERRORS_IN_BAND = 0.63
-
 
 _STATES = 64  # nodes of the grid of added noise
 _MOST_ADDED = 30.0  # under more noise than this, every decision is a guess
@@ -200,12 +192,11 @@ def _error_rates(
     receiver: _Receiver, likeliest: Cancelled, noise_uncertainty: float, propagation_uncertainty: float
 ) -> Values:
     """The prediction already holds the bursts. The band is that of the mildest and the harshest link."""
+    errors = np.array([noise_uncertainty, 2 * fitted.Layered.distortion, 2 * propagation_uncertainty])  # relative
     trials = [likeliest.costs]
     for sign in (-1, 1):
         for bursts in (1 / fitted.Layered.kurtosis_factor, fitted.Layered.kurtosis_factor):
-            factors = (
-                1 + np.array([noise_uncertainty, 2 * fitted.Layered.distortion, 2 * propagation_uncertainty])
-            ) ** sign
+            factors = (1 + errors) ** sign
             trials.append(receiver.cancel(factors[0], factors[1], bursts, factors[2]).costs)
     low = np.min(trials, axis=0) / (1 + fitted.Layered.error_rate_floor)
     high = np.max(trials, axis=0) * (1 + fitted.Layered.error_rate_floor)
@@ -218,9 +209,8 @@ def predict_layered(link: Link, signal: Signal, layer_of: Array) -> Values:
     waveform = link.waveform
     amplitudes = layered_amplitudes(waveform, signal, layer_of)
     power = float(signal.powers.mean())
-    output = led_output(
-        link, power, amplitudes.finite, fitted.Layered.drive + amplitudes.granularity, amplitudes.gaussian
-    )
+    drive_error = fitted.Layered.drive + amplitudes.granularity
+    output = led_output(link, power, amplitudes.finite, drive_error, amplitudes.gaussian)
     if link.receiver.training_symbols:
         return output.values | {"failed_assumption": TRAINED}
     receiver = _Receiver(link, signal, layer_of, output, _gain_of_the_data(link.led, amplitudes))
@@ -236,11 +226,10 @@ def predict_layered(link: Link, signal: Signal, layer_of: Array) -> Values:
     propagation_uncertainty = (
         fitted.Layered.propagation if waveform.oversampling == 1 else fitted.Layered.propagation_oversampled
     )
+    of_added_noise = fitted.Layered.distortion * distortion_share + propagation_uncertainty * propagated / total
     uncertainty = SndrUncertainty(
         shift=np.zeros(total.size),
-        spread=fitted.Layered.distortion * distortion_share
-        + propagation_uncertainty * propagated / total
-        + noise_uncertainty,
+        spread=of_added_noise + noise_uncertainty,
         kurtosis=3 * cancelled.added_variance[rank] / total**2,
         rare=output.rare * distortion_share,
     )

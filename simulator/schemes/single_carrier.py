@@ -36,16 +36,9 @@ from simulator.theory.operating_point import circular_sndr
 from simulator.theory.papr_ccdf import any_of, chance_of_reaching, neighbour_correlation
 from simulator.theory.sndr import MAX_SNDR, leakage
 from simulator.validation import coefficients as fitted
-from simulator.validation.assumptions import OUTLASTS_PREFIX
+from simulator.validation.assumptions import OUTLASTS_PREFIX, TRAINED
 from simulator.validation.error_rates import NoiseUncertainty, banded_costs, named_error_rates
-from simulator.validation.led import (
-    TRAINED,
-    LedOutput,
-    beyond_the_model,
-    in_band_share,
-    led_output,
-    undithered_adc_share,
-)
+from simulator.validation.led import LedOutput, beyond_the_model, in_band_share, led_output, undithered_adc_share
 from simulator.validation.papr import correlated_papr, no_ensembles
 from simulator.validation.rates import SndrUncertainty, predict_rates
 
@@ -246,16 +239,14 @@ def predict_single_carrier(link: Link, signal: Signal, pulses: Array, frequencie
     distortion_share = 0.0 if exact_levels else impairments.distortion / impairments.total
     isi_kurtosis = _isi_kurtosis(alphabet, impairments)
     other_errors = _other_errors(link, signal, output, impairments, exact_levels)
-    spread = (
-        fitted.SingleCarrier.distortion * distortion_share + fitted.SingleCarrier.isi * abs(isi_kurtosis) + other_errors
-    )
+    spread = fitted.SingleCarrier.distortion * distortion_share
+    spread += fitted.SingleCarrier.isi * abs(isi_kurtosis)
+    spread += other_errors
     kurtosis = output.bussgang.kurtosis * distortion_share**2 / link.waveform.scheme.dimensions
-    uncertainty = SndrUncertainty(
-        *np.outer([0.0, spread, kurtosis, output.rare * distortion_share], np.ones(sndr.size))
-    )
-    values = output.values | predict_rates(
-        link, signal, sndr, uncertainty, fitted.Rate.burst_loss_by_share * distortion_share
-    )
+    shift, rare = 0.0, output.rare * distortion_share
+    uncertainty = SndrUncertainty(*np.outer([shift, spread, kurtosis, rare], np.ones(sndr.size)))
+    most_burst_loss = fitted.Rate.burst_loss_by_share * distortion_share
+    values = output.values | predict_rates(link, signal, sndr, uncertainty, most_burst_loss)
 
     if exact_levels:
         arrivals = _arrivals(link, levels, output, impairments, impairments.total)
@@ -264,9 +255,8 @@ def predict_single_carrier(link: Link, signal: Signal, pulses: Array, frequencie
         terms = mismatched_errors(levels, arrivals)
     else:
         terms = error_terms(alphabet, max(circular_sndr(link, sndr)[0], LEAST_SNDR))
-    tail = (
-        fitted.SingleCarrier.tail_by_kurtosis * abs(isi_kurtosis) + fitted.SingleCarrier.tail_by_spread * other_errors
-    )
+    tail = fitted.SingleCarrier.tail_by_kurtosis * abs(isi_kurtosis)
+    tail += fitted.SingleCarrier.tail_by_spread * other_errors
     milder = spread + (_threshold_uncertainty(link, levels, output) if exact_levels else 0.0)
     harsher = milder + fitted.SingleCarrier.inward_distortion * distortion_share
     costs = banded_costs(terms, NoiseUncertainty(milder, harsher, tail, distortion_share, kurtosis))

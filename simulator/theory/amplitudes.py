@@ -80,7 +80,7 @@ def bussgang_decompositions(
         fourth_moment = float(weights.dot(squares))
         mean_light = weights.dot(light) if odd else mean_useful
         whole_variance = weights.dot(np.square(light - line - (mean_light - mean_useful))) if odd else variance
-        bussgang = Decomposition(
+        decomposition = Decomposition(
             attenuation=gain,
             clip_variance=2 * variance if odd else variance,
             clip_probability=float(weights[:first_inside].sum() + weights[first_above:].sum()),
@@ -88,7 +88,7 @@ def bussgang_decompositions(
             whole_distortion=math.sqrt(whole_variance),
             kurtosis=max(fourth_moment / (variance**2 + 1e-100) - 3, 0),
         )
-        decompositions.append(bussgang)
+        decompositions.append(decomposition)
     return decompositions
 
 

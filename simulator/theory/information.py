@@ -1,4 +1,4 @@
-"""Mutual information (MI) and its bit-metric form (GMI), for constellations in circular Gaussian noise.
+"""Mutual information (MI) and its bit-metric form (GMI), for constellations in circular AWGN.
 
 `quadrature.py` has the formulas. Where the two axes are independent, `separable.py` gives the same numbers much sooner.
 """

@@ -1,6 +1,6 @@
 """Integrals over the received plane, as sums over a square lattice of nodes that all points share.
 
-A received value is a point plus circular Gaussian noise. The trapezoid rule, which is a plain sum over equally spaced
+A received value is a point plus circular AWGN. The trapezoid rule, which is a plain sum over equally spaced
 nodes, converges exponentially on such densities (Trefethen and Weideman, SIAM Review 56(3), 2014, section 5).
 
 Three words recur:

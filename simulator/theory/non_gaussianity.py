@@ -15,11 +15,10 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator.arrays import Array
-from simulator.model.constellation import Constellation
+from simulator.model.constellation import Constellation, shape_of
 from simulator.model.signal import Signal
 from simulator.model.waveform import Waveform
 from simulator.theory.amplitudes import Amplitudes
-from simulator.theory.shapes import shape_of
 
 _ORDERS = 4  # mean, variance, third and fourth cumulant
 _ANGLES = 2 * _ORDERS + 1  # so many values determine a trigonometric polynomial of that degree

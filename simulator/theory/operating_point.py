@@ -53,9 +53,8 @@ def operating_point(model: SndrPredictor, signal: Signal) -> OperatingPoint:
     noise = model.noise(bussgang.light).ravel()
     non_gaussianity = non_gaussianity_of(link.waveform, signal)
     both_weights = [GAUSSIAN.weights, non_gaussianity.amplitudes.weights]
-    gaussian, finite = bussgang_decompositions(
-        link.led, sigma * GAUSSIAN.values, both_weights, link.waveform.scheme.antisymmetric
-    )
+    odd = link.waveform.scheme.antisymmetric
+    gaussian, finite = bussgang_decompositions(link.led, sigma * GAUSSIAN.values, both_weights, odd)
     return OperatingPoint(
         link=link,
         signal=signal,

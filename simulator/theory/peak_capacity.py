@@ -1,4 +1,4 @@
-"""The capacity of a Gaussian channel whose input is confined to ±A: the limit that an LED's range sets to any scheme.
+"""The capacity of an AWGN channel whose input is confined to ±A: the limit that an LED's range sets to any scheme.
 
 The best input has finitely many levels (Smith, Information and Control 18, 1971). It is found on a fine grid by the
 algorithm of Blahut and Arimoto (Cover and Thomas, Elements of Information Theory, section 10.8). With D(x) the
@@ -108,7 +108,7 @@ def best_input(amplitude: float) -> tuple[Array, Array]:
 
 
 def why_no_peak_capacity(link: Link) -> str:
-    """Why the link is no peak-limited flat Gaussian channel, or an empty string if it is one."""
+    """Why the link is no peak-limited flat AWGN channel, or an empty string if it is one."""
     low, high = link.led.light_range
     if not math.isfinite(high - low):
         return "the LED needs both limits, led.i_min_ma and led.i_max_ma"

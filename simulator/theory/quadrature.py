@@ -1,4 +1,4 @@
-"""The rate of any constellation in circular Gaussian noise, with its derivatives, by sums over a lattice.
+"""The rate of any constellation in circular AWGN, with its derivatives, by sums over a lattice.
 
 Both rates are a mean Σ p(x)·D(x) of an *information density* D. With w the density of the received value given x:
 

@@ -11,10 +11,9 @@ import math
 import numpy as np
 
 from simulator.arrays import Array
-from simulator.model.constellation import Constellation
+from simulator.model.constellation import Constellation, is_uniform, shape_of
 from simulator.model.signal import Signal
 from simulator.theory.information import subcarrier_rates, unclipped_rate
-from simulator.theory.shapes import is_uniform, shape_of
 
 _TERMS = 10
 _ORDERS = np.arange(_TERMS)

@@ -17,6 +17,8 @@ _FAR = 40.0  # standard deviations at which the density is 0 in float64
 
 OUTLASTS_PREFIX = "the channel outlasts the cyclic prefix, and the prediction leaves out the interference"
 COARSE_ADC = "the ADC is too coarse for its error to be white noise"
+TRAINED = "the prediction of this scheme's rates needs a known channel (receiver.training_symbols = 0)"
+"""An estimate's error spreads over the symbols that share its bin, and stays the same from block to block."""
 
 
 def interference(point: OperatingPoint) -> float:
@@ -90,9 +92,8 @@ def _clipping_is_harmless(point: OperatingPoint) -> bool:
     led = point.link.led
     if not led.is_ideal or abs(point.non_gaussianity.kurtosis) > fitted.Limits.kurtosis:
         return False
-    most = min(
-        fitted.Limits.harmless_of_signal, fitted.Limits.harmless_of_noise / (point.sndr_at_mean_power.max() + 1e-300)
-    )
+    beside_noise = fitted.Limits.harmless_of_noise / (point.sndr_at_mean_power.max() + 1e-300)
+    most = min(fitted.Limits.harmless_of_signal, beside_noise)
     if point.at_finite_n.clip_variance >= most * point.sigma**2:
         return False
     samples = sample_statistics(point.link.waveform, point.signal)

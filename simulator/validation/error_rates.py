@@ -109,9 +109,8 @@ def _summed_costs(alphabet: Constellation, sndr: Array, uncertainties: Array) ->
     """The `banded_costs`, summed over subcarriers. `uncertainties` is [field of NoiseUncertainty, subcarrier]."""
     nodes = nodes_for(sndr)
     if nodes.size == 1:
-        return sndr.size * banded_costs(
-            error_terms(alphabet, nodes[0]), NoiseUncertainty(*uncertainties.max(axis=1).tolist())
-        )
+        largest = NoiseUncertainty(*uncertainties.max(axis=1).tolist())
+        return sndr.size * banded_costs(error_terms(alphabet, nodes[0]), largest)
     at_nodes = [
         banded_costs(error_terms(alphabet, node), _uncertainty_near(node, sndr, uncertainties))
         for node in nodes.tolist()

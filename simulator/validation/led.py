@@ -26,9 +26,6 @@ _AMPLITUDE_ROUNDING = 1e-6  # relative, of float32 after an FFT
 _POWER_ROUNDING = 1e-5  # relative, of float32 after summing squares
 _FAR = 40.0  # standard deviations at which the density is 0 in float64; an infinite limit counts as this
 
-TRAINED = "the prediction of this scheme's rates needs a known channel (receiver.training_symbols = 0)"
-"""An estimate's error spreads over the symbols that share its bin, and stays the same from block to block."""
-
 
 def density_at_limits(point: OperatingPoint) -> float:
     """exp(−α²/2) + exp(−β²/2), with the LED's limits α and β in units of σ: how crowded they are with samples."""
@@ -94,6 +91,7 @@ class LedOutput(NamedTuple):
 
     @property
     def rare(self) -> float:
+        """The share of the distortion that a run may miss."""
         return rare_share(self.bussgang.clip_variance, self.sigma)
 
 
@@ -110,23 +108,20 @@ def led_output(
     centred = amplitudes.values - amplitudes.weights @ amplitudes.values
     sigma = math.sqrt(amplitudes.weights @ centred**2)
 
-    drives = [
-        bussgang_decomposition(led, amplitudes, 1 + sign * (drive_error + _AMPLITUDE_ROUNDING)) for sign in (-1, 1)
-    ]
+    error = drive_error + _AMPLITUDE_ROUNDING
+    drives = [bussgang_decomposition(led, amplitudes, 1 + sign * error) for sign in (-1, 1)]
     gaps = abs(np.array(drives) - bussgang).max(axis=0)
     if coarser is not None:
         gaps += abs(np.subtract(bussgang_decomposition(led, coarser), bussgang))
     gap = Decomposition(*gaps.tolist())
     rounding_ma = _AMPLITUDE_ROUNDING * (abs(bussgang.light) + abs(led.bias_ma) + sigma)
-    granularity_ma = (
-        drive_error * bussgang.whole_distortion
-    )  # a DAC gives the same gain at any drive, but not on any grid
+    # A DAC gives the same gain at any drive, but not on any grid.
+    granularity_ma = drive_error * bussgang.whole_distortion
+    unresolved_gain = (granularity_ma + rounding_ma) / (sigma + 1e-300)
     rare_variance = rare_share(bussgang.clip_variance, sigma) * bussgang.clip_variance
     values = {
         "attenuation_analytic": bussgang.attenuation,
-        "attenuation_model_error": gap.attenuation
-        + (granularity_ma + rounding_ma) / (sigma + 1e-300)
-        + fitted.Led.rare_share,
+        "attenuation_model_error": gap.attenuation + unresolved_gain + fitted.Led.rare_share,
         "clip_variance_analytic": bussgang.clip_variance,
         "clip_variance_model_error": gap.clip_variance + rounding_ma**2 + rare_variance,
         "clip_probability_analytic": bussgang.clip_probability,

@@ -57,11 +57,9 @@ def _member_curves(waveform: Waveform, signal: Signal, statistics: Samples, thre
     finite_k = fitted.Papr.slack_by_subcarriers / signal.effective_subcarriers
     slack = fitted.Papr.slack + finite_k + fitted.Papr.slack_by_kurtosis * abs(kurtosis)
     # Scrambling an improper signal leaves its samples weakly correlated, which acts as a varying energy does.
-    dependence = (
-        finite_k * (1 + fitted.Papr.scrambled_dependence * signal.pseudo_share**2)
-        if waveform.phase_scrambling
-        else finite_k
-    )
+    dependence = finite_k
+    if waveform.phase_scrambling:
+        dependence *= 1 + fitted.Papr.scrambled_dependence * signal.pseudo_share**2
     cutoff = fitted.Limits.way_to_largest_value
     curves = {}
     for name, side in _SIDES.items():

@@ -66,7 +66,7 @@ def _radial_error(point: OperatingPoint) -> Array:
 
 
 def _adc_error(point: OperatingPoint) -> Array | float:
-    """The model takes the ADC's error as white Gaussian noise, which it is only if the thermal noise dithers it.
+    """The model takes the ADC's error as AWGN, which it is only if the thermal noise dithers it.
 
     Without dither, all the samples that were clipped to one level round alike. That changes both the noise and the
     gain. Noise of variance s² leaves exp(−2π²s²/step²) of such effects (Widrow and Kollár, Quantization Noise, ch. 4).
@@ -80,9 +80,8 @@ def _adc_error(point: OperatingPoint) -> Array | float:
     of_noise = fitted.Sndr.adc_noise * point.clip_probability * noise_share
     # A misplaced level changes the gain by its error over the light's swing, which is at least one step.
     of_gain = fitted.Sndr.adc_gain * density_at_limits(point) * step / (abs(point.attenuation) * point.sigma + step)
-    not_gaussian = (
-        fitted.Sndr.first_order * point.non_gaussianity.epsilon * noise_share
-    )  # as for any distortion of that share
+    # As for any distortion of that share:
+    not_gaussian = fitted.Sndr.first_order * point.non_gaussianity.epsilon * noise_share
     return undithered * (of_noise + of_gain + not_gaussian)
 
 
@@ -113,9 +112,8 @@ def burst_loss(signal: Signal, sndr: Array, mi: Array, kurtosis: Array) -> float
     loss = fitted.Rate.burst_loss * np.log1p(np.minimum(kurtosis, fitted.Rate.burst_kurtosis_cap))
     at_risk = signal.entropies - mi
     if (loss > at_risk).any():  # otherwise the limit cannot bind, and the integral is saved
-        at_risk = (
-            signal.entropies - remembered_rates(signal, sndr / (1 + fitted.Rate.burst_strength * kurtosis), "mi")[0]
-        )
+        sndr_in_a_burst = sndr / (1 + fitted.Rate.burst_strength * kurtosis)
+        at_risk = signal.entropies - remembered_rates(signal, sndr_in_a_burst, "mi")[0]
     return float(np.minimum(loss, at_risk).sum()) / loss.size
 
 
@@ -160,9 +158,8 @@ def predict_rates(
 ) -> Values:
     """The `awgn_rates` at these SNDRs by their names in a result, with allowances. `most_burst_loss` is in bit."""
     rates = awgn_rates(link, signal, sndr)
-    bursts = min(
-        burst_loss(signal, circular_sndr(link, sndr), rates.subcarrier_mi, uncertainty.kurtosis), most_burst_loss
-    )
+    bursts = burst_loss(signal, circular_sndr(link, sndr), rates.subcarrier_mi, uncertainty.kurtosis)
+    bursts = min(bursts, most_burst_loss)
     values = {
         "mi_analytic": rates.mi,
         "mi_model_error": rate_allowance(link, sndr, rates.mi_slope, uncertainty, bursts),

@@ -5,13 +5,12 @@ import pytest
 from scipy import integrate, stats
 
 from benchmarks.allowances import predicted
-from simulator.model.constellation import Constellation, constellation
+from simulator.model.constellation import Constellation, constellation, shape_of
 from simulator.model.signal import Signal
 from simulator.theory.error_rates.curve import ErrorCurve, error_terms
 from simulator.theory.error_rates.grids import independent_axes
 from simulator.theory.error_rates.polygons import polygon_terms
 from simulator.theory.error_rates.terms import variance_factors
-from simulator.theory.shapes import shape_of
 from tests.links import UNCLIPPED, driven, paper_link
 
 Q = stats.norm.sf

@@ -5,10 +5,9 @@ import math
 import numpy as np
 
 from simulator.arrays import Array
-from simulator.model.constellation import Constellation
+from simulator.model.constellation import Constellation, shape_of
 from simulator.theory.error_rates.grids import grid_terms, independent_axes
 from simulator.theory.error_rates.terms import ErrorTerms
-from simulator.theory.shapes import shape_of
 
 LEAST_SNDR = 1e-7  # below this, a decision is a guess at any SNDR
 _NODE_SPACING_DB = 1.0  # between nodes this close, the relative error is about 1e-4
@@ -17,7 +16,7 @@ _SAME_SNDR = 1e-9  # relative
 
 
 def error_terms(alphabet: Constellation, sndr: float) -> ErrorTerms:
-    """For circular Gaussian noise, where the SNDR is E|X|² over the noise's variance."""
+    """For circular AWGN, where the SNDR is E|X|² over the noise's variance."""
     deviation = math.sqrt(alphabet.power / alphabet.uniform_power / (2 * sndr))
     shape = shape_of(alphabet)
     if axes := independent_axes(shape):
