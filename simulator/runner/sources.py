@@ -6,14 +6,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from simulator.errors import InputError
+from simulator.errors import InputError, suggestion
 from simulator.readers.files import read_text
 from simulator.results.result import Result
 from simulator.settings.bundled import bundled
 from simulator.settings.inputs import Inputs
 from simulator.settings.keys import KEYS
 from simulator.settings.scenario import Scenario
-from simulator.settings.spelling import suggestion
 from simulator.settings.values import parse_toml
 
 _HDF5 = b"\x89HDF"

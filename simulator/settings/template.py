@@ -4,9 +4,8 @@ import typing
 from pathlib import Path
 from typing import Any, Literal
 
-from simulator.errors import InputError
+from simulator.errors import InputError, suggestion
 from simulator.settings.keys import KEYS, SECTIONS
-from simulator.settings.spelling import suggestion
 from simulator.settings.values import to_settings, to_toml
 
 JOBS = ("link", "ber", "shaping", "papr", "coded", "plugin", "room", "bench")

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
-from simulator.errors import InputError
+from simulator.errors import InputError, suggestion
 from simulator.limits import MAX_SCENARIO_BYTES
 from simulator.settings.code_keys import (
     PLUGINS,
@@ -25,7 +25,6 @@ from simulator.settings.code_keys import (
 )
 from simulator.settings.fields import Flat, Section
 from simulator.settings.keys import KEYS, RIVALS, SECTIONS, TABLES, Settings
-from simulator.settings.spelling import suggestion
 
 _RIVALS_OF = {
     name: {rival for group in RIVALS if name in group for rival in group} - {name} for name in set().union(*RIVALS)

@@ -14,9 +14,8 @@ from typing import Any
 
 import numpy as np
 
-from simulator.errors import InputError
+from simulator.errors import InputError, suggestion
 from simulator.fingerprint import Fingerprint
-from simulator.settings.spelling import suggestion
 from simulator.settings.usercode.sources import Sources, gather, import_sources, module_in, read_source
 from simulator.user_errors import blaming_import, is_library_file
 

@@ -13,14 +13,13 @@ from typing import Any
 import numpy as np
 
 from simulator.arrays import Arrays
-from simulator.errors import InputError
+from simulator.errors import InputError, suggestion
 from simulator.fingerprint import names_in
 from simulator.model.plugin import STAGE_METHODS, Plugin
 from simulator.model.scheme import Scheme
 from simulator.notices import notify
 from simulator.plugins import BUNDLED
 from simulator.settings.code_keys import SCHEME_KEY, PluginTable, Recorded, is_own_code
-from simulator.settings.spelling import suggestion
 from simulator.settings.usercode.classes import UserClass, find_class
 from simulator.settings.values import to_toml
 from simulator.user_errors import blaming, place_of
