@@ -64,8 +64,8 @@ REPORT = "from own.outer import KERNELS; print([[k() for k in KERNELS], [len(k.s
 def folder(tmp_path):
     source, folder = Path(simulator.__file__).parent, tmp_path / "project"
     shutil.copytree(source / "native", folder / "simulator/native", ignore=lambda *_: ["__pycache__"])
-    shutil.copy(source / "errors.py", folder / "simulator")
-    shutil.copy(source / "fingerprint.py", folder / "simulator")
+    for name in ("arrays.py", "errors.py", "fingerprint.py"):
+        shutil.copy(source / name, folder / "simulator")
     (folder / "simulator/__init__.py").touch()
     (folder / "own").mkdir()
     (folder / "own/__init__.py").write_text("from .inner import helper as passed_on\n")
