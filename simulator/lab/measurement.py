@@ -22,7 +22,7 @@ from simulator.readers.captures import MOST_SAMPLES, Capture
 from simulator.results.hdf5 import read_result, write_result
 from simulator.results.result import Result
 from simulator.runner.journal import journal_path, locked
-from simulator.runner.records import Layout, Record, assemble, encode
+from simulator.runner.records import Layout, Record, assemble
 from simulator.settings.scenario import Scenario
 from simulator.studies.coded_blocks import FRAMES
 
@@ -140,7 +140,7 @@ def check_replaceable(output: Path, scenario: Scenario) -> None:
 def as_result(layout: Layout, values: Values, source: str) -> Result:
     """`layout` is that of the scenario's one point, and `source` names the capture."""
     record = Record(estimates=values, symbols=values["symbols"], reason="capture")
-    result = assemble(layout, {layout.points[0]: encode(record)})
+    result = assemble(layout, {layout.points[0]: record})
     result.attrs.update(study=STUDY, capture=source, complete=1, run_seconds=0.0, run_symbols=0)
     return result
 

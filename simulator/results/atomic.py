@@ -11,6 +11,16 @@ from simulator.errors import InputError
 _PAUSES_S = (0.05, 0.15, 0.3)  # a virus scanner or an indexer lets go of a file within these
 
 
+def check_name(path: str | os.PathLike[str]) -> None:
+    """Refuse a name that no file can have."""
+    try:
+        is_valid = b"\0" not in os.fsencode(path)
+    except UnicodeEncodeError:
+        is_valid = False
+    if not is_valid:
+        raise InputError(f"{os.fspath(path)!a}: no file can have this name")
+
+
 def _replaced(new: Path, path: Path) -> bool:
     """Whether `new` could take the place of `path`. Windows refuses while another program has that open."""
     for pause in (*_PAUSES_S, 0):
@@ -23,8 +33,9 @@ def _replaced(new: Path, path: Path) -> bool:
     return False
 
 
-def _free_name_beside(path: Path) -> Path:
-    names = (path.with_name(f"{path.stem}.new{number or ''}{path.suffix}") for number in itertools.count())
+def free_name(path: Path, label: str) -> Path:
+    """NAME.LABEL.SUFFIX beside the path, with a number after the label if that is taken."""
+    names = (path.with_name(f"{path.stem}.{label}{number or ''}{path.suffix}") for number in itertools.count())
     return next(name for name in names if not name.exists())
 
 
@@ -33,6 +44,7 @@ def write_whole(path: Path, chunks: Iterable[bytes | memoryview], exclusive: boo
 
     If the old file cannot be replaced, the new one is kept as NAME.new.SUFFIX, and the InputError says so.
     """
+    check_name(path)
     try:
         path = path.resolve()
         if path.exists() and not path.is_file():
@@ -45,7 +57,7 @@ def write_whole(path: Path, chunks: Iterable[bytes | memoryview], exclusive: boo
                 stream.flush()
                 os.fsync(stream.fileno())
             if not _replaced(temporary, path):
-                kept = _free_name_beside(path)
+                kept = free_name(path, "new")
                 temporary.rename(kept)
                 raise InputError(
                     f"{path} cannot be replaced, probably because another program has it open. Nothing is lost: the "

@@ -1,13 +1,19 @@
-"""Results as HDF5 files; docs/results.md describes the layout.
+"""Results as HDF5 files; docs/results.md describes the layout, and integrity.py the checks.
 
-The HDF5 library only ever sees a Python file object or memory, so it takes no lock and never meets a full disk.
+The HDF5 library only ever sees memory, so it takes no lock and never meets a full disk. On a
+damaged file it can abort or hang. So a file without an intact seal is first read by a process of its own.
 """
 
-import contextlib
+import faulthandler
+import hashlib
 import io
-from collections.abc import Iterator
+import json
+import os
+import subprocess
+import sys
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import h5py
 import numpy as np
@@ -15,11 +21,26 @@ import numpy as np
 from simulator.arrays import Array, Arrays
 from simulator.errors import InputError
 from simulator.limits import MAX_RESULT_BYTES
+from simulator.notices import notify
+from simulator.results import integrity
 from simulator.results.atomic import write_whole
 from simulator.results.quantities import OWN_AXES, describe
-from simulator.results.result import Result
+from simulator.results.result import Result, with_valid_text
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Format 1 has no seal and no checksums, and its `resume/state` is one zlib stream in place of packets."""
+
+# The library is taken to hang if it reads for this many seconds, and one more for each megabyte.
+_HANG_SECONDS = 5
+_TRIAL_BEGINS = b"reading:"
+
+_passed_trial: set[bytes] = set()  # the hashes of files
+
+
+class ResultFile(NamedTuple):
+    result: Result
+    state: bytes  # from which the run can be extended
+    is_unchecked: bool  # whether its format has checksums, but they have been deleted
 
 
 def _put(group: h5py.Group, name: str, values: Array) -> h5py.Dataset:
@@ -63,37 +84,19 @@ def _write_inputs(file: h5py.File, result: Result) -> None:
             _put(group, name, values)
 
 
-def write_result(path: Path, result: Result, resume: bytes) -> None:
-    """`resume` is the state from which the run can be extended. The caller holds the lock on the path."""
+def write_result(path: Path, result: Result, state: bytes) -> None:
+    """`state` is that from which the run can be extended. The caller holds the lock on the path."""
+    result = with_valid_text(replace(result, attrs=result.attrs | {"format_version": FORMAT_VERSION}))
     image = io.BytesIO()
     with h5py.File(image, "w", track_order=True) as file:
+        private = file.create_group("resume", track_order=True)  # first, so that a file cut short keeps its points
+        checksums = json.dumps(integrity.checksums(result)).encode()
+        for name, data in {"state": state, "checksums": checksums, "seal": integrity.BLANK_SEAL}.items():
+            private[name] = np.frombuffer(data, np.uint8)
         file.attrs.update({"format_version": FORMAT_VERSION, **result.attrs, "sweep": " ".join(result.sweep)})
         _write_quantities(file, result)
         _write_inputs(file, result)
-        file["resume/state"] = np.frombuffer(resume, np.uint8)
-    write_whole(path, [image.getbuffer()], exclusive=True)
-
-
-@contextlib.contextmanager
-def _opened(path: Path) -> Iterator[h5py.File]:
-    """A result file for reading. Whatever goes wrong while it is open becomes an InputError."""
-    try:
-        if not path.is_file():
-            raise InputError(f"{path}: {'not a regular file' if path.exists() else 'no such file'}")
-        with path.open("rb") as stream, h5py.File(stream, "r") as file:
-            if "format_version" not in file.attrs or "scenario" not in file.attrs:
-                raise InputError(f"{path}: an HDF5 file, but not a result of pcs-ofdm")
-            if (version := int(file.attrs["format_version"])) > FORMAT_VERSION:
-                raise InputError(
-                    f"{path}: format version {version} needs a newer pcs-ofdm; this one reads {FORMAT_VERSION}"
-                )
-            yield file
-    except InputError:
-        raise
-    except PermissionError as error:
-        raise InputError(f"{path}: {error.strerror}") from None
-    except (OSError, KeyError, ValueError, TypeError, RuntimeError, OverflowError) as error:
-        raise InputError(f"{path}: not a result file, or a damaged one ({error})") from None
+    write_whole(path, integrity.sealed(image.getvalue()), exclusive=True)
 
 
 def _plain(value: Any) -> Any:
@@ -116,28 +119,117 @@ def _read_inputs(file: h5py.File) -> dict[str, Arrays]:
     return {group.attrs["source"]: {name: _get(item) for name, item in group.items()} for group in groups}
 
 
+def _read_contents(file: h5py.File) -> Result:
+    attrs = {name: _plain(value) for name, value in file.attrs.items()}
+    if "format_version" not in attrs or "scenario" not in attrs:
+        raise InputError("an HDF5 file, but not a result of pcs-ofdm")
+    if (version := int(attrs["format_version"])) > FORMAT_VERSION:
+        raise InputError(f"format version {version} needs a newer pcs-ofdm; this one reads {FORMAT_VERSION}")
+    dims = _axes_of_ours(file)
+    sweep = dims["stop_reason"]  # which every point has, and which has no axes of its own
+    result = Result(
+        arrays={name: _get(file[name]) for name in dims},
+        dims=dims,
+        units={name: file[name].attrs["units"] for name in dims},
+        sweep=sweep,
+        attrs=attrs,
+        inputs=_read_inputs(file),
+    )
+    if " ".join(sweep) != attrs.pop("sweep") or result["stop_reason"].shape != result.shape:
+        raise ValueError("its datasets do not fit its sweep")
+    return result
+
+
+def _compare(result: Result, checksums: bytes) -> None:
+    """What others have added to the file has no checksum, and is not compared."""
+    try:
+        written = json.loads(checksums)
+    except ValueError:
+        raise ValueError("its checksums cannot be read") from None
+    found = integrity.checksums(result)
+    if changed := [name for name, checksum in written.items() if found.get(name) != checksum]:
+        others = f" and {len(changed) - 1} more parts" if changed[1:] else ""
+        raise ValueError(f"the checksum fails for {changed[0]}{others}")
+
+
+def _read(content: bytes, is_sealed: bool) -> ResultFile:
+    """Raises InputError for a sound file that is no result for us, and any other error for damage."""
+    with h5py.File(io.BytesIO(content), "r") as file:
+        result = _read_contents(file)
+        # Listing a damaged group fails, whereas asking it for a name may just find none.
+        names = list(file["resume"]) if "resume" in list(file["/"]) else []
+        private = {name: _get(file["resume"][name]).tobytes() for name in ("state", "checksums") if name in names}
+    if "checksums" in private and not is_sealed:
+        _compare(result, private["checksums"])
+    is_unchecked = result.attrs["format_version"] > 1 and "checksums" not in private
+    return ResultFile(result, private.get("state", b""), is_unchecked)
+
+
+def _trial() -> None:
+    """The other process. It reads a file from its standard input, and prints what damage it finds."""
+    content = sys.stdin.buffer.read()
+    faulthandler.dump_traceback_later(_HANG_SECONDS + len(content) / 1e6, exit=True)
+    os.write(1, _TRIAL_BEGINS)
+    try:
+        _read(content, is_sealed=False)
+    except InputError:
+        pass
+    except Exception as error:
+        os.write(1, (str(error) or repr(error)).encode(errors="replace"))
+    os._exit(0)
+
+
+def _try_elsewhere(content: bytes) -> None:
+    """Raises ValueError if another process finds damage. Where none can be started, nothing is found."""
+    if (digest := hashlib.sha256(content).digest()) in _passed_trial:
+        return
+    command = [sys.executable or "", "-P", "-c", f"from {__name__} import _trial; _trial()"]
+    paths = [str(Path(__file__).parents[2]), *map(str, sys.path)]
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(paths), "OPENBLAS_NUM_THREADS": "1"}
+    try:
+        trial = subprocess.run(command, input=content, capture_output=True, env=environment, check=False)
+    except OSError:
+        return
+    _, has_begun, damage = trial.stdout.partition(_TRIAL_BEGINS)
+    if has_begun and (damage or trial.returncode):
+        raise ValueError(damage.decode() or "the HDF5 library crashes or hangs on it")
+    _passed_trial.add(digest)
+
+
+def _read_checked(content: bytes) -> ResultFile:
+    is_sealed = integrity.is_sealed(content)
+    try:
+        if not is_sealed:
+            _try_elsewhere(content)
+        return _read(content, is_sealed)
+    except InputError:
+        raise
+    except (OSError, KeyError, ValueError, TypeError, RuntimeError, OverflowError) as error:
+        if not integrity.bears_our_marks(content):
+            raise InputError(f"not a result file, or a damaged one ({error})") from None
+        raise integrity.DamagedResult(
+            f"damaged, or changed by another program ({error}). Repeat the command that made it: that keeps the "
+            "intact points, and computes the others again"
+        ) from None
+
+
+def read_file(path: Path) -> ResultFile:
+    """A file holds numbers and text only, so reading one runs no code."""
+    try:
+        if not path.is_file():
+            raise InputError("not a regular file" if path.exists() else "no such file")
+        if path.stat().st_size > MAX_RESULT_BYTES:
+            raise InputError(f"above the limit of {MAX_RESULT_BYTES // 2**30} GiB for a result")
+        return _read_checked(path.read_bytes())
+    except InputError as error:
+        raise type(error)(f"{path}: {error}") from None
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+
+
 def read_result(path: Path) -> Result:
-    """A whole result. A file holds numbers and text only, so reading one runs no code."""
-    with _opened(path) as file:
-        attrs = {name: _plain(value) for name, value in file.attrs.items()}
-        dims = _axes_of_ours(file)
-        sweep = dims["stop_reason"]  # which every point has, and which has no axes of its own
-        if " ".join(sweep) != attrs.pop("sweep"):
-            raise ValueError("its datasets do not fit its sweep")
-        result = Result(
-            arrays={name: _get(file[name]) for name in dims},
-            dims=dims,
-            units={name: file[name].attrs["units"] for name in dims},
-            sweep=sweep,
-            attrs=attrs,
-            inputs=_read_inputs(file),
-        )
-        if result["stop_reason"].shape != result.shape:
-            raise ValueError("its datasets do not fit its sweep")
-        return result
-
-
-def read_resume_state(path: Path) -> bytes:
-    """What `write_result` was given as `resume`."""
-    with _opened(path) as file:
-        return _get(file["resume/state"]).tobytes()
+    """A whole result, as it was written."""
+    file = read_file(path)
+    if file.is_unchecked:
+        notify("unchecked-result", f"{path}: its checksums have been deleted, so damage to it would go unnoticed")
+    return file.result

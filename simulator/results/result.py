@@ -2,6 +2,7 @@
 
 import functools
 import math
+import re
 import tomllib
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -19,6 +20,7 @@ Index = tuple[int, ...]
 """The place of a point in the sweep."""
 
 _ROWS_IN_A_NOTEBOOK = 40
+_NOT_TEXT = re.compile("[\0\ud800-\udfff]")  # NUL, and the surrogates
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -111,6 +113,27 @@ def values_at(result: Result, index: Index) -> Values:
     """The quantities of one point, and the coordinates of their own axes."""
     names = (name for name in result if name not in result.sweep)
     return {name: result[name] if result.dims[name] == (name,) else result[name][index] for name in names}
+
+
+def _stand_in(match: re.Match[str]) -> str:
+    """Python holds a byte of a file name that is not UTF-8 as the surrogate U+DC00 + byte. It is read as Latin-1."""
+    byte = ord(match[0]) - 0xDC00
+    return chr(byte) if 0x80 <= byte <= 0xFF else "\N{REPLACEMENT CHARACTER}"
+
+
+def _valid(value: Any) -> Any:
+    if isinstance(value, str):
+        return _NOT_TEXT.sub(_stand_in, value)
+    if isinstance(value, dict):
+        return {_valid(name): _valid(item) for name, item in value.items()}
+    if isinstance(value, np.ndarray) and value.dtype == object and _NOT_TEXT.search("".join(value.flat)):
+        return np.array([_valid(text) for text in value.flat], object).reshape(value.shape)
+    return value
+
+
+def with_valid_text(result: Result) -> Result:
+    """Without the characters that HDF5, UTF-8 and fonts have no place for, which the user's text may bring."""
+    return replace(result, arrays=_valid(result.arrays), attrs=_valid(result.attrs), inputs=_valid(result.inputs))
 
 
 # The table, as rows of text.

@@ -4,6 +4,7 @@ import math
 import platform
 import sys
 from dataclasses import dataclass
+from importlib import metadata
 
 import numpy as np
 
@@ -14,16 +15,15 @@ from simulator.results.notices import grouped, to_attribute
 from simulator.runner.records import Layout, PointId
 from simulator.runner.tasks import code_fingerprint, stop_of
 from simulator.settings.fields import Flat
-from simulator.settings.idle_keys import ignored_axes, optimises, sees_the_link
+from simulator.settings.idle_keys import ignored_axes, sees_the_link
 from simulator.settings.keys import KEYS, SECTIONS, Settings
-from simulator.settings.point import Point
 from simulator.settings.scenario import Scenario
 from simulator.settings.values import value_of
 from simulator.studies import study_for
 from simulator.studies.study import Study
 from simulator.version import __version__
 
-_MOST_KEPT = 2048  # studies that are kept for the run, so that it need not build them again
+_KEPT_BYTES = 64 * 2**20  # the points whose results fit in this keep their studies, so as not to build them again
 
 BYTES_PER_NUMBER = 8 * 4
 """A number of the result is held about four times at the peak: as a float64, in its record beside the state and the
@@ -36,18 +36,13 @@ BYTES_PER_POINT = 4096
 class Plan:
     scenario: Scenario
     layout: Layout
-    quick_studies: dict[int, Study]  # by row, of points that take little more time than building the study does
+    studies: dict[int, Study]  # of the first points, by row
 
-    def take(self, row: int) -> tuple[Point, Study | None]:
-        """The point in that row of the layout, with its study if it is a quick one."""
-        if study := self.quick_studies.pop(row, None):
-            return study.point, study
-        point = self.scenario.point(tuple(map(int, np.unravel_index(row, self.scenario.shape))))
-        return point, study_for(point) if _is_quick(point.settings) else None
-
-
-def _is_quick(settings: Settings) -> bool:
-    return settings.study == "capacity" and not optimises(settings)
+    def take(self, row: int) -> Study:
+        """The study of the point in that row of the layout."""
+        if study := self.studies.pop(row, None):
+            return study
+        return study_for(self.scenario.point(tuple(map(int, np.unravel_index(row, self.scenario.shape)))))
 
 
 class _Memory:
@@ -67,15 +62,15 @@ class _Memory:
                 self._thresholds.update(thresholds.tolist())
             numbers += 2 * (len(self._thresholds) - thresholds.size)  # padding, in the result and the file alone
         self._numbers = max(self._numbers, numbers)
-        if self.bytes > MAX_RESULT_BYTES:
+        if (needed := self._points * self.bytes_per_point) > MAX_RESULT_BYTES:
             raise InputError(
-                f"the sweep's {self._points} points would take {self.bytes / 2**30:.1f} GiB of memory, above the "
+                f"the sweep's {self._points} points would take {needed / 2**30:.1f} GiB of memory, above the "
                 f"limit of {MAX_RESULT_BYTES / 2**30:.3g} GiB; split the sweep"
             )
 
     @property
-    def bytes(self) -> int:
-        return self._points * (BYTES_PER_POINT + BYTES_PER_NUMBER * self._numbers)
+    def bytes_per_point(self) -> int:
+        return BYTES_PER_POINT + BYTES_PER_NUMBER * self._numbers
 
 
 class _CommonValues:
@@ -100,11 +95,7 @@ class _CommonValues:
 
 
 def _versions() -> str:
-    import h5py
-    import numba
-    import scipy
-
-    libraries = (f"{library.__name__} {library.__version__}" for library in (np, numba, scipy, h5py))
+    libraries = (f"{name} {metadata.version(name)}" for name in ("numpy", "numba", "scipy", "h5py"))
     system = f"Python {platform.python_version()}, {sys.platform} {platform.machine()}"
     return ", ".join((f"pcs-ofdm {__version__}", *libraries, system))
 
@@ -125,7 +116,7 @@ def _checked(scenario: Scenario) -> Plan:
     at_points: list[Notice] = []
     study_names: dict[str, None] = {}  # a set that keeps its order
     names = []
-    quick_studies = {}
+    studies = {}
     for row, index in enumerate(scenario.indices()):
         point = scenario.point(index) if row else first
         study = study_for(point)
@@ -135,8 +126,8 @@ def _checked(scenario: Scenario) -> Plan:
         at_points += [notice._replace(points=(row,)) for notice in study.notices()]
         study_names[point.settings.study] = None
         names.append(str(PointId(point.identity.hex(), point.code_version, stop_of(study))))
-        if row < _MOST_KEPT and _is_quick(point.settings):
-            quick_studies[row] = study
+        if row * memory.bytes_per_point < _KEPT_BYTES:
+            studies[row] = study
     axes = {axis.name: axis.coordinates.tolist() for axis in scenario.axes}
     show(*of_sweep.notices(), *grouped(at_points, axes))
 
@@ -149,7 +140,7 @@ def _checked(scenario: Scenario) -> Plan:
         "versions": _versions(),
         "code_fingerprint": code_fingerprint(),
     }
-    return Plan(scenario, Layout(attrs, axes, names, scenario.inputs.used), quick_studies)
+    return Plan(scenario, Layout(attrs, axes, names, scenario.inputs.used), studies)
 
 
 _SAME_SNR = 1e-6  # relative

@@ -17,7 +17,7 @@ import numpy as np
 
 from simulator.arrays import Array, Arrays, Values
 from simulator.results.quantities import OWN_AXES, axis_units, describe
-from simulator.results.result import Result
+from simulator.results.result import Result, with_valid_text
 
 
 class Stop(NamedTuple):
@@ -115,10 +115,6 @@ def decode(line: bytes) -> dict[str, Any]:
     return dict(_DECODER.decode(line.decode()))
 
 
-def read_record(line: bytes) -> Record:
-    return Record(**decode(line))
-
-
 @dataclass
 class _Group:
     """Points that have the same quantities on the same own axes, and so can be placed in one step."""
@@ -128,10 +124,9 @@ class _Group:
     columns: dict[str, list[Any]] = field(default_factory=lambda: defaultdict(list))
 
 
-def _values(held: Record | bytes | None) -> Values:
-    if held is None:
+def _values(record: Record | None) -> Values:
+    if record is None:
         return {"symbols": 0, "stop_reason": "pending", "failure": ""}
-    record = held if isinstance(held, Record) else read_record(held)
     ending: Values = {"symbols": record.symbols, "stop_reason": record.reason or "running", "failure": record.failure}
     return record.values | record.estimates | ending
 
@@ -145,7 +140,7 @@ def _own_coordinates(quantities: Values, named: Arrays) -> Arrays:
     return found
 
 
-def _groups(layout: Layout, records: Mapping[str, Record | bytes]) -> list[_Group]:
+def _groups(layout: Layout, records: Mapping[str, Record]) -> list[_Group]:
     groups: dict[Any, _Group] = {}
     for row, point in enumerate(layout.points):
         values = _values(records.get(point))
@@ -186,8 +181,7 @@ def _column(name: str, groups: list[_Group], own_axes: Arrays, points: int) -> A
     return column
 
 
-def assemble(layout: Layout, records: Mapping[str, Record | bytes]) -> Result:
-    """The result that the records make. Each may be encoded or not."""
+def assemble(layout: Layout, records: Mapping[str, Record]) -> Result:
     groups = _groups(layout, records)
     own_axes = _own_axes(groups)
     sweep = {
@@ -203,4 +197,4 @@ def assemble(layout: Layout, records: Mapping[str, Record | bytes]) -> Result:
         arrays[name] = column.reshape(sweep_shape + column.shape[1:])
         dims[name] = (*sweep, *describe(name).axes)
         units[name] = describe(name).units
-    return Result(arrays, dims, units, tuple(sweep), dict(layout.attrs), layout.inputs)
+    return with_valid_text(Result(arrays, dims, units, tuple(sweep), layout.attrs, layout.inputs))

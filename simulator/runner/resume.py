@@ -5,34 +5,41 @@ would have let it come as far. The resumed run then ends with the numbers of an 
 """
 
 import contextlib
-import io
 import re
-import warnings
-import zlib
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from simulator.errors import InputError, ModelWarning
-from simulator.results.atomic import write_whole
-from simulator.results.hdf5 import read_resume_state, write_result
+from simulator.errors import InputError
+from simulator.notices import notify
+from simulator.results.atomic import free_name, write_whole
+from simulator.results.hdf5 import read_file, write_result
+from simulator.results.integrity import DamagedResult
 from simulator.results.result import Result
-from simulator.runner.journal import Saved, journal_path, read_journal, remove_journal, signature, unfinished_result
-from simulator.runner.records import Layout, PointId, Record, Stop, decode, encode, read_record
+from simulator.runner.journal import (
+    Journal,
+    Origin,
+    SavedState,
+    journal_path,
+    read_journal,
+    read_state,
+    read_state_of_format_1,
+    remove_journal,
+    signature,
+    unfinished_result,
+)
+from simulator.runner.records import Layout, PointId, Record, Stop
 from simulator.settings.code_keys import is_own_code, names_code
 from simulator.settings.scenario import Scenario
 from simulator.settings.sweep import Axis
 from simulator.settings.values import parse_toml
 
-_ADVICE = "choose another output, or add --fresh to replace it"
-_DAMAGE = (zlib.error, ValueError, TypeError, KeyError, AttributeError)
-
 
 @dataclass
 class SortedWork:
-    reused: dict[str, bytes] = field(default_factory=dict)  # under the names of the new points
+    reused: dict[str, Record] = field(default_factory=dict)  # under the names of the new points
     outdated: bool = False  # whether some point's numbers came from an earlier version of the user's code
     conflict: str = ""  # work that no new point can take over, in words
     conflict_may_be_an_edit: bool = True  # whether all such work came from code that the run no longer has
@@ -55,7 +62,7 @@ def _would_come_as_far(record: Record, old: Stop, new: Stop) -> bool:
     )
 
 
-def sort_out(records: Mapping[str, bytes], new_names: Iterable[str]) -> SortedWork:
+def sort_out(records: Mapping[str, Record], new_names: Iterable[str]) -> SortedWork:
     by_settings = defaultdict(list)
     for point in map(PointId.parse, set(new_names)):
         by_settings[point.settings].append(point)
@@ -63,9 +70,8 @@ def sort_out(records: Mapping[str, bytes], new_names: Iterable[str]) -> SortedWo
 
     work = SortedWork()
     best: dict[PointId, tuple[bool, int]] = {}  # of several records for a point: its own, else the longest
-    for name, line in records.items():
+    for name, record in records.items():
         old = PointId.parse(name)
-        record = read_record(line)
         has_numbers = bool(record.values or record.symbols)
         if not has_numbers and not record.checkpoints:
             continue
@@ -76,7 +82,7 @@ def sort_out(records: Mapping[str, bytes], new_names: Iterable[str]) -> SortedWo
             unchanged = new == old and not record.failure
             if (rank := (unchanged, record.symbols)) > best.get(new, (False, -1)):
                 best[new] = rank
-                work.reused[str(new)] = line if unchanged else encode(replace(record, reason="", failure=""))
+                work.reused[str(new)] = record if unchanged else replace(record, reason="", failure="")
         if heirs or not has_numbers:
             continue
         if same_code:
@@ -121,85 +127,111 @@ def asks_for_the_same(scenario: Scenario, saved_text: str) -> bool:
     )
 
 
-def save_result(output: Path, result: Result, layout: Layout, records: dict[str, bytes]) -> None:
-    """This empties `records`, to make room for the file."""
-    state = io.BytesIO()
-    packer = zlib.compressobj(level=1)
-    state.write(packer.compress(encode(replace(layout, inputs={}))))
-    for name in dict.fromkeys(layout.points):
-        state.write(packer.compress(b"\n" + records.pop(name)))
-    state.write(packer.flush())
-    write_result(output, result, state.getvalue())
-    with contextlib.suppress(PermissionError):  # Windows, while `show` reads it; the next run finds nothing new in it
-        remove_journal(output)
+class EarlierWork(NamedTuple):
+    records: dict[str, Record]
+    origin: Origin  # for the new journal
+    finished: Result | None = None  # the output, if it already is this very run and can be left untouched
 
 
-def _saved_in(output: Path) -> Saved:
+def _advice(path: Path, output: Path) -> str:
+    """For a file that is in the way. --fresh is advised only where it costs no other file."""
+    other = output if path != output else journal_path(output)
+    if other.exists():
+        return f"choose another output, or move {path.name} away; --fresh would discard {other.name} too"
+    return "choose another output, or add --fresh to replace it"
+
+
+def _read_output(output: Path) -> tuple[Result | None, SavedState]:
+    """The result unless it is damaged, and what can be read of its state."""
     try:
-        head, *lines = zlib.decompress(read_resume_state(output)).split(b"\n")
-        layout = Layout(**decode(head))
-        return Saved(layout, dict(zip(dict.fromkeys(layout.points), lines, strict=True)))
+        result, state, _ = read_file(output)
+        if not state:
+            raise InputError(f"{output}: it holds no run that could be extended")
+    except DamagedResult:
+        return None, replace(read_state(output.read_bytes()), is_damaged=True)
     except InputError as error:
-        raise InputError(f"{error}; {_ADVICE}") from None
-    except _DAMAGE:
-        raise InputError(f"{output}: its saved state is damaged; {_ADVICE}") from None
+        raise InputError(f"{error}; choose another output, or move it away") from None
+    return result, read_state(state) if result.attrs["format_version"] > 1 else read_state_of_format_1(state)
 
 
-def is_finished(output: Path, layout: Layout) -> bool:
-    """Whether the output already is this very run, so that it can be left untouched."""
-    if journal_path(output).exists() or not output.exists() or not output.stat().st_size:
-        return False
-    saved = _saved_in(output)
+def _is_this_run(saved: SavedState, layout: Layout) -> bool:
     return (
-        all(saved.layout.attrs.get(name) == layout.attrs[name] for name in ("scenario", "code_fingerprint"))
+        saved.layout is not None
+        and not saved.is_damaged
+        and all(saved.layout.attrs.get(name) == layout.attrs[name] for name in ("scenario", "code_fingerprint"))
         and saved.layout.points == layout.points
-        and not any(read_record(line).failure for line in saved.records.values())
+        and not any(record.failure for record in saved.records.values())
     )
 
 
-def _set_aside(output: Path, saved: Saved, is_journal: bool, label: str, why: str) -> None:
+def _set_aside(path: Path, output: Path, saved: SavedState, label: str) -> Path:
     """Keep numbers that are about to be replaced, as OUT.LABEL.h5."""
     kept = output.with_name(f"{output.stem}.{label}{output.suffix}")
-    if is_journal:
-        write_result(kept, unfinished_result(saved), b"")
-    else:
-        write_whole(kept, [output.read_bytes()])
-    warnings.warn(f"{why}; the old numbers are in {kept}", ModelWarning, stacklevel=1)
+    if path != output and saved.layout is not None:
+        write_result(kept, unfinished_result(saved.layout, saved.records), b"")
+        return kept
+    kept = kept if path == output else journal_path(kept)
+    write_whole(kept, [path.read_bytes()])
+    return kept
 
 
-def _reusable(output: Path, saved: Saved, is_journal: bool, scenario: Scenario, layout: Layout) -> dict[str, bytes]:
-    """The saved records that the new run goes on from. Other work is set aside, or else the run is refused."""
-    try:
-        version = re.sub(r"\W", "", saved.layout.attrs["code_fingerprint"])
-        work = sort_out(saved.records, layout.points)
-    except _DAMAGE:
-        raise InputError(f"{output}: its saved state is damaged; {_ADVICE}") from None
-    same_version = version == layout.attrs["code_fingerprint"]
+def _reusable(path: Path, output: Path, saved: SavedState, scenario: Scenario, layout: Layout) -> dict[str, Record]:
+    """The records that the new run goes on from. Other work is set aside, or else the run is refused.
 
+    `path` is the file that holds them: the output, or its journal.
+    """
+    work = sort_out(saved.records, layout.points)
+    same_version = saved.origin.code == layout.attrs["code_fingerprint"]
     if work.conflict:
         # Changed code may have changed a default, and with it the points of the very same scenario.
         code_has_changed = not same_version or work.conflict_may_be_an_edit
-        if not (code_has_changed and asks_for_the_same(scenario, saved.layout.attrs.get("scenario", ""))):
-            raise InputError(f"{output} is from a different scenario: it holds {work.conflict}; {_ADVICE}")
+        saved_text = saved.layout.attrs.get("scenario", "") if saved.layout else ""
+        if not (code_has_changed and asks_for_the_same(scenario, saved_text)):
+            raise InputError(f"{path} is from a different scenario: it holds {work.conflict}; {_advice(path, output)}")
+    reused = work.reused if same_version else {}
 
-    if not same_version:
-        if work.reused or work.outdated or work.conflict:
-            why = f"{output} is from another version of pcs-ofdm, so it is computed anew"
-            _set_aside(output, saved, is_journal, version, why)
-        return {}
-    if work.outdated or work.conflict:
+    if saved.is_damaged:
+        text = f"{path} is damaged or cut short; the run goes on from the {len(reused)} points that are intact"
+        if path == output:
+            kept = free_name(output, "damaged")
+            write_whole(kept, [output.read_bytes()])
+            text += f", and the old file is kept as {kept}"
+        notify("damaged-file", text)
+    if not same_version and (work.reused or work.outdated or work.conflict):
+        kept = _set_aside(path, output, saved, re.sub(r"\W", "", saved.origin.code))
+        why = f"{output} is from another version of pcs-ofdm, so it is computed anew"
+        notify("other-version", f"{why}; the old numbers are in {kept}")
+    elif work.outdated or work.conflict:
+        kept = _set_aside(path, output, saved, "before-edit")
         why = "your plug-in or scheme has changed, so the points that use it are computed anew"
-        _set_aside(output, saved, is_journal, "before-edit", why)
-    return work.reused
+        notify("edited-code", f"{why}; the old numbers are in {kept}")
+    return reused
 
 
-def earlier_work(output: Path, scenario: Scenario, layout: Layout) -> dict[str, bytes]:
+def earlier_work(output: Path, scenario: Scenario, layout: Layout, fresh: bool) -> EarlierWork:
     """Records from the output and from its journal, which is the newer where there are both."""
-    journal = read_journal(output, as_writer=True)
-    present = signature(output)
-    records: dict[str, bytes] = {}
-    if present and (journal is None or journal.replaces != present):
-        records |= _reusable(output, _saved_in(output), False, scenario, layout)
+    origin = Origin(layout.attrs["code_fingerprint"], signature(output), fresh)
+    if fresh:
+        return EarlierWork({}, origin)
+    journal = read_journal(output)
+    records: dict[str, Record] = {}
+    if journal is not None and origin.replaces == journal.origin.replaces != "":
+        # The output was dealt with when the journal began. It is needed only for what the journal has lost since.
+        origin = origin._replace(is_fresh=journal.origin.is_fresh)
+        with contextlib.suppress(InputError):
+            if not origin.is_fresh and (saved := _read_output(output)[1]).origin.code == origin.code:
+                records = sort_out(saved.records, layout.points).reused
+    elif origin.replaces:
+        result, saved = _read_output(output)
+        if journal is None and _is_this_run(saved, layout):
+            return EarlierWork({}, origin, result)
+        records = _reusable(output, output, saved, scenario, layout)
     if journal is not None:
-        records |= _reusable(output, journal, True, scenario, layout)
-    return records
+        records |= _reusable(journal_path(output), output, journal, scenario, layout)
+    return EarlierWork(records, origin)
+
+
+def save_result(output: Path, result: Result, journal: Journal) -> None:
+    write_result(output, result, journal.close())
+    with contextlib.suppress(PermissionError):  # Windows, while `show` reads it; the next run finds nothing new in it
+        remove_journal(output)

@@ -4,7 +4,6 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import replace
-from functools import cached_property
 from typing import Any, NamedTuple
 
 from simulator.arrays import Arrays
@@ -12,33 +11,27 @@ from simulator.runner import tasks
 from simulator.runner.pools import Pool, WorkersDied
 from simulator.runner.records import Record
 from simulator.runner.tasks import SearchLog, code_fingerprint
-from simulator.settings.point import Point
-from simulator.studies import study_for
 from simulator.studies.study import Study
 
 _POLL_SECONDS = 0.2
 _MOST_BLOCKS = 512  # in a task: bounds the tallies that wait to be summed
-_MOST_QUICK_POINTS = 128  # in a task
+_MOST_POINTS = 128  # in a task
 _MOST_AHEAD = 4  # finished tasks that may wait for an earlier one, for each task that is running
 
 
 class Job:
-    """A point under way. A `quick_study` is given for a point that takes less time than handing out a task does."""
+    """A point under way."""
 
-    def __init__(self, name: str, point: Point, record: Record, quick_study: Study | None = None) -> None:
+    def __init__(self, name: str, study: Study, record: Record) -> None:
         self.name = name
-        self.point = point
+        self.study = study
         self.record = record
-        self.quick_study = quick_study
+        self.is_suspect = False  # of having killed a worker; it then gets a task of its own
         self.log = SearchLog(record.checkpoints)
         self.issued = record.blocks  # blocks that have been handed out
         self.running = 0  # tasks
         self.block_seconds = 0.0
         self.early: dict[int, list[Arrays]] = {}  # tallies that came before their turn, by their first block
-
-    @cached_property
-    def study(self) -> Study:
-        return study_for(self.point)
 
     @property
     def is_prepared(self) -> bool:
@@ -56,7 +49,7 @@ class Job:
 
     @property
     def share_done(self) -> float:
-        return self.record.symbols / self.point.settings.stop.symbols if self.is_prepared else self.log.share
+        return self.record.symbols / self.study.settings.stop.symbols if self.is_prepared else self.log.share
 
     def fail(self, failure: tasks.Failure) -> None:
         self.record = replace(self.record, reason="failed", failure=failure.message, checkpoints={})
@@ -85,10 +78,13 @@ class _Task(NamedTuple):
 class Schedule:
     """Free workers first take points of their own. Only when none is left do they share the blocks of one."""
 
-    def __init__(self, pool: Pool, waiting: Iterator[Job], finish: Callable[[Job], None]) -> None:
+    def __init__(self, pool: Pool, waiting: Iterator[Job], count: int, finish: Callable[[Job], None]) -> None:
+        """`count` is the most jobs that `waiting` holds."""
         self.jobs: dict[str, Job] = {}  # those under way, by name
         self._pool = pool
         self._waiting = waiting
+        self._not_taken = count
+        self._points_in_task = 1
         self._put_back: deque[Job] = deque()
         self._finish = finish
         self._tasks: dict[Future[Any], _Task] = {}
@@ -109,7 +105,7 @@ class Schedule:
         for job in self.jobs.values():
             if job.is_prepared and not job.running:
                 self._simulate(job)
-        while len(self._tasks) < 2 * workers and (jobs := self._next_jobs()):
+        while len(self._tasks) < 2 * workers and (jobs := self._next_jobs(workers)):
             if jobs[0].is_prepared:
                 self._simulate(jobs[0])
             else:
@@ -117,21 +113,33 @@ class Schedule:
         while len(self._tasks) <= workers and (open_jobs := [job for job in self.jobs.values() if job.can_split]):
             self._simulate(min(open_jobs, key=lambda job: job.running))
 
-    def _next_jobs(self) -> list[Job]:
-        """One job, or a row of quick ones."""
+    def _next_job(self) -> Job | None:
+        if self._put_back:
+            return self._put_back.popleft()
+        self._not_taken -= 1
+        return next(self._waiting, None)
+
+    def _next_jobs(self, workers: int) -> list[Job]:
+        """Those of the next task. A point may take less time than handing out a task does, so they go in rows.
+
+        A row is at most a share of what is left, so that the other workers have work should one of its points be slow.
+        """
+        most = min(self._points_in_task, (self._not_taken + len(self._put_back)) // (2 * workers))
         jobs: list[Job] = []
-        while len(jobs) < _MOST_QUICK_POINTS:
-            job = self._put_back.popleft() if self._put_back else next(self._waiting, None)
-            if job is None:
-                break
-            if jobs and not job.quick_study:
+        while len(jobs) < max(most, 1) and (job := self._next_job()):
+            goes_alone = job.is_prepared or job.is_suspect
+            if goes_alone and jobs:
                 self._put_back.appendleft(job)
                 break
             jobs.append(job)
             self.jobs[job.name] = job
-            if not job.quick_study:
+            if goes_alone:
                 break
         return jobs
+
+    def _fitting(self, seconds_each: float, most: int) -> int:
+        """How many points or blocks fill a task. One, while their time is not known."""
+        return min(max(int(self._pool.task_seconds / seconds_each), 1), most) if seconds_each else 1
 
     def _submit(self, task: _Task, *work: Any) -> None:
         self._tasks[self._pool.submit(tasks.on_worker, code_fingerprint(), *work)] = task
@@ -139,14 +147,14 @@ class Schedule:
             job.running += 1
 
     def _begin(self, jobs: list[Job]) -> None:
-        starts = [tasks.Start(job.point, job.log, job.quick_study) for job in jobs]
+        starts = [tasks.Start(job.study.point, job.log, job.study) for job in jobs]
         self._submit(_Task(jobs), tasks.begin, starts, self._pool.task_seconds, self._pool.is_remote)
 
     def _simulate(self, job: Job) -> None:
-        fitting = int(self._pool.task_seconds / job.block_seconds) if job.block_seconds else 1
         first = job.issued
-        job.issued = min(first + min(max(fitting, 1), _MOST_BLOCKS), tasks.block_count(job.study))
-        self._submit(_Task([job], first), tasks.simulate, job.point, job.record.state, range(first, job.issued))
+        job.issued = min(first + self._fitting(job.block_seconds, _MOST_BLOCKS), tasks.block_count(job.study))
+        blocks = range(first, job.issued)
+        self._submit(_Task([job], first), tasks.simulate, job.study.point, job.record.state, blocks)
 
     def _take(self, task: _Task, future: Future[Any]) -> None:
         for job in task.jobs:
@@ -171,10 +179,12 @@ class Schedule:
             jobs[0].fail(tasks.Failure("every worker that tried this point died; it may need more memory"))
             return
         for job in jobs:  # one at a time, to find the culprit
-            job.quick_study = None
+            job.is_suspect = True
         self._put_back.extend(jobs)
 
-    def _take_begun(self, jobs: list[Job], outcomes: list[Record | tasks.Failure | SearchLog]) -> None:
+    def _take_begun(self, jobs: list[Job], begun: tasks.Begun) -> None:
+        outcomes = begun.outcomes
+        self._points_in_task = self._fitting(begun.seconds_each, _MOST_POINTS)
         self._put_back.extend(jobs[len(outcomes) :])
         for job, outcome in zip(jobs, outcomes, strict=False):
             if isinstance(outcome, Record):

@@ -8,6 +8,7 @@ from typing import Any
 
 from simulator.errors import InputError, suggestion
 from simulator.readers.files import read_text
+from simulator.results.atomic import check_name
 from simulator.results.result import Result
 from simulator.settings.bundled import bundled
 from simulator.settings.inputs import Inputs
@@ -53,6 +54,7 @@ def open_scenario(source: str | os.PathLike[str] | Mapping[str, Any]) -> Scenari
 
 def output_path(output: str | os.PathLike[str], source: object) -> Path:
     """With links resolved, so that two names of one file share its lock. Not even --fresh replaces a scenario."""
+    check_name(output)
     path = Path(os.path.realpath(output))
     is_source = isinstance(source, str | os.PathLike) and os.path.realpath(source) == str(path)
     if path.suffix.lower() in _NOT_OUTPUTS or (is_source and not _is_result(path)):

@@ -92,9 +92,14 @@ class Blocks(NamedTuple):
     seconds_each: float
 
 
+class Begun(NamedTuple):
+    outcomes: list[Record | Failure | SearchLog]
+    seconds_each: float
+
+
 @dataclass
 class Start:
-    """A point that is yet to be prepared. Its `study`, if that is already built, stays in this process."""
+    """A point that is yet to be prepared. Its `study` stays in this process; a worker elsewhere builds its own."""
 
     point: Point
     log: SearchLog
@@ -169,13 +174,13 @@ def _begin_one(start: Start, seconds: float, sliced: bool) -> Record:
     return record
 
 
-def begin(starts: list[Start], seconds: float, sliced: bool) -> list[Record | Failure | SearchLog]:
+def begin(starts: list[Start], seconds: float, sliced: bool) -> Begun:
     """Prepare points, and simulate each for a short while, which is all that most points need.
 
     Points that there is no time for are left out. One whose search has paused gives its log.
     """
     outcomes: list[Record | Failure | SearchLog] = []
-    end = time.monotonic() + seconds
+    started = time.perf_counter()
     for start in starts:
         try:
             outcomes.append(_begin_one(start, seconds, sliced))
@@ -183,9 +188,9 @@ def begin(starts: list[Start], seconds: float, sliced: bool) -> list[Record | Fa
             outcomes.append(start.log)
         except Exception as error:
             outcomes.append(failure_of(error))
-        if time.monotonic() >= end:
+        if time.perf_counter() - started >= seconds:
             break
-    return outcomes
+    return Begun(outcomes, (time.perf_counter() - started) / len(outcomes))
 
 
 def simulate(point: Point, state: Arrays, blocks: range) -> Blocks | Failure:

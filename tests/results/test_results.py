@@ -26,7 +26,7 @@ def path(tmp_path_factory):
 
 def test_h5py_finds_units_scales_padding_and_the_resolved_scenario(path):
     with h5py.File(path) as file:
-        assert (file.attrs["format_version"], file.attrs["seed"]) == (1, 7)
+        assert (file.attrs["format_version"], file.attrs["seed"]) == (2, 7)
         assert "numba" in file.attrs["versions"]
         assert tomllib.loads(file.attrs["scenario"])["led"]["bias_ma"] == 500
         assert all("units" in item.attrs for item in file.values() if isinstance(item, h5py.Dataset))

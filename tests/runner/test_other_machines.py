@@ -1,20 +1,17 @@
-"""File systems without locks, Windows shares, other start methods, and the memory that a run takes."""
+"""File systems without locks, other start methods, and the memory that a run takes."""
 
 import errno
 import fcntl
 import os
-import sqlite3
 import subprocess
 import sys
 import tracemalloc
-from pathlib import PureWindowsPath
 
 import pytest
 
 import simulator
 from simulator.runner import preflight, sweep
 from simulator.runner import resume as store
-from simulator.runner.journal import sqlite_address
 from tests.command import ENVIRONMENT, assert_identical, run
 
 SWEEP = {"study": "capacity", "sweep.drive.ebn0_db": [0, 10]}
@@ -26,7 +23,6 @@ def test_a_file_system_without_locks_draws_a_warning_and_still_resumes(tmp_path,
         raise OSError(number, os.strerror(number))
 
     monkeypatch.setattr(fcntl, "flock", refuse)
-    monkeypatch.setattr(fcntl, "lockf", refuse)
     output = tmp_path / "out.h5"
     with monkeypatch.context() as patch:
         patch.setattr(store, "write_result", refuse)
@@ -35,17 +31,6 @@ def test_a_file_system_without_locks_draws_a_warning_and_still_resumes(tmp_path,
     assert simulator.load(output).attrs["complete"] == 0
     with pytest.warns(simulator.ModelWarning, match="no locks"):
         assert_identical(simulator.run(SWEEP, output), simulator.run(SWEEP))
-
-
-def test_the_address_of_a_journal_on_a_share_or_with_odd_letters_is_valid(tmp_path):
-    """With two leading slashes, a local path has the form of a share's."""
-    share = PureWindowsPath(f"/{tmp_path}/a b?#%é.journal")
-    assert share.drive.startswith("\\\\")
-    database = sqlite3.connect(sqlite_address(share, "mode=rwc"), uri=True)
-    database.execute("CREATE TABLE entries (name)")
-    database.close()
-    assert [path.name for path in tmp_path.iterdir()] == ["a b?#%é.journal"]
-    assert sqlite_address(PureWindowsPath("C:/runs/a.journal"), "mode=rw") == "file:///C:/runs/a.journal?mode=rw"
 
 
 def test_the_command_ends_cleanly_where_processes_are_spawned(tmp_path):

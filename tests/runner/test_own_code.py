@@ -42,8 +42,9 @@ def begun(monkeypatch):
     found, begin = [], tasks.begin
 
     def noting(starts, *arguments):
-        found.extend(bool(start.point.settings.plugins) for start in starts)
-        return begin(starts, *arguments)
+        begun = begin(starts, *arguments)
+        found.extend(bool(start.point.settings.plugins) for start in starts[: len(begun.outcomes)])
+        return begun
 
     monkeypatch.setattr(tasks, "begin", noting)
     return found
