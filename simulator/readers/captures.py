@@ -10,8 +10,8 @@ import numpy as np
 
 from simulator.arrays import Array, Arrays
 from simulator.errors import InputError
+from simulator.notices import notify
 from simulator.readers.files import Limits
-from simulator.readers.notes import note
 from simulator.readers.table import read_table
 from simulator.readers.table.columns import Column, Table
 from simulator.readers.table.names import TIMES, unit_of
@@ -74,8 +74,9 @@ def _note_other_rate(times: Column, given_hz: float) -> None:
     """Times that cannot be used are a reason to give the rate, so they are no error here."""
     with contextlib.suppress(InputError):
         if (own := _rate_of(times)) and not math.isclose(own, given_hz, rel_tol=_SAME_RATE):
-            note(
-                f"{times.path}: its times give a sample rate of {own:g} Hz, but {given_hz:g} Hz was given, and is used"
+            notify(
+                "capture",
+                f"{times.path}: its times give a sample rate of {own:g} Hz, but {given_hz:g} Hz was given, and is used",
             )
 
 
@@ -95,7 +96,10 @@ def _samples(column: Column) -> Array:
     if column.is_complex or not beyond.any() or beyond.all():
         return column.real()
     column.refuse(np.isnan(values), "is not a number; save the record again")
-    note(f"{column.path}: {beyond.sum()} samples of {column} are marked as beyond the range, and are put at its ends")
+    notify(
+        "capture",
+        f"{column.path}: {beyond.sum()} samples of {column} are marked as beyond the range, and are put at its ends",
+    )
     return values.clip(values[~beyond].min(), values[~beyond].max())
 
 

@@ -10,8 +10,8 @@ import numpy as np
 from simulator.arrays import Array
 from simulator.errors import InputError
 from simulator.limits import MAX_POINTS
+from simulator.notices import notify
 from simulator.readers.labels import is_label_name, look_like_labels, read_labels, to_labels
-from simulator.readers.notes import note
 from simulator.readers.table import read_table
 from simulator.readers.table.columns import Column, Selection, SheetChoice, Table
 from simulator.readers.table.names import unit_of, words
@@ -117,9 +117,10 @@ def _own_labels(table: Table, found: _PointColumns) -> Array | None:
         )
     if not candidates:
         return None
-    note(
+    notify(
+        "constellation-file",
         f"{table.path}: {candidates[0][0]} is taken as the label of each point, since it gives each its own; "
-        "constellation.labels_file gives other labels"
+        "constellation.labels_file gives other labels",
     )
     return to_labels(candidates[0], count)
 
@@ -127,9 +128,10 @@ def _own_labels(table: Table, found: _PointColumns) -> Array | None:
 def _note_direction(mapping: Column, labels: Array) -> None:
     """A "mapping" may also list the point of each label. The two readings agree only if it is its own inverse."""
     if not np.array_equal(np.argsort(labels), labels):
-        note(
+        notify(
+            "constellation-file",
             f"{mapping.path}: {mapping} is read as the label of each point, in the order of the points; if it lists "
-            "the point of each label instead, give its inverse in constellation.labels_file"
+            "the point of each label instead, give its inverse in constellation.labels_file",
         )
 
 

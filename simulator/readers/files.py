@@ -11,7 +11,7 @@ from typing import Literal, NamedTuple
 
 from simulator.errors import InputError
 from simulator.limits import MAX_FILE_BYTES, MAX_TABLE_CELLS
-from simulator.readers.notes import note
+from simulator.notices import notify
 
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",  # before UTF-16's, with which it begins
@@ -112,7 +112,7 @@ def decode(path: Path, data: bytes, has_prose: bool = False) -> str:
     except UnicodeDecodeError:
         text = data.decode("cp1252", errors="replace")
         if has_prose and "\0" not in text:
-            note(f"{path} is not UTF-8, so its letters are read as Windows-1252")
+            notify("encoding", f"{path} is not UTF-8, so its letters are read as Windows-1252")
     if "\0" in text:
         raise InputError(f"{path}: not a text file")
     return text.replace("\r\n", "\n").replace("\r", "\n")

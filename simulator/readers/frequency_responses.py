@@ -8,7 +8,7 @@ import numpy as np
 
 from simulator.arrays import Array, Arrays
 from simulator.errors import InputError
-from simulator.readers.notes import note
+from simulator.notices import notify
 from simulator.readers.table import read_table
 from simulator.readers.table.columns import Column, Selection, SheetChoice, Table
 from simulator.readers.table.names import TIMES, all_words, unit_of
@@ -56,7 +56,10 @@ def read_frequency_response(path: Path, options: ResponseOptions) -> Arrays:
     """`frequency_hz`, rising strictly from 0 or above, `magnitude`, and `phase_rad` if the file has a phase."""
     if is_touchstone(path):
         if options._replace(columns=None) != ResponseOptions():
-            note(f"{path}: a Touchstone file states its own units and format, so only {_KEY} has an effect on it")
+            notify(
+                "response-file",
+                f"{path}: a Touchstone file states its own units and format, so only {_KEY} has an effect on it",
+            )
         frequency_hz, values = read_touchstone(path, options.columns, _KEY)
     else:
         table = read_table(path, SheetChoice(options.sheet, "channel.response_sheet", _names_a_response))
@@ -68,7 +71,10 @@ def read_frequency_response(path: Path, options: ResponseOptions) -> Arrays:
     response = {"frequency_hz": frequency_hz, "magnitude": abs(values)}
     if (values.imag != 0).any() or (values.real < 0).any():
         return response | {"phase_rad": np.angle(values)}
-    note(f"{path} has no phase, so the minimum phase is used: that of the shortest response with these magnitudes")
+    notify(
+        "response-file",
+        f"{path} has no phase, so the minimum phase is used: that of the shortest response with these magnitudes",
+    )
     return response
 
 
@@ -76,7 +82,10 @@ def _values(columns: _ResponseColumns, options: ResponseOptions) -> Array:
     """H at each row, which is real and not negative if the table has no phase."""
     _, values, second, is_cartesian = columns
     if all_words(values.name) & _REFLECTIONS:
-        note(f"{values.path}: {values} is a reflection, but is taken as the link's response, which is usually S21")
+        notify(
+            "response-file",
+            f"{values.path}: {values} is a reflection, but is taken as the link's response, which is usually S21",
+        )
     if second is not None and is_cartesian:
         return with_header_factor(values) + 1j * with_header_factor(second)
     if values.is_complex and second is None:
@@ -102,10 +111,16 @@ def _form(column: Column, given: str | None) -> str:
             'to "power" for electrical power, or to "db"'
         )
     if (column.real() < 0).any() and not named & {"linear", "lin"} and not unit_of(column.name):
-        note(f"{column.path}: {column} has negative values and no unit, so it is taken as dB; see {_FORMAT_KEY}")
+        notify(
+            "response-file",
+            f"{column.path}: {column} has negative values and no unit, so it is taken as dB; see {_FORMAT_KEY}",
+        )
         return "db"
     if column.real().max() > _MAY_BE_DB and not named & _LINEAR_WORDS and not unit_of(column.name):
-        note(f'{column.path}: {column} has no unit, and is taken as linear; if it is in dB, set {_FORMAT_KEY} = "db"')
+        notify(
+            "response-file",
+            f'{column.path}: {column} has no unit, and is taken as linear; if it is in dB, set {_FORMAT_KEY} = "db"',
+        )
     return "magnitude"
 
 
@@ -129,15 +144,19 @@ def _from_decibels(column: Column, decibels: str | None) -> Array:
         column.refuse(column.values.imag != 0, "is complex, which no level in dB is")
     if decibels is None and unit_of(column.name) == "dbo":
         decibels = "10log"
-        note(f'{column.path}: {column} is in optical dB, 10·log10|H|; channel.decibels = "20log" overrules that')
+        notify(
+            "response-file",
+            f'{column.path}: {column} is in optical dB, 10·log10|H|; channel.decibels = "20log" overrules that',
+        )
     if decibels is None:
-        note(
+        notify(
+            "response-file",
             f"{column.path}: the dB in {column} are taken as 20·log10|H|, as a network analyser shows them; "
-            'channel.decibels = "10log" takes them as optical dB, 10·log10|H|'
+            'channel.decibels = "10log" takes them as optical dB, 10·log10|H|',
         )
     levels = column.values.real / (10 if decibels == "10log" else 20)
     if all_words(column.name) & {"loss", "attenuation"} and np.median(levels) > 0:
-        note(f"{column.path}: {column} is a loss, so its sign is reversed")
+        notify("response-file", f"{column.path}: {column} is a loss, so its sign is reversed")
         column.refuse(column.values.real < -_MOST_DB, "is not a loss in dB; correct it, or delete the row")
         levels = -levels
     return np.asarray(10.0**levels)
@@ -152,14 +171,20 @@ def _radians(column: Column, unit: str | None) -> Array:
         (unit,) = written
     if unit is None:
         unit = "rad" if abs(phase).max() <= 2 * np.pi else "deg"
-        note(f'{column.path}: {column} has no unit, and is taken as "{unit}"; channel.phase_unit sets "deg" or "rad"')
+        notify(
+            "response-file",
+            f'{column.path}: {column} has no unit, and is taken as "{unit}"; channel.phase_unit sets "deg" or "rad"',
+        )
     return np.radians(phase) if unit == "deg" else phase
 
 
 def _in_order(path: Path, frequency_hz: Array, values: Array) -> tuple[Array, Array]:
     """Sorted by frequency, with one row for each. The segments of a sweep often share their ends."""
     if (frequency_hz < 0).any():
-        note(f"{path}: the rows with negative frequencies are left out, since a real link mirrors its positive ones")
+        notify(
+            "response-file",
+            f"{path}: the rows with negative frequencies are left out, since a real link mirrors its positive ones",
+        )
         values, frequency_hz = values[frequency_hz >= 0], frequency_hz[frequency_hz >= 0]
     distinct_hz, first_row, group = np.unique(frequency_hz, return_index=True, return_inverse=True)
     if distinct_hz.size < 2:
@@ -173,7 +198,7 @@ def _in_order(path: Path, frequency_hz: Array, values: Array) -> tuple[Array, Ar
             f"{path}: the rows for {frequency_hz[disagrees.argmax()]:g} Hz differ by more than 1 dB; keep one response"
         )
     if distinct_hz.size < frequency_hz.size:
-        note(f"{path}: where a frequency is repeated, its first row is used")
+        notify("response-file", f"{path}: where a frequency is repeated, its first row is used")
     return distinct_hz, values[first_row]
 
 

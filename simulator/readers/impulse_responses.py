@@ -7,7 +7,7 @@ import numpy as np
 
 from simulator.arrays import Array
 from simulator.errors import InputError
-from simulator.readers.notes import note
+from simulator.notices import notify
 from simulator.readers.table import read_table
 from simulator.readers.table.columns import Column, Selection, SheetChoice, Table, as_one_column, is_one_row
 from simulator.readers.table.names import BY_LOWER_CASE, TIMES, factor_of, unit_of, words
@@ -162,7 +162,10 @@ def _gains(taps: Column, time_s: Array, scale: float | None) -> Array:
         return scale * gains
     if is_voltage or unit[-1:] in ("w", "a"):
         reading = "1 V" if is_voltage else "a reading of 1"
-        note(f"{taps.path}: in {taps}, {reading} is taken as a gain of 1; channel.tap_scale sets the true gain of that")
+        notify(
+            "taps-file",
+            f"{taps.path}: in {taps}, {reading} is taken as a gain of 1; channel.tap_scale sets the true gain of that",
+        )
     return gains
 
 
@@ -173,9 +176,11 @@ def _with_passive_factor(taps: Column) -> Array:
         return with_header_factor(taps)
     values = taps.real()
     if abs(values.sum()) * factor.value <= 1:
-        note(f"{taps.path}: {taps} is multiplied by {factor.value:g}, as its header says")
+        notify("taps-file", f"{taps.path}: {taps} is multiplied by {factor.value:g}, as its header says")
         return values * factor.value
-    note(f"{taps.path}: {taps} is divided by {factor.value:g}, since multiplying would give a gain above 1")
+    notify(
+        "taps-file", f"{taps.path}: {taps} is divided by {factor.value:g}, since multiplying would give a gain above 1"
+    )
     return values / factor.value
 
 
@@ -189,7 +194,7 @@ def _step_of_density(taps: Column, time_s: Array, unit: str) -> float:
             f"{taps.path}: {taps} is a density; multiply it by the time step, so that its sum is the DC gain, "
             "and take the unit out of its name"
         )
-    note(f"{taps.path}: {taps} is a density, so it is multiplied by the time step of {steps.mean():g} s")
+    notify("taps-file", f"{taps.path}: {taps} is a density, so it is multiplied by the time step of {steps.mean():g} s")
     return converted(float(steps.mean()), "s", below)
 
 
@@ -197,9 +202,10 @@ def _note_baseline(taps: Column, volts: Array) -> None:
     """A small offset in each of an oscilloscope's many samples can outweigh the pulse."""
     baseline = float(np.median(volts))
     if volts.size >= _FEWEST_ROWS and abs(baseline) * volts.size > _MOST_BASELINE * abs(volts.sum()):
-        note(
+        notify(
+            "taps-file",
             f"{taps.path}: {taps} rests at about {baseline:.2g} V, which counts as light in each of its {volts.size} "
-            "taps; if that is an offset, subtract it"
+            "taps; if that is an offset, subtract it",
         )
 
 
@@ -209,7 +215,7 @@ def _in_order_of_arrival(time: Column, time_s: Array, gains: Array) -> tuple[Arr
         time.refuse_repeats(time_s, "repeats the time of {}; keep one response, or sort its paths by time")
     arrivals, path_of_row = np.unique(time_s, return_inverse=True)
     if arrivals.size < time_s.size:
-        note(f"{time.path}: the taps that share a time in {time} are added up")
+        notify("taps-file", f"{time.path}: the taps that share a time in {time} are added up")
     return arrivals, np.bincount(path_of_row, gains)
 
 
@@ -219,9 +225,10 @@ def _without_noisy_ends(taps: Column, time_s: Array, gains: Array) -> tuple[Arra
     kept_s, kept = time_s[rows], gains[rows]
     if kept.size == gains.size or not kept.sum() > 0:
         return time_s, gains
-    note(
+    notify(
+        "taps-file",
         f"{taps.path}: {taps} is used from {kept_s[0] * 1e9:g} to {kept_s[-1] * 1e9:g} ns; "
-        f"its other {gains.size - kept.size} taps hold only noise, and are left out"
+        f"its other {gains.size - kept.size} taps hold only noise, and are left out",
     )
     return kept_s, kept
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from simulator.arrays import Array
 from simulator.errors import InputError
-from simulator.readers.notes import note
+from simulator.notices import notify
 from simulator.readers.table import read_table
 from simulator.readers.table.cells import states_its_base
 from simulator.readers.table.columns import Column, as_one_column
@@ -101,7 +101,7 @@ def _from_numbers(column: Column, width: int) -> Array:
     elif all(set(text) <= {"0", "1"} for text in digits):
         values = np.array([float(int(text, 2)) for text in digits])
     elif sorted(values) == list(range(1, 2**width + 1)):
-        note(f"{column.path}: the labels in {column} count from 1, so 1 is subtracted from each")
+        notify("labels", f"{column.path}: the labels in {column} count from 1, so 1 is subtracted from each")
         values -= 1
     column.refuse(
         values >= 2**width,

@@ -12,7 +12,7 @@ import numpy as np
 
 from simulator.arrays import Array
 from simulator.errors import InputError
-from simulator.readers.notes import note
+from simulator.notices import notify
 from simulator.readers.table import read_table
 from simulator.readers.table.columns import Column, Selection, Table
 from simulator.readers.table.names import symbol_of, unit_of, words
@@ -184,9 +184,10 @@ def _check_against_electrical(
         if is_product and not is_surely_light:
             raise table.error(f"{light} is the current times {voltage}, so it is electrical power; {question}")
         if is_product or (w_per_a > volts).any():
-            note(
+            notify(
+                "led-file",
                 f"{table.path}: {light} is as large as the electrical power, the current times {voltage}, which no "
-                "LED's light is; check its unit, or choose the light with led.columns"
+                "LED's light is; check its unit, or choose the light with led.columns",
             )
             return
     has_rival = any(_LIGHT.rank(column) > 0 and not unit_of(column.name).endswith("a") for column in others)
@@ -213,7 +214,10 @@ def _without_negative_light(light: Column, current_ma: Array, power_mw: Array) -
     )
     negative = power_mw < 0
     if negative.any():
-        note(f"{light.path}: {negative.sum()} negative dark reading(s), down to {power_mw.min():.2g} mW, taken as 0")
+        notify(
+            "led-file",
+            f"{light.path}: {negative.sum()} negative dark reading(s), down to {power_mw.min():.2g} mW, taken as 0",
+        )
     return np.where(power_mw > 0, power_mw, 0.0)
 
 
@@ -221,14 +225,16 @@ def _note_light_without_current(light: Column, current_ma: Array, power_mw: Arra
     """A detector's offset or the room's light would count as the LED's, and so would its own forward voltage."""
     dark_mw = power_mw[current_ma == 0]
     if dark_mw.size and dark_mw[0] > _dark_margin_mw(current_ma, power_mw):
-        note(
+        notify(
+            "led-file",
             f"{light.path}: {light} gives {dark_mw[0]:.3g} mW at 0 mA, which counts as the LED's light; "
-            "if it is an offset or the room's light, subtract it"
+            "if it is an offset or the room's light, subtract it",
         )
     elif 0 < current_ma[0] < _LOW_CURRENT * current_ma[-1] and power_mw[0] > _MOST_LOW_LIGHT * power_mw.max():
-        note(
+        notify(
+            "led-file",
             f"{light.path}: {light} has {power_mw[0] / power_mw.max():.0%} of its peak at only {current_ma[0]:g} mA, "
-            "like a forward voltage; choose the light with led.columns, or subtract any offset"
+            "like a forward voltage; choose the light with led.columns, or subtract any offset",
         )
 
 
@@ -265,7 +271,10 @@ def _one_reading_a_current(current: Column, current_ma: Array, power_mw: Array) 
             f"{spreads.max():.3g} mW; keep the rows of one curve",
         )
     if spread := spreads.max():
-        note(f"{current.path}: readings at a repeated current are averaged; they differ by up to {spread:.2g} mW")
+        notify(
+            "led-file",
+            f"{current.path}: readings at a repeated current are averaged; they differ by up to {spread:.2g} mW",
+        )
     return _means(current_ma, starts), _means(power_mw, starts)
 
 

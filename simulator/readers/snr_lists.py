@@ -7,7 +7,7 @@ import numpy as np
 
 from simulator.arrays import Array, Arrays
 from simulator.errors import InputError
-from simulator.readers.notes import note
+from simulator.notices import notify
 from simulator.readers.table import read_table
 from simulator.readers.table.columns import Column, Selection, SheetChoice, Table, as_one_column, is_one_row
 from simulator.readers.table.names import all_words, unit_of
@@ -77,7 +77,7 @@ def _from_evm(column: Column, unit: str | None) -> Array:
     else:
         raise InputError(f'{column.path}: {column} is an EVM without a unit; name it "EVM (%)" or "EVM (dB)"')
     column.refuse(error_power < 10 ** (-_MOST_DB / 10), "is too small for an EVM; correct it")
-    note(f"{column.path}: {column} is taken as a share of the rms symbol, so that the SNR is 1/EVM²")
+    notify("snr-file", f"{column.path}: {column} is taken as a share of the rms symbol, so that the SNR is 1/EVM²")
     return 1 / error_power
 
 

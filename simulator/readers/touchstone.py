@@ -12,8 +12,8 @@ import numpy as np
 
 from simulator.arrays import Array
 from simulator.errors import InputError
+from simulator.notices import notify
 from simulator.readers.files import read_text
-from simulator.readers.notes import note
 from simulator.readers.table.cells import is_number
 from simulator.readers.table.columns import Selection
 
@@ -59,7 +59,10 @@ def read_touchstone(path: Path, selection: Selection | None, key: str) -> tuple[
     if selection is not None:
         name = " ".join(map(str, selection)).upper()
     elif ports != 2:
-        note(f"{path} has {ports} port(s), and its {name} is taken as the link's response; {key} names another")
+        notify(
+            "touchstone",
+            f"{path} has {ports} port(s), and its {name} is taken as the link's response; {key} names another",
+        )
     found = re.fullmatch(r"S([1-9])([1-9])", name)
     if not found or max(int(found[1]), int(found[2])) > ports:
         raise InputError(
@@ -68,7 +71,7 @@ def read_touchstone(path: Path, selection: Selection | None, key: str) -> tuple[
     to_port, from_port = int(found[1]) - 1, int(found[2]) - 1
     values = parameters[:, to_port, from_port]
     if selection is None and abs(parameters[:, from_port, to_port]).max() > 10 * abs(values).max():
-        note(f'{path}: S12 is far stronger than S21; if the LED was on port 2, set {key} = "S12"')
+        notify("touchstone", f'{path}: S12 is far stronger than S21; if the LED was on port 2, set {key} = "S12"')
     return frequency_hz, values
 
 
@@ -93,7 +96,10 @@ def _parse(path: Path) -> tuple[Array, Array]:
     if not frequency_hz.size:
         raise InputError(f"{path}: no data")
     if not _OPTION_LINE.search(text):
-        note(f"{path} has no line that starts with #, so it is read as the standard says: GHz, magnitude and degrees")
+        notify(
+            "touchstone",
+            f"{path} has no line that starts with #, so it is read as the standard says: GHz, magnitude and degrees",
+        )
     is_sound = np.isfinite(frequency_hz) & (abs(parameters) < 1e100).all(axis=(1, 2))
     if not is_sound.all():
         raise InputError(f"{path}: frequency number {is_sound.argmin() + 1} has a value that is not a finite number")

@@ -122,7 +122,7 @@ def _excess_errors(result: "Result") -> Array:
 
 
 def _from_reasons(result: "Result", statement: str, reasons: Array, severity: Array | None = None) -> list[Notice]:
-    """A notice for each kind of reason. The arrays have the sweep's shape."""
+    """A notice for each kind of reason. The arrays have a value for each point."""
     severities = np.zeros(np.size(reasons)) if severity is None else np.ravel(severity)
     at_points = (
         Notice(code_of(reason), reason, (row,), severities[row])
@@ -140,7 +140,7 @@ def missing_predictions(result: "Result", of_own_code: bool = True) -> list[Noti
     """Why points hold no predicted rate or CCDF. A plug-in or a user's scheme that brings none counts `of_own_code`."""
     reasons = np.where(_lacks_main_prediction(result), texts(result, "failed_assumption"), "")
     if not of_own_code:
-        reasons.flat = ["" if _OF_OWN_CODE.match(reason) else reason for reason in reasons.flat]
+        reasons = np.array(["" if _OF_OWN_CODE.match(reason) else reason for reason in reasons.flat], object)
     return _from_reasons(result, "no prediction applies", reasons)
 
 

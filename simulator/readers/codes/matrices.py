@@ -10,7 +10,7 @@ from simulator.coding.ldpc import LdpcCode, code_from
 from simulator.coding.matrix import CheckMatrix, check_size, lifted, matrix_from_ones
 from simulator.coding.nr import BASE_GRAPHS
 from simulator.errors import InputError
-from simulator.readers.notes import note
+from simulator.notices import notify
 
 _RANGE = re.compile(r"\s*(\d{1,9})\s*(?:[-–:]\s*(\d{1,9})\s*)?")
 DAMAGED = "the sparse matrix is damaged; save it again"
@@ -50,9 +50,10 @@ def needs_transposing(source: str, rows: int, columns: int, options: CodeOptions
     if options.transpose is not None:
         return options.transpose
     if rows > columns:
-        note(
+        notify(
+            "code-file",
             f"{source}: as written, the matrix has more checks ({rows}) than bits ({columns}), so it is read in the "
-            "other orientation, transposed; coding.transpose = false reads it as written"
+            "other orientation, transposed; coding.transpose = false reads it as written",
         )
     return rows > columns
 
@@ -84,16 +85,18 @@ def from_base_matrix(source: str, base: Array, lifting: int, options: CodeOption
     """A table of whole numbers, for which the user has given Z."""
     check_shifts(base, lifting)
     if np.isin(base, (0, 1)).all():
-        note(
+        notify(
+            "code-file",
             f"{source} holds only 0 and 1, but with coding.lifting they are read as shifts, so that 0 is an identity "
-            "block; remove that key if the file is H itself"
+            "block; remove that key if the file is H itself",
         )
     if needs_transposing(source, base.shape[0], base.shape[1], options):
         base = base.T
     if options.punctured is None and base.shape in [graph.shape for graph in BASE_GRAPHS.values()]:
-        note(
+        notify(
+            "code-file",
             f"{source} has the shape of a 5G NR base graph, and all its bits are sent; coding.punctured = [1, 2] "
-            "leaves out those that the standard does, and [] ends this warning"
+            "leaves out those that the standard does, and [] ends this warning",
         )
     return StoredCode(lifted(base, lifting), lifting)
 
@@ -114,7 +117,10 @@ def from_table(source: str, table: Array, options: CodeOptions) -> StoredCode:
         _refuse(table, (table != np.floor(table)) | (abs(table.astype(float)) >= _LARGEST_ENTRY), "no whole number")
     if options.lifting is not None:
         if _counts(table[0]) or _counts(table[:, 0]):
-            note(f"{source}: the first row or column counts up, and is read as shifts; delete it if it is a heading")
+            notify(
+                "code-file",
+                f"{source}: the first row or column counts up, and is read as shifts; delete it if it is a heading",
+            )
         return from_base_matrix(source, table.astype(np.int64), options.lifting, options)
     table = _without_numbering(table)
     _refuse(
@@ -175,5 +181,5 @@ def punctured_code(source: str, stored: StoredCode, options: CodeOptions) -> Ldp
     length, lifting = stored.matrix.length, stored.lifting or 1
     sent = sent_bits(length, lifting, stored.punctured if options.punctured is None else options.punctured)
     if stored.punctured and not np.array_equal(sent, sent_bits(length, lifting, stored.punctured)):
-        note(f"{source}: coding.punctured takes the place of the file's own puncturing pattern")
+        notify("code-file", f"{source}: coding.punctured takes the place of the file's own puncturing pattern")
     return code_from(stored.matrix, sent)

@@ -10,8 +10,8 @@ import numpy as np
 
 from simulator.arrays import Array, Arrays
 from simulator.errors import InputError
+from simulator.notices import notify
 from simulator.readers.codes.matrices import DAMAGED, CodeOptions, Ones, StoredCode, checked_ones, from_table, oriented
-from simulator.readers.notes import note
 from simulator.readers.table.columns import SPARSE_ROWS
 
 _GENERATOR = re.compile(r"G|gen(erator)?(_?mat(rix)?)?", re.I)
@@ -65,7 +65,7 @@ def _chosen(source: str, candidates: list[str], names: list[str], wanted: str | 
     called_h = [name for name in candidates if name.rpartition(".")[2] == "H"]
     if len(called_h) != 1:
         raise InputError(f"it holds {listed}; name the parity-check matrix with coding.variable")
-    note(f"{source}: of the matrices {listed}, {called_h[0]} is read; coding.variable chooses another")
+    notify("code-file", f"{source}: of the matrices {listed}, {called_h[0]} is read; coding.variable chooses another")
     return called_h[0]
 
 

@@ -14,8 +14,8 @@ A format's module is imported when a file of that format is read.
 from pathlib import Path
 
 from simulator.errors import InputError
+from simulator.notices import notify
 from simulator.readers.files import TABLE_LIMITS, Limits, decode, format_of, read_bytes
-from simulator.readers.notes import note
 from simulator.readers.table.columns import ONLY_SHEET, SheetChoice, Table
 
 
@@ -43,5 +43,5 @@ def read_table(path: Path, sheet: SheetChoice = ONLY_SHEET, limits: Limits = TAB
 
         table = read_binary_table(path, data, limits)
     for text in table.notes:
-        note(text)
+        notify("table", text)
     return table

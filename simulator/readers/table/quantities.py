@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from simulator.arrays import Array
 from simulator.errors import InputError
-from simulator.readers.notes import note
+from simulator.notices import notify
 from simulator.readers.table.columns import Column, Selection, Table
 from simulator.readers.table.names import BY_LOWER_CASE, factor_of, symbol_of, unit_of, words
 from simulator.units import converted, symbols_of
@@ -93,7 +93,7 @@ def with_header_factor(column: Column) -> Array:
             "multiplied already; put just their true unit in the header"
         )
     column.refuse(abs(values) * factor.value > 1e100, "is too large with the factor in its header; correct it")
-    note(f"{column.path}: {column} is multiplied by {factor.value:g}, as its header says")
+    notify("column", f"{column.path}: {column} is multiplied by {factor.value:g}, as its header says")
     return values * factor.value
 
 
@@ -144,6 +144,6 @@ def frequencies_hz(column: Column, unit: str | None, unit_key: str) -> Array:
         return with_header_factor(column) / (2 * math.pi)
     is_bare = unit is None and not unit_of(column.name) and "omega" not in words(column.name)
     if is_bare and column.real().max() >= _SURELY_HZ:
-        note(f"{column.path}: {column} has no unit, and is taken as Hz; {unit_key} sets another")
+        notify("column", f"{column.path}: {column} has no unit, and is taken as Hz; {unit_key} sets another")
         unit = "Hz"
     return Quantity("frequency", FREQUENCY_WORDS, "Hz", symbols_of("Hz"), unit_key).convert(column, unit)
