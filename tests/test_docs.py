@@ -21,10 +21,9 @@ from simulator import cli
 from simulator.plugins import BUNDLED
 from simulator.results.quantities import QUANTITIES
 from simulator.schemes import SCHEMES
-from simulator.settings.bundled import bundled
+from simulator.settings.bundled import JOBS, bundled
 from simulator.settings.keys import KEYS, SECTIONS
 from simulator.settings.sections.studies import FigureKind
-from simulator.settings.template import JOBS
 from tests.command import pcs, run
 from tests.test_structure import MAY_IMPORT
 

@@ -11,7 +11,7 @@ import pytest
 import simulator
 from simulator.notices import Notice
 from simulator.results.notices import grouped, points_in_words
-from tests.command import pcs
+from tests.command import ROOT, pcs
 
 pytestmark = pytest.mark.usefixtures("in_tmp_path")
 
@@ -27,6 +27,11 @@ def warnings_of(scenario, output=None):
     assert all(each.category is simulator.ModelWarning for each in caught)
     assert all(each.filename == __file__ for each in caught)
     return [str(each.message) for each in caught]
+
+
+def test_one_function_warns():
+    files = (ROOT / "simulator").rglob("*.py")
+    assert [path.name for path in files if "warnings.warn(" in path.read_text("utf-8")] == ["notices.py"]
 
 
 def test_notices_are_grouped_by_code_and_quote_the_most_severe():

@@ -1,6 +1,7 @@
 """The direction of imports, what is declared, and what the command loads before it has to."""
 
 import ast
+import graphlib
 import importlib
 import re
 import subprocess
@@ -71,6 +72,37 @@ def test_imports_run_one_way(package):
     names = list(imports(ROOT / "simulator" / package))
     assert {name[1] for name in names if name[0] == "simulator" and name[1:]} <= MAY_IMPORT[package] | BASE | {package}
     assert all(package in ONLY_IN.get(name[0], {package}) for name in names)
+
+
+def run_time_imports(node):
+    """The names that a module imports from others, inside functions too, but not those for the type checker alone."""
+    if isinstance(node, ast.ImportFrom):
+        yield from ((node.module, alias.name) for alias in node.names)
+    elif not (isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING"):
+        for child in ast.iter_child_nodes(node):
+            yield from run_time_imports(child)
+
+
+def test_no_imports_run_in_a_circle():
+    trees = {
+        ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): ast.parse(path.read_bytes())
+        for path in (ROOT / "simulator").rglob("*.py")
+    }
+    graph = {
+        name: {f"{home}.{item}" if f"{home}.{item}" in trees else home for home, item in run_time_imports(tree)}
+        for name, tree in trees.items()
+    }
+    assert "simulator.settings.keys" in graph["simulator.settings.point"]
+    graphlib.TopologicalSorter(graph).prepare()  # raises CycleError, which names the modules
+
+
+def test_a_plain_link_loads_nothing_that_it_does_not_use():
+    program = "import sys, simulator; simulator.run({'study': 'capacity'}, threads=1); print(*sys.modules)"
+    done = subprocess.run([sys.executable, "-c", program], env=ENVIRONMENT, capture_output=True, text=True, check=True)
+    loaded = [name.removeprefix("simulator.") for name in done.stdout.split() if name.startswith("simulator.")]
+    assert "studies.capacity" in loaded
+    unused = ("studies.coded", "studies.papr", "receivers.ep", "readers.table", "coding.ldpc", "settings.usercode")
+    assert not [name for name in loaded if name.startswith((*unused, "plugins", "lab", "report"))]
 
 
 def required(*extras):

@@ -26,7 +26,7 @@ def command() -> None:
 
 
 def overrides_from(assignments: tuple[str, ...]) -> dict[str, Any]:
-    from simulator.settings.values import parse_value
+    from simulator.settings.toml_format import parse_value
 
     if bad := [text for text in assignments if "=" not in text]:
         raise InputError(f"--set {bad[0]}: expected KEY=VALUE, such as --set drive.ebn0_db=10")
@@ -118,7 +118,7 @@ def _write_new(files: dict[Path, str]) -> None:
 @click.option("--study", help="Every key of this study, as a comment with its default.")
 def new(path: Path | None, output: Path | None, job: str | None, lists_jobs: bool, every_key: bool, study: str) -> None:
     """Write a scenario to start from, to a new FILE or to standard output."""
-    from simulator.settings.template import JOBS, purpose, starter, template
+    from simulator.settings.bundled import JOBS, purpose, starter
 
     path = path or output
     if lists_jobs:
@@ -127,7 +127,12 @@ def new(path: Path | None, output: Path | None, job: str | None, lists_jobs: boo
     if job and (every_key or study):
         raise InputError("--job gives a short start, and --all or --study the whole list of keys; choose one")
     idea_file = _idea_file(path or Path("my"))
-    text, code = (template(study), None) if every_key or study else starter((job or "link").lower(), idea_file)
+    if every_key or study:
+        from simulator.settings.template import template
+
+        text, code = template(study), None
+    else:
+        text, code = starter((job or "link").lower(), idea_file)
     if path is None:
         if code is not None:
             raise InputError(f"--job {job} also writes a Python file, so name the scenario: pcs-ofdm new mine.toml")

@@ -34,7 +34,7 @@ from simulator.runner.records import Layout, PointId, Record, Stop
 from simulator.settings.code_keys import is_own_code, names_code
 from simulator.settings.scenario import Scenario
 from simulator.settings.sweep import Axis
-from simulator.settings.values import parse_toml
+from simulator.settings.toml_format import parse_toml
 
 
 @dataclass

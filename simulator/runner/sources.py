@@ -14,7 +14,7 @@ from simulator.settings.bundled import bundled
 from simulator.settings.inputs import Inputs
 from simulator.settings.keys import KEYS
 from simulator.settings.scenario import Scenario
-from simulator.settings.values import parse_toml
+from simulator.settings.toml_format import parse_toml
 
 _HDF5 = b"\x89HDF"
 _NOT_OUTPUTS = (".toml", ".csv", ".mat", ".png", ".pdf", ".py", ".journal")

@@ -13,7 +13,8 @@ from simulator.errors import InputError
 from simulator.settings.code_keys import SCHEME_KEY, is_own_code
 from simulator.settings.fields import FileKeys, Flat
 from simulator.settings.keys import FILES, Settings
-from simulator.settings.values import to_toml, value_of
+from simulator.settings.toml_format import to_toml
+from simulator.settings.values import value_of
 
 if TYPE_CHECKING:
     from simulator.settings.usercode.classes import UserClass

@@ -15,7 +15,8 @@ from simulator.settings.inputs import Inputs
 from simulator.settings.keys import KEYS, PATH_KEYS
 from simulator.settings.point import Point, make_point
 from simulator.settings.sweep import Axis, check_axes, parse_sweep
-from simulator.settings.values import displaced_by, flatten, overridden, to_toml
+from simulator.settings.toml_format import to_toml
+from simulator.settings.values import displaced_by, flatten, overridden
 
 
 def _split(table: Mapping[str, Any]) -> tuple[Flat, list[Axis]]:

@@ -13,7 +13,8 @@ from simulator.arrays import Array
 from simulator.errors import InputError
 from simulator.limits import MAX_SWEEP_AXES, MAX_SWEEP_POINTS
 from simulator.settings.fields import Flat
-from simulator.settings.values import brief, check_key, displaced_by, flatten, is_key, plain, to_toml
+from simulator.settings.toml_format import brief, to_toml
+from simulator.settings.values import check_key, displaced_by, flatten, is_key, plain
 
 CASE = "case"
 """The axis whose values have names, and may each set several keys."""

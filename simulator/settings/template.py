@@ -1,18 +1,12 @@
-"""Scenarios to start from, short or with every key, and the keys as the manual's table."""
+"""Every key with its default and meaning: as a scenario to start from, and as the manual's table."""
 
 import typing
-from pathlib import Path
 from typing import Any, Literal
 
-from simulator.errors import InputError, suggestion
 from simulator.settings.keys import KEYS, SECTIONS
-from simulator.settings.values import to_settings, to_toml
+from simulator.settings.toml_format import to_toml
+from simulator.settings.values import to_settings
 
-JOBS = ("link", "ber", "shaping", "papr", "coded", "plugin", "room", "bench")
-"""Each has a short scenario in `starters/`, whose first line says what it is for."""
-
-_STARTERS = Path(__file__).with_name("starters")
-_IDEA_FILE = "IDEA_FILE"  # stands for the name of the Python file that comes with a starter
 _STUDY_OF_TABLE = {"papr": "papr", "coding": "coded", "convergence": "convergence"}
 _PLUGINS_AND_SWEEP = """
 # [plugins.mine]                    # Your own idea, under any name; see `pcs-ofdm new --job plugin`
@@ -22,24 +16,6 @@ _PLUGINS_AND_SWEEP = """
 # "drive.ebn0_db" = { start = 0, stop = 20, step = 1 }
 # "shaping.method" = ["uniform", "optimal"]
 """
-
-
-def _starter_text(job: str) -> str:
-    if job not in JOBS:
-        raise InputError(f"--job {job}: expected one of {', '.join(JOBS)}{suggestion(job, JOBS)}")
-    return (_STARTERS / f"{job}.toml").read_text("utf-8")
-
-
-def purpose(job: str) -> str:
-    return _starter_text(job).partition("\n")[0].removeprefix("# ").removesuffix(".")
-
-
-def starter(job: str, idea_file: str) -> tuple[str, str | None]:
-    """A short scenario that runs as it is, and the Python code that it expects in `idea_file`, if any."""
-    purpose_line, _, rest = _starter_text(job).partition("\n\n")
-    hint = "# `pcs-ofdm new --all` lists every key, and `pcs-ofdm new --jobs` the other starts."
-    code = (_STARTERS / f"{job}.py.txt").read_text("utf-8") if _IDEA_FILE in rest else None
-    return f"{purpose_line}\n{hint}\n\n{rest.replace(_IDEA_FILE, to_toml(idea_file)[1:-1])}", code
 
 
 def _choices(annotation: Any) -> list[str]:

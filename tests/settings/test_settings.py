@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 import simulator
 from simulator.runner.preflight import preflight
 from simulator.runner.sources import open_scenario
-from simulator.settings.bundled import bundled
+from simulator.settings.bundled import JOBS, bundled
 from simulator.settings.keys import KEYS
-from simulator.settings.template import JOBS
-from simulator.settings.values import flatten, to_toml
+from simulator.settings.toml_format import to_toml
+from simulator.settings.values import flatten
 from tests.command import assert_identical, pcs, run
 
 REFUSED = [

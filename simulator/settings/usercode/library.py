@@ -20,8 +20,8 @@ from simulator.model.scheme import Scheme
 from simulator.notices import notify
 from simulator.plugins import BUNDLED
 from simulator.settings.code_keys import SCHEME_KEY, PluginTable, Recorded, is_own_code
+from simulator.settings.toml_format import to_toml
 from simulator.settings.usercode.classes import UserClass, find_class
-from simulator.settings.values import to_toml
 from simulator.user_errors import blaming, place_of
 
 Signatures = Mapping[str, tuple[str, ...]]
