@@ -1,4 +1,7 @@
-"""Optimisers of probabilities, drive, bias and geometry. Start reading at `optimise.py`, or at `loading.py`.
+"""Optimisers of probabilities, drive, bias and geometry.
+
+`optimise.py` and `loading.py` climb the linear receiver's model, and are the places to start reading. `search.py`
+climbs any other rate: that of another receiver, or a simulated one.
 
 The modules share this notation. Searches work on *unit* points, whose plain mean energy is 1.
 

@@ -264,7 +264,7 @@ def search_notices(study: Study, goal: Goal) -> Iterator[Notice]:
     if is_simulated and goal.method == "optimal":
         yield Notice(
             "optimum-not-certified",
-            f'shaping.method = "optimal" has no model of {study.link.waveform.scheme}, so it searches two parameters '
+            f'shaping.method = "optimal" has no model of {study.link.waveform.scheme}, so it searches a few parameters '
             "of the distribution by simulation; the optimum is not certified",
         )
 

@@ -13,6 +13,7 @@ from simulator.model.constellation import Constellation
 from simulator.model.goal import Goal, Optimum
 from simulator.model.link import Link
 from simulator.model.plugin import PluginUse
+from simulator.model.protocols import SndrPredictor, sndr_predictor
 from simulator.model.signal import Signal
 from simulator.receivers import receiver_method
 from simulator.settings.keys import Settings
@@ -20,7 +21,10 @@ from simulator.settings.sections.shaping import ShapingKeys
 from simulator.studies.conventions import check_conventions
 from simulator.studies.design import Design
 from simulator.studies.study import Study
-from simulator.theory.sndr import PrintedPhiModel, SndrModel
+from simulator.theory.sndr import PrintedPhiModel
+
+_TRIAL_SAMPLES = 2**18  # of the search by simulation
+_TRIAL_CALIBRATION_EFFORT = 1 / 4
 
 
 def goal_of(settings: Settings) -> Goal:
@@ -76,10 +80,9 @@ def check_shaping(study: Study, goal: Goal) -> None:
     study.receiver.check(link, settings.study, goal, study.plugins)
 
 
-def model_of(settings: Settings, link: Link) -> SndrModel:
+def model_of(settings: Settings, link: Link) -> SndrPredictor:
     """The model that the optimisers climb, for a scheme that has one."""
-    model: SndrModel = PrintedPhiModel(link) if settings.theory.printed_phi else link.waveform.scheme.sndr_model(link)
-    return model
+    return PrintedPhiModel(link) if settings.theory.printed_phi else sndr_predictor(link)
 
 
 def starting_pmfs(study: Study, count: int) -> Array:
@@ -108,6 +111,21 @@ def searches_by_simulation(link: Link, goal: Goal, plugins: Sequence[PluginUse])
     return link.waveform.scheme.sndr_model(link) is None
 
 
+def _simulated_rate(
+    objective: str, plugins: Sequence[PluginUse], link: Link, alphabet: Constellation
+) -> tuple[float, float]:
+    """The rate in bit and the mean light in mW. All trials share their random numbers, which the run does not use."""
+    from simulator.chain.estimators import link_estimates
+    from simulator.chain.simulation import Simulation, block_symbols
+
+    signal = Signal.flat(alphabet, link.waveform.bins.size)
+    simulation = Simulation(link, signal, b"search", plugins)
+    calibration = simulation.calibrate(_TRIAL_CALIBRATION_EFFORT)
+    tally = simulation.block(calibration, 0, block_symbols(link.waveform, _TRIAL_SAMPLES))
+    measured = link_estimates(link, signal, calibration, tally)
+    return measured[f"{objective}_simulated"], measured["optical_power_simulated"]
+
+
 def best_signal(
     settings: Settings, link: Link, alphabet: Constellation, goal: Goal, plugins: Sequence[PluginUse]
 ) -> Optimum:
@@ -115,9 +133,10 @@ def best_signal(
     if (best := receiver_method(link.receiver.method).optimise(link, alphabet, goal)) is not None:
         return best
     if searches_by_simulation(link, goal, plugins):
-        from simulator.studies.simulated_search import search_by_simulation
+        from simulator.shaping.search import SIMULATED, search
 
-        return search_by_simulation(link, alphabet, goal, plugins)
+        rate = functools.partial(_simulated_rate, goal.objective, plugins)
+        return search(rate, link, alphabet, goal, "searching by simulation", SIMULATED)
     from simulator.shaping.optimise import optimise
 
     return optimise(model_of(settings, link), alphabet, goal)

@@ -26,8 +26,9 @@ from simulator.notices import Notice
 from simulator.receivers.base import ReceiverMethod
 from simulator.receivers.ep.propagator import Detected, Propagator
 from simulator.receivers.ep.state import Equaliser
-from simulator.receivers.search import best_for_ep
 from simulator.tally import Moments
+from simulator.theory.sndr import SndrModel
+from simulator.theory.state_evolution.finite import finite_rate
 from simulator.validation.ep import predict_ep
 
 _NOISE_SAMPLES = 2**18
@@ -57,6 +58,23 @@ def _only_for_linear(goal: Goal) -> str:
     if "points" in goal.free:
         return 'shaping.free = "points"'
     return 'shaping.method = "pgd"' if goal.method == "pgd" else ""
+
+
+def _best_signal(link: Link, constellation: Constellation, goal: Goal) -> Optimum:
+    """The best drive, bias and distribution by the estimate for the link's own N.
+
+    State evolution by itself would drive the LED up to the edge where the recursion stalls, and a short OFDM symbol
+    often falls over that edge.
+    """
+    from simulator.shaping.optimise import optimise
+    from simulator.shaping.search import search
+
+    def rate(link: Link, alphabet: Constellation) -> tuple[float, float]:
+        light_mw = SndrModel(link).at(np.array([alphabet.power])).light[0] * link.led.efficiency
+        return finite_rate(link, Signal.flat(alphabet, link.waveform.bins.size), goal.objective), light_mw
+
+    linear = optimise(SndrModel(link), constellation, replace(goal, bound=False))
+    return search(rate, link, constellation, goal, "optimising for the receiver", linear=linear)
 
 
 class Ep(ReceiverMethod):
@@ -98,7 +116,7 @@ class Ep(ReceiverMethod):
     @classmethod
     def optimise(cls, link: Link, constellation: Constellation, goal: Goal) -> Optimum | None:
         has_freedom = goal.searches or bool(goal.free)
-        return best_for_ep(link, constellation, goal) if has_freedom and not _only_for_linear(goal) else None
+        return _best_signal(link, constellation, goal) if has_freedom and not _only_for_linear(goal) else None
 
     def __init__(self, link: Link, signal: Signal) -> None:
         super().__init__(link, signal)
