@@ -64,7 +64,19 @@ def test_the_efficiency_comes_from_the_curve_unless_it_is_given(run):
 def test_faults_outside_the_range_change_nothing(run, content):
     result, _ = run("led.curve", content, RMS)
     assert result["optical_power_analytic"] == pytest.approx(203.1, abs=0.05)
-    assert result["attenuation_analytic"] == pytest.approx(0.785, abs=5e-4)
+    light = PchipInterpolator([0, 100, 400, 700, 1000], [0, 45, 170, 270, 340])
+    steepest = (light(190) - light(100)) / 90
+    x = np.linspace(-8, 8, 4001)
+    mean_slope = np.average(x * light((500 + 150 * x).clip(100, 1000)), weights=np.exp(-(x**2) / 2)) / 150
+    assert result["attenuation_analytic"] == pytest.approx(mean_slope / steepest, abs=1e-4)
+
+
+@pytest.mark.parametrize("slope", [0.417, 0.419, 0.44, 0.463, 0.464])
+def test_a_straight_led_attenuates_nothing_whatever_its_slope(run, slope):
+    result, _ = run("led.curve", f"current_mA,power_mW\n0,0\n1000,{1000 * slope}", {"drive.rms_ma": 50})
+    paper = simulator.run({"study": "capacity", "drive.rms_ma": 50})
+    assert result["attenuation_analytic"] == pytest.approx(1, abs=1e-9)
+    assert result["ebn0_db"] - paper["ebn0_db"] == pytest.approx(20 * math.log10(slope / 0.44), abs=1e-9)
 
 
 @pytest.mark.parametrize(("rows", "noise_mw"), [(201, 2.0), (41, 1.0)], ids=["with dips", "without dips"])

@@ -23,7 +23,6 @@ if TYPE_CHECKING:
 
 
 _PAPER_EFFICIENCY = 0.44
-_SAME_EFFICIENCY = 0.05  # a datasheet gives η no closer than this share
 _LEAST_EFFICIENCY, _MOST_EFFICIENCY = 1e-6, 1e3
 
 
@@ -84,18 +83,14 @@ class LedKeys(Section):
         return _fitted(data["led"], low, high, self.smooth)
 
     def derived(self, settings: Settings, data: dict[str, Data]) -> Flat:
-        return {"led.efficiency_w_per_a": self._efficiency_of_curve(settings, data)}
+        return {"led.efficiency_w_per_a": self._efficiency_of_curve(data)}
 
-    def _efficiency_of_curve(self, settings: Settings, data: dict[str, Data]) -> float | None:
+    def _efficiency_of_curve(self, data: dict[str, Data]) -> float | None:
         """η for a measured LED, so that Eb/N0 counts the light that it really gives. None keeps the paper's value."""
         curve = self.measured_curve(data)
         if curve is None or not curve.slope_efficiency > 0:
             return None
         slope = float(f"{curve.slope_efficiency:.12g}")
-        # With a drive in mA, η changes no rate: it is only the reference for the attenuation and Es/N0. An LED that
-        # agrees with the paper's then keeps the paper's reference, so that the two can be compared.
-        if settings.drive.rms_ma is not None and math.isclose(slope, _PAPER_EFFICIENCY, rel_tol=_SAME_EFFICIENCY):
-            return None
         if "efficiency_w_per_a" not in self.model_fields_set and not _LEAST_EFFICIENCY <= slope <= _MOST_EFFICIENCY:
             raise InputError(f"led.curve rises by {slope:.3g} W/A, which no LED does; check the units of its columns")
         return slope
