@@ -116,12 +116,12 @@ def error_vector_magnitude(counters: Moments) -> Estimate:
     along = counters.means[c.ERROR_ALONG] / energy
     error = counters.means[c.ERROR_ENERGY] / energy
     gain = max(abs(1 + along), 1e-30)
-    evm = math.sqrt(max(error - along**2, 0.0)) / gain
+    evm = math.sqrt(max(error - along**2, 1e-30)) / gain  # as good as infinite where nothing arrives
     by_error = 1 / gain**2
     by_along = -2 * (along + error) / gain**3
     by_energy = -(by_error * error + by_along * along)
     gradient = {c.ERROR_ENERGY: by_error, c.ERROR_ALONG: by_along, c.SYMBOL_ENERGY: by_energy}
-    return evm, counters.stderr(gradient) / (2 * evm * energy) if evm else 0.0
+    return evm, counters.stderr(gradient) / (2 * evm * energy)
 
 
 def rates_and_errors(signal: Signal, counters: Moments, suffix: str) -> dict[str, float]:

@@ -150,7 +150,8 @@ class Feed(ABC):
         chain.tune(conditions)
         self.receiver.tune(calibration, conditions)
         power_gain: Array = abs(conditions.gain) ** 2
-        weights = weights_for(_by_lane(calibration.variance) / np.maximum(power_gain, 1e-200))
+        # Where nothing arrives, both are 0. The variance is then as good as infinite, and the weight 0.
+        weights = weights_for(np.maximum(_by_lane(calibration.variance), 1e-100) / np.maximum(power_gain, 1e-200))
         chain.scorer.weights[:] = weights.astype(np.float32)  # cast before it is spread over the lanes
         return power_gain
 
@@ -186,6 +187,7 @@ def _gain_by_subcarrier(scorer: Scorer, precision: Array, symbols: int) -> Array
     """complex[subcarrier], or the pooled gain if the subcarriers' own do not differ from it beyond their errors.
 
     It is 1 where no gain can be told from 0, as when a plug-in hides the symbols until its method `equalised`.
+    But it is 0 on a channel that lets nothing through.
     """
     pooled = _pooled_gain(scorer, precision)
     energies = np.maximum(scorer.energies.sum(axis=1, dtype=float), 1e-300)
@@ -197,4 +199,4 @@ def _gain_by_subcarrier(scorer: Scorer, precision: Array, symbols: int) -> Array
     if scatter > gains.size + _SIGMAS * math.sqrt(2 * gains.size):
         return gains
     is_resolved = abs(pooled[0]) ** 2 * (1 / error_variance).sum() > _SIGMAS**2
-    return pooled if is_resolved else np.ones(1, complex)
+    return pooled if is_resolved or not precision.any() else np.ones(1, complex)

@@ -23,6 +23,7 @@ PAPER_GAIN = 3e-6
 
 _NEGLIGIBLE = 1e-4  # share of a response that may be cut from each of its ends
 _NEGLIGIBLE_TAP = 1e-7  # relative to the largest
+_NO_STRENGTH = 1e-30  # |H|², relative to the channel's gain
 _PHASES = 64  # arrival times are resolved to this fraction of a sample
 
 # Taps kept around the response for the ringing of band limitation.
@@ -78,12 +79,15 @@ class ChannelModel(ByContents):
 
     @property
     def gain(self) -> float:
-        """h > 0, to which Eb/N0 and the filter refer. It is the DC gain wherever the channel is a low-pass one."""
+        """h > 0, to which Eb/N0, the noise and the filter refer.
+
+        It is the DC gain of a low-pass channel. One that lets no light through refers to the paper's h, with taps of 0.
+        """
         raise NotImplementedError
 
     @property
     def optical_gain(self) -> float:
-        """The gain to report: h, but 0 in the dark, and NaN where only SNRs are known."""
+        """The share of the LED's light that arrives: 0 in the dark, and NaN where only SNRs are known."""
         return self.gain
 
     def filter(self, sampling: Sampling, led_bandwidth_hz: float | None) -> Filter:
@@ -91,31 +95,45 @@ class ChannelModel(ByContents):
         raise NotImplementedError
 
 
+def zero_forced_noise(noise: float, response: Array) -> Array:
+    """noise/|H|²: what an equaliser makes of it. Where nothing arrives, it is as good as infinite, even from 0."""
+    strength = abs(response) ** 2
+    return np.divide(noise, strength, out=np.full(strength.shape, 1 / _NO_STRENGTH), where=strength > _NO_STRENGTH)
+
+
+def lambertian_order(half_power_angle_deg: float) -> float:
+    """m = −ln 2/ln cos(half-power angle), for a source whose intensity falls as cosᵐ of the angle to its axis."""
+    return -math.log(2) / math.log(math.cos(math.radians(half_power_angle_deg)))
+
+
 def lambertian_gain(
     distance_m: float, irradiance_deg: float, incidence_deg: float, half_power_angle_deg: float, area_m2: float
 ) -> float:
-    """Line-of-sight DC gain (m + 1)·A·cosᵐ(φ)·cos(ψ)/(2πd²), with m = −ln 2/ln cos(half-power angle).
+    """Line-of-sight DC gain (m + 1)·A·cosᵐ(φ)·cos(ψ)/(2πd²).
 
     Kahn and Barry, "Wireless infrared communications", Proceedings of the IEEE 85 (1997).
 
     >>> round(lambertian_gain(2.0, 0, 0, 60, 1e-4) * 1e6, 3)
     7.958
     """
-    order = -math.log(2) / math.log(math.cos(math.radians(half_power_angle_deg)))
+    order = lambertian_order(half_power_angle_deg)
     pattern = math.cos(math.radians(irradiance_deg)) ** order * math.cos(math.radians(incidence_deg))
     return (order + 1) * area_m2 * pattern / (2 * math.pi * distance_m**2)
 
 
 @dataclass(frozen=True, eq=False)
 class Channel(ChannelModel):
-    """Paths that arrive at `times_s` with optical `gains`. A flat channel has one."""
+    """Paths that arrive at `times_s` with optical `gains`. A flat channel has one, and a dark one has none."""
 
     times_s: Array
     gains: Array
 
     @property
     def gain(self) -> float:
-        """The DC gain h."""
+        return self.optical_gain if self.gains.size else PAPER_GAIN
+
+    @property
+    def optical_gain(self) -> float:
         return float(self.gains.sum())
 
     def filter(self, sampling: Sampling, led_bandwidth_hz: float | None) -> Filter:
@@ -126,6 +144,8 @@ class Channel(ChannelModel):
         the response outlasts it), and is tuned within a sample to lose the least ringing. A response that is already on
         the sample grid keeps its taps.
         """
+        if not self.gains.size:
+            return Filter(np.zeros(2))
         if self.gains.size == 1 and led_bandwidth_hz is None:
             return Filter(np.ones(1))
         return Filter(_designed_taps(self, sampling.rate_hz, led_bandwidth_hz, sampling.prefix).copy())

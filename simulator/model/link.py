@@ -13,7 +13,6 @@ from simulator.model.waveform import Waveform
 
 _ELECTRON_MA_S = 1.602176634e-16  # q, in mA·s
 _ADC_NOISE_MARGIN = 4.0  # standard deviations
-_NOISE_IN_THE_DARK = 1.0  # mA² at least, or a receiver without noise would recover the dark channel's trace of light
 
 
 @dataclass(frozen=True)
@@ -65,8 +64,7 @@ class Link:
         Ambient light of the power P adds its shot noise, 2qγP, to N0.
         """
         ambient_psd = 2 * _ELECTRON_MA_S * self.receiver.responsivity * self.channel.ambient_mw
-        noise = self.receiver.bandwidth_hz * (self.receiver.noise_psd + ambient_psd) / self.gain**2
-        return max(noise, _NOISE_IN_THE_DARK) if self.channel.optical_gain == 0 else noise
+        return self.receiver.bandwidth_hz * (self.receiver.noise_psd + ambient_psd) / self.gain**2
 
     @property
     def shot_noise_per_ma(self) -> float:
@@ -134,7 +132,7 @@ class Link:
     def taps(self) -> Array:
         """LED bandwidth and channel as one FIR filter at the sample rate, relative to ρ.
 
-        They sum to 1, unless the channel is a measured response or a list of SNRs.
+        They sum to 1, unless the channel is a measured response or a list of SNRs. Where no light arrives, all are 0.
         """
         return self._filter.taps
 

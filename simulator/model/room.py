@@ -15,31 +15,10 @@ import numpy as np
 
 from simulator.arrays import Array
 from simulator.limits import MIN_CHANNEL_GAIN
-from simulator.model.channel import PAPER_GAIN, Channel, ChannelModel, Filter, Sampling, lambertian_gain
+from simulator.model.channel import Channel, lambertian_gain
 
 _LIGHT_M_PER_S = 299_792_458.0
 _ROUNDING_DEG = 1e-9  # an LED on the very edge of the field of view is seen
-_TRACE_OF_LIGHT = 1e-12
-
-
-@dataclass(frozen=True, eq=False)
-class DarkChannel(ChannelModel):
-    """No light arrives.
-
-    The link counts its noise at the LED, which a gain of 0 would not allow. So the gain stays that of the paper's link,
-    and the filter takes the signal down by 240 dB, which leaves no information.
-    """
-
-    @property
-    def gain(self) -> float:
-        return PAPER_GAIN
-
-    @property
-    def optical_gain(self) -> float:
-        return 0.0
-
-    def filter(self, sampling: Sampling, led_bandwidth_hz: float | None) -> Filter:
-        return Filter(np.array([_TRACE_OF_LIGHT, 0.0]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +30,7 @@ class Room:
     area_m2: float
     field_of_view_deg: float
 
-    def channel_at(self, x_m: float, y_m: float) -> Channel | DarkChannel:
+    def channel_at(self, x_m: float, y_m: float) -> Channel:
         """The paths to a photodiode at that place, in the order of their arrival.
 
         >>> room = Room(np.array([[0.0, 0.0, 2.0]]), half_power_angle_deg=60, area_m2=1e-4, field_of_view_deg=40)
@@ -66,7 +45,5 @@ class Room:
             gain = lambertian_gain(distance, angle_deg, angle_deg, self.half_power_angle_deg, self.area_m2)
             if angle_deg <= self.field_of_view_deg + _ROUNDING_DEG and gain >= MIN_CHANNEL_GAIN:
                 paths.append((distance / _LIGHT_M_PER_S, gain))
-        if not paths:
-            return DarkChannel()
-        times_s, gains = np.array(sorted(paths)).T
+        times_s, gains = np.reshape(sorted(paths), (-1, 2)).T
         return Channel(times_s, gains)

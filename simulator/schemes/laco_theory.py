@@ -20,6 +20,7 @@ import numpy as np
 from scipy.special import gammaln, xlog1py, xlogy
 
 from simulator.arrays import Array, Values
+from simulator.model.channel import zero_forced_noise
 from simulator.model.led import Led
 from simulator.model.link import Link
 from simulator.model.signal import Signal
@@ -161,7 +162,7 @@ class _Receiver:
         # From mA² on a bin to units of the symbols' power.
         scale = 4 / (max(gain**2, 1e-60) * float(signal.powers.mean()))
         bin_noise = link.noise_at(output.bussgang.light)
-        self.noise = scale * bin_noise / np.maximum(abs(link.response) ** 2, 1e-30) + 1 / MAX_SNDR
+        self.noise = zero_forced_noise(scale * bin_noise, link.response) + 1 / MAX_SNDR
         self.undithered = undithered_adc_share(link, bin_noise)
         self.leak = scale * output.light_variance * leakage(link)[self.waveform.bins]
         self.distortion = scale * output.bussgang.clip_variance * in_band_share(link)

@@ -23,6 +23,7 @@ import numpy as np
 
 from simulator.arrays import Array, Values
 from simulator.errors import InputError
+from simulator.model.channel import zero_forced_noise
 from simulator.model.constellation import Constellation
 from simulator.model.link import Link
 from simulator.model.scheme import Scheme
@@ -137,19 +138,20 @@ def _impairments(link: Link, frequencies: Array, power: float, output: LedOutput
     """The equaliser is the simulated one: it takes all light for signal, and weighs that against the noise."""
     waveform = link.waveform
     noise = link.noise_at(output.bussgang.light)
-    strength = abs(link.spectrum[frequencies]) ** 2
+    response = link.spectrum[frequencies]
+    strength = np.maximum(abs(response) ** 2, 1e-60)
     regulariser = noise * waveform.occupancy / (output.light_variance + 1e-300) + 1e-30
     biased_gains = strength / (strength + regulariser)
     gains = biased_gains / biased_gains.mean()
-    squared_taps = gains**2 / np.maximum(strength, 1e-60)
+    bin_noises = gains**2 * zero_forced_noise(noise, response)
     if waveform.oversampling > 1:  # PAM's highest bin is received twice, at +B and at −B
-        squared_taps[2 * abs(frequencies) == waveform.subcarriers] *= 2
+        bin_noises[2 * abs(frequencies) == waveform.subcarriers] *= 2
 
     isi_powers = abs(np.fft.ifft(gains)[1:]) ** 2
     isi_gain = float(isi_powers.sum())
     leaked = float((leakage(link)[np.abs(frequencies)] * gains**2).mean()) * output.light_variance / waveform.occupancy
     return Impairments(
-        noise=noise * float(squared_taps.mean()) / output.squared_gain + power / MAX_SNDR,
+        noise=float(bin_noises.mean()) / output.squared_gain + power / MAX_SNDR,
         isi=power * isi_gain,
         distortion=output.bussgang.clip_variance * in_band_share(link) * (1 + isi_gain) / output.squared_gain,
         leak=leaked / output.squared_gain,

@@ -8,7 +8,7 @@ from scipy import special
 
 from simulator.arrays import Arrays, Values
 from simulator.chain import counters
-from simulator.chain.estimators import link_estimates, subcarrier_sndr
+from simulator.chain.estimators import error_vector_magnitude, link_estimates, subcarrier_sndr
 from simulator.chain.numerics.batch import LANES
 from simulator.chain.numerics.layout import batches_for
 from simulator.chain.receiver import Calibration
@@ -127,7 +127,8 @@ def _bursts(link: Link, signal: Signal, moments: Moments, headroom_ma: float) ->
     unseen = 3 if waveform.scheme.multicarrier else 0  # the most that a run may expect and still see none
     events = min(gaussian, moments.sums[counters.CLIPPED] + unseen)
 
-    noise = max(means[counters.ERROR_ENERGY] / subcarriers, 1e-14) * float((signal.scales**2).mean())
+    evm, _ = error_vector_magnitude(moments)
+    noise = max(evm**2 * means[counters.SYMBOL_ENERGY] / subcarriers, 1e-14) * float((signal.scales**2).mean())
     factor = 1 + (_OVERSHOOTS * sigma**2 / headroom_ma) ** 2 / (waveform.subcarriers * noise)
     usual = min(max(moments.sums[counters.EQUIVOCATION] * math.log(2), 1.0) / (symbols * subcarriers), 0.5)
     cost = subcarriers * (factor * usual ** (1 / factor) - usual)

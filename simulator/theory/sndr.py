@@ -14,6 +14,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from simulator.arrays import Array
+from simulator.model.channel import zero_forced_noise
 from simulator.model.link import Link
 from simulator.model.protocols import Bussgang
 from simulator.model.signal import Signal
@@ -63,8 +64,8 @@ class SndrModel:
         self.link = link
         self.white = waveform.fills_band and spectrum is None
         self._odd = waveform.scheme.antisymmetric
-        self._channel_strength = np.ones(1) if link.taps.size == 1 else np.maximum(abs(link.response) ** 2, 1e-30)
-        self._steady_noise = link.thermal_noise + link.adc_noise
+        self._response = np.ones(1) if link.taps.size == 1 else link.response
+        self._steady_noise = zero_forced_noise(link.thermal_noise + link.adc_noise, self._response)
         # A least-squares estimate of the channel from T symbols adds 1/T of the noise and distortion.
         training = link.receiver.training_symbols
         self._estimation_penalty = 1 + 1 / training if training else 1.0
@@ -95,8 +96,8 @@ class SndrModel:
     def noise(self, light: Array) -> Array:
         """Thermal, shot and ADC noise of each subcarrier, referred to the LED, in mA². It broadcasts as Dₖ does."""
         if shot := self.link.shot_noise_per_ma:
-            return (self._steady_noise + shot * np.maximum(light, 0))[:, None] / self._channel_strength
-        return self._steady_noise / self._channel_strength
+            return self._steady_noise + np.maximum(light, 0)[:, None] * zero_forced_noise(shot, self._response)
+        return self._steady_noise
 
     def _sndr(self, signal: Array, distortion: Array, light: Array) -> Array:
         useful = signal[:, None] / self._estimation_penalty + 1e-100

@@ -5,11 +5,13 @@ import pytest
 
 import simulator
 from simulator.errors import InputError, ModelWarning
+from simulator.schemes import SCHEMES
 
 pytestmark = pytest.mark.filterwarnings("ignore::simulator.ModelWarning")
 
 ROOM = {"study": "capacity", "channel.height_m": 2.0, "drive.rms_ma": 150}
 LEDS = [[-1, 0.5], [1.5, -1], [0, 2, 2.5]]
+NO_NOISE = {"receiver.noise_psd_ma2_per_hz": 0}
 FLOOR = {"sweep.channel.y_m": [-3, 0, 1], "sweep.channel.x_m": [-4, -1, 0.5, 2]}
 
 
@@ -58,20 +60,29 @@ def test_ambient_light_adds_its_shot_noise():
         {},
         {"drive.rms_ma": None, "receiver.training_symbols": 2},
         {"noise.ebn0_db": 20},
-        {"receiver.noise_psd_ma2_per_hz": 0},
+        {"receiver.shot_noise": True, "receiver.adc_bits": 8},
+        *({"waveform.scheme": scheme} | noise for scheme in SCHEMES for noise in ({}, NO_NOISE)),
+        {"receiver.method": "ep"} | NO_NOISE,
+        {"study": "coded", "receiver.method": "turbo"},
         {"study": "capacity", "shaping.loading": "bits"},
         {"study": "capacity", "shaping.method": "maxwell-boltzmann", "shaping.loading": "entropy"},
         {"study": "capacity", "shaping.method": "optimal", "shaping.free": ["scale"]},
     ],
 )
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_a_place_in_the_dark_has_the_rate_0(keys):
     dark = {"study": "link", "channel.x_m": 3.0, "channel.field_of_view_deg": 30, "stop.symbols": 512}
     result = simulator.run(ROOM | dark | keys)
     assert not result["failure"].item()
+    assert not simulator.make_link(
+        {"channel.height_m": 2.0, "channel.x_m": 3.0, "channel.field_of_view_deg": 30}
+    ).taps.any()
     assert result["mi_analytic"] == pytest.approx(0, abs=1e-12)
     assert result.get("loaded_bit_rate", 0) == 0
     if "mi_simulated" in result:
         assert result["mi_simulated"] == pytest.approx(0, abs=1e-3)
+        assert result["mi_simulated_stderr"] < 1e-3
+        assert 10 < result.get("evm_simulated", 100) < np.inf
         assert result["ber"] == pytest.approx(0.5, abs=0.01)
 
 

@@ -12,6 +12,7 @@ from simulator.native.jit import stage
 from simulator.native.simd import aligned, keep_rolled, load, maximum, minimum, sqrt, store
 
 _NORMAL_ROWS = 32  # drawn at a time: few enough to stay in the fastest cache
+_LEAST_NOISE = 1e-30  # mA; it breaks ties, or the sign of 0·x = ±0 would tell the receiver that of x
 
 
 class PhotodiodeStage(NamedTuple):
@@ -31,7 +32,7 @@ def plan_photodiode(link: Link) -> PhotodiodeStage:
     adc_low = link.adc[0] / link.gain - resting
     adc_step = link.adc[1] / link.gain
     return PhotodiodeStage(
-        noise=math.sqrt(link.thermal_noise * oversampling),
+        noise=max(math.sqrt(link.thermal_noise * oversampling), _LEAST_NOISE),
         shot=float(link.shot_noise_per_ma * oversampling),
         resting=resting,
         adc_low=float(adc_low),

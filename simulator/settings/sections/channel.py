@@ -18,7 +18,7 @@ from simulator.errors import InputError
 from simulator.limits import MAX_CHANNEL_GAIN, MAX_LEDS, MAX_SUBCARRIERS, MIN_CHANNEL_GAIN
 from simulator.model.channel import PAPER_GAIN, Channel, ChannelModel, lambertian_gain
 from simulator.model.link import Link
-from simulator.model.room import DarkChannel, Room
+from simulator.model.room import Room
 from simulator.settings.fields import ANY_CASE, ONE_OR_MORE, Columns, FileKeys, Flat, Need, Section, is_set, key
 from simulator.settings.sections.led import build_led
 from simulator.settings.sections.measured_channel import from_measurement, from_snr_list, with_response
@@ -255,7 +255,7 @@ def build_channel(point: Point) -> ChannelModel:
     channel: ChannelModel = paths
     if keys.is_whole_link:
         channel = (from_measurement if keys.names_measurement else from_snr_list)(point, _link(point, paths))
-    elif keys.frequency_response is not None and isinstance(paths, Channel):
+    elif keys.frequency_response is not None and paths.gains.size:
         channel = with_response(point, _link(point, paths), paths)
         _check_gain(channel.gain, "channel.frequency_response", '; see channel.response_level = "normalised"')
     return replace(channel, ambient_mw=keys.ambient_mw) if keys.ambient_mw else channel
@@ -266,7 +266,7 @@ def _link(point: Point, paths: ChannelModel) -> Link:
     return Link(build_waveform(point), build_led(point), paths, build_receiver(point))
 
 
-def _paths(point: Point) -> Channel | DarkChannel:
+def _paths(point: Point) -> Channel:
     keys = point.settings.channel
     if keys.impulse_response is not None:
         taps = point.data["channel"].arrays

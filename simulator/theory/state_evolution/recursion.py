@@ -12,6 +12,7 @@ import numpy as np
 
 from simulator.arrays import Array
 from simulator.model import ep_limits
+from simulator.model.channel import zero_forced_noise
 from simulator.model.constellation import Constellation
 from simulator.model.link import Link
 from simulator.model.pieces import led_pieces, piece_table
@@ -121,7 +122,7 @@ class Evolution:
         light = curve(rms * self._points[:, 1])
         noise = link.noise_at(link.led.resting_light + weights @ light) * waveform.oversampling
         noise = max(noise, ep_limits.LEAST_NOISE * (weights @ light**2), 1e-30 * variance)
-        noises = noise / np.maximum(abs(link.spectrum[: dimensions.size]) ** 2, 1e-30) + curve.misfit
+        noises = zero_forced_noise(noise, link.spectrum[: dimensions.size]) + curve.misfit
         noises += np.maximum(leakage(link), 0) * (weights @ (light - weights @ light) ** 2)
         self._noises = noises / (variance * halves)  # σₖ²
         if link.receiver.training_symbols:
