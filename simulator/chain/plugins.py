@@ -126,7 +126,7 @@ class Batch:
     @property
     def rms_ma(self) -> float:
         """The rms value that the waveform has without plug-ins, over all symbols and before any clipping."""
-        return float(self._chunk.signal.powers.mean() * self.link.waveform.occupancy) ** 0.5
+        return float(self._chunk.signal.mean_power * self.link.waveform.occupancy) ** 0.5
 
     @property
     def noise_variance(self) -> Array:

@@ -30,6 +30,16 @@ from simulator.native.simd import load, store
 from simulator.tally import Moments
 
 CHUNK_SAMPLES = 2**17  # enough to hide the cost of Python, and few enough that a plug-in's arrays stay small
+_HEAP_BYTES = 2**24
+
+
+def _keep_freed_memory() -> None:
+    """Spare a plug-in's temporary arrays their page faults, which can take several times as long as its arithmetic.
+
+    The GNU allocator gives freed memory back to the system once it exceeds twice the largest block that was ever freed
+    (mallopt(3), M_MMAP_THRESHOLD). So one large block is freed here. It is never touched, and costs nothing.
+    """
+    np.empty(_HEAP_BYTES, np.uint8)
 
 
 @stage
@@ -64,6 +74,7 @@ class StagedTransmitter:
         self.modem = modem
         self.plugins = Plugins(plugins)
         self.buffers = Stacks()
+        _keep_freed_memory()
         self.chunk_batches = max(CHUNK_SAMPLES // (link.waveform.period * LANES), 1)
 
     def reframed(self, name: str, stack: Array, samples: int) -> Array:
@@ -96,9 +107,11 @@ class StagedTransmitter:
 
 
 @stage
-def _count_stack(led: LedStage, samples: Array, light: Array, line: Array, odd: bool, counters: Array) -> None:
+def _count_stack(
+    led: LedStage, samples: Array, light: Array, prefix: int, line: Array, odd: bool, counters: Array
+) -> None:
     for batch in range(samples.shape[0]):
-        c.count_distortion(led, samples[batch], light[batch], line, odd, counters[batch])
+        c.count_distortion(led, samples[batch][prefix:], light[batch][prefix:], line, odd, counters[batch])
 
 
 @stage
@@ -183,10 +196,16 @@ class StagedChain(Chain):
 
     def _count_distortion(self, chunk: Chunk) -> Array:
         """The chunk's counters, with the sums over its samples filled in."""
-        samples = self._bodies(chunk, "waveform", "bodies")
-        light = self._bodies(chunk, "optical_power", "light bodies")
+        waveform = self.link.waveform
+        samples, light = chunk.stacks["waveform"], chunk.stacks["optical_power"]
+        if waveform.scheme.parts > 1:  # a single prefix is skipped without a copy
+            samples, light = (
+                self._bodies(chunk, "waveform", "bodies"),
+                self._bodies(chunk, "optical_power", "light bodies"),
+            )
+        prefix = samples.shape[1] - waveform.body_samples
         counters = self.buffers.get("counters", len(samples), c.COUNTERS)
-        _count_stack(self.led, samples, light, self.line, self.link.waveform.scheme.antisymmetric, counters)
+        _count_stack(self.led, samples, light, prefix, self.line, waveform.scheme.antisymmetric, counters)
         return counters
 
     def receive(self, chunk: Chunk, drawn: Array, symbols: int, mode: int, llr: Array) -> Array:

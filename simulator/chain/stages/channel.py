@@ -12,6 +12,7 @@ import numpy as np
 
 from simulator.arrays import Array
 from simulator.chain.numerics.batch import LANES
+from simulator.chain.numerics.layout import Stacks
 from simulator.model.link import Link
 from simulator.native.jit import inline, stage
 from simulator.native.simd import aligned, keep_rolled, load, store
@@ -39,25 +40,26 @@ def copy_rows(source: Array, first: int, target: Array, place: int, rows: int) -
 
 @stage
 def convolve(taps: Array, line: Array, output: Array) -> None:
-    """Filter the last rows of the line into the output, whose number of rows is even.
+    """Filter the last rows of the line into the output, which has at least four.
 
-    Two rows are computed at once, since each loaded row then serves both.
+    Four rows are computed at once, since each loaded row then serves them all. The last four may overlap those before.
     """
     start = line.size - output.size
-    for at in range(0, output.size, 2 * LANES):
+    for first in range(0, output.size, 4 * LANES):
         keep_rolled()
-        later = load(line, start + at)
-        first = later * taps[0]
-        second = load(line, start + at + LANES) * taps[0]
+        at = min(first, output.size - 4 * LANES)
+        x0, x1 = load(line, start + at), load(line, start + at + LANES)
+        x2, x3 = load(line, start + at + 2 * LANES), load(line, start + at + 3 * LANES)
+        y0, y1, y2, y3 = x0 * taps[0], x1 * taps[0], x2 * taps[0], x3 * taps[0]
         for delay in range(1, taps.size):
             keep_rolled()
-            earlier = load(line, start + at - delay * LANES)
+            x0, x1, x2, x3 = load(line, start + at - delay * LANES), x0, x1, x2
             tap = taps[np.uint64(delay)]
-            first += earlier * tap
-            second += later * tap
-            later = earlier
-        store(output, at, first)
-        store(output, at + LANES, second)
+            y0, y1, y2, y3 = y0 + x0 * tap, y1 + x1 * tap, y2 + x2 * tap, y3 + x3 * tap
+        store(output, at, y0)
+        store(output, at + LANES, y1)
+        store(output, at + 2 * LANES, y2)
+        store(output, at + 3 * LANES, y3)
 
 
 @stage
@@ -75,12 +77,28 @@ def propagate(channel: ChannelStage, light: Array) -> None:
         copy_rows(line, prefix + body, line, 0, history)
 
 
+@stage
+def _continue_lanes(light: Array, earlier: Array, line: Array) -> None:
+    """Fill line[history + time, lane]: each lane of light[time, lane] after what went before it.
+
+    That is the end of the lane before, and for lane 0 `earlier`, which is then replaced by the end of the last lane.
+    """
+    length, history = light.shape[0], earlier.size
+    for lane in range(LANES):
+        for row in range(history):
+            line[row, lane] = earlier[row]
+            time = length - history + row
+            earlier[row] = light[time, lane] if time >= 0 else earlier[row + length]
+    copy_rows(light, 0, line, history, length)
+
+
 class ChannelStream:
     """The same filter for stacks that already have their prefixes, and whose lanes follow each other in time."""
 
     def __init__(self, link: Link) -> None:
         self._taps = link.taps.astype(np.float32)
         self._earlier = np.zeros(self._taps.size, np.float32)  # the end of the last stack
+        self._buffers = Stacks()
 
     def reset(self) -> None:
         self._earlier.fill(0)
@@ -91,20 +109,11 @@ class ChannelStream:
         if history == 1:
             return light
         rows = light.reshape(-1, LANES)
-        length = len(rows)
-        # The times just before each lane begins, and before the next stack does, counted from this stack's start.
-        times = np.arange(-history, 0)[:, None] + length * np.arange(LANES + 1)
-        within = rows[times % length, np.maximum(times // length, 0)]
-        before = np.where(times >= 0, within, self._earlier[np.minimum(times, -1)])
-        self._earlier = before[:, LANES].copy()
-
-        even = length + length % 2
-        line = aligned((history + even, LANES))
-        line[:history] = before[:, :LANES]
-        line[history : history + length] = rows
-        output = aligned((even, LANES))
+        length = max(len(rows), 4)
+        line, output = self._buffers.get("line", history + length), self._buffers.get("output", length)
+        _continue_lanes(rows, self._earlier, line)
         convolve(self._taps, line, output)
-        return output[:length].reshape(light.shape)
+        return output[: len(rows)].reshape(light.shape)
 
 
 class CyclicChannel:
