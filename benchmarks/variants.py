@@ -1,4 +1,4 @@
-"""What an idle plug-in and each scheme cost beside plain DCO: python -m benchmarks.variants
+"""What a simple plug-in and each scheme cost beside plain DCO: python -m benchmarks.variants
 
 Each runs blocks of the study `link`, warm, on one thread. Times are CPU seconds, the least of many turns.
 """
@@ -23,9 +23,9 @@ LINKS = {
 }
 
 
-class Idle(simulator.Plugin):
+class Clip(simulator.Plugin):
     def waveform(self, x: Array, batch: Any) -> Array:
-        return x
+        return x.clip(-2 * batch.rms_ma, 2 * batch.rms_ma)
 
 
 def one_block(keys: dict[str, Any], plugins: Sequence[PluginUse] = ()) -> Callable[[], object]:
@@ -40,7 +40,7 @@ def main() -> None:
     columns = []
     for keys in LINKS.values():
         blocks = {scheme: one_block(keys | {"waveform.scheme": scheme}) for scheme in SCHEMES}
-        blocks["dco, idle waveform plug-in"] = one_block(keys, [PluginUse("idle", Idle)])
+        blocks["dco, clipping plug-in"] = one_block(keys, [PluginUse("clip", Clip)])
         times = dict(zip(blocks, best_seconds(list(blocks.values()), 40), strict=True))
         times["laco, a layer"] = times["laco"] / LAYERS
         columns.append({name: taken / times["dco"] for name, taken in times.items()})

@@ -70,7 +70,7 @@ class Chain(ABC):
     def clear(self) -> None:
         """Set all sums to 0."""
         scorer = self.scorer
-        for sums in (self.totals, scorer.products, scorer.energies, scorer.strengths, scorer.residuals):
+        for sums in (self.totals, scorer.products, scorer.energies, scorer.received_energies, scorer.residuals):
             sums.fill(0)
 
     def recorded(self) -> dict[str, Moments]:

@@ -152,8 +152,8 @@ def subcarrier_sndr(signal: Signal, calibration: Calibration, tally: LinkTally) 
     """Measured signal power over residual power on each data subcarrier; 0 on idle ones."""
     sndr = signal.each(lambda alphabet: alphabet.power / alphabet.uniform_power)
     residual = tally.residuals / tally.residual_symbols
-    strength = abs(calibration.gain) ** 2
-    sndr[signal.active] *= np.divide(strength, residual, out=np.zeros_like(residual), where=residual > 0)
+    power_gain = abs(calibration.gain) ** 2
+    sndr[signal.active] *= np.divide(power_gain, residual, out=np.zeros_like(residual), where=residual > 0)
     return sndr
 
 
@@ -162,8 +162,6 @@ def link_estimates(link: Link, signal: Signal, calibration: Calibration, tally: 
     waveform = _distortion(link, calibration, tally.counters) | {"power": _power(link, signal, tally.counters)}
     return _named(waveform, "_simulated") | rates_and_errors(signal, tally.counters, "_simulated")
 
-
-# The receiver's demapper and counters, for symbols that come from outside the chain.
 
 _CHUNK_VALUES = 2**18
 _MOST_UNITS = 256

@@ -192,7 +192,7 @@ def _gain_by_subcarrier(scorer: Scorer, precision: Array, symbols: int) -> Array
     pooled = _pooled_gain(scorer, precision)
     energies = np.maximum(scorer.energies.sum(axis=1, dtype=float), 1e-300)
     gains = to_complex(scorer.products).sum(axis=1) / energies
-    received = scorer.strengths.sum(axis=1, dtype=float) / energies
+    received = scorer.received_energies.sum(axis=1, dtype=float) / energies
     error_variance = np.maximum(received - abs(gains) ** 2, _FLOAT32_ERROR * received + 1e-300) / symbols
     # Each term has the mean 1, and a variance of at most 2, if the gains are all alike.
     scatter = (abs(gains - pooled) ** 2 / error_variance).sum()

@@ -103,15 +103,15 @@ def alike_neighbours(link: Link, signal: Signal, families: Array | int) -> tuple
     A group is so alike that the receiver may measure one noise variance for it. A variance needs a few thousand values,
     and in a long OFDM symbol neighbours supply them in place of more symbols.
     """
-    log_strength = 2 * np.log((abs(link.response) * signal.scales)[signal.active] + 1e-30)
-    family_of = np.broadcast_to(families, log_strength.shape)
-    size = min(link.waveform.body_samples // _SHORT_SYMBOL, log_strength.size // _LEAST_GROUPS)
+    log_power = 2 * np.log((abs(link.response) * signal.scales)[signal.active] + 1e-30)
+    family_of = np.broadcast_to(families, log_power.shape)
+    size = min(link.waveform.body_samples // _SHORT_SYMBOL, log_power.size // _LEAST_GROUPS)
     while size > 1:
         group_of = _runs(family_of, size)
-        if np.std(log_strength - _mean_by_group(log_strength, group_of)) <= _MOST_SPREAD:
+        if np.std(log_power - _mean_by_group(log_power, group_of)) <= _MOST_SPREAD:
             return group_of, size
         size //= 2
-    return np.arange(log_strength.size), 1
+    return np.arange(log_power.size), 1
 
 
 class _CalibrationSize(NamedTuple):

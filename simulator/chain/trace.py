@@ -1,7 +1,6 @@
 """Looking inside the chain: its stages as ordinary arrays, and their powers where no formula gives them."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -56,14 +55,11 @@ def travel(link: Link, samples: Array, key: bytes) -> Arrays:
 _KEY = b"powers"  # the same for every seed, so that all seeds simulate the same link
 
 
-class Powers(NamedTuple):
-    variance: float  # of the waveform before bias and clipping, in mA²
-    mean_current: float  # E[x] of the current after them, in mA
-    square_current: float  # E[x²], in mA²
+def measure_powers(link: Link, signal: Signal, plugins: Sequence[PluginUse], samples: int) -> Array:
+    """The waveform's variance before bias and clipping, and the current's E[x] and E[x²] after them, in mA and mA².
 
-
-def measure_powers(link: Link, signal: Signal, plugins: Sequence[PluginUse], samples: int) -> Powers:
-    """Over about that many samples, without the prefixes."""
+    They are taken over about that many samples, without the prefixes.
+    """
     waveform = link.waveform
     led = plan_led(link.led)
     front = StagedTransmitter(link, signal, *plan_transmitter(waveform, signal), plugins)
@@ -78,4 +74,4 @@ def measure_powers(link: Link, signal: Signal, plugins: Sequence[PluginUse], sam
         means.append([x.mean(), np.square(x).mean(), clipped.mean(), np.square(clipped).mean()])
     mean, square, mean_clipped, square_clipped = np.mean(means, axis=0, dtype=float)
     bias = link.led.bias_ma
-    return Powers(square - mean**2, bias + mean_clipped, bias**2 + 2 * bias * mean_clipped + square_clipped)
+    return np.array([square - mean**2, bias + mean_clipped, bias**2 + 2 * bias * mean_clipped + square_clipped])

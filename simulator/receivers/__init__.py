@@ -6,14 +6,14 @@ import pkgutil
 from simulator.receivers.base import ReceiverMethod
 
 METHODS = {
-    "linear": "base:ReceiverMethod",
-    "ep": "ep.receiver:Ep",
-    "turbo": "turbo:Turbo",
+    "linear": "simulator.receivers.base:ReceiverMethod",
+    "ep": "simulator.receivers.ep.receiver:Ep",
+    "turbo": "simulator.receivers.turbo:Turbo",
 }
 
 _imported = functools.cache(pkgutil.resolve_name)  # a sweep asks once for each point
 
 
 def receiver_method(name: str) -> type[ReceiverMethod]:
-    method: type[ReceiverMethod] = _imported(f"simulator.receivers.{METHODS[name]}")
+    method: type[ReceiverMethod] = _imported(METHODS[name])
     return method

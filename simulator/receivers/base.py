@@ -1,11 +1,12 @@
-"""What to write for a new receiver: one subclass of `ReceiverMethod`, named in `METHODS` of `receivers/__init__.py`.
+"""What to write for a new receiver: one subclass of `ReceiverMethod`.
 
     class Mine(ReceiverMethod):
         def detect(self, received, equalised, weights, sent):
             ...  # improve the linear receiver's estimates, `equalised`, in place
             return weights
 
-It then runs in the studies `link` and `coded`, and on a capture. The other methods are there to be overridden:
+Name it in `METHODS` of `receivers/__init__.py`, and in the key `method` of `settings/sections/receiver.py`. It then
+runs in the studies `link` and `coded`, and on a capture. The other methods are there to be overridden:
 
     tune         before each block, to take in the channel
     calibrate    to measure more than the gain and the noise variance

@@ -13,9 +13,9 @@ N0/2 is the variance of a Nyquist sample's thermal noise, seen at the LED.
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 from simulator.arrays import Values
-from simulator.chain.trace import Powers, measure_powers
 from simulator.errors import InputError
 from simulator.model.goal import Goal
 from simulator.model.link import Link
@@ -49,6 +49,12 @@ def _decibels(ratio: float) -> float:
     return 10 * math.log10(ratio) if ratio > 0 else -math.inf
 
 
+class Powers(NamedTuple):
+    variance: float  # of the waveform before bias and clipping, in mA²
+    mean_current: float  # E[x] of the current after them, in mA
+    square_current: float  # E[x²], in mA²
+
+
 def _powers(study: Study, link: Link, signal: Signal) -> Powers:
     """By formula where the waveform is Gaussian, and else by measurement."""
     scheme = link.waveform.scheme
@@ -58,7 +64,10 @@ def _powers(study: Study, link: Link, signal: Signal) -> Powers:
     is_skewed = sets_link and signal.mean_share > _MEAN_SHARE
     if scheme.linear and scheme.multicarrier and not study.plugins and not is_skewed:
         return Powers(variance, *current_moments(link, power))
-    measured = measure_powers(link, signal, study.plugins, _SETTING_SAMPLES if sets_link else _REPORTING_SAMPLES)
+    from simulator.chain.trace import measure_powers  # a plain run needs no staged chain
+
+    samples = _SETTING_SAMPLES if sets_link else _REPORTING_SAMPLES
+    measured = Powers(*measure_powers(link, signal, study.plugins, samples))
     # A scheme that is not linear may already have clipped its waveform, so σ² stays that of its symbols.
     return measured if scheme.linear and study.plugins else measured._replace(variance=variance)
 

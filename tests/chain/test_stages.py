@@ -9,6 +9,7 @@ from simulator.chain.estimators import link_estimates
 from simulator.chain.numerics.batch import LANES
 from simulator.chain.numerics.layout import fill_real, real_rows, to_complex, to_rows
 from simulator.chain.simulation import Simulation
+from simulator.chain.stages.channel import ChannelStream
 from simulator.model.led import rapp
 from simulator.reference import chain as reference
 from tests.links import driven, paper_link
@@ -162,3 +163,14 @@ def test_rows_and_lanes_are_transposes(shape):
             spoilt = rows.copy()
             spoilt[place] = bad
             assert not fill_real(back, spoilt)
+
+
+def test_a_stream_is_filtered_across_lanes_and_stacks_of_any_length():
+    """Some lanes are shorter than the filter, and some no multiple of the rows that it computes at once."""
+    link = simulator.make_link({"led.bandwidth_hz": 3e6})
+    assert link.taps.size > 5
+    channel, rng = ChannelStream(link), np.random.default_rng(1)
+    stacks = [rng.normal(size=(1, rows, LANES)).astype(np.float32) for rows in (1, 3, 5, 70, 2, 131)]
+    filtered = np.concatenate([real_rows(channel.propagate(stack)).ravel() for stack in stacks])
+    sent = np.concatenate([real_rows(stack).ravel() for stack in stacks])
+    np.testing.assert_allclose(filtered, np.convolve(sent, link.taps)[: sent.size], atol=1e-5)

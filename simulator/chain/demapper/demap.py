@@ -212,14 +212,11 @@ def routine_for(form: Callable[..., bool], axes: tuple[Axis, ...]) -> Callable[[
     return routine
 
 
-# Demapping a batch. Its plain twin is `simulator.reference.awgn.demap`.
-
-
 @stage
 def demap(
     demapper: Demapper, received: Array, weights: Array, labels: Array, scratch: Array, counters: Array, llr: Array
 ) -> None:
-    """Count the errors and the equivocations of each OFDM symbol of a batch.
+    """Count the errors and the equivocations of each OFDM symbol of a batch. Its twin is `reference.awgn.demap`.
 
     received[subcarrier, (real, imaginary), lane]   z, equalised, on the scale of the alphabet at unit uniform power
     weights[subcarrier, lane]                       √(log2(e)/σ²), where σ² is the complex variance of z's noise

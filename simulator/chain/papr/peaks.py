@@ -99,7 +99,7 @@ class PeakTally(Tally):
         return self.group_exceeding.sum(axis=0)
 
     def ensemble_stderr(self) -> Array:
-        """The standard error from the scatter between the groups, which counts the luck of the members' draw too."""
+        """The standard error from the scatter between the groups, which counts the randomness of the members too."""
         groups = np.count_nonzero(self.group_symbols)
         deviations = self.group_exceeding - np.outer(self.group_symbols, self.exceeding / self.symbols)
         return np.sqrt((deviations**2).sum(axis=0) * groups / max(groups - 1, 1)) / self.symbols

@@ -33,7 +33,7 @@ class Scorer(NamedTuple):
     weights: Array  # [subcarrier, lane]: √(log2(e)/σ²), for the metric exp(−|Z − X|²/σ²)
     products: Array  # Z·X*, as [subcarrier, 2, lane]
     energies: Array  # |X|²
-    strengths: Array  # |Z|²
+    received_energies: Array  # |Z|²
     residuals: Array  # |Z − X|²
 
 
@@ -49,7 +49,7 @@ def plan_scorer(signal: Signal) -> Scorer:
         weights=aligned(shape),
         products=aligned((shares.size, 2, LANES)),
         energies=aligned(shape),
-        strengths=aligned(shape),
+        received_energies=aligned(shape),
         residuals=aligned(shape),
     )
 
@@ -65,7 +65,7 @@ def _add_to_row(sums: Array, row: int, value: object) -> None:
 
 
 @stage
-def correlate(sent: Array, equalised: Array, products: Array, energies: Array, strengths: Array) -> None:
+def correlate(sent: Array, equalised: Array, products: Array, energies: Array, received_energies: Array) -> None:
     for k in range(energies.shape[0]):
         keep_rolled()
         x_real, x_imag = get_complex(sent, k)
@@ -75,7 +75,7 @@ def correlate(sent: Array, equalised: Array, products: Array, energies: Array, s
         imag += z_imag * x_real - z_real * x_imag
         put_complex(products, k, (real, imag))
         _add_to_row(energies, k, x_real * x_real + x_imag * x_imag)
-        _add_to_row(strengths, k, z_real * z_real + z_imag * z_imag)
+        _add_to_row(received_energies, k, z_real * z_real + z_imag * z_imag)
 
 
 @stage
@@ -104,7 +104,7 @@ def score(
 ) -> None:
     """One batch. Unless it is empty, llr[bit, subcarrier, lane] is filled in the mode DEMAP."""
     if mode <= FINAL_GAIN:
-        correlate(sent, equalised, scorer.products, scorer.energies, scorer.strengths)
+        correlate(sent, equalised, scorer.products, scorer.energies, scorer.received_energies)
     else:
         add_residuals(sent, equalised, scorer.shares, scorer.residuals, counters)
     if mode == DEMAP:
