@@ -13,13 +13,13 @@ from simulator.chain.numerics.layout import Stacks
 from simulator.chain.receiver import Calibration, Feed
 from simulator.chain.simulation import Simulation, block_symbols
 from simulator.chain.staged import StagedChain
-from simulator.chain.stages.modem import Conditions
 from simulator.chain.stages.scoring import DEMAP, RESIDUALS
 from simulator.errors import InputError
 from simulator.model.constellation import Constellation
 from simulator.model.goal import Goal, Optimum
 from simulator.model.link import Link
 from simulator.model.plugin import PluginUse
+from simulator.model.protocols import Conditions
 from simulator.model.scheme import Scheme
 from simulator.model.signal import Signal
 from simulator.notices import Notice
