@@ -63,7 +63,7 @@ def _cause(error: BaseException) -> str:
 
 
 @contextlib.contextmanager
-def blaming(owner: str, function: Any) -> Iterator[None]:
+def user_code(owner: str, function: Any) -> Iterator[None]:
     """Turn whatever a call of the user's `function` raises into an InputError. `owner` is the key that names it."""
     try:
         yield
@@ -75,7 +75,7 @@ def blaming(owner: str, function: Any) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def blaming_import(module: str, files: Collection[str] = ()) -> Iterator[None]:
+def user_import(module: str, files: Collection[str] = ()) -> Iterator[None]:
     """The same for the import of a module, whose `files` are named where they are known."""
     try:
         yield

@@ -16,7 +16,7 @@ from simulator.model.link import Link
 from simulator.model.plugin import HOMEWARD, STAGE_METHODS, Plugin, PluginUse
 from simulator.model.signal import Signal
 from simulator.tally import Moments
-from simulator.user_errors import blaming, check_stage, checked_return, refuse_not_finite
+from simulator.user_errors import check_stage, checked_return, refuse_not_finite, user_code
 
 STAGES = (
     "indices",
@@ -219,7 +219,7 @@ class Plugins:
                 continue
             owner = f"plugins.{each.name}"
             # A division by 0 is no fault if the method mends it. What it returns is checked.
-            with blaming(owner, method), np.errstate(all="ignore"):
+            with user_code(owner, method), np.errstate(all="ignore"):
                 returned = method(rows, batch)
             rows = checked_return(owner, method, returned, shape, dtype)
             if not rows.flags.writeable:  # the next plug-in may work in place

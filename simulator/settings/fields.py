@@ -57,7 +57,7 @@ class Section(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False, defer_build=True)
 
-    RIVALS: ClassVar[tuple[tuple[str, ...], ...]] = ()
+    EXCLUSIVE: ClassVar[tuple[tuple[str, ...], ...]] = ()
     """Groups of keys that say the same thing in different ways, so that only one of each may be set."""
     FILES: ClassVar[tuple[FileKeys, ...]] = ()
     NEEDS: ClassVar[Needs] = ()

@@ -57,7 +57,7 @@ SECTIONS = tuple(dict.fromkeys(name.split(".")[0] for name in KEYS if "." in nam
 
 TABLES: dict[str, type[Section]] = {name: Settings.model_fields[name].annotation for name in SECTIONS}  # type: ignore[misc]
 
-RIVALS = tuple(group for table in TABLES.values() for group in table.RIVALS)
+EXCLUSIVE = tuple(group for table in TABLES.values() for group in table.EXCLUSIVE)
 """Keys that say the same thing in different ways. A later override of one unsets the others."""
 
 FILES = tuple(file for table in TABLES.values() for file in table.FILES)

@@ -23,7 +23,7 @@ from simulator.settings.sections.led import build_led
 from simulator.settings.sections.receiver import build_receiver
 from simulator.settings.sections.waveform import build_waveform, scheme_defaults
 from simulator.settings.values import to_settings, value_of
-from simulator.user_errors import blaming
+from simulator.user_errors import user_code
 
 if TYPE_CHECKING:
     from simulator.settings.usercode.classes import UserClass
@@ -147,7 +147,7 @@ def build_link(point: Point) -> Link:
     """The model that the keys describe. Values that contradict each other are refused."""
     link = Link(build_waveform(point), build_led(point), build_channel(point), build_receiver(point))
     scheme = link.waveform.scheme
-    with blaming(SCHEME_KEY, scheme.check) if SCHEME_KEY in point.code else contextlib.nullcontext():
+    with user_code(SCHEME_KEY, scheme.check) if SCHEME_KEY in point.code else contextlib.nullcontext():
         scheme.check(link)
     return link
 

@@ -21,11 +21,12 @@ from simulator.settings.code_keys import (
     plugin_tables,
 )
 from simulator.settings.fields import Flat, Section
-from simulator.settings.keys import KEYS, RIVALS, SECTIONS, TABLES, Settings
+from simulator.settings.keys import EXCLUSIVE, KEYS, SECTIONS, TABLES, Settings
 from simulator.settings.toml_format import brief
 
-_RIVALS_OF = {
-    name: {rival for group in RIVALS if name in group for rival in group} - {name} for name in set().union(*RIVALS)
+_EXCLUDED_BY = {
+    name: {other for group in EXCLUSIVE if name in group for other in group} - {name}
+    for name in set().union(*EXCLUSIVE)
 }
 _GETTERS = {name: operator.attrgetter(name) for name in KEYS}
 _OUR_WORDS_FOR_PYDANTICS = {
@@ -91,14 +92,14 @@ def flatten(table: Mapping[str, Any], prefix: str = "") -> Flat:
 
 
 def displaced_by(changes: Flat) -> set[str]:
-    """The keys that these changes set, and the rivals that they unset."""
-    return set(changes).union(*(_RIVALS_OF.get(name, ()) for name, value in changes.items() if value is not None))
+    """The keys that these changes set, and those that they exclude and so unset."""
+    return set(changes).union(*(_EXCLUDED_BY.get(name, ()) for name, value in changes.items() if value is not None))
 
 
 def overridden(flat: Flat, changes: Flat) -> Flat:
     """A changed key keeps its place, since the order of plug-ins matters."""
-    rivals = displaced_by(changes) - changes.keys()
-    return {name: value for name, value in flat.items() if name not in rivals} | changes
+    excluded = displaced_by(changes) - changes.keys()
+    return {name: value for name, value in flat.items() if name not in excluded} | changes
 
 
 def _nested(flat: Flat) -> dict[str, Any]:
@@ -120,9 +121,9 @@ def _default_tables() -> dict[str, Section]:
 
 def to_settings(flat: Flat) -> Settings:
     """Check each value on its own."""
-    for name in flat.keys() & _RIVALS_OF.keys():
-        if flat[name] is not None and any(flat.get(rival) is not None for rival in _RIVALS_OF[name]):
-            given = sorted(each for each in (name, *_RIVALS_OF[name]) if flat.get(each) is not None)
+    for name in flat.keys() & _EXCLUDED_BY.keys():
+        if flat[name] is not None and any(flat.get(other) is not None for other in _EXCLUDED_BY[name]):
+            given = sorted(each for each in (name, *_EXCLUDED_BY[name]) if flat.get(each) is not None)
             raise InputError(f"{' and '.join(given)} are both set; keep one")
     try:
         return Settings.model_validate(_default_tables() | _nested(flat))

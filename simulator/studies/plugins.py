@@ -14,7 +14,7 @@ from simulator.model.signal import Signal
 from simulator.results.quantities import describe, is_built_in
 from simulator.studies.study import Study
 from simulator.tally import Moments
-from simulator.user_errors import blaming, place_of
+from simulator.user_errors import place_of, user_code
 
 _ANALYTIC = "_analytic"
 _BAND = ("_model_low", "_model_high")
@@ -25,7 +25,7 @@ def side_information(study: Study) -> float:
     total = 0.0
     for use in study.plugins:
         method = use.make().side_information
-        with blaming(f"plugins.{use.name}", method):
+        with user_code(f"plugins.{use.name}", method):
             bits = float(method(study.link))
             if not 0 <= bits < math.inf:
                 raise InputError(f"it returned {bits:g}, which is no number of bits")
@@ -57,7 +57,7 @@ def scheme_predictions(link: Link, signal: Signal) -> Values:
     scheme = link.waveform.scheme
     if (values := scheme.link_prediction(link, signal)) is not None:
         return values
-    with blaming("waveform.scheme", scheme.predict):
+    with user_code("waveform.scheme", scheme.predict):
         given = scheme.predict(link, signal.alphabets[0])
     own = _checked("waveform.scheme", scheme.predict, given, {"subcarrier": link.waveform.bins.size})
     reason = "" if own else f"the scheme {scheme} has no prediction"
@@ -72,7 +72,7 @@ def _through(use: PluginUse, link: Link, signal: Signal, values: Values, sizes: 
 
     def predicted(suffix: str) -> Values:
         inputs = {name: np.copy(values.get(name + suffix, value))[()] for name, value in plain.items()}
-        with blaming(owner, method):
+        with user_code(owner, method):
             given = method(inputs, link, signal.alphabets[0])
         return _checked(owner, method, given, sizes)
 

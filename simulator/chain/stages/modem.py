@@ -16,7 +16,7 @@ from simulator.model.protocols import Conditions, Modem
 from simulator.model.signal import Signal
 from simulator.model.waveform import Waveform
 from simulator.native.jit import stage_for
-from simulator.user_errors import blaming, checked_return, refuse_not_finite
+from simulator.user_errors import checked_return, refuse_not_finite, user_code
 
 _NO_RESPONSE = 1e-30
 
@@ -100,7 +100,7 @@ class NumpyModem(Modem):
     def modulate(self, symbols: Array, samples: Array) -> None:
         method = self._waveform.scheme.modulate
         sent = self._signal.in_ma(complex_rows(symbols))
-        with blaming(_OWNER, method):
+        with user_code(_OWNER, method):
             returned = method(sent, self._waveform)
         rows = checked_return(_OWNER, method, returned, (len(sent), self._waveform.body_samples), float)
         if not fill_real(samples, rows):
@@ -109,7 +109,7 @@ class NumpyModem(Modem):
     def demodulate(self, samples: Array, symbols: Array) -> None:
         method = self._waveform.scheme.demodulate
         equalised = zero_forced(real_rows(samples), self._waveform, self._conditions.spectrum)
-        with blaming(_OWNER, method):
+        with user_code(_OWNER, method):
             returned = method(equalised, self._waveform)
         rows = checked_return(_OWNER, method, returned, (len(equalised), self._waveform.bins.size), complex)
         by_lane = self._signal.in_units(rows).reshape(samples.shape[-1], len(samples), -1)

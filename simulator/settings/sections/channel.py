@@ -21,7 +21,6 @@ from simulator.model.link import Link
 from simulator.model.room import Room
 from simulator.settings.fields import ANY_CASE, ONE_OR_MORE, Columns, FileKeys, Flat, Need, Section, is_set, key
 from simulator.settings.sections.led import build_led
-from simulator.settings.sections.measured_channel import from_measurement, from_snr_list, with_response
 from simulator.settings.sections.receiver import build_receiver
 from simulator.settings.sections.waveform import build_waveform
 
@@ -127,7 +126,7 @@ class ChannelKeys(Section):
 
     measurement: str | None = key(None, "A result of `pcs-ofdm receive`, in place of a channel", "measured.h5")
 
-    RIVALS = (
+    EXCLUSIVE = (
         _PATHS,
         tuple(f"channel.{name}" for name in _MEASURED),
         ("channel.time_unit", "channel.tap_spacing_ns"),
@@ -254,8 +253,12 @@ def build_channel(point: Point) -> ChannelModel:
     paths = _paths(point)
     channel: ChannelModel = paths
     if keys.is_whole_link:
+        from simulator.settings.sections.measured_channel import from_measurement, from_snr_list
+
         channel = (from_measurement if keys.names_measurement else from_snr_list)(point, _link(point, paths))
     elif keys.frequency_response is not None and paths.gains.size:
+        from simulator.settings.sections.measured_channel import with_response
+
         channel = with_response(point, _link(point, paths), paths)
         _check_gain(channel.gain, "channel.frequency_response", '; see channel.response_level = "normalised"')
     return replace(channel, ambient_mw=keys.ambient_mw) if keys.ambient_mw else channel

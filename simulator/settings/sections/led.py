@@ -13,10 +13,10 @@ import numpy as np
 from simulator.arrays import Array, Arrays
 from simulator.errors import InputError
 from simulator.model.led import CURVE_STEPS, SATURATIONS, Led
-from simulator.model.measured_curve import MeasuredCurve, fit_curve
 from simulator.settings.fields import ANY_CASE, Columns, FileKeys, Flat, Section, Whole, is_set, key
 
 if TYPE_CHECKING:
+    from simulator.model.measured_curve import MeasuredCurve
     from simulator.settings.inputs import Data
     from simulator.settings.keys import Settings
     from simulator.settings.point import Point
@@ -51,7 +51,7 @@ class LedKeys(Section):
     bandwidth_hz: float | None = key(None, "The 3 dB point of a first-order low-pass response", 20e6, ge=1e-3)
     dac_bits: Whole | None = key(None, "The DAC's resolution over the LED's range", 8, ge=1, le=16)
 
-    RIVALS = (("led.curve", "led.saturation"), ("led.bias_ma", "led.bias_db"))
+    EXCLUSIVE = (("led.curve", "led.saturation"), ("led.bias_ma", "led.bias_db"))
     FILES = (
         FileKeys(
             "led", ("led.curve",), ("led.columns", "led.current_unit", "led.power_unit", "led.power_scale", "led.sheet")
@@ -99,6 +99,8 @@ class LedKeys(Section):
 @functools.lru_cache(maxsize=64)
 def _fitted(table: Data, low: float, high: float, smooth: bool) -> MeasuredCurve:
     """Fitted once for all the points of a sweep."""
+    from simulator.model.measured_curve import fit_curve
+
     return fit_curve(table.arrays["current_ma"], table.arrays["power_mw"], low, high, smooth)
 
 

@@ -40,7 +40,7 @@ class ShapingKeys(Section):
     draws: Whole = key(1000, 'The "random" distributions of a papr study; others use one', ge=1, le=10_000)
     symmetrise: bool = key(False, 'Give x and −x their mean probability, for "random" and "given"')
 
-    RIVALS = (("shaping.entropy", "coding.net_rate"), ("shaping.optical_cap_mw", "shaping.optical_target_mw"))
+    EXCLUSIVE = (("shaping.entropy", "coding.net_rate"), ("shaping.optical_cap_mw", "shaping.optical_target_mw"))
     NEEDS = (
         (("shaping.entropy",), one_of("shaping.method", "maxwell-boltzmann")),
         (

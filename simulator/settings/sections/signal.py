@@ -27,7 +27,7 @@ class ConstellationKeys(Section):
     columns: Columns | None = key(None, "The file's columns, where its header leaves a doubt", ("i", "q"))
     sheet: str | int | None = key(None, "Its sheet by name or number, if it is a workbook with several", "Sheet1")
 
-    RIVALS = (("constellation.name", "constellation.file"),)
+    EXCLUSIVE = (("constellation.name", "constellation.file"),)
     FILES = (
         FileKeys(
             "constellation",
@@ -57,7 +57,7 @@ class DriveKeys(Section):
     rms_ma: float | None = key(None, "The waveform's rms before clipping, in place of Eb/N0", 200, ge=1e-6, le=1e9)
     normalise: bool = key(False, "P is the shaped signal's power, not that of uniform probabilities")
 
-    RIVALS = (("drive.ebn0_db", "drive.esn0_db", "drive.rms_ma"),)
+    EXCLUSIVE = (("drive.ebn0_db", "drive.esn0_db", "drive.rms_ma"),)
 
     def derived(self, settings: Settings, data: dict[str, Data]) -> Flat:
         return {"drive.ebn0_db": _EBN0_DB if self.esn0_db is None and self.rms_ma is None else None}
@@ -74,7 +74,7 @@ class NoiseKeys(Section):
     )
     optical_ebn0_db: float | None = key(None, "The same with the square of the LED's mean current", 10, ge=-100, le=150)
 
-    RIVALS = (("noise.ebn0_db", "noise.electrical_ebn0_db", "noise.optical_ebn0_db"),)
+    EXCLUSIVE = (("noise.ebn0_db", "noise.electrical_ebn0_db", "noise.optical_ebn0_db"),)
 
     @property
     def axis(self) -> str | None:

@@ -17,7 +17,7 @@ from simulator.model.waveform import Waveform
 from simulator.schemes import SCHEMES, built_in, schemes_with
 from simulator.settings.code_keys import SCHEME_KEY
 from simulator.settings.fields import ONE_OR_MORE, Flat, Section, Whole, key, one_of
-from simulator.user_errors import blaming, place_of
+from simulator.user_errors import place_of, user_code
 
 if TYPE_CHECKING:
     from simulator.settings.inputs import Data
@@ -76,7 +76,7 @@ def _default_bias(settings: Settings, data: dict[str, Data], scheme: Scheme) -> 
     if settings.led.bias_db is not None:
         return None
     low, high = settings.led.current_range(data)
-    with blaming(SCHEME_KEY, scheme.default_bias_ma):
+    with user_code(SCHEME_KEY, scheme.default_bias_ma):
         bias = float(scheme.default_bias_ma(low if abs(low) <= _LARGEST_BIAS_MA else -math.inf))
     middle = (low + high) / 2
     if "bias" in settings.shaping.free and not low <= bias <= high and abs(middle) <= _LARGEST_BIAS_MA:
@@ -97,7 +97,7 @@ _MOST_PARTS = 64
 
 def _check_own_scheme(scheme: Scheme, subcarriers: int) -> None:
     """What the simulator takes from a user's scheme before it sends anything."""
-    with blaming(SCHEME_KEY, scheme.bins):
+    with user_code(SCHEME_KEY, scheme.bins):
         bins = np.asarray(scheme.bins(subcarriers))
     is_list = bins.ndim == 1 and bins.size > 0 and bins.dtype.kind in "iu"
     if not is_list or bins.min() < 0 or (bins[1:] <= bins[:-1]).any():

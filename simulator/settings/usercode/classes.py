@@ -17,7 +17,7 @@ import numpy as np
 from simulator.errors import InputError, suggestion
 from simulator.fingerprint import Fingerprint
 from simulator.settings.usercode.sources import Sources, gather, import_sources, module_in, read_source
-from simulator.user_errors import blaming_import, is_library_file
+from simulator.user_errors import is_library_file, user_import
 
 _PICKLING = threading.Lock()  # cloudpickle's list of the modules to copy is global
 _BOOKKEEPING = {
@@ -102,7 +102,7 @@ class _Installed(UserClass):
         self.texts = _texts(_installed_sources(module))
 
     def _import(self) -> ModuleType:
-        with blaming_import(self._module):
+        with user_import(self._module):
             return importlib.import_module(self._module)
 
     def load(self) -> type:

@@ -22,7 +22,7 @@ from simulator.plugins import BUNDLED
 from simulator.settings.code_keys import SCHEME_KEY, PluginTable, Recorded, is_own_code
 from simulator.settings.toml_format import to_toml
 from simulator.settings.usercode.classes import UserClass, find_class
-from simulator.user_errors import blaming, place_of
+from simulator.user_errors import place_of, user_code
 
 Signatures = Mapping[str, tuple[str, ...]]
 """The methods that the simulator calls, each with the names of the arguments that it passes."""
@@ -107,7 +107,7 @@ def _check_arguments(owner: str, kind: type, arguments: Mapping[str, Any]) -> No
 
 
 def instantiate(owner: str, kind: type, arguments: Mapping[str, Any]) -> Any:
-    with blaming(owner, kind.__init__):  # type: ignore[misc]
+    with user_code(owner, kind.__init__):  # type: ignore[misc]
         return kind(**arguments)
 
 

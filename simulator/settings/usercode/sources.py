@@ -19,7 +19,7 @@ from typing import Any, NamedTuple
 from simulator.errors import InputError
 from simulator.fingerprint import syntax_digest
 from simulator.readers.files import read_bytes, read_text
-from simulator.user_errors import blaming_import
+from simulator.user_errors import user_import
 
 
 class Source(NamedTuple):
@@ -163,7 +163,7 @@ def import_sources(sources: Sources) -> ModuleType:
     """The main module. The same text is run only once in a process."""
     version = hashlib.sha256(repr(sorted(sources.modules.items())).encode()).hexdigest()
     package = f"_pcs_ofdm_user_{version[:16]}"
-    with _LOCK, blaming_import(sources.main, [source.path for source in sources.modules.values()]):
+    with _LOCK, user_import(sources.main, [source.path for source in sources.modules.values()]):
         if package not in sys.modules:
             sys.meta_path.insert(0, _PrivatePackage(package, sources))
         return importlib.import_module(f"{package}.{sources.main}")
