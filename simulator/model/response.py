@@ -23,6 +23,11 @@ def _through(x: Array, y: Array, at: Array) -> Array:
     return np.asarray(PchipInterpolator(x, y)(at.clip(x[0], x[-1])))
 
 
+def passband_row(magnitude: Array) -> int:
+    """The row that gives the passband's level: the first for a low-pass response, and the peak for any other."""
+    return 0 if magnitude[0] >= magnitude.max() / 2 else int(magnitude.argmax())
+
+
 def bulk_delay(frequency_hz: Array, values: Array) -> float:
     """The delay τ in s that best explains how complex values turn from row to row, as exp(−2πj·τ·step).
 

@@ -11,7 +11,8 @@ import numpy as np
 from simulator.arrays import Array, Arrays
 from simulator.errors import InputError
 from simulator.notices import notify
-from simulator.readers.files import Limits
+from simulator.readers import recordings
+from simulator.readers.files import Limits, NotTextError
 from simulator.readers.table import read_table
 from simulator.readers.table.columns import Column, Table
 from simulator.readers.table.names import TIMES, unit_of
@@ -20,13 +21,15 @@ from simulator.readers.table.quantities import Quantity
 MOST_SAMPLES = 2**25
 LIMITS = Limits(file_bytes=2**30, cells=3 * MOST_SAMPLES)
 
-_TIME = Quantity("time", frozenset({"time", "t", "second", "seconds"}), "s", TIMES)
+_TIME = Quantity("time", frozenset({"time", "t", "second", "seconds"}), "s", TIMES, columns_key="--column")
 _RATE_NAMES = ("fs", "rate", "samplerate", "sampleratehz", "samplingrate")
 _INTERVAL_NAMES = ("dt", "tinterval", "xinc", "xincrement", "sampleinterval")
 _MOST_CHANNELS = 8
 _OVERFLOW = 9e37  # instruments write 9.9e37 for a sample beyond their range
 _TIME_ROUNDING = 1e-4  # of the largest time: a file may give it to as few as five digits
 _SAME_RATE = 1e-4
+_FLOAT32_SUFFIXES = (".f32", ".float32", ".rf32")
+_RAW_SUFFIXES = (".bin", ".raw", ".dat", "")  # which name no type
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +54,24 @@ class Capture:
 def _rises_steadily(column: Column) -> bool:
     """As times and sample numbers do, and no signal does."""
     values = column.values
-    return not column.is_complex and len(column) > 1 and values[-1] > values[0] and bool((np.diff(values) >= 0).all())
+    return (
+        not column.is_complex and len(column) > 1 and values[-1] > values[0] and bool((values[1:] >= values[:-1]).all())
+    )
+
+
+def _line_through(times: Array, before_step: Array) -> tuple[float, float]:
+    """The start and the interval, by least squares. `before_step` has the samples after which the time changes.
+
+    Times with few digits are a staircase, which meets the true line in the middle of each step. So the line goes
+    through those middles. With enough digits, every sample has one.
+    """
+    if before_step.size == 1:
+        return float(times[0]), float(times[-1] - times[0])
+    middles = (times[before_step] + times[before_step + 1]) / 2
+    centre, mean_time = before_step.mean(), middles.mean()
+    offsets = before_step - centre
+    interval = offsets @ (middles - mean_time) / (offsets @ offsets)
+    return float(mean_time - interval * (centre + 0.5)), float(interval)
 
 
 def _rate_of(column: Column) -> float | None:
@@ -60,23 +80,29 @@ def _rate_of(column: Column) -> float | None:
     times = _TIME.convert(column, None) if has_unit else column.real()
     if not times[-1] > times[0]:
         raise column.error(len(column) - 1, "is no later than the first time; save the samples in the order of time")
-    interval = (times[-1] - times[0]) / (times.size - 1)
-    if not has_unit and interval == 1:
+    if not has_unit and times[-1] - times[0] == times.size - 1:
         return None
-    error = abs(times - times[0] - interval * np.arange(times.size))
-    if error.max() > max(interval, _TIME_ROUNDING * abs(times).max()):
-        jump = int(abs(np.diff(times) - interval).argmax()) + 1
+    steps = np.diff(times)
+    before_step = np.flatnonzero(steps)
+    if before_step.size == 1 and times.size > 2:
+        raise column.error(0, "has too few digits to tell the sample rate; give it with --rate")
+    start, interval = _line_through(times, before_step)
+    error = abs(times - start - interval * np.arange(times.size)).max()
+    if not interval > 0 or error > max(interval, np.median(steps[before_step]), _TIME_ROUNDING * abs(times).max()):
+        jump = int(abs(steps - interval).argmax()) + 1
         raise column.error(jump, "breaks the even steps of time; save one unbroken record, or give --rate")
-    return float(1 / interval)
+    return 1 / interval
 
 
-def _note_other_rate(times: Column, given_hz: float) -> None:
+def _check_given_rate(table: Table, times: list[Column], given_hz: float) -> None:
     """Times that cannot be used are a reason to give the rate, so they are no error here."""
     with contextlib.suppress(InputError):
-        if (own := _rate_of(times)) and not math.isclose(own, given_hz, rel_tol=_SAME_RATE):
+        own = _stated_rate(table) or next(map(_rate_of, times), None)
+        if own and not math.isclose(own, given_hz, rel_tol=_SAME_RATE):
+            source = "it states" if _stated_rate(table) else "its times give"
             notify(
-                "capture",
-                f"{times.path}: its times give a sample rate of {own:g} Hz, but {given_hz:g} Hz was given, and is used",
+                "capture-file",
+                f"{table.path}: {source} a sample rate of {own:g} Hz, but {given_hz:g} Hz was given, and is used",
             )
 
 
@@ -114,9 +140,30 @@ def _channels(table: Table, others: list[Column], column: str | int | None) -> l
     return channels
 
 
+def _read(path: Path) -> Table:
+    """Bare samples are known by the file's suffix. Anything else is a table."""
+    suffix = path.suffix.lower()
+    if suffix in (".wav", ".wave"):
+        return recordings.read_wav(path, LIMITS)
+    if suffix in (".sigmf", ".sigmf-meta", ".sigmf-data"):
+        return recordings.read_sigmf(path, LIMITS)
+    if suffix in _FLOAT32_SUFFIXES:
+        return recordings.read_float32(path, LIMITS)
+    try:
+        return read_table(path, limits=LIMITS)
+    except NotTextError as error:
+        if suffix not in _RAW_SUFFIXES:
+            raise InputError(
+                f"{error}; a capture is a table, a .wav file, SigMF, or bare float32 in a .f32 file"
+            ) from None
+    table = recordings.read_float32(path, LIMITS)
+    notify("capture-file", f"{path} is read as bare float32 samples; the suffix .f32 ends this warning")
+    return table
+
+
 def read_capture(path: Path, column: str | int | None = None, rate_hz: float | None = None) -> Capture:
     """`column` chooses one channel. `rate_hz` is for a file without times; it overrides any that a file has."""
-    table = read_table(path, limits=LIMITS)
+    table = _read(path).narrowed(None if column is None else [column], "--column")
     columns = table.data_columns
     named = [each for each in columns if _TIME.rank(each) > 0 and len(each) > 1]
     axes = sorted(named, key=lambda each: -_TIME.rank(each))
@@ -126,8 +173,8 @@ def read_capture(path: Path, column: str | int | None = None, rate_hz: float | N
 
     if rate_hz is None:
         rate_hz = _stated_rate(table) or next(filter(None, map(_rate_of, axes)), None)
-    elif named:
-        _note_other_rate(axes[0], rate_hz)
+    else:
+        _check_given_rate(table, axes[: len(named)], rate_hz)
     if rate_hz is None:
         raise InputError(f"{path}: it has no column of time; give its sample rate in Hz with --rate")
     return Capture(str(path), rate_hz, {str(each): _samples(each) for each in channels})

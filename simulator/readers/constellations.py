@@ -56,7 +56,7 @@ def read_constellation(
     path: Path, labels_path: Path | None = None, columns: Selection | None = None, sheet: str | int | None = None
 ) -> ConstellationTable:
     """Read points, with labels from `labels_path`, a sibling NAME_Lbin file or the file itself, in that order."""
-    table = read_table(path, SheetChoice(sheet, "constellation.sheet", _names_points))
+    table = read_table(path, SheetChoice(sheet, "constellation.sheet", _names_points)).narrowed(columns, _KEY)
     found = _find_columns(table, path, columns)
     count = len(found.first)
     if not 2 <= count <= MAX_POINTS:

@@ -3,6 +3,8 @@
 import codecs
 import contextlib
 import io
+import re
+import struct
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -24,8 +26,19 @@ _BYTE_ORDER_MARKS = {
 MAX_COLUMNS = 1024
 MAT_BYTE_ORDERS = {b"\x00\x01IM": "<", b"\x01\x00MI": ">"}  # the last four bytes of a MATLAB file's header
 _ZIP = b"PK\x03\x04"
+_HDF5 = b"\x89HDF\r\n\x1a\n"
+_OTHER_OCTAVE_FORMS = (b"Octave-1-", b"\x1f\x8b\x08", _HDF5)  # -binary, -zip and -hdf5
+_OCTAVE_TYPE = (  # its first word; a table's comments may give a name and a type too
+    r"global|sparse|float|complex|diagonal|permutation|bool|u?int\d+|scalar|matrix|struct|cell|function"
+    r"|(?:double_)?range|(?:sq_|null_)?string|null_matrix"
+)
+_OCTAVE_HEADER = re.compile(rf"\s*+(?:[#%].*+\s++)*?[#%] name: \S+\s+[#%] type: (?:{_OCTAVE_TYPE})\s")
 
-Format = Literal["text", "xlsx", "office", "npy", "npz", "mat-5", "mat-7.3"]
+Format = Literal["text", "xlsx", "office", "npy", "npz", "mat-4", "mat-5", "mat-7.3", "octave"]
+
+
+class NotTextError(InputError):
+    """A file in none of the binary formats, which is no text either."""
 
 
 class Limits(NamedTuple):
@@ -33,10 +46,11 @@ class Limits(NamedTuple):
 
     file_bytes: int
     cells: int
+    advice: str = "save only the data that is needed"
 
     def check(self, path: Path | str, cells: int, columns: int = 0) -> None:
         if cells > self.cells:
-            raise InputError(f"{path}: more than {self.cells:,} cells; save only the data that is needed")
+            raise InputError(f"{path}: more than {self.cells:,} cells; {self.advice}")
         if columns > MAX_COLUMNS:
             raise InputError(
                 f"{path}: more than {MAX_COLUMNS} columns; save one column for each quantity that is needed"
@@ -49,7 +63,7 @@ class Limits(NamedTuple):
         if size > self.file_bytes:
             raise InputError(
                 f"{path}: unpacks to {size / 2**20:.0f} MiB, above the limit of {self.file_bytes // 2**20} MiB; "
-                "save only the data that is needed"
+                f"{self.advice}"
             )
 
 
@@ -78,11 +92,25 @@ def format_of(data: bytes) -> Format:
         return "npz" if data[30 : 30 + name_length].endswith(b".npy") else "office"
     if data.startswith(b"\x93NUMPY"):
         return "npy"
-    if data.startswith(b"\x89HDF\r\n\x1a\n", 512):
+    if data.startswith(_HDF5, 512):
         return "mat-7.3"
     if data.startswith((b"MATLAB 5.0 MAT", b"MATLAB 7.3 MAT")) or data[124:128] in MAT_BYTE_ORDERS:
         return "mat-5"
+    if _is_mat_4(data):
+        return "mat-4"
+    if _OCTAVE_HEADER.match(data[:1024].decode(_encoding(data), errors="ignore").replace("\r", "\n")):
+        return "octave"
     return "office" if data.startswith(b"\xd0\xcf\x11\xe0") else "text"
+
+
+def _is_mat_4(data: bytes) -> bool:
+    """It has no signature. Five integers start a variable: type, rows, columns, 1 if complex, and its name's length."""
+    for order, types in (("<", range(53)), (">", range(1000, 1053))):
+        kind, _, _, is_complex, length = struct.unpack_from(order + "5I", data[:20].ljust(20, b"\xff"))
+        name = data[20 : 20 + min(length, 256)]
+        if kind in types and is_complex <= 1 and re.fullmatch(rb"[A-Za-z_][ -~]*\0+", name):
+            return True
+    return False
 
 
 @contextlib.contextmanager
@@ -114,7 +142,8 @@ def decode(path: Path, data: bytes, has_prose: bool = False) -> str:
         if has_prose and "\0" not in text:
             notify("encoding", f"{path} is not UTF-8, so its letters are read as Windows-1252")
     if "\0" in text:
-        raise InputError(f"{path}: not a text file")
+        advice = "; if it is from Octave, use save -v7" if data.startswith(_OTHER_OCTAVE_FORMS) else ""
+        raise NotTextError(f"{path}: not a text file{advice}")
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from simulator.arrays import Array, Arrays
 from simulator.errors import InputError
+from simulator.model.response import passband_row
 from simulator.notices import notify
 from simulator.readers.table import read_table
 from simulator.readers.table.columns import Column, Selection, SheetChoice, Table
@@ -22,6 +23,9 @@ _NULL = 1e-30  # of the peak
 _MOST_DB = 600
 _MAY_BE_DB = 2  # a linear response seldom exceeds this
 _LINEAR_WORDS = frozenset({"linear", "lin", "abs"})
+_ROWS_OF_A_SPIKE = 5
+_LEAST_SPIKE_DB = 1.5
+_SPIKE_STEEPNESS = 4  # its mean step against the two that follow it
 _MOST_DISAGREEMENT = 1.12  # 1 dB, between two rows of one frequency
 
 
@@ -63,11 +67,13 @@ def read_frequency_response(path: Path, options: ResponseOptions) -> Arrays:
         frequency_hz, values = read_touchstone(path, options.columns, _KEY)
     else:
         table = read_table(path, SheetChoice(options.sheet, "channel.response_sheet", _names_a_response))
+        table = table.narrowed(options.columns, _KEY)
         columns = _find_columns(table, options.columns, options.form)
-        frequency_hz = frequencies_hz(columns.frequency, options.frequency_unit, "channel.frequency_unit")
+        frequency_hz = frequencies_hz(columns.frequency, options.frequency_unit, "channel.frequency_unit", _KEY)
         values = _values(columns, options)
     frequency_hz, values = _in_order(path, frequency_hz.round(_HZ_DECIMALS), values)
     values = np.where(abs(values) > _NULL * abs(values).max(), values, 0)
+    _check_passband(path, frequency_hz, abs(values))
     response = {"frequency_hz": frequency_hz, "magnitude": abs(values)}
     if (values.imag != 0).any() or (values.real < 0).any():
         return response | {"phase_rad": np.angle(values)}
@@ -228,9 +234,13 @@ def _find_columns(table: Table, selection: Selection | None, form: str | None) -
     if len(rest) not in (1, 2):
         raise _which(table)
     frequency, *rest = table.aligned([frequency, *rest], _KEY)
+    _refuse_other_frequencies(table, frequency, rest)
     if len(rest) == 1:
         if form == "real-imag" or _is_phase(rest[0]) or _is_real_part(rest[0]) or _is_imaginary_part(rest[0]):
-            raise table.error(f"{rest[0]} is only half of a response; give both halves, after the frequency, in {_KEY}")
+            raise table.error(
+                f"{rest[0]} is only half of a response; give both halves, after the frequency, in {_KEY}, "
+                "or name it magnitude if it is that"
+            )
         return _ResponseColumns(frequency, rest[0])
 
     values, second = sorted(rest, key=lambda column: _is_phase(column) or _is_imaginary_part(column))
@@ -238,16 +248,33 @@ def _find_columns(table: Table, selection: Selection | None, form: str | None) -
         return _ResponseColumns(frequency, values, second, is_cartesian=True)
     if _is_phase(second) or (form is not None and (selection is not None or not table.named)):
         return _ResponseColumns(frequency, values, second)
+    if form is not None and not second.values.any():  # an analyser fills its second column with zeros
+        return _ResponseColumns(frequency, values)
+    numbers = [column.number for column in (frequency, values, second)]
+    advice = f"{_KEY} = {numbers}"
+    if form is None:
+        advice += f', and {_FORMAT_KEY} to "db" or "magnitude"; if it is an imaginary part, set that key to "real-imag"'
     raise table.error(
-        f"cannot tell what {values} and {second} are. If they are two responses, choose one with {_KEY}; otherwise set "
-        'channel.response_format to "real-imag", or to "magnitude" or "db" if the second is a phase'
+        f"cannot tell what {values} and {second} are. For the first alone, set {_KEY} = {numbers[:2]}. If the second "
+        f"is its phase, set {advice}"
     )
 
 
+def _refuse_other_frequencies(table: Table, frequency: Column, halves: list[Column]) -> None:
+    """Of tables side by side, one may give the phase to another only at the same frequencies."""
+    first, last = min(column.number for column in halves), max(column.number for column in halves)
+    for other in filter(is_frequency, table.data_columns if frequency.lines else ()):
+        is_in_another_table = frequency.number < first < other.number < last
+        if is_in_another_table and not np.array_equal(other.values[: len(frequency)], frequency.values):
+            raise table.error(f"{_KEY} mixes two tables whose frequencies differ; choose from one table")
+
+
 def _which(table: Table) -> InputError:
+    axes = sum(map(is_frequency, table.data_columns))
+    tables = "" if axes < 2 or table.holds_variables else f" among its {'two' if axes == 2 else axes} tables"
     return table.error(
-        f"cannot tell which columns hold the response; give the frequency, the response, and its phase or imaginary "
-        f"part if it has one, in {_KEY}"
+        f"cannot tell which columns hold the response{tables}; give the frequency, the response, and its phase "
+        f"or imaginary part if it has one, in {_KEY}"
     )
 
 
@@ -282,3 +309,26 @@ def _likeliest(columns: list[Column]) -> list[Column]:
     known = [column for column in columns if column.is_complex or all_words(column.name) & known_words]
     is_whole = not all(map(_is_phase, known))
     return known if len(columns) > 2 and is_whole else columns
+
+
+def _check_passband(path: Path, frequency_hz: Array, magnitude: Array) -> None:
+    """Warn if the row that gives the passband's level stands apart from a response that is smooth beside it.
+
+    An analyser's first rows often lie below the range of its bridge, and a spur can be the peak.
+    """
+    row = passband_row(magnitude)
+    outwards = magnitude[row:] if row < magnitude.size - 3 else magnitude[row::-1]
+    level_db = 20 * np.log10(np.maximum(outwards[: _ROWS_OF_A_SPIKE + 3] / magnitude[row], _NULL))
+    steps_db = abs(np.diff(level_db))
+    for rows in range(1, level_db.size - 2):
+        jump_db = level_db[rows]
+        if abs(jump_db) > max(_LEAST_SPIKE_DB, _SPIKE_STEEPNESS * rows * steps_db[rows : rows + 2].max()):
+            which = "the first row" if row == 0 else "the strongest row"
+            culprits = "that row" if rows == 1 else f"the {rows} rows that stand apart"
+            notify(
+                "passband-level",
+                f"{path}: the passband's level rests on {which}, at {frequency_hz[row]:g} Hz, which lies "
+                f"{abs(jump_db):.3g} dB {'above' if jump_db < 0 else 'below'} the rows beside it. Eb/N0, Es/N0 and a "
+                f"normalised response refer to that level; if it is a fault of the measurement, delete {culprits}",
+            )
+            return

@@ -18,7 +18,7 @@ from simulator.units import converted, symbols_of
 _KEY = "channel.columns"
 _IEEE_TIME, _IEEE_GAIN = "averun1", "averun2"  # the 802.11bb reference channels, whose time is in ns
 _TIME = Quantity(
-    "time", frozenset({"time", "t", "delay", "delays", "tau", _IEEE_TIME}), "s", TIMES, "channel.time_unit"
+    "time", frozenset({"time", "t", "delay", "delays", "tau", _IEEE_TIME}), "s", TIMES, "channel.time_unit", _KEY
 )
 _GAIN = Quantity("gain", frozenset({"gain", "gains", "h", "amplitude", "cir", "response", "taps", _IEEE_GAIN}))
 _INDEX_WORDS = frozenset({"n", "k", "index", "idx", "sample", "samples", "sequence", "tap", "bin"})
@@ -45,7 +45,7 @@ def read_impulse_response(
     """Time in s, strictly ascending, and the taps, whose sum is the positive DC gain; both float64[K], K ≥ 1."""
     if is_touchstone(path):
         raise InputError(f"{path}: a Touchstone file holds a frequency response; give it as channel.frequency_response")
-    table = read_table(path, SheetChoice(sheet, "channel.sheet", _names_taps))
+    table = read_table(path, SheetChoice(sheet, "channel.sheet", _names_taps)).narrowed(columns, _KEY)
     if time_unit is None:
         table.refuse_decimal_commas("time_ns,gain")
     time, taps = _find_columns(table, columns, has_spacing=tap_spacing_ns is not None)
@@ -73,7 +73,8 @@ def _find_columns(table: Table, selection: Selection | None, has_spacing: bool) 
     chosen = table.data_columns if selection is None else table.select(selection, _KEY)
     times = best_columns(table.data_columns, _TIME, _GAIN)
     if selection is not None:
-        _refuse_frequencies(chosen)
+        # Beside a column of time, S21 is an analyser's transform of it.
+        _refuse_frequencies([column for column in chosen if not (times and "s21" in words(column.name))])
     # The variables of a .mat file need not belong together, but the columns of a text table do.
     if not times and (selection is None or table.columns[0].lines):
         _refuse_frequencies(table.data_columns)

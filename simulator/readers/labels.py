@@ -48,7 +48,7 @@ def look_like_labels(columns: list[Column], count: int) -> bool:
 
 def read_labels(path: Path, count: int) -> Array:
     """The labels of `count` points from a file of their own: its label columns, or else all its columns."""
-    table = read_table(path)
+    table = read_table(path).narrowed()
     columns = [column for column in table.data_columns if is_label_name(column.name)]
     # A comment such as "# Gray labels" can pass for a header, so names count only where they are sure.
     if columns and table.named:

@@ -55,6 +55,7 @@ _LIGHT = Quantity(
     "mW",
     symbols_of("W"),
     "led.power_unit",
+    "led.columns",
     other_words=_ELECTRICAL_WORDS | _DERIVED_WORDS,
     telling_units=_PHOTOMETRIC_UNITS.union(_MW_AT_0_DB),
     sure_words=_OPTICAL_WORDS,
@@ -66,6 +67,7 @@ _CURRENT = Quantity(
     "mA",
     ("A", "mA", "uA"),
     "led.current_unit",
+    "led.columns",
     other_words=_VOLTAGE_WORDS | _DETECTOR_WORDS,
 )
 
@@ -83,7 +85,7 @@ def read_led_table(
     sheet: str | int | None = None,
 ) -> tuple[Array, Array]:
     """Current in mA, strictly ascending, and optical power in mW, never negative; both float64[K], K ≥ 2."""
-    table = read_table(path, SheetChoice(sheet, "led.sheet", _names_a_curve))
+    table = read_table(path, SheetChoice(sheet, "led.sheet", _names_a_curve)).narrowed(columns, "led.columns")
     current, light = find_pair(table, _CURRENT, _LIGHT, columns, "led.columns")
     current_ma = _CURRENT.convert(current, current_unit)
     power_mw = _optical_power_mw(light, power_unit, power_scale)

@@ -30,13 +30,13 @@ def read_snr_list(
 ) -> Arrays:
     """`snr`, linear, and with it `subcarrier` or `frequency_hz` in ascending order if the file has either."""
     table = read_table(path, SheetChoice(sheet, "channel.snr_sheet", lambda table: any(map(_is_snr, table.columns))))
-    place, ratios = _find_columns(table, columns)
+    place, ratios = _find_columns(table.narrowed(columns, _KEY), columns)
     _refuse_other_quantity(ratios)
     snr = _from_evm(ratios, unit) if _is_evm(ratios) else _linear(ratios, unit)
     if place is None:
         return {"snr": snr}
     if is_frequency(place) or frequency_unit is not None:
-        name, places = "frequency_hz", frequencies_hz(place, frequency_unit, "channel.snr_frequency_unit")
+        name, places = "frequency_hz", frequencies_hz(place, frequency_unit, "channel.snr_frequency_unit", _KEY)
     else:
         name, places = "subcarrier", place.real()
         advice = "is not a subcarrier's number; if these are frequencies, set channel.snr_frequency_unit"

@@ -100,7 +100,7 @@ def test_complex_cells(tmp_path, cell):
         ("a;b\n1.200;2,5\n", "line 2: '1.200' and '2,5'"),
         ("a\tb\n500\t1\n1,200\t2\n", "line 3: '1,200' may have .* write 1200 or 1.2000"),
         ("a;b\n500;1\n1.200;2\n", "line 3: '1.200' may have"),
-        ("# Created by Octave\n# name: a\n1\n# name: b\n2\n", "save -v7"),
+        ("Octave-1-L\0\0", "save -v7"),
         ("1," * 2000, "more than 1024 columns"),
         (b"PK\3\4rest", "save the table as CSV"),
         (b"garbage\0\1\2", "not a text file"),

@@ -1,6 +1,9 @@
 """From what a file holds to the code: H or a base matrix of shifts, its orientation, and its punctured columns."""
 
+import contextlib
 import re
+from collections.abc import Iterator, Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +17,8 @@ from simulator.notices import notify
 
 _RANGE = re.compile(r"\s*(\d{1,9})\s*(?:[-–:]\s*(\d{1,9})\s*)?")
 DAMAGED = "the sparse matrix is damaged; save it again"
-_LARGEST_ENTRY = 2**31
+_LARGEST_ENTRY = np.float64(2**31)
+_LEADING_ROWS, _WIDEST_LIST = 400, 100
 
 
 class CodeOptions(NamedTuple):
@@ -109,12 +113,47 @@ def check_shifts(shifts: Array, lifting: int) -> None:
         )
 
 
+def filled_rows(table: Array) -> list[list[float]]:
+    """The first rows of a narrow table, without their empty cells."""
+    return [row[~np.isnan(row)].tolist() for row in table[:_LEADING_ROWS]] if table.shape[1] <= _WIDEST_LIST else []
+
+
+def refuse_lists(rows: Sequence[Sequence[float]]) -> None:
+    """Name the two layouts in which standards print a code. Neither is a matrix, though it could be read as one."""
+    if any(number < 0 for row in rows for number in row):
+        return
+    if any(_starts_nr_table(rows[start:]) for start in range(3)):  # a header may number the sets
+        raise InputError(
+            "this is the layout of TS 38.212's table of a base graph: a row, a column, and a shift for each set of Z. "
+            'Those codes are built in: remove coding.file and its keys, and set coding.family = "nr" with '
+            "coding.base_graph, coding.length and coding.rate"
+        )
+    widths = [len(row) for row in rows]
+    are_falling = widths == sorted(widths, reverse=True) and len(set(widths)) > 1 and widths[0] > 3
+    if are_falling and all(len(set(row)) == len(row) for row in rows):
+        raise InputError(
+            "rows that get shorter are the layout of DVB-S2's tables of parity addresses, which do not state the "
+            "length n. Expand it into H, as docs/coding.md describes, and save that as a sparse matrix or an alist"
+        )
+
+
+def _starts_nr_table(rows: Sequence[Sequence[float]]) -> bool:
+    """Both base graphs start with the columns 0 to 3 of row 0, whose number may be given only once."""
+    if len(rows) < 4 or list(rows[0][:2]) != [0, 0] or max(rows[0]) <= 1:
+        return False
+    has_row = all(list(rows[column][:2]) == [0, column] for column in (1, 2, 3))
+    lacks_row = all(list(rows[column][:1]) == [column] and len(rows[column]) < len(rows[0]) for column in (1, 2, 3))
+    return has_row or lacks_row
+
+
 def from_table(source: str, table: Array, options: CodeOptions) -> StoredCode:
     """`coding.lifting` makes a table a base matrix. Otherwise it must be H."""
     if table.ndim != 2 or table.dtype.kind not in "biuf" or table.size == 0:
         raise InputError(f"expected a matrix of real numbers, not {table.dtype} of shape {table.shape}")
+    refuse_lists(filled_rows(table))
     if table.dtype.kind == "f":
-        _refuse(table, (table != np.floor(table)) | (abs(table.astype(float)) >= _LARGEST_ENTRY), "no whole number")
+        is_too_large = (table >= _LARGEST_ENTRY) | (table <= -_LARGEST_ENTRY)
+        _refuse(table, (table != np.floor(table)) | is_too_large, "no whole number")
     if options.lifting is not None:
         if _counts(table[0]) or _counts(table[:, 0]):
             notify(
@@ -123,11 +162,14 @@ def from_table(source: str, table: Array, options: CodeOptions) -> StoredCode:
             )
         return from_base_matrix(source, table.astype(np.int64), options.lifting, options)
     table = _without_numbering(table)
-    _refuse(
-        table,
-        (table != 0) & (table != 1),
-        "neither 0 nor 1; if this is a base matrix of shifts, give its Z as coding.lifting",
-    )
+    is_other = (table != 0) & (table != 1)
+    advice = "if this is a base matrix of shifts, give its Z as coding.lifting"
+    if is_other.any() and table.min() >= 0:
+        advice = (
+            "if it lists positions, such as the ones of H or parity addresses, save H itself as a sparse matrix or an "
+            "alist. Only if it is a base matrix of shifts without any zero block, give its Z as coding.lifting"
+        )
+    _refuse(table, is_other, f"neither 0 nor 1; {advice}")
     return StoredCode(oriented(source, Ones((table.shape[0], table.shape[1]), *np.nonzero(table)), options))
 
 
@@ -183,3 +225,12 @@ def punctured_code(source: str, stored: StoredCode, options: CodeOptions) -> Ldp
     if stored.punctured and not np.array_equal(sent, sent_bits(length, lifting, stored.punctured)):
         notify("code-file", f"{source}: coding.punctured takes the place of the file's own puncturing pattern")
     return code_from(stored.matrix, sent)
+
+
+@contextlib.contextmanager
+def named(source: Path | str) -> Iterator[None]:
+    """Begin any message with the file."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None

@@ -7,9 +7,11 @@ import numpy as np
 
 from simulator.arrays import Array
 from simulator.errors import InputError
+from simulator.readers.codes.matrices import filled_rows, named, refuse_lists
 from simulator.readers.codes.text import is_title, whole_number
 from simulator.readers.table import read_table
 from simulator.readers.table.cells import Row, is_number, split_rows
+from simulator.readers.table.columns import why_no_number
 
 _BRACKETS = re.compile(r"^\w+ *= *\[|[][]|;[ \t]*$", re.MULTILINE)  # as NumPy prints a matrix, or MATLAB takes one
 _RUN_OF_BITS = re.compile(r"[01]{2,}")
@@ -17,8 +19,10 @@ _RUN_OF_BITS = re.compile(r"[01]{2,}")
 
 def workbook_table(path: Path) -> Array:
     """The numeric columns of a sheet. A first column of text names the rows."""
-    first, *others = read_table(path).columns
+    first, *others = read_table(path).narrowed().columns
     columns = others if others and not first.is_numeric else [first, *others]
+    with named(path):
+        refuse_lists(filled_rows(np.column_stack([column.values.real for column in columns])))
     return np.column_stack([column.real() for column in columns])
 
 
@@ -84,5 +88,8 @@ def _numbers(path: Path, row: Row, first: Row) -> Array:
     numbers = list(map(whole_number, row.cells))
     if None in numbers:
         cell = row.cells[numbers.index(None)]
-        raise InputError(f"{place}: {cell[:30]!r} is not a whole number; a comment starts with #")
+        cause = (
+            "" if is_number(cell) else why_no_number(cell)
+        ) or f"{cell[:30]!r} is not a whole number; a comment starts with #"
+        raise InputError(f"{place}: {cause}")
     return np.array(numbers, np.int64)

@@ -17,6 +17,7 @@ from simulator.readers.table.cells import parse_number
 _SEPARATORS = dict.fromkeys(',;|"\x1a\ufeff\u200b', " ")
 _CLEANING = str.maketrans(_SEPARATORS | dict.fromkeys("−–", "-") | {"%": "#"})
 _MOST_WORDS = MAX_CODE_LENGTH + 1  # a row of H and its name
+_LEADING_LETTERS = 20_000
 _LARGEST_NUMBER = 2**53
 
 
@@ -97,10 +98,21 @@ class Lines:
             words_read += len(words)
             if len(words) > _MOST_WORDS or words_read > MAX_TABLE_CELLS:
                 self.number = number
-                raise InputError(f"above the limit of {MAX_CODE_LENGTH} numbers a line or {MAX_TABLE_CELLS} a file")
+                raise InputError(
+                    f"above the limit of {MAX_CODE_LENGTH} numbers a line or {MAX_TABLE_CELLS} a file; "
+                    "save a large H as a sparse matrix or an alist"
+                )
             if words and (started or not is_title(words)):
                 started = True
                 yield number, words
+
+
+def leading_rows(text: str) -> list[list[int]]:
+    """The whole numbers on each of the first lines that hold any."""
+    lines = (line.translate(_CLEANING).partition("#")[0].split() for line in text[:_LEADING_LETTERS].split("\n"))
+    rows = [list(map(whole_number, words)) for words in lines if words and not is_title(words)]
+    whole = rows if len(text) <= _LEADING_LETTERS else rows[:-1]
+    return [[number for number in row if number is not None] for row in whole]
 
 
 def read_sized_format(path: Path, text: str, options: CodeOptions) -> StoredCode | None:

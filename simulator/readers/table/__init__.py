@@ -5,7 +5,7 @@
 | `columns` | The `Table` |
 | `text` | CSV and text, by way of `cells`, `cell_units` and `oscilloscopes` |
 | `workbooks` | Excel's .xlsx, whose sheets are handed to `text` |
-| `binary`, `matlab` | NumPy's and MATLAB's arrays |
+| `binary`, `matlab`, `octave` | NumPy's, MATLAB's and Octave's arrays |
 | `names`, `quantities` | What the columns mean, by their names |
 
 A format's module is imported when a file of that format is read.
@@ -20,7 +20,10 @@ from simulator.readers.table.columns import ONLY_SHEET, SheetChoice, Table
 
 
 def read_table(path: Path, sheet: SheetChoice = ONLY_SHEET, limits: Limits = TABLE_LIMITS) -> Table:
-    """The columns of a CSV or text file, an .xlsx workbook, a MATLAB file, or an .npy or .npz file."""
+    """The columns of a CSV or text file, an .xlsx workbook, a MATLAB file, or an .npy or .npz file.
+
+    Where tables stand one below the other, `Table.narrowed` must choose among them.
+    """
     data = read_bytes(path, limits.file_bytes)
     form = format_of(data)
     if form == "xlsx":
@@ -34,7 +37,7 @@ def read_table(path: Path, sheet: SheetChoice = ONLY_SHEET, limits: Limits = TAB
             f"{path}: archives and .xls, .xlsb, .ods or encrypted workbooks are not read; "
             "save the table as CSV or .xlsx"
         )
-    elif form == "text":
+    elif form == "text" or (form == "octave" and _is_lone_matrix(data)):
         from simulator.readers.table.text import parse_text_table
 
         table = parse_text_table(path, decode(path, data), limits)
@@ -45,3 +48,8 @@ def read_table(path: Path, sheet: SheetChoice = ONLY_SHEET, limits: Limits = TAB
     for text in table.notes:
         notify("table", text)
     return table
+
+
+def _is_lone_matrix(octave_text: bytes) -> bool:
+    """It is then a plain table under a few comments."""
+    return octave_text.count(b" name: ") == 1 and b" type: matrix" in octave_text and b" ndims: " not in octave_text

@@ -1,4 +1,4 @@
-"""Tables in NumPy's and MATLAB's files. Sizes are checked from the headers, before any array is loaded."""
+"""Tables in NumPy's, MATLAB's and Octave's files. Sizes are checked from the headers, before any array is loaded."""
 
 import io
 import math
@@ -9,7 +9,7 @@ import numpy as np
 
 from simulator.arrays import Array, Arrays
 from simulator.errors import InputError
-from simulator.readers.files import Limits, format_of, refusing_damage
+from simulator.readers.files import Limits, decode, format_of, refusing_damage
 from simulator.readers.table.columns import SPARSE_ROWS, Column, Table
 
 
@@ -47,9 +47,14 @@ def _load(path: Path, data: bytes, limits: Limits) -> Arrays:
         return _load_npy(path, data, limits)
     if form == "npz":
         return _load_npz(path, data, limits)
-    from simulator.readers.table.matlab import load_hdf5, load_version_5
+    if form == "octave":
+        from simulator.readers.table.octave import load_text
 
-    return load_version_5(path, data, limits) if form == "mat-5" else load_hdf5(path, data, limits)
+        return load_text(path, decode(path, data), limits)
+    from simulator.readers.table.matlab import load_hdf5, load_version_4, load_version_5
+
+    load = {"mat-4": load_version_4, "mat-5": load_version_5, "mat-7.3": load_hdf5}[form]
+    return load(path, data, limits)
 
 
 def _is_matrix(array: Array) -> bool:

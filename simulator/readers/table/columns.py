@@ -1,5 +1,7 @@
 """What every format is read into: columns of numbers that remember where in the file they came from."""
 
+import itertools
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -9,11 +11,20 @@ import numpy as np
 
 from simulator.arrays import Array
 from simulator.errors import InputError
+from simulator.notices import notify
 
 SPARSE_ROWS = "sparse_rows"  # the part of a sparse matrix that gives its height
 
 _LARGEST = 1e100  # leaves room to convert units, square and sum without overflow
 _MOST_LISTED = 12
+_IF_ONE = "If they are one table, delete the text between them"
+_NUMBER = r"(\d[\d.,]*(?:[eE][-+]?\d+)?)"
+_IN_BRACKETS = re.compile(rf"\(\s*{_NUMBER}\s*\)")
+_TRAILING_MINUS = re.compile(f"{_NUMBER}-")
+_GROUPED = re.compile(r"[-+]?\d{1,3}([,. '])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
+
+UNSAVED = "=@"
+"""Followed by its address, this is the text of a workbook's cell whose formula has no saved value."""
 
 Selection = Sequence[str | int]
 """Columns as a scenario gives them: header names, variable names or numbers from 1."""
@@ -25,6 +36,24 @@ Source = Path | str
 def shown(text: str) -> str:
     """Text from a file, quoted and cut to a length that suits a message."""
     return repr(text if len(text) <= 50 else text[:47] + "...")
+
+
+def why_no_number(cell: str) -> str:
+    """For a cell that looks like a number in a spreadsheet: the cause and the remedy. For any other, nothing."""
+    if cell.startswith(UNSAVED):
+        return (
+            f"cell {cell.removeprefix(UNSAVED)} holds a formula with no saved value; open the workbook in a "
+            "spreadsheet and save it, or write the values themselves"
+        )
+    if re.match(r"=[\w(+-]", cell):
+        return f"{shown(cell)} is a formula; save its value"
+    if found := _IN_BRACKETS.fullmatch(cell):
+        return f"{shown(cell)} is in brackets, as an accounting format shows a negative number; write -{found[1]}"
+    if found := _TRAILING_MINUS.fullmatch(cell):
+        return f"{shown(cell)} has its sign at the end; write -{found[1]}"
+    if found := _GROUPED.fullmatch(cell):
+        return f"{shown(cell)} has marks between its thousands; write {cell.replace(found[1], '')}"
+    return ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +71,8 @@ class Column:
     """The line of each value, in a text file or a sheet."""
     struct: str = ""
     """The MATLAB struct of which it is a field, such as "run.led"."""
+    table: int = 0
+    """Which of the file's tables it belongs to, where they stand one below the other."""
 
     def __len__(self) -> int:
         return len(self.values)
@@ -61,11 +92,21 @@ class Column:
     def is_complex(self) -> bool:
         return np.iscomplexobj(self.values)
 
+    @property
+    def why_not_numeric(self) -> str:
+        """If it holds no number though its first cell looks like one: that cell, and the cause."""
+        first = next((row for row, cell in enumerate(self.cells) if cell), None)
+        if first is None or self.is_numeric or not (cause := why_no_number(self.cells[first])):
+            return ""
+        return f"{self.place(first)}, {self}: {cause}"
+
     def place(self, row: int) -> str:
         return f"line {self.lines[row]}" if self.lines else f"row {row + 1}"
 
     def error(self, row: int, problem: str) -> InputError:
         """An error that names the file, the line and the value, followed by `problem`."""
+        if self.cells and np.isnan(self.values[row]) and (cause := why_no_number(self.cells[row])):
+            return InputError(f"{self.path}, {self.place(row)}, {self}: {cause}")
         value = shown(self.cells[row]) if self.cells else f"{self.values[row]:g}"
         return InputError(f"{self.path}, {self.place(row)}: {value} in {self} {problem}")
 
@@ -128,15 +169,45 @@ class Table:
         """Rows such as `0,5` and `0,25` may be single values unless their first halves rise, as an axis would."""
         if self.maybe_one_column and not self.named and (np.diff(self.columns[0].values) <= 0).any():
             raise InputError(
-                f"{self.path}: each row may be two numbers, or one with a decimal comma; write decimal points, "
-                f"or add a header such as {header}"
+                f"{self.path}: each row may be two numbers, or one with a decimal comma; if one, write decimal "
+                f"points, and if two, add a header such as {header}"
             )
 
     def error(self, problem: str) -> InputError:
         """An error that lists the columns to choose from."""
         listed = ", ".join(map(str, self.columns[:_MOST_LISTED]))
         more = ", ..." if len(self.columns) > _MOST_LISTED else ""
-        return InputError(f"{self.path}: {problem}. The file has {listed}{more}")
+        unread = next((f". On {cause}" for column in self.columns if (cause := column.why_not_numeric)), "")
+        return InputError(f"{self.path}: {problem}. The file has {listed}{more}{unread}")
+
+    def narrowed(self, selection: Selection | None = None, key: str = "") -> "Table":
+        """Of tables that stand one below the other, just those in which `selection`, the value of `key`, has columns.
+
+        Columns of several tables belong together only if the tables' first columns are equal. One of those is kept.
+        """
+        tables = [list(columns) for _, columns in itertools.groupby(self.columns, lambda column: column.table)]
+        if len(tables) == 1:
+            return self
+        if selection is None:
+            lines = " and ".join(str(columns[0].lines[0]) for columns in tables)
+            numbers = " and ".join(str([column.number for column in columns]) for columns in tables[:2])
+            advice = f"choose with {key} among their columns, which are {numbers}" if key else "keep only one"
+            raise self.error(
+                f"it holds {'two' if len(tables) == 2 else len(tables)} tables, whose numbers start on lines {lines}; "
+                f"{advice}. {_IF_ONE}"
+            )
+        chosen = self.select(selection, key)
+        used = [columns for columns in tables if any(column in chosen for column in columns)]
+        axes = [columns[0] for columns in used]
+        if not all(np.array_equal(axis.values, axes[0].values) for axis in axes):
+            raise self.error(
+                f"{key} mixes tables whose first columns differ; give the numbers of one table's columns. {_IF_ONE}"
+            )
+        if len(used) < len(tables):
+            lines = " and ".join(f"{axis.lines[0]} to {axis.lines[-1]}" for axis in axes)
+            notify("table", f"{self.path}: it holds {len(tables)} tables, and only lines {lines} are read. {_IF_ONE}")
+        kept = next((axis for axis in axes if axis in chosen), axes[0])
+        return replace(self, columns=[kept, *(column for columns in used for column in columns[1:])])
 
     def select(self, selection: Selection, key: str) -> list[Column]:
         """The columns that the scenario key `key` asks for. The name of a matrix stands for all its columns."""

@@ -4,14 +4,15 @@ A sparse matrix comes as the parts in which MATLAB stores it, column by column: 
 NAME.jc (where each column starts), NAME.data, and NAME.sparse_rows (its height).
 
 Versions 5 to 7 follow MathWorks' "MAT-File Format", chapter 1. They are walked here because SciPy's reader trusts a
-file's sizes and type codes, and a wrong one can crash the process. Version 7.3 is HDF5.
+file's sizes and type codes, and a wrong one can crash the process. Version 7.3 is HDF5. Version 4 is left
+to SciPy, which reads it in plain Python.
 """
 
 import io
 import math
 import struct
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -31,7 +32,7 @@ _SPARSE_CLASS = 5
 _NUMBER_CLASSES = range(6, 16)
 _COMPLEX_FLAG = 0x800
 _LOGICAL_FLAG = 0x200
-_DEEPEST_STRUCT = 8
+DEEPEST_STRUCT = 8
 
 
 class _Element(NamedTuple):
@@ -39,7 +40,7 @@ class _Element(NamedTuple):
     body: memoryview
 
 
-class _CellCount:
+class CellCount:
     """Counts the cells of all variables against the limit."""
 
     def __init__(self, path: Path, limits: Limits) -> None:
@@ -52,7 +53,7 @@ class _CellCount:
         self.limits.check(self.path, self.cells)
 
 
-def _gathered(records: list[Arrays]) -> Arrays:
+def gathered(records: list[Arrays]) -> Arrays:
     """The fields of a struct array. Where each record holds one number of a field, they make a column."""
     if len(records) == 1:
         return records[0]
@@ -67,8 +68,38 @@ def _gathered(records: list[Arrays]) -> Arrays:
     return arrays
 
 
+def sparse_as_parts(
+    name: str, shape: Sequence[int], rows: Array, columns: Array, values: Array, count: CellCount
+) -> Arrays:
+    """From the places of its entries, counted from 0."""
+    height, width = shape
+    count.add(width)
+    if ((rows % 1 != 0) | (columns % 1 != 0) | (columns < 0) | (columns >= width)).any():
+        raise ValueError(f"{name} has an entry outside its size")
+    order = np.lexsort((rows, columns))
+    starts = np.searchsorted(columns[order], np.arange(width + 1))
+    parts = {"ir": rows[order].astype(np.int64), "jc": starts, "data": values[order], SPARSE_ROWS: np.array(height)}
+    return {f"{name}.{part}": array for part, array in parts.items()}
+
+
+def load_version_4(path: Path, data: bytes, limits: Limits) -> Arrays:
+    """Nothing in it is compressed, so SciPy allocates no more than the file's size."""
+    from scipy.io import loadmat
+
+    count = CellCount(path, limits)
+    arrays: Arrays = {}
+    for name, stored in loadmat(io.BytesIO(data)).items():
+        count.add(stored.size)
+        if isinstance(stored, np.ndarray):
+            arrays[name] = stored
+        else:
+            entries = stored.tocoo()
+            arrays |= sparse_as_parts(name, entries.shape, entries.row, entries.col, entries.data, count)
+    return arrays
+
+
 def load_version_5(path: Path, data: bytes, limits: Limits) -> Arrays:
-    count = _CellCount(path, limits)
+    count = CellCount(path, limits)
     if data[124:128] not in MAT_BYTE_ORDERS:
         raise ValueError("incomplete header")
     order = MAT_BYTE_ORDERS[data[124:128]]
@@ -89,9 +120,9 @@ def load_version_5(path: Path, data: bytes, limits: Limits) -> Arrays:
     return arrays
 
 
-def _variable(body: memoryview, order: str, count: _CellCount, name: str = "") -> Arrays:
+def _variable(body: memoryview, order: str, count: CellCount, name: str = "") -> Arrays:
     """The arrays in one variable, or in the field `name` of a struct. Its parts are flags, shape, name and contents."""
-    if not body or name.count(".") > _DEEPEST_STRUCT:
+    if not body or name.count(".") > DEEPEST_STRUCT:
         return {}
     parts = _elements(body, order, align=8)
     (flags,) = struct.unpack_from(order + "I", next(parts).body)
@@ -112,7 +143,7 @@ def _variable(body: memoryview, order: str, count: _CellCount, name: str = "") -
         text = next(parts, _Element(0, memoryview(b"")))
         codes = np.frombuffer(text.body, order + (_NUMBER_TYPES | _TEXT_TYPES).get(text.type_code, "u1"))
         count.add(codes.size)
-        return _bit_strings(name, codes.reshape(shape, order="F")) if codes.size == math.prod(shape) else {}
+        return bit_strings(name, codes.reshape(shape, order="F")) if codes.size == math.prod(shape) else {}
 
     count.add(math.prod(shape))
     if array_class == _STRUCT_CLASS:
@@ -121,14 +152,14 @@ def _variable(body: memoryview, order: str, count: _CellCount, name: str = "") -
         for record in records:
             for field in fields:
                 record |= _variable(next(parts).body, order, count, f"{name}.{field}")
-        return _gathered(records)
+        return gathered(records)
     values = _numbers(next(parts), order)
     if flags & _COMPLEX_FLAG:
         values = values + 1j * _numbers(next(parts), order)
     return {name: values.reshape(shape, order="F")}
 
 
-def _bit_strings(name: str, codes: Array) -> Arrays:
+def bit_strings(name: str, codes: Array) -> Arrays:
     """Rows of the characters 0 and 1, as `dec2bin` makes them, are a matrix of bits. Other text is left out."""
     are_bit_strings = codes.ndim == 2 and len(codes) > 1 and np.isin(codes, (ord("0"), ord("1"))).all()
     return {name: codes - ord("0")} if are_bit_strings else {}
@@ -175,14 +206,14 @@ def load_hdf5(path: Path, data: bytes, limits: Limits) -> Arrays:
     import h5py
 
     with h5py.File(io.BytesIO(data), "r") as file:
-        return _group(file, "", _CellCount(path, limits), seen=set())
+        return _group(file, "", CellCount(path, limits), seen=set())
 
 
-def _group(group: Any, prefix: str, count: _CellCount, seen: set[Any]) -> Arrays:
+def _group(group: Any, prefix: str, count: CellCount, seen: set[Any]) -> Arrays:
     """A struct is a group. Links to other places or files are not followed."""
     import h5py
 
-    if group.id in seen or prefix.count(".") > _DEEPEST_STRUCT:
+    if group.id in seen or prefix.count(".") > DEEPEST_STRUCT:
         return {}
     seen.add(group.id)
     arrays: Arrays = {}
@@ -197,7 +228,7 @@ def _group(group: Any, prefix: str, count: _CellCount, seen: set[Any]) -> Arrays
         elif prefix and _is_field_of_struct_array(item):
             count.add(_stored_cells(item))
             records = [_dataset(item.file[target], prefix + name, count) for target in item[()].ravel()]
-            arrays |= _gathered(records)
+            arrays |= gathered(records)
         else:
             arrays |= _dataset(item, prefix + name, count)
     return arrays
@@ -220,7 +251,7 @@ def _stored_cells(dataset: Any) -> int:
     return int(max(dataset.size, math.prod(dataset.chunks or ())))
 
 
-def _dataset(item: Any, name: str, count: _CellCount) -> Arrays:
+def _dataset(item: Any, name: str, count: CellCount) -> Arrays:
     """MATLAB stores matrices transposed, and complex numbers as a pair of fields."""
     if not _is_stored_here(item):
         return {}
@@ -232,5 +263,5 @@ def _dataset(item: Any, name: str, count: _CellCount) -> Arrays:
     count.add(_stored_cells(item))
     array = np.asarray(item[()]).T
     if is_text and not is_complex:
-        return _bit_strings(name, array)
+        return bit_strings(name, array)
     return {name: array["real"] + 1j * array["imag"] if is_complex else array}

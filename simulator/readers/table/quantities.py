@@ -29,6 +29,8 @@ class Quantity:
     """The units in which a file may have it."""
     unit_key: str = ""
     """The scenario key that gives the unit where the header does not."""
+    columns_key: str = ""
+    """The key or the flag that chooses its column."""
     other_words: frozenset[str] = frozenset()
     """Words that mark a column as something else."""
     telling_units: frozenset[str] = frozenset()
@@ -65,7 +67,7 @@ class Quantity:
         if written and in_header is None:
             raise InputError(
                 f"{column.path}: {column} is not a {self.name} in one of {self.choices}; convert it, "
-                f"or choose another column with {self.unit_key.partition('.')[0]}.columns"
+                f"or choose another column with {self.columns_key}"
             )
         if in_header is not None and given not in (None, in_header):
             raise InputError(
@@ -138,7 +140,7 @@ def is_frequency(column: Column) -> bool:
     )
 
 
-def frequencies_hz(column: Column, unit: str | None, unit_key: str) -> Array:
+def frequencies_hz(column: Column, unit: str | None, unit_key: str, columns_key: str) -> Array:
     """`unit` is the value of the scenario key `unit_key`."""
     if _RADIANS_A_SECOND.search(column.name):
         return with_header_factor(column) / (2 * math.pi)
@@ -146,4 +148,4 @@ def frequencies_hz(column: Column, unit: str | None, unit_key: str) -> Array:
     if is_bare and column.real().max() >= _SURELY_HZ:
         notify("column", f"{column.path}: {column} has no unit, and is taken as Hz; {unit_key} sets another")
         unit = "Hz"
-    return Quantity("frequency", FREQUENCY_WORDS, "Hz", symbols_of("Hz"), unit_key).convert(column, unit)
+    return Quantity("frequency", FREQUENCY_WORDS, "Hz", symbols_of("Hz"), unit_key, columns_key).convert(column, unit)

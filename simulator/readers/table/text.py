@@ -1,6 +1,7 @@
 """Tables in CSV and text files, as people, instruments and spreadsheets write them.
 
 A file is any titles and settings, an optional header of one or two rows, the data, and perhaps a closing remark.
+Further tables may follow, each under a header of its own. Their columns are numbered on from the first table's.
 """
 
 import contextlib
@@ -8,6 +9,7 @@ import io
 import itertools
 import re
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -15,11 +17,12 @@ import numpy as np
 
 from simulator.errors import InputError
 from simulator.readers.files import MAX_COLUMNS, TABLE_LIMITS, Limits
-from simulator.readers.table.cell_units import from_ltspice, in_one_unit, without_units
+from simulator.readers.table.cell_units import CellUnits, from_ltspice, in_one_unit, without_units
 from simulator.readers.table.cells import (
     SPACES,
     Line,
     Row,
+    Rows,
     check_decimal_marks,
     filled_length,
     is_number,
@@ -27,14 +30,14 @@ from simulator.readers.table.cells import (
     split,
     split_rows,
 )
-from simulator.readers.table.columns import Column, Source, Table, shown
+from simulator.readers.table.columns import UNSAVED, Column, Source, Table, shown, why_no_number
 from simulator.readers.table.names import is_unit
 from simulator.readers.table.oscilloscopes import TimeBase, with_time_column, without_settings
 
 _CELL_END = re.compile(r"[,;|\t\n] *| +")
 _FAULTY_NUMBER = r"\(?[-+]?[\d.]++ ?\w{0,2}[\d.]*+[-)]?|\d[-+\d.e_ ]*+"  # 1.O, 5 mA, (3) or 2e 6
 _MISSING_VALUE = r"n/?a|null|none|\?+|#[A-Z/0]+[!?]?"
-_MEANT_AS_DATA = re.compile(f"{_FAULTY_NUMBER}|{_MISSING_VALUE}", re.I)
+_MEANT_AS_DATA = re.compile(rf"{_FAULTY_NUMBER}|{_MISSING_VALUE}|{UNSAVED}\w+", re.I)
 _TWO_CELLS_OR_DECIMAL_COMMA = re.compile(r"[-+]?\d+,\d+([eE][-+]?\d+)?")
 
 
@@ -48,6 +51,7 @@ _OTHER_SEPARATORS = (
 
 
 _HEAD_LINES = 400
+_MOST_TABLES = 16
 
 
 class _Parsed(NamedTuple):
@@ -74,9 +78,7 @@ _NO_HEADER = _Header({}, False)
 
 def parse_text_table(path: Source, text: str, limits: Limits, delimiter: str = "") -> Table:
     """The table in `text`. Its delimiter is found from the contents unless it is given."""
-    if text.startswith("# Created by Octave") and text.count("\n# name:") > 1:
-        raise InputError(f"{path}: Octave's text format with several variables is not read; use save -v7")
-    text = from_ltspice(text)
+    text = from_ltspice(text).replace("∞", "inf")
     parsed = _parse_quickly(path, text, limits, delimiter) or _parse_carefully(path, text, limits, delimiter)
     return with_time_column(parsed.table, parsed.time_base)
 
@@ -146,7 +148,7 @@ def _is_plain(head: Table) -> bool:
     """Real numbers in every column, on every line from the first row of data to the end."""
     lines = head.columns[0].lines
     is_unbroken = list(lines) == list(range(lines[0], _HEAD_LINES + 1))
-    return is_unbroken and all(not column.is_complex and np.isfinite(column.values).all() for column in head.columns)
+    return is_unbroken and all(not column.is_complex and not np.isnan(column.values).any() for column in head.columns)
 
 
 def _parse_carefully(path: Source, text: str, limits: Limits, delimiter: str) -> _Parsed:
@@ -154,6 +156,48 @@ def _parse_carefully(path: Source, text: str, limits: Limits, delimiter: str) ->
     rows, comments, delimiter = split_rows(path, text, delimiter)
     rows, delimiter, units = without_units(rows, delimiter)
     rows, time_base = without_settings(rows, delimiter)
+    first, *others = (
+        _table(path, Rows(part, comments, delimiter), units, limits) for part in _stacked_tables(path, rows, delimiter)
+    )
+    for index, other in enumerate(others, 1):
+        last = first.columns[-1].number
+        columns = [replace(column, number=last + column.number, table=index) for column in other.columns]
+        first = replace(first, columns=first.columns + columns, notes=first.notes + other.notes)
+    return _Parsed(first, delimiter, time_base)
+
+
+def _stacked_tables(path: Source, rows: list[Row], delimiter: str) -> list[list[Row]]:
+    """The rows of each table. A header between rows of numbers starts another."""
+    tables: list[list[Row]] = []
+    while len(tables) < _MOST_TABLES and (end := _next_table(rows, _start_of_data(path, rows, delimiter))):
+        tables.append(rows[:end])
+        rows = rows[end:]
+    return [*tables, rows]
+
+
+def _next_table(rows: list[Row], start: int) -> int | None:
+    """The index of the first row of the settings and the header that interrupt the data from `start` on, if any do."""
+    axis = min(_numeric_cells(rows[start]), default=0)
+
+    def on_axis(row: Row) -> str:
+        return row.cells[axis] if axis < len(row.cells) else ""
+
+    index = start
+    for is_data, group in itertools.groupby(rows[start:], lambda row: is_number(on_axis(row))):
+        run = list(group)
+        has_header = not is_data and any(_is_word(on_axis(row)) and not _numeric_cells(row) for row in run)
+        if has_header and start + 1 < index < len(rows) - len(run):
+            return index
+        index += len(run)
+    return None
+
+
+def _is_word(cell: str) -> bool:
+    return cell[:1].isalpha() and not (is_number(cell) or _MEANT_AS_DATA.fullmatch(cell))
+
+
+def _table(path: Source, lines: Rows, units: CellUnits, limits: Limits) -> Table:
+    rows, comments, delimiter = lines
     start = _start_of_data(path, rows, delimiter)
     end = _end_of_data(rows)
     data = rows[start:end]
@@ -161,9 +205,9 @@ def _parse_carefully(path: Source, text: str, limits: Limits, delimiter: str) ->
     cells = _cells_by_column(path, data, limits)
     layout = _Layout(delimiter, list(cells), min(len(row.cells) for row in data))
     header = _header(path, rows[:start], [line for line in comments if line.number < data[0].number], layout)
-    lines = [row.number for row in data]
+    numbers = [row.number for row in data]
     columns = [
-        _column(path, index + 1, header.names.get(index, ""), cells.get(index) or [""] * len(data), lines)
+        _column(path, index + 1, header.names.get(index, ""), cells.get(index) or [""] * len(data), numbers)
         for index in sorted({*cells, *header.names})
     ]
     check_decimal_marks(path, columns, delimiter)
@@ -174,11 +218,18 @@ def _parse_carefully(path: Source, text: str, limits: Limits, delimiter: str) ->
     if is_sideways:
         columns = _turned_upright(columns)
     maybe_one_column = delimiter == "," and all(_TWO_CELLS_OR_DECIMAL_COMMA.fullmatch(row.text.strip()) for row in data)
-    notes = [
-        f"{path}: the text from line {row.number} on, {shown(row.text)}, is skipped" for row in rows[end : end + 1]
-    ]
-    table = Table(path, columns, header.is_sure or is_sideways, maybe_one_column, tuple(notes))
-    return _Parsed(table, delimiter, time_base)
+    notes = _what_is_skipped(path, rows[:start], columns, rows[end:])
+    return Table(path, columns, header.is_sure or is_sideways, maybe_one_column, tuple(notes))
+
+
+def _what_is_skipped(path: Source, above: list[Row], columns: list[Column], below: list[Row]) -> Iterator[str]:
+    numeric = [row.number for row in above if is_number(_first_cell(row)) and len(_numeric_cells(row)) > 1]
+    if len(numeric) > 2:
+        yield f"{path}: lines {numeric[0]} to {numeric[-1]} hold another table, which is skipped"
+    for cause in itertools.islice(filter(None, (column.why_not_numeric for column in columns)), 1):
+        yield f"{path}: a column is skipped, since on {cause}"
+    for row in below[:1]:
+        yield f"{path}: the text from line {row.number} on, {shown(row.text)}, is skipped"
 
 
 def _check_cell_count(path: Source, text: str, limits: Limits) -> None:
@@ -201,6 +252,9 @@ def _start_of_data(path: Source, rows: list[Row], delimiter: str) -> int:
     patterns = [_numeric_cells(row) for row in rows[skipped:]]
     counts = Counter(filter(None, patterns))
     if not counts:
+        for row in rows:
+            for cause in filter(None, map(why_no_number, row.cells)):
+                raise InputError(f"{path}, line {row.number}: {cause}")
         raise InputError(
             f"{path}: no row of numbers (line {rows[-1].number} is {shown(rows[-1].text)}); "
             "write one number a cell, with units in the header"
@@ -217,8 +271,7 @@ def _start_of_data(path: Source, rows: list[Row], delimiter: str) -> int:
 def _names_columns(row: Row, columns: frozenset[int]) -> bool:
     """Whether each of several columns has a word here. A number beside them is then a remark, such as a temperature."""
     names = [cell for index, cell in enumerate(row.cells) if index in columns]
-    are_words = all(name[:1].isalpha() and not (is_number(name) or _MEANT_AS_DATA.fullmatch(name)) for name in names)
-    return are_words and len(names) == len(columns) > 1
+    return all(map(_is_word, names)) and len(names) == len(columns) > 1
 
 
 def _numeric_cells(row: Row) -> frozenset[int]:
@@ -247,14 +300,22 @@ def _is_faulty_data(row: Row, below: Row, delimiter: str) -> bool:
 
 
 def _end_of_data(rows: list[Row]) -> int:
-    """The index of the first row of a closing remark: words without any number."""
+    """The index of the first row of a closing remark: words without any number, or formulas of totals."""
     end = len(rows)
+    if end > 1 and _is_row_of_totals(rows[-1], rows[-2]):
+        end -= 1
     while not _numeric_cells(rows[end - 1]):
         first = _first_cell(rows[end - 1])
         if not first[:1].isalpha() or _MEANT_AS_DATA.fullmatch(first):
             break
         end -= 1
     return end
+
+
+def _is_row_of_totals(row: Row, above: Row) -> bool:
+    """Whether it holds only formulas with no saved value, under plain numbers."""
+    filled = [(cell, upper) for cell, upper in zip(row.cells, above.cells, strict=False) if cell]
+    return bool(filled) and all(cell.startswith(UNSAVED) and is_number(upper) for cell, upper in filled)
 
 
 def _cells_by_column(path: Source, data: list[Row], limits: Limits) -> dict[int, list[str]]:

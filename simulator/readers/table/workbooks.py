@@ -2,16 +2,18 @@
 
 import io
 import re
+import zipfile
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from simulator.errors import InputError
 from simulator.readers.files import Limits, refusing_damage
-from simulator.readers.table.columns import SheetChoice, Table, shown
+from simulator.readers.table.columns import UNSAVED, SheetChoice, Table, shown, why_no_number
 from simulator.readers.table.text import parse_text_table
 
 _LONGEST_TEXT = 200  # characters kept of a cell
+_FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
 _BREAKS_A_ROW = re.compile(r'[\s"]+')
 
 
@@ -57,6 +59,10 @@ def _load_sheets(path: Path, data: bytes, choice: SheetChoice, limits: Limits) -
 
     # A formula counts by the value that the spreadsheet saved with it. Nothing is computed or run.
     workbook = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        has_formulas = any(_FORMULA.search(archive.read(name)) for name in archive.namelist() if "worksheets/" in name)
+        is_uncalculated = b'fullCalcOnLoad="1"' in archive.read("xl/workbook.xml")
+    formulas = openpyxl.load_workbook(io.BytesIO(data), read_only=True, keep_links=False) if has_formulas else None
     if choice.name is None:
         sheets = [sheet for sheet in workbook.worksheets if sheet.sheet_state == "visible"]
     else:
@@ -64,14 +70,18 @@ def _load_sheets(path: Path, data: bytes, choice: SheetChoice, limits: Limits) -
 
     texts = {}
     cells_before = 0
+    cause = ""
     for sheet in sheets:
         rows = _rows(path, sheet, limits, cells_before)
+        if formulas is not None:
+            _mark_unsaved(rows, sheet, formulas[sheet.title], is_uncalculated)
         width = max(map(len, rows), default=0)
         cells_before += max(width, 1) * len(rows)
         if choice.name is not None or any(re.match(r"[-+]?[\d.][\d.,; eE+-]*$", cell) for row in rows for cell in row):
             texts[sheet.title] = "\n".join("\t".join(row + [""] * (width - len(row))) for row in rows)
+        cause = cause or next(filter(None, (why_no_number(cell) for row in rows for cell in row)), "")
     if not texts:
-        raise InputError(f"{path}: no sheet holds numbers; if they are formulas, open and save it in a spreadsheet")
+        raise InputError(f"{path}: no sheet holds numbers" + (cause and f", since {cause}"))
     return texts
 
 
@@ -103,3 +113,23 @@ def _rows(path: Path, sheet: Any, limits: Limits, cells_before: int) -> list[lis
             row.pop()
         rows.append(row)
     return rows
+
+
+def _mark_unsaved(rows: list[list[str]], values: Any, formulas: Any, is_uncalculated: bool) -> None:
+    """Put UNSAVED into the cells whose formula has no value. `values` and `formulas` are two views of one sheet.
+
+    A program that cannot calculate saves no value, or else 0 for every formula, and asks for a calculation on loading.
+    """
+    formulas.reset_dimensions()
+    cells = [
+        (written, saved)
+        for written_row, saved_row in zip(formulas.iter_rows(), values.iter_rows(), strict=True)
+        for written, saved in zip(written_row, saved_row, strict=True)
+        if written.data_type == "f"
+    ]
+    are_placeholders = is_uncalculated and not any(saved.value for _, saved in cells)
+    for written, saved in cells:
+        if are_placeholders or (saved.value is None and saved.data_type == "n"):  # not a formula that gives ""
+            row = rows[written.row - 1]
+            row += [""] * (written.column - len(row))
+            row[written.column - 1] = UNSAVED + written.coordinate

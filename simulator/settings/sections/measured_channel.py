@@ -14,7 +14,7 @@ from simulator.arrays import Array, Arrays
 from simulator.errors import InputError
 from simulator.model.channel import Channel, SubcarrierChannel
 from simulator.model.link import Link
-from simulator.model.response import Response
+from simulator.model.response import Response, passband_row
 from simulator.model.response_filter import TabulatedChannel
 from simulator.settings.sections.signal import build_constellation
 
@@ -26,8 +26,7 @@ _ROUNDING = 1e-3  # of the subcarriers' spacing
 
 
 def passband_level(magnitude: Array) -> float:
-    """The first row's magnitude for a low-pass response, and the peak for any other."""
-    return float(magnitude[0] if magnitude[0] >= magnitude.max() / 2 else magnitude.max())
+    return float(magnitude[passband_row(magnitude)])
 
 
 def is_normalised(magnitude: Array) -> bool:
