@@ -7,6 +7,7 @@ The optimum is local, and has no bound.
 
 The probabilities are p ∝ exp(−θ·features). The one feature of Maxwell–Boltzmann shaping is a point's energy, with θ of
 either sign. "optimal" adds higher powers of the coordinates, which reach every symmetric distribution on 16-QAM.
+For PAM under a limit on the light it also adds the level itself, which makes the distribution one-sided.
 """
 
 import contextlib
@@ -34,6 +35,7 @@ _Start = tuple[float, Constellation]  # a bias in mA, and points in mA
 
 _GRID_STEP, _GRID_SIZE = 1.8, 8  # of the rms drive, downwards from the most that makes sense
 _GRID_NU = 1.5  # with a fixed scale, the grid lowers the power by this ν instead
+_ONE_SIDED_DECAYS = np.geomspace(2, 22, 15)  # ln of the lowest level's probability over the highest one's
 _DRIVE_FACTORS = (1.0, 1.3, 1.7, 2.2)  # over the rms of the linear receiver's optimum
 _SURPLUS_ENTROPIES = (0.4, 0.8, 1.5)  # bit, over its rate
 _NUS = np.append(0, np.geomspace(0.05, 200, 120))  # from which those entropies are chosen
@@ -41,6 +43,8 @@ _NUS = np.append(0, np.geomspace(0.05, 200, 120))  # from which those entropies 
 _STEP = 0.04  # of the central differences in ln drive, and in the bias over the rms
 _CURVATURE = 3.0  # bit: about that of the rate in ln drive. SLSQP's first step takes the loss's to be 1.
 _FARTHEST = 3.0  # that a climb moves any variable
+_LEAST_WEIGHT = 1e-3  # of a uniform probability, in scaling θ: else one step could put everything on a rare point
+_LEAST_PROBABILITY = 1e-15  # a step that overshoots still leaves the signal a variance
 _MOST_ITERATIONS = 12
 _PATIENCE_A_VARIABLE, _PATIENCE = 3, 6  # a climb ends after so many trials without a gain
 _RATE_TOLERANCE = 2e-4  # bit, or that share of a rate below 1 bit
@@ -75,6 +79,11 @@ def _mean_is_bias(link: Link, goal: Goal) -> bool:
     return scheme.dimensions == 1 and not scheme.multicarrier and "bias" in goal.free
 
 
+def _may_be_one_sided(link: Link, goal: Goal) -> bool:
+    """A limit on the mean light charges for the level itself, not for its square. PAS needs symmetry all the same."""
+    return goal.method == "optimal" and goal.limits_light and not goal.product and _mean_is_bias(link, goal)
+
+
 def _centred(link: Link, alphabet: Constellation, goal: Goal) -> Constellation:
     """Without a mean that the bias can give. Left in, it would spend the budget, and tie the light to the drive."""
     mean_share = abs(alphabet.mean) ** 2 / alphabet.power
@@ -87,7 +96,7 @@ def _with_power(alphabet: Constellation, power: float) -> Constellation:
     return alphabet.scaled(math.sqrt(power / alphabet.power))
 
 
-def _features(start: Constellation, goal: Goal) -> Array:
+def _features(link: Link, start: Constellation, goal: Goal) -> Array:
     """[point, feature]. The first is the energy over its plain mean."""
     points = start.points / math.sqrt(start.uniform_power)
     energies = abs(points) ** 2
@@ -96,6 +105,8 @@ def _features(start: Constellation, goal: Goal) -> Array:
         features += [points.real**power + points.imag**power for power in (4, 6)]
     if goal.method == "optimal" and not goal.product:
         features += [energies**2, energies**3]
+    if _may_be_one_sided(link, goal):
+        features.append(points.real)
     return np.column_stack(features)
 
 
@@ -107,8 +118,9 @@ class _Variables:
         self.rms_ma = math.sqrt(self.start.power * self.link.waveform.occupancy)
         self.directions = np.zeros((self.start.size, 0))
         if goal.searches:  # combinations of the features that are uncorrelated, and have equal variances
-            features, pmf = _features(self.start, goal), self.start.pmf
-            centred = features - pmf @ features
+            features = _features(self.link, self.start, goal)
+            pmf = self.start.pmf + _LEAST_WEIGHT / self.start.size
+            centred = features - pmf @ features / pmf.sum()
             _, sizes, mixes = np.linalg.svd(np.sqrt(pmf)[:, None] * centred, full_matrices=False)
             distinct = sizes > 1e-7
             self.directions = accuracy.shape_unit * centred @ mixes[distinct].T / sizes[distinct]
@@ -123,9 +135,13 @@ class _Variables:
         log_drive, shift, theta = variables[0], variables[1], variables[2:]
         alphabet = self.start
         if theta.any():
-            pmf = softmax(np.log(alphabet.pmf + 1e-300) + self.directions @ theta)
+            pmf = np.maximum(softmax(np.log(alphabet.pmf + 1e-300) + self.directions @ theta), _LEAST_PROBABILITY)
             alphabet = _centred(self.link, alphabet.with_pmf(pmf), self.goal)
-        if self.goal.free_scale:
+        if self.goal.free_scale and _may_be_one_sided(self.link, self.goal):
+            # Here the drive is the lowest level's depth below the bias, so that θ leaves it on the LED's lower level.
+            depth_ma = abs(self.start.points.real.min()) * math.exp(log_drive)
+            alphabet = alphabet.scaled(depth_ma / abs(alphabet.points.real.min()))
+        elif self.goal.free_scale:
             alphabet = _with_power(alphabet, self.start.power * math.exp(2 * log_drive))
         return float(self.link.led.bias_ma + shift * self.rms_ma), alphabet
 
@@ -264,6 +280,25 @@ def _starts_on_grid(link: Link, start: Constellation, goal: Goal, most_power: fl
     return [(led.bias_ma, start), *itertools.product(biases_ma, alphabets)]
 
 
+def _one_sided_starts(link: Link, start: Constellation, goal: Goal) -> list[_Start]:
+    """pⱼ ∝ qʲ from the lowest level up, which has the most entropy for its mean, with all the light that is allowed.
+
+    With a free scale, the lowest level rests on the LED's lower one. Near the upper one, all this is mirrored.
+    """
+    bias_ma = (goal.optical_cap_mw or goal.optical_target_mw or math.inf) / link.led.efficiency
+    below_ma, above_ma = bias_ma - link.led.i_min_ma, link.led.i_max_ma - bias_ma
+    headroom_ma, side = (below_ma, 1) if below_ma <= above_ma else (above_ma, -1)
+    levels = side * start.points.real
+    heights = (levels - levels.min()) / np.ptp(levels)
+    starts = []
+    for decay in _ONE_SIDED_DECAYS:
+        alphabet = _centred(link, start.with_pmf(boltzmann(heights, decay)), goal)
+        if goal.free_scale and 0 < headroom_ma < math.inf:
+            alphabet = alphabet.scaled(headroom_ma / -(side * alphabet.points.real).min())
+        starts.append((bias_ma, alphabet))
+    return starts
+
+
 def _starts_near(linear: Optimum, goal: Goal, most_power: float) -> list[_Start]:
     """The linear receiver's optimum, and harder drives and lower entropies, which a better receiver wants."""
     best = linear.constellation
@@ -324,6 +359,9 @@ def search(
                 trials.trial(bias_ma, alphabet)
             if goal.method == "optimal":
                 trials.climb(trials.best_start(), replace(goal, method="maxwell-boltzmann", entropy=None))
+            if _may_be_one_sided(link, goal):
+                for bias_ma, alphabet in _one_sided_starts(link, start, goal):
+                    trials.trial(bias_ma, alphabet)
             trials.climb(trials.best_start(), goal)
             known = [] if linear is None else [trials.trial(linear.link.led.bias_ma, linear.constellation)]
             optima.append(trials.best(known))

@@ -93,3 +93,19 @@ def test_given_one_sided_levels_get_at_least_the_drive_that_just_fits_the_light(
     assert by_hand["optical_power_simulated"] == pytest.approx(250, rel=0.01)
     assert found["optical_power_simulated"] < 250 * 1.01
     assert found["mi_simulated"] > by_hand["mi_simulated"] - 4 * by_hand["mi_simulated_stderr"]
+
+
+@pytest.mark.parametrize(("bandwidth_hz", "bit_rate"), [(2.5e6, 35.7e6), (10e6, 68.3e6), (100e6, 82.8e6)])
+def test_under_a_limit_on_the_light_pam_becomes_one_sided(bandwidth_hz, bit_rate):
+    """The rates are those of the best pⱼ ∝ qʲ in a separate float64 implementation, good to about 0.2 Mbit/s."""
+    found = run(PAM | {"shaping.method": "optimal", "led.bandwidth_hz": bandwidth_hz})
+    assert found["bit_rate_simulated"] > bit_rate - 0.4e6
+    assert found["optical_power_simulated"] < 250 * 1.01
+    assert found["pmf"].argmax() == found["points_real"].argmin()
+
+
+def test_levels_for_pas_stay_symmetric():
+    link = simulator.make_link({"waveform.scheme": "pam", "led.i_max_ma": 10_000})
+    alphabet = simulator.set_drive(link, "8-pam", rms_ma=5000)
+    pmf = simulator.optimise(link, alphabet, free=list(BOTH), optical_cap_mw=250, product=True).constellation.pmf
+    assert pmf == pytest.approx(pmf[::-1])
