@@ -44,7 +44,7 @@ _STEP = 0.04  # of the central differences in ln drive, and in the bias over the
 _CURVATURE = 3.0  # bit: about that of the rate in ln drive. SLSQP's first step takes the loss's to be 1.
 _FARTHEST = 3.0  # that a climb moves any variable
 _LEAST_WEIGHT = 1e-3  # of a uniform probability, in scaling θ: else one step could put everything on a rare point
-_LEAST_PROBABILITY = 1e-15  # a step that overshoots still leaves the signal a variance
+_MOST_PROBABILITY = 0.999  # of one point: beyond it, a trial might send a constant
 _MOST_ITERATIONS = 12
 _PATIENCE_A_VARIABLE, _PATIENCE = 3, 6  # a climb ends after so many trials without a gain
 _RATE_TOLERANCE = 2e-4  # bit, or that share of a rate below 1 bit
@@ -135,7 +135,9 @@ class _Variables:
         log_drive, shift, theta = variables[0], variables[1], variables[2:]
         alphabet = self.start
         if theta.any():
-            pmf = np.maximum(softmax(np.log(alphabet.pmf + 1e-300) + self.directions @ theta), _LEAST_PROBABILITY)
+            log_start, change = np.log(alphabet.pmf + 1e-300), self.directions @ theta
+            while (pmf := softmax(log_start + change)).max() > _MOST_PROBABILITY and abs(change).max() > _STEP:
+                change /= 2
             alphabet = _centred(self.link, alphabet.with_pmf(pmf), self.goal)
         if self.goal.free_scale and _may_be_one_sided(self.link, self.goal):
             # Here the drive is the lowest level's depth below the bias, so that θ leaves it on the LED's lower level.
@@ -295,7 +297,8 @@ def _one_sided_starts(link: Link, start: Constellation, goal: Goal) -> list[_Sta
         alphabet = _centred(link, start.with_pmf(boltzmann(heights, decay)), goal)
         if goal.free_scale and 0 < headroom_ma < math.inf:
             alphabet = alphabet.scaled(headroom_ma / -(side * alphabet.points.real).min())
-        starts.append((bias_ma, alphabet))
+        if alphabet.pmf.max() <= _MOST_PROBABILITY:
+            starts.append((bias_ma, alphabet))
     return starts
 
 

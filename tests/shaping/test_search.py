@@ -99,9 +99,21 @@ def test_given_one_sided_levels_get_at_least_the_drive_that_just_fits_the_light(
 def test_under_a_limit_on_the_light_pam_becomes_one_sided(bandwidth_hz, bit_rate):
     """The rates are those of the best pⱼ ∝ qʲ in a separate float64 implementation, good to about 0.2 Mbit/s."""
     found = run(PAM | {"shaping.method": "optimal", "led.bandwidth_hz": bandwidth_hz})
-    assert found["bit_rate_simulated"] > bit_rate - 0.4e6
+    assert found["bit_rate_simulated"] > bit_rate - 0.2e6
     assert found["optical_power_simulated"] < 250 * 1.01
     assert found["pmf"].argmax() == found["points_real"].argmin()
+
+
+@pytest.mark.parametrize(("name", "target_mw", "end"), [("ook", 70, np.argmin), ("8-pam", 380, np.argmax)])
+def test_a_dimmed_or_a_bright_lamp_rests_on_the_nearer_level_of_the_led(name, target_mw, end):
+    link = simulator.make_link({"waveform.scheme": "pam"})
+    alphabet = simulator.set_drive(link, name, rms_ma=5000)
+    boltzmann, optimal = (
+        simulator.optimise(link, alphabet, method, free=list(BOTH), optical_target_mw=target_mw)
+        for method in ("maxwell-boltzmann", "optimal")
+    )
+    assert optimal.rate > boltzmann.rate + 0.05
+    assert optimal.constellation.pmf.argmax() == end(optimal.constellation.points.real)
 
 
 def test_levels_for_pas_stay_symmetric():
