@@ -22,10 +22,10 @@ def _in_time(
     beyond: Array, outwards: Array, level: Array, prior: Array, variance: Array, noise: float
 ) -> tuple[Array, Array]:
     """The shift of each sample's mean, and the mean posterior variance. `beyond` is y's distance past its `level`."""
-    trust = variance / (variance + noise)
-    passed_variance = noise * trust
+    wiener_gain = variance / (variance + noise)
+    passed_variance = noise * wiener_gain
     clipped_mean = (prior - level) * outwards
-    step = (beyond - clipped_mean) * trust
+    step = (beyond - clipped_mean) * wiener_gain
     a, b = clipped_mean * -(variance**-0.5), (clipped_mean + step) * passed_variance**-0.5
     a_square, b_square = np.square(np.minimum(a, 0)), np.square(np.minimum(b, 0))
     top = np.maximum(a_square, b_square)
@@ -36,7 +36,7 @@ def _in_time(
     normaliser = 1 / (clipped * np.sqrt(variance) + passed)
     passed *= normaliser
     density = one * normaliser
-    uncut, cut = passed * step, density * (variance * trust)
+    uncut, cut = passed * step, density * (variance * wiener_gain)
     spread = (1 - passed) * (variance + uncut * step) + (passed - density * step) * passed_variance
     spread -= cut * (clipped_mean + 2 * uncut + cut)
     return (uncut + cut) * outwards, np.maximum(spread, 0).mean(axis=1, keepdims=True)

@@ -20,8 +20,8 @@ from simulator.receivers.ep.propagator import Detected
 from simulator.receivers.ep.receiver import Ep
 from simulator.receivers.ep.state import Equaliser, State, make_states
 
-_DOUBTFUL_LLR = 2.0  # a bit below it is wrong more often than once in nine
-_LEAST_PROGRESS = 0.01  # the share by which the doubtful bits must become fewer than ever before,
+_UNRELIABLE_LLR = 2.0  # a bit below it is wrong more often than once in nine
+_LEAST_PROGRESS = 0.01  # the share by which the unreliable bits must become fewer than ever before,
 _PATIENCE = 5  # within so many rounds, or the block has stalled
 
 
@@ -63,13 +63,13 @@ class Turbo(Ep):
         placement = block.placement
         session = block.framing.session(block.sent, block.decoding)
         priors, llr = np.zeros_like(block.llr), block.llr.copy()
-        fewest_doubtful, last_progress = math.inf, 0
+        fewest_unreliable, last_progress = math.inf, 0
         for number in range(receiver.rounds if self.is_on else 0):
             stream = placement.stream_llr(llr)
             extrinsic = session.iterate(stream, receiver.decoder_iterations)
-            doubtful = int(np.count_nonzero(abs(stream + extrinsic) < _DOUBTFUL_LLR))
-            if doubtful < (1 - _LEAST_PROGRESS) * fewest_doubtful:
-                fewest_doubtful, last_progress = doubtful, number
+            unreliable = int(np.count_nonzero(abs(stream + extrinsic) < _UNRELIABLE_LLR))
+            if unreliable < (1 - _LEAST_PROGRESS) * fewest_unreliable:
+                fewest_unreliable, last_progress = unreliable, number
             if session.converged.all() or number - last_progress >= _PATIENCE:
                 break
             priors.ravel()[placement.llr_at] = extrinsic

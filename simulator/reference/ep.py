@@ -35,10 +35,11 @@ def _log_mass(low: Array, high: Array) -> Array:
     return log_ndtr(high) + np.log(-np.expm1(log_ndtr(low) - log_ndtr(high)))
 
 
-def sample_posterior(prior: Gaussian, seen: list[tuple[Pieces, Gaussian]], tilt: Array | float = 0.0) -> Gaussian:
-    """The posterior of (z, f₁(z), f₂(z), …), given that each curve fᵢ is seen in noise; the first one less tilt·z.
+def sample_posterior(prior: Gaussian, seen: list[tuple[Pieces, Gaussian]], prior_gain: Array | float = 0.0) -> Gaussian:
+    """The posterior of (z, f₁(z), f₂(z), …), given that each curve fᵢ is seen in noise; the first one less c·z.
 
-    The mean is [variable, symbol, sample]. The covariance is averaged over the samples: [symbol, variable, variable].
+    c is `prior_gain`. The mean is [variable, symbol, sample]. The covariance is averaged over the samples:
+    [symbol, variable, variable].
     """
     edges = seen[0][0].edges
     offsets = np.array([0 * edges[1:], *(curve.offsets for curve, _ in seen)])[..., None, None]
@@ -46,7 +47,7 @@ def sample_posterior(prior: Gaussian, seen: list[tuple[Pieces, Gaussian]], tilt:
     # On each piece, every factor has the form exp(−(target − gain·z)²/(2·variance)).
     factors = [(slopes[0], prior.mean, prior.variance)]
     for index, (_, (mean, variance)) in enumerate(seen, start=1):
-        factors.append((slopes[index] - (tilt if index == 1 else 0), mean - offsets[index], variance))
+        factors.append((slopes[index] - (prior_gain if index == 1 else 0), mean - offsets[index], variance))
     precision = sum(gain**2 / variance for gain, _, variance in factors)
     centre = sum(gain * target / variance for gain, target, variance in factors) / precision
     energy = sum((target - gain * centre) ** 2 / variance for gain, target, variance in factors)
@@ -121,10 +122,10 @@ class Receiver:
         data = self.link.waveform.bins
         nearest = (abs(observed.mean[..., None] - points[self.alphabet.pmf > 0]) ** 2).min(axis=-1)
         inflation = np.maximum(ep_limits.NEAREST_MARGIN * (nearest / observed.variance).mean(axis=1, keepdims=True), 1)
-        chances = symbol_posterior(self.alphabet, Gaussian(observed.mean, observed.variance * inflation))
+        probabilities = symbol_posterior(self.alphabet, Gaussian(observed.mean, observed.variance * inflation))
         means, variances = np.zeros_like(bins.mean), np.zeros(bins.mean.shape)
-        means[:, data] = chances @ points * self.carriers
-        variances[:, data] = chances @ abs(points) ** 2 * abs(self.carriers) ** 2 - abs(means[:, data]) ** 2
+        means[:, data] = probabilities @ points * self.carriers
+        variances[:, data] = probabilities @ abs(points) ** 2 * abs(self.carriers) ** 2 - abs(means[:, data]) ** 2
         return Gaussian(means, variances), inflation
 
     def floor(self, noise: Array) -> Array:
@@ -161,18 +162,18 @@ class Joint(NamedTuple):
 
 
 class Factors(NamedTuple):
-    """The same message as the product of z ~ N(prior, prior_variance) and u − tilt·z ~ N(light, light_variance)."""
+    """The same message as z ~ N(prior, prior_variance) times u − prior_gain·z ~ N(light, light_variance)."""
 
     prior: Array
     prior_variance: Array
-    tilt: Array
+    prior_gain: Array
     light: Array
     light_variance: Array
 
 
 def _joint(factors: Factors) -> Joint:
-    prior, prior_variance, tilt, light, light_variance = factors
-    along = np.stack([-tilt, 1 + 0 * tilt], axis=1)
+    prior, prior_variance, prior_gain, light, light_variance = factors
+    along = np.stack([-prior_gain, 1 + 0 * prior_gain], axis=1)
     only_z = np.array([[1.0], [0.0]])
     potential = only_z * (prior / prior_variance)[:, None] + along * (light / light_variance)[:, None]
     precision = only_z @ only_z.T / prior_variance[..., None] + along @ along.mT / light_variance[..., None]
@@ -181,10 +182,10 @@ def _joint(factors: Factors) -> Joint:
 
 def _factors(joint: Joint) -> Factors:
     light_variance = 1 / joint.precision[:, 1, 1:]
-    tilt = -joint.precision[:, 0, 1:] * light_variance
-    prior_variance = 1 / (joint.precision[:, 0, :1] - tilt**2 / light_variance)
-    prior = prior_variance * (joint.potential[:, 0] + tilt * joint.potential[:, 1])
-    return Factors(prior, prior_variance, tilt, joint.potential[:, 1] * light_variance, light_variance)
+    prior_gain = -joint.precision[:, 0, 1:] * light_variance
+    prior_variance = 1 / (joint.precision[:, 0, :1] - prior_gain**2 / light_variance)
+    prior = prior_variance * (joint.potential[:, 0] + prior_gain * joint.potential[:, 1])
+    return Factors(prior, prior_variance, prior_gain, joint.potential[:, 1] * light_variance, light_variance)
 
 
 def _divided(means: Array, covariance: Array, incoming: Joint) -> Joint:
@@ -202,9 +203,9 @@ def _in_frequency(receiver: Receiver, message: Joint, light: Gaussian) -> tuple[
 
     posterior, inflation = receiver.bin_posterior(observed)
     variance = np.where(posterior.mean != 0, np.maximum(posterior.variance / inflation, receiver.floor(noise)), 0)
-    follows = -zu / light_precision  # how a bin of u follows that of z
-    means = np.stack([posterior.mean, light_potential / light_precision + follows * posterior.mean], axis=1)
-    covariances = [[variance, follows * variance], [follows * variance, follows**2 * variance + 1 / light_precision]]
+    u_on_z = -zu / light_precision  # the slope of a bin of u on that of z
+    means = np.stack([posterior.mean, light_potential / light_precision + u_on_z * posterior.mean], axis=1)
+    covariances = [[variance, u_on_z * variance], [u_on_z * variance, u_on_z**2 * variance + 1 / light_precision]]
     spectra = _factors(_divided(means, np.moveaxis(np.array(covariances) @ receiver.shares, -1, 0), message))
     return observed, spectra._replace(
         prior=receiver.samples(spectra.prior * (receiver.shares > 0)),
@@ -234,7 +235,7 @@ def dispersive(receiver: Receiver, received: Array, noise: float) -> Gaussian:
     even = Gaussian(zeros, _UNKNOWN * ones)
     for number in range(receiver.link.receiver.rounds + 1):
         seen = list(zip(receiver.curves, (Gaussian(to_time.light, to_time.light_variance), even), strict=False))
-        means, covariance = sample_posterior(Gaussian(to_time.prior, to_time.prior_variance), seen, to_time.tilt)
+        means, covariance = sample_posterior(Gaussian(to_time.prior, to_time.prior_variance), seen, to_time.prior_gain)
         potential, precision = _divided(means[:2].swapaxes(0, 1), covariance[:, :2, :2], _joint(to_time))
         spectra = np.stack([receiver.spectrum(potential[:, 0]), receiver.spectrum(potential[:, 1])], axis=1)
         observed, new = _in_frequency(receiver, Joint(spectra, precision), light)

@@ -60,7 +60,7 @@ def test_the_fit_of_mills_ratio_is_as_good_as_it_says():
 def test_the_twins_posterior_is_the_integral():
     curve = Pieces(np.array([-50, -1, 0.3, 1.2, 50.0]), np.array([-1, 0, 0.9, -0.2]), np.array([0, 1, -0.8, 0]))
     prior, light = Gaussian(np.array([[0.8]]), np.array([[0.5]])), Gaussian(np.array([[0.1]]), np.array([[0.04]]))
-    means, covariance = sample_posterior(prior, [(curve, light)], tilt=0.2)
+    means, covariance = sample_posterior(prior, [(curve, light)], prior_gain=0.2)
 
     z = np.linspace(-8, 8, 320_001)[:-1] + 2.5e-5
     density = np.exp(-((z - 0.8) ** 2) / (2 * 0.5) - (curve(z) - 0.2 * z - 0.1) ** 2 / (2 * 0.04))
@@ -119,7 +119,7 @@ def test_the_llrs_of_turbo_take_in_the_priors_of_the_other_bits_alone(name, shap
     priors = np.random.default_rng(3).normal(0, 1, (*observed.mean.shape, points.bits))
     stack = to_stack(priors.swapaxes(1, 2).astype(np.float32))
     llr = np.empty_like(stack)
-    trial.propagator.refine(trial.equaliser, states, stack, llr, caution=4.0)
+    trial.propagator.refine(trial.equaliser, states, stack, llr, least_inflation=4.0)
 
     claimed = 2 * points.uniform_power / to_rows(states.precision[:, :-1]).astype(float)
     chances = symbol_posterior(points, Gaussian(observed.mean, 4 * claimed), priors)

@@ -20,7 +20,7 @@ from simulator.native.jit import inline, stage
 from simulator.native.simd import absolute, keep_rolled, maximum, minimum, sqrt, where
 from simulator.native.vector import Vector
 from simulator.receivers.ep import state as s
-from simulator.receivers.ep.gaussian import ROOT_TWO_PI, falloff, mills_ratio
+from simulator.receivers.ep.gaussian import ROOT_TWO_PI, exp_minus_half, mills_ratio
 from simulator.receivers.ep.state import constant
 
 LEAST_RANGE = 10.0  # standard deviations of the noise between the levels, for the farther one not to matter
@@ -36,7 +36,7 @@ _SHARES = 4  # the probability that the sample passed, and the posterior density
 class _Widths(NamedTuple):
     clipped: Vector  # v₀
     passed: Vector  # v₁
-    trust: Vector  # the weight of y in t₁
+    wiener_gain: Vector  # the weight of y in t₁
 
 
 @inline
@@ -54,7 +54,7 @@ def _locate(plan: s.Plan, light: Array, priors: Array, widths: _Widths, tile: Ar
         received, prior = get_row(light, n), get_row(priors, n)
         level, outwards = _outwards(plan, received)
         clipped_mean = (prior - level) * outwards
-        step = (received - prior) * widths.trust * outwards
+        step = (received - prior) * widths.wiener_gain * outwards
         a, b = clipped_mean * -per_clipped_rms, (clipped_mean + step) * per_passed_rms
         a_below, b_below = minimum(a, 0.0), minimum(b, 0.0)
         a_square, b_square = a_below * a_below, b_below * b_below
@@ -67,7 +67,7 @@ def _locate(plan: s.Plan, light: Array, priors: Array, widths: _Widths, tile: Ar
 def _weigh(count: int, widths: _Widths, tile: Array) -> None:
     for index in range(2 * count):
         keep_rolled()
-        put_row(tile[_SCALES], index, falloff(get_row(tile[_SCALES], index)))
+        put_row(tile[_SCALES], index, exp_minus_half(get_row(tile[_SCALES], index)))
     for index in range(2 * count):
         keep_rolled()
         put_row(tile[_TAILS], index, mills_ratio(absolute(get_row(tile[_ARGUMENTS], index))))
@@ -90,7 +90,7 @@ def _moments(tile: Array, n: int, widths: _Widths) -> Pair:
     clipped_mean, step = get_complex(tile[_MEANS], n)
     passed, density = get_complex(tile[_SHARES], n)
     uncut_shift = passed * step
-    cut = density * (widths.clipped * widths.trust)  # times v₀ − v₁
+    cut = density * (widths.clipped * widths.wiener_gain)  # times v₀ − v₁
     variance = (1.0 - passed) * (widths.clipped + uncut_shift * step) + passed * widths.passed
     variance -= density * step * widths.passed + cut * (clipped_mean + 2.0 * uncut_shift + cut)
     return uncut_shift + cut, maximum(variance, 0.0)
@@ -101,8 +101,8 @@ def estimate_clipped(plan: s.Plan, light: Array, lanes: Array, scratch: s.Scratc
     """Fill `scratch.shift` and the lanes' Z_VARIANCE. `light` is [sample, lane]."""
     row_of, tile = plan.bins.fft.row_of, scratch.tile
     prior_variance, noise = get_row(lanes, s.PRIOR_VARIANCE), get_row(lanes, s.LIGHT_VARIANCE)
-    trust = prior_variance / (prior_variance + noise)
-    widths = _Widths(prior_variance, noise * trust, trust)
+    wiener_gain = prior_variance / (prior_variance + noise)
+    widths = _Widths(prior_variance, noise * wiener_gain, wiener_gain)
     total_variance = constant(0)
     for first in range(0, row_of.size, s.TILE_SAMPLES):
         priors = scratch.prior[first : first + s.TILE_SAMPLES]

@@ -42,20 +42,19 @@ def start(plan: s.Plan, equaliser: s.Equaliser, body: Array, state: s.State, scr
     messages.clear(state.prior)
     messages.clear(state.light_prior)
     put_row(state.lanes, s.PRIOR_VARIANCE, constant(1))
-    put_row(state.lanes, s.TILT, constant(0))
+    put_row(state.lanes, s.PRIOR_GAIN, constant(0))
     put_row(state.lanes, s.LIGHT_VARIANCE, constant(_UNKNOWN))
     put_row(state.lanes, s.EVEN_VARIANCE, constant(_UNKNOWN))
 
 
 @inline
-def _unexplained(state: s.State, place: int) -> Pair:
-    """Y − d."""
+def _y_minus_d(state: s.State, place: int) -> Pair:
     return subtract(get_complex(state.light, place), get_complex(state.offset, place))
 
 
 @inline
-def _widening(posterior_variance: Vector, incoming_variance: Vector) -> Vector:
-    """The extrinsic variance over the posterior one."""
+def _extrinsic_ratio(posterior_variance: Vector, incoming_variance: Vector) -> Vector:
+    """g: the extrinsic variance over the posterior one."""
     return 1.0 / maximum(1.0 - posterior_variance / incoming_variance, LEAST_GAIN)
 
 
@@ -69,41 +68,42 @@ def observe(plan: s.Plan, equaliser: s.Equaliser, state: s.State, scratch: s.Scr
     transform(bins.fft, scratch.shift, scratch.fft)
     transform(bins.fft, scratch.residual, scratch.fft)
 
-    prior_precision, light_variance = 1.0 / get_row(lanes, s.PRIOR_VARIANCE), get_row(lanes, s.LIGHT_VARIANCE)
-    z_precision = 1.0 / maximum(get_row(lanes, s.Z_VARIANCE), _TINY)
+    prior_precision = 1.0 / get_row(lanes, s.PRIOR_VARIANCE)  # 1/v
+    light_variance = get_row(lanes, s.LIGHT_VARIANCE)  # s
+    z_precision = 1.0 / maximum(get_row(lanes, s.Z_VARIANCE), _TINY)  # 1/V
     covariance, residual_variance = get_row(lanes, s.COVARIANCE), get_row(lanes, s.RESIDUAL_VARIANCE)
-    regression = covariance * z_precision
-    scatter = maximum(residual_variance - regression * covariance, residual_variance * _ROUNDING)
-    widening = _widening(scatter, light_variance)
-    turn = regression * widening  # α − c
-    gain = get_row(lanes, s.TILT) + turn
-    distortion = scatter * widening
-    precision = maximum(z_precision - prior_precision - regression * turn / light_variance, 0.0)
-    residual_push = turn / light_variance
-    residual_reach = 1.0 + distortion / light_variance
+    b = covariance * z_precision  # the slope of ε on z
+    e = maximum(residual_variance - b * covariance, residual_variance * _ROUNDING)  # the variance that it leaves
+    g = _extrinsic_ratio(e, light_variance)
+    gain_step = b * g  # α − c
+    gain = get_row(lanes, s.PRIOR_GAIN) + gain_step  # α
+    distortion = e * g  # δ
+    gamma = maximum(z_precision - prior_precision - b * gain_step / light_variance, 0.0)
+    residual_in_h = gain_step / light_variance  # the coefficient of ε in h
+    residual_in_d = 1.0 + distortion / light_variance  # and in d
 
     change = constant(0)
     for place in range(bins.main):
         keep_rolled()
         shift, residual = read_bin(bins, scratch.shift, place), read_bin(bins, scratch.residual, place)
         mean = add(get_complex(state.prior, place), shift)
-        potential = add(scaled(mean, precision), add(scaled(shift, prior_precision), scaled(residual, residual_push)))
-        offset = subtract(get_complex(state.light_prior, place), scaled(mean, turn))
+        potential = add(scaled(mean, gamma), add(scaled(shift, prior_precision), scaled(residual, residual_in_h)))
+        offset = subtract(get_complex(state.light_prior, place), scaled(mean, gain_step))
         put_complex(state.potential, place, potential)
-        put_complex(state.offset, place, add(offset, scaled(residual, residual_reach)))
+        put_complex(state.offset, place, add(offset, scaled(residual, residual_in_d)))
 
         weight = gain / (distortion + get_row(equaliser.noises, place))
-        bin_precision = maximum(precision + gain * weight, _TINY)
-        value = scaled(add(potential, scaled(_unexplained(state, place), weight)), 1.0 / bin_precision)
+        bin_precision = maximum(gamma + gain * weight, _TINY)
+        value = scaled(add(potential, scaled(_y_minus_d(state, place), weight)), 1.0 / bin_precision)
         change += messages.store_observation(bins, state, place, value, bin_precision)
 
-    even_scatter, even_variance = get_row(lanes, s.EVEN_RESIDUAL_VARIANCE), get_row(lanes, s.EVEN_VARIANCE)
-    even_distortion = even_scatter * _widening(even_scatter, even_variance)
+    even_e, even_variance = get_row(lanes, s.EVEN_RESIDUAL_VARIANCE), get_row(lanes, s.EVEN_VARIANCE)
+    even_distortion = even_e * _extrinsic_ratio(even_e, even_variance)
     for place in range(bins.main, bins.fft_bin.size):
         keep_rolled()
         step = scaled(read_bin(bins, scratch.residual, place), 1.0 + even_distortion / even_variance)
         put_complex(state.offset, place, add(get_complex(state.light_prior, place), step))
-    put_row(lanes, s.PRECISION, precision)
+    put_row(lanes, s.PRECISION, gamma)
     put_row(lanes, s.GAIN, gain)
     put_row(lanes, s.DISTORTION, distortion)
     put_row(lanes, s.EVEN_DISTORTION, even_distortion)
@@ -114,58 +114,59 @@ def observe(plan: s.Plan, equaliser: s.Equaliser, state: s.State, scratch: s.Scr
 def _feed_back_even(plan: s.Plan, equaliser: s.Equaliser, state: s.State) -> None:
     """The even bins of ACO hold no symbols, so their estimator is a plain Wiener filter."""
     bins, distortion, damping = plan.bins, get_row(state.lanes, s.EVEN_DISTORTION), get_row(state.lanes, s.DAMPING)
-    mean_trust = noise_share = constant(0)
+    mean_p = mean_p_noise = constant(0)
     for place in range(bins.main, bins.fft_bin.size):
         keep_rolled()
         noise = get_row(equaliser.noises, place)
-        trust = bins.share[place] / (distortion + noise)
-        mean_trust += trust
-        noise_share += trust * noise
+        precision = bins.share[place] / (distortion + noise)
+        mean_p += precision
+        mean_p_noise += precision * noise
     for place in range(bins.main, bins.fft_bin.size):
         keep_rolled()
-        step = scaled(_unexplained(state, place), 1.0 / ((distortion + get_row(equaliser.noises, place)) * mean_trust))
+        step = scaled(_y_minus_d(state, place), 1.0 / ((distortion + get_row(equaliser.noises, place)) * mean_p))
         messages.damp_bin(state.light_prior, place, add(get_complex(state.offset, place), step), damping)
-    messages.damp_row(state.lanes, s.EVEN_VARIANCE, noise_share / mean_trust, damping)
+    messages.damp_row(state.lanes, s.EVEN_VARIANCE, mean_p_noise / mean_p, damping)
 
 
 @stage
 def feed_back(plan: s.Plan, equaliser: s.Equaliser, state: s.State, scratch: s.Scratch) -> None:
     """The second half of a round: from the symbols' posteriors, with variances vₖ, to the next message to time."""
     bins, lanes = plan.bins, state.lanes
-    precision, gain, distortion = get_row(lanes, s.PRECISION), get_row(lanes, s.GAIN), get_row(lanes, s.DISTORTION)
+    gamma, gain, distortion = get_row(lanes, s.PRECISION), get_row(lanes, s.GAIN), get_row(lanes, s.DISTORTION)
     inflation, damping = get_row(lanes, s.INFLATION), get_row(lanes, s.DAMPING)
 
-    # The means over the bins of P, σ²·P, v, P·v and P²·v.
-    mean_trust = noise_share = mean_variance = trusted_once = trusted_twice = constant(0)
+    mean_p = mean_p_noise = mean_v = mean_p_v = mean_p2_v = constant(0)
     for place in range(bins.main):
         keep_rolled()
         noise, share = get_row(equaliser.noises, place), bins.share[place]
-        trust = 1.0 / (distortion + noise)
-        floor = messages.least_variance(precision + gain * gain * trust) if bins.carrier[place] else constant(0)
+        precision = 1.0 / (distortion + noise)  # P
+        floor = messages.least_variance(gamma + gain * gain * precision) if bins.carrier[place] else constant(0)
         variance = maximum(messages.bin_variance(bins, scratch, place) / inflation, floor) * share
-        mean_trust += trust * share
-        noise_share += trust * noise * share
-        mean_variance += variance
-        trusted_once += variance * trust
-        trusted_twice += variance * trust * trust
-    weighted_trust = trusted_once / mean_variance  # A
-    unevenness = maximum(gain * gain * (trusted_twice - trusted_once * weighted_trust), 0.0)
-    unevenness = minimum(unevenness, mean_trust * (1 - LEAST_REGRESSION_SHARE))
-    per_net_trust = 1.0 / (mean_trust - unevenness)  # 1/Q
-    turn = gain * weighted_trust * per_net_trust  # α − c
-    prior_variance = messages.extrinsic_variance(mean_variance, precision + gain * weighted_trust * turn)
+        mean_p += precision * share  # ⟨P⟩
+        mean_p_noise += precision * noise * share  # ⟨P·σ²⟩
+        mean_v += variance  # ⟨v⟩
+        mean_p_v += variance * precision  # ⟨P·v⟩
+        mean_p2_v += variance * precision * precision  # ⟨P²·v⟩
+    weighted_p = mean_p_v / mean_v  # A
+    p_spread = maximum(gain * gain * (mean_p2_v - mean_p_v * weighted_p), 0.0)  # α²·⟨v·(P − A)²⟩
+    p_spread = minimum(p_spread, mean_p * (1 - LEAST_REGRESSION_SHARE))
+    per_q = 1.0 / (mean_p - p_spread)  # 1/Q
+    gain_step = gain * weighted_p * per_q  # α − c
+    prior_variance = messages.extrinsic_variance(mean_v, gamma + gain * weighted_p * gain_step)
 
     for place in range(bins.main):
         keep_rolled()
-        mean = messages.bin_mean(bins, scratch, place)
-        trust = 1.0 / (distortion + get_row(equaliser.noises, place))
-        surprise = scaled(subtract(_unexplained(state, place), scaled(mean, gain)), trust)
-        push = subtract(scaled(mean, precision), add(get_complex(state.potential, place), scaled(surprise, turn)))
-        light = add(get_complex(state.offset, place), add(scaled(mean, turn), scaled(surprise, per_net_trust)))
-        messages.damp_bin(state.prior, place, add(mean, scaled(push, prior_variance)), damping)
-        messages.damp_bin(state.light_prior, place, light, damping)
+        mean = messages.bin_mean(bins, scratch, place)  # x̂
+        precision = 1.0 / (distortion + get_row(equaliser.noises, place))
+        residual = subtract(_y_minus_d(state, place), scaled(mean, gain))
+        weighted_residual = scaled(residual, precision)  # ρ = P·(Y − d − α·x̂)
+        potential = add(get_complex(state.potential, place), scaled(weighted_residual, gain_step))  # h + (α − c)·ρ
+        prior = add(mean, scaled(subtract(scaled(mean, gamma), potential), prior_variance))  # m
+        light_step = add(scaled(mean, gain_step), scaled(weighted_residual, per_q))  # w − d
+        messages.damp_bin(state.prior, place, prior, damping)
+        messages.damp_bin(state.light_prior, place, add(get_complex(state.offset, place), light_step), damping)
     messages.damp_row(lanes, s.PRIOR_VARIANCE, prior_variance * inflation, damping)
-    messages.damp_row(lanes, s.TILT, gain - turn, damping)
-    messages.damp_row(lanes, s.LIGHT_VARIANCE, (noise_share + distortion * unevenness) * per_net_trust, damping)
+    messages.damp_row(lanes, s.PRIOR_GAIN, gain - gain_step, damping)
+    messages.damp_row(lanes, s.LIGHT_VARIANCE, (mean_p_noise + distortion * p_spread) * per_q, damping)
     if plan.paired:
         _feed_back_even(plan, equaliser, state)

@@ -30,7 +30,7 @@ def start(plan: s.Plan, equaliser: s.Equaliser, body: Array, state: s.State, scr
         put_row(state.light, n, get_row(body, n) * equaliser.scale)
     messages.clear(state.prior)
     put_row(state.lanes, s.PRIOR_VARIANCE, constant(1))
-    put_row(state.lanes, s.TILT, constant(0))
+    put_row(state.lanes, s.PRIOR_GAIN, constant(0))
     put_row(state.lanes, s.LIGHT_VARIANCE, constant(equaliser.noise))
     put_row(state.lanes, s.EVEN_VARIANCE, constant(equaliser.noise))
 
@@ -48,11 +48,11 @@ def observer(estimate_samples: Callable[..., None]) -> Callable[..., None]:
         prior_precision = 1.0 / get_row(lanes, s.PRIOR_VARIANCE)
         posterior_precision = 1.0 / maximum(get_row(lanes, s.Z_VARIANCE), _TINY)
         precision = maximum(posterior_precision - prior_precision, prior_precision * _LEAST_INFORMATION)
-        reach = 1.0 + prior_precision / precision
+        shift_factor = 1.0 + prior_precision / precision  # 1 + v'/v₀
         change = constant(0)
         for place in range(bins.main):
             keep_rolled()
-            mean = add(get_complex(state.prior, place), scaled(read_bin(bins, scratch.shift, place), reach))
+            mean = add(get_complex(state.prior, place), scaled(read_bin(bins, scratch.shift, place), shift_factor))
             put_complex(state.potential, place, scaled(mean, precision))
             change += messages.store_observation(bins, state, place, mean, precision)
         put_row(lanes, s.PRECISION, precision)
@@ -75,6 +75,6 @@ def feed_back(plan: s.Plan, equaliser: s.Equaliser, state: s.State, scratch: s.S
     for place in range(bins.main):
         keep_rolled()
         mean = messages.bin_mean(bins, scratch, place)
-        push = subtract(scaled(mean, precision), get_complex(state.potential, place))
-        messages.damp_bin(state.prior, place, add(mean, scaled(push, variance)), damping)
+        correction = subtract(scaled(mean, precision), get_complex(state.potential, place))
+        messages.damp_bin(state.prior, place, add(mean, scaled(correction, variance)), damping)
     messages.damp_row(lanes, s.PRIOR_VARIANCE, variance * inflation, damping)

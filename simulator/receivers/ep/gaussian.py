@@ -45,6 +45,6 @@ def mills_ratio(x: Vector) -> Vector:
 
 
 @inline
-def falloff(square: Vector) -> Vector:
+def exp_minus_half(square: Vector) -> Vector:
     """exp(−square/2) for square ≥ 0, but never below 2**−60."""
     return exp2(maximum(square * -HALF_LOG2_E, _LEAST_EXPONENT))

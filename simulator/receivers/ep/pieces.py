@@ -1,6 +1,6 @@
 """The estimator in time for any curve of straight pieces. Its twin is `reference.ep.sample_posterior`.
 
-On a piece, the residual ε = u − TILT·z − w is linear in z, so the message's density is a Gaussian in z. The posterior
+On a piece, the residual ε = u − c·z − w is linear in z, so the message's density is a Gaussian in z. The posterior
 is the mixture of these Gaussians, each cut to its piece. Under ACO the light's even part is a second such residual.
 """
 
@@ -13,7 +13,7 @@ from simulator.native.jit import inline, stage
 from simulator.native.simd import absolute, any_lane, keep_rolled, maximum, minimum, sqrt, where
 from simulator.native.vector import Vector
 from simulator.receivers.ep import state as s
-from simulator.receivers.ep.gaussian import ROOT_TWO_PI, falloff, mills_ratio
+from simulator.receivers.ep.gaussian import ROOT_TWO_PI, exp_minus_half, mills_ratio
 from simulator.receivers.ep.state import constant
 
 _RMS, _PER_RMS, _CENTRE, _ENERGY = range(s.PIECE_SCRATCH_ROWS)
@@ -23,12 +23,12 @@ _TINY = 1e-30
 
 
 class Message(NamedTuple):
-    """The message to one sample: three means, the tilt, and three precisions."""
+    """The message to one sample: three means, the gain c, and three precisions."""
 
     prior: Vector
     light: Vector
     even: Vector
-    tilt: Vector
+    prior_gain: Vector
     prior_precision: Vector
     light_precision: Vector
     even_precision: Vector
@@ -48,7 +48,7 @@ class Moments(NamedTuple):
 
 @inline
 def _residuals(pieces: Array, j: int, message: Message, z: Vector) -> tuple[Vector, Vector]:
-    residual = (pieces[j, SLOPE] - message.tilt) * z + (pieces[j, OFFSET] - message.light)
+    residual = (pieces[j, SLOPE] - message.prior_gain) * z + (pieces[j, OFFSET] - message.light)
     return residual, pieces[j, EVEN_SLOPE] * z + (pieces[j, EVEN_OFFSET] - message.even)
 
 
@@ -60,10 +60,10 @@ def _locate_peaks(pieces: Array, message: Message, table: Array) -> Vector:
         keep_rolled()
         first = j * s.PIECE_SCRATCH_ROWS
         residual, even = _residuals(pieces, j, message, message.prior)
-        pull = (pieces[j, SLOPE] - message.tilt) * residual * message.light_precision
-        pull += pieces[j, EVEN_SLOPE] * even * message.even_precision
+        gradient = (pieces[j, SLOPE] - message.prior_gain) * residual * message.light_precision
+        gradient += pieces[j, EVEN_SLOPE] * even * message.even_precision
         rms = get_row(table, first + _RMS)
-        centre = message.prior - pull * rms * rms
+        centre = message.prior - gradient * rms * rms
         best = minimum(maximum(centre, pieces[j, LOWER_EDGE]), pieces[j, UPPER_EDGE])
         residual, even = _residuals(pieces, j, message, best)
         energy = (best - message.prior) * (best - message.prior) * message.prior_precision
@@ -82,7 +82,7 @@ def _truncated_normal(low: Vector, high: Vector) -> tuple[Vector, Vector, Vector
     """
     peak = minimum(maximum(low, 0.0), high)
     low, high = maximum(low, peak - _REACH), minimum(high, peak + _REACH)
-    at_low, at_high = falloff((low - peak) * (low + peak)), falloff((high - peak) * (high + peak))
+    at_low, at_high = exp_minus_half((low - peak) * (low + peak)), exp_minus_half((high - peak) * (high + peak))
     low_tail, high_tail = at_low * mills_ratio(absolute(low)), at_high * mills_ratio(absolute(high))
     above_low = where(low < 0.0, ROOT_TWO_PI - low_tail, low_tail)
     mass = maximum(where(high < 0.0, high_tail - low_tail, above_low - high_tail), _TINY)
@@ -110,7 +110,7 @@ def _posterior(pieces: Array, message: Message, table: Array) -> Moments:
         per_rms = get_row(table, first + _PER_RMS)
         low, high = pieces[j, LOWER_EDGE], pieces[j, UPPER_EDGE]
         mass, mean, variance = _truncated_normal((low - centre) * per_rms, (high - centre) * per_rms)
-        weight = where(matters, mass * rms * falloff(energy), 0.0)
+        weight = where(matters, mass * rms * exp_minus_half(energy), 0.0)
         mean = minimum(maximum(centre + mean * rms, low), high)
         spread = weight * minimum(variance * rms * rms, (high - low) * (high - low) / 4)
 
@@ -122,7 +122,7 @@ def _posterior(pieces: Array, message: Message, table: Array) -> Moments:
         z += share * z_step
         residual += share * residual_step
         even += share * even_step
-        slope, even_slope = pieces[j, SLOPE] - message.tilt, pieces[j, EVEN_SLOPE]
+        slope, even_slope = pieces[j, SLOPE] - message.prior_gain, pieces[j, EVEN_SLOPE]
         z_spread += spread + between * z_step * z_step
         joint_spread += spread * slope + between * z_step * residual_step
         residual_spread += spread * slope * slope + between * residual_step * residual_step
@@ -136,13 +136,13 @@ def _posterior(pieces: Array, message: Message, table: Array) -> Moments:
 @stage
 def estimate_on_pieces(plan: s.Plan, light: Array, lanes: Array, scratch: s.Scratch) -> None:
     """Fill `scratch.shift`, `scratch.residual` and the lanes' posterior moments. `light` holds the samples of w."""
-    pieces, row_of, tilt = plan.pieces, plan.bins.fft.row_of, get_row(lanes, s.TILT)
+    pieces, row_of, prior_gain = plan.pieces, plan.bins.fft.row_of, get_row(lanes, s.PRIOR_GAIN)
     prior_precision = 1.0 / get_row(lanes, s.PRIOR_VARIANCE)
     light_precision = 1.0 / get_row(lanes, s.LIGHT_VARIANCE)
     even_precision = 1.0 / get_row(lanes, s.EVEN_VARIANCE)
     for j in range(len(pieces)):
         keep_rolled()
-        slope, even_slope = pieces[j, SLOPE] - tilt, pieces[j, EVEN_SLOPE]
+        slope, even_slope = pieces[j, SLOPE] - prior_gain, pieces[j, EVEN_SLOPE]
         per_rms = sqrt(prior_precision + slope * slope * light_precision + even_slope * even_slope * even_precision)
         put_row(scratch.pieces, j * s.PIECE_SCRATCH_ROWS + _PER_RMS, per_rms)
         put_row(scratch.pieces, j * s.PIECE_SCRATCH_ROWS + _RMS, 1.0 / per_rms)
@@ -153,7 +153,7 @@ def estimate_on_pieces(plan: s.Plan, light: Array, lanes: Array, scratch: s.Scra
         keep_rolled()
         prior, first = get_row(scratch.prior, n), get_row(light, n)
         even = (first + get_row(light, n + count)) * 0.5 if plan.paired else constant(0)
-        message = Message(prior, first - even, even, tilt, prior_precision, light_precision, even_precision)
+        message = Message(prior, first - even, even, prior_gain, prior_precision, light_precision, even_precision)
         found = _posterior(pieces, message, scratch.pieces)
         put_row(scratch.shift, row_of[n], found.z - prior)
         put_row(scratch.residual, row_of[n], found.even + found.residual)

@@ -34,7 +34,12 @@ from simulator.receivers.ep.state import (
     plan_alphabets,
     plan_bins,
 )
-from simulator.receivers.ep.symbols import estimate_symbols, estimate_with_priors, measure_inflation, proven_inflation
+from simulator.receivers.ep.symbols import (
+    estimate_symbols,
+    estimate_with_priors,
+    measure_inflation,
+    significant_inflation,
+)
 
 _UNOBSERVED = 1e12  # the noise variance of a bin that tells nothing, in units of the light's variance
 _NO_TAPS, _NO_NOISES = np.empty((0, 0, 0), np.float32), np.empty((0, 0), np.float32)
@@ -59,7 +64,7 @@ class Kernels(NamedTuple):
 @inline
 def _write_output(state: s.State, out: Detected, batch: int) -> None:
     symbols, weights = out.symbols[batch], out.weights[batch]
-    per_precision = HALF_LOG2_E / proven_inflation(state.lanes, len(weights))
+    per_precision = HALF_LOG2_E / significant_inflation(state.lanes, len(weights))
     for k in range(len(weights)):
         keep_rolled()
         put_complex(symbols, k, get_complex(state.symbols, k))
@@ -112,11 +117,11 @@ def kernels(path: Path) -> Kernels:
         scratch: s.Scratch,
         priors: Array,
         llr: Array,
-        caution: float,
+        least_inflation: float,
     ) -> None:
         """One round of `turbo`, after `detect`: from the decoder's priors[batch, bit, subcarrier, lane] to new LLRs.
 
-        The priors help to measure the noise. The LLRs take it to be at least `caution` times what the messages claim.
+        The priors help to measure the noise. The LLRs take it to be at least `least_inflation` times the messages'.
         """
         alphabets, no_llr = plan.alphabets, llr[0, :0]
         for batch in range(len(priors)):
@@ -127,8 +132,8 @@ def kernels(path: Path) -> Kernels:
             observe(plan, equaliser, state, scratch)
             measure_inflation(alphabets, state, scratch)
             estimate_with_priors(alphabets, state, scratch, priors[batch], no_llr)
-            inflation = proven_inflation(state.lanes, alphabets.of_subcarrier.size)
-            put_row(state.lanes, s.INFLATION, maximum(inflation, caution))
+            inflation = significant_inflation(state.lanes, alphabets.of_subcarrier.size)
+            put_row(state.lanes, s.INFLATION, maximum(inflation, least_inflation))
             estimate_with_priors(alphabets, state, scratch, priors[batch], llr[batch])
 
     return Kernels(detect, refine)
@@ -213,6 +218,8 @@ class Propagator:
         own = self._shared_state if states is None else states
         self._kernels.detect(self.plan, equaliser, received, own, self._scratch, out)
 
-    def refine(self, equaliser: Equaliser, states: State, priors: Array, llr: Array, caution: float = 1.0) -> None:
+    def refine(
+        self, equaliser: Equaliser, states: State, priors: Array, llr: Array, least_inflation: float = 1.0
+    ) -> None:
         """One round of `turbo`. The decoder's priors and the new LLRs are [batch, bit, subcarrier, lane]."""
-        self._kernels.refine(self.plan, equaliser, states, self._scratch, priors, llr, float(caution))
+        self._kernels.refine(self.plan, equaliser, states, self._scratch, priors, llr, float(least_inflation))

@@ -148,9 +148,10 @@ def scaled(value: Pair, factor: Vector) -> Pair:
 
 
 # The rows of `State.lanes`, which hold one number for each OFDM symbol. With u the light, the message to time says
-# z ~ N(m, PRIOR_VARIANCE) and u − TILT·z ~ N(w, LIGHT_VARIANCE); under ACO the even part of u has EVEN_VARIANCE.
-PRIOR_VARIANCE, TILT, LIGHT_VARIANCE, EVEN_VARIANCE = range(4)
-# The estimator in time finds these mean posterior moments of z and of the residual ε = u − TILT·z − w.
+# z ~ N(m, PRIOR_VARIANCE) and u − c·z ~ N(w, LIGHT_VARIANCE), with c the PRIOR_GAIN. Under ACO the even part of u has
+# EVEN_VARIANCE.
+PRIOR_VARIANCE, PRIOR_GAIN, LIGHT_VARIANCE, EVEN_VARIANCE = range(4)
+# The estimator in time finds these mean posterior moments of z and of the residual ε = u − c·z − w.
 Z_VARIANCE, COVARIANCE, RESIDUAL_VARIANCE, EVEN_RESIDUAL_VARIANCE = range(4, 8)
 # The message to frequency says that z has the PRECISION, and u − GAIN·z the variance DISTORTION.
 PRECISION, GAIN, DISTORTION, EVEN_DISTORTION = range(8, 12)

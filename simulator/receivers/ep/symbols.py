@@ -99,11 +99,11 @@ def measure_inflation(alphabets: s.Alphabets, state: s.State, scratch: s.Scratch
 
 
 @inline
-def _fill_exponents(points: PointList, nearest: Vector, sharpness: Vector, weights: Array, first: int) -> int:
+def _fill_exponents(points: PointList, nearest: Vector, log2_precision: Vector, weights: Array, first: int) -> int:
     """log2 of each point's probability times its likelihood over the nearest point's. Returns the next free row."""
     for j in range(points.size):
         keep_rolled()
-        exponent = minimum(nearest - distance(points, j)[2], 0.0) * sharpness
+        exponent = minimum(nearest - distance(points, j)[2], 0.0) * log2_precision
         exponent += points.entries[np.uint64(points.first + j), s.LOG_PROBABILITY]
         put_row(weights, first + j, maximum(exponent, _LEAST_EXPONENT))
     return first + points.size
@@ -146,9 +146,9 @@ def _estimate_symbols(alphabets: s.Alphabets, state: s.State, scratch: s.Scratch
         for k in range(first, end):
             points, levels = _lists_of(alphabets, state, k, side)
             across, up = get_complex(scratch.nearest, k)
-            sharpness = get_row(state.precision, k) * per_precision
-            used = _fill_exponents(points, across, sharpness, weights, used)
-            used = _fill_exponents(levels, up, sharpness, weights, used)
+            log2_precision = get_row(state.precision, k) * per_precision
+            used = _fill_exponents(points, across, log2_precision, weights, used)
+            used = _fill_exponents(levels, up, log2_precision, weights, used)
         for j in range(used):
             keep_rolled()
             put_row(weights, j, rough_exp2(get_row(weights, j)))
@@ -174,7 +174,7 @@ def estimate_symbols(alphabets: s.Alphabets, state: s.State, scratch: s.Scratch)
 
 
 @inline
-def proven_inflation(lanes: Array, subcarriers: int) -> Vector:
+def significant_inflation(lanes: Array, subcarriers: int) -> Vector:
     """The MISFIT where it is too large for chance, and else 1. By chance, its variance is 1/subcarriers."""
     misfit = get_row(lanes, s.MISFIT)
     return where(misfit > 1 + SIGNIFICANCE / math.sqrt(subcarriers), misfit, 1.0)
@@ -186,7 +186,7 @@ def _prior(priors: Array, bit: int, k: int) -> Vector:
 
 
 @inline
-def _weigh(points: PointList, sharpness: Vector, priors: Array, k: int, weights: Array) -> None:
+def _weigh(points: PointList, log2_precision: Vector, priors: Array, k: int, weights: Array) -> None:
     """Fill the weights of a list whose bits have these `priors`."""
     put_row(weights, 0, constant(0))
     for done in range(len(priors)):
@@ -198,7 +198,7 @@ def _weigh(points: PointList, sharpness: Vector, priors: Array, k: int, weights:
     for label in range(points.size):
         keep_rolled()
         exponent = get_row(weights, label) + points.entries[points.first + label, s.LOG_PROBABILITY]
-        exponent -= distance(points, label)[2] * sharpness
+        exponent -= distance(points, label)[2] * log2_precision
         put_row(weights, label, exponent)
         best = maximum(exponent, best)
     for label in range(points.size):
@@ -230,12 +230,12 @@ def estimate_with_priors(alphabets: s.Alphabets, state: s.State, scratch: s.Scra
     for k in range(count):
         both = _lists_of(alphabets, state, k, 0)
         real_bits = alphabets.lists[alphabets.of_subcarrier[k], s.BITS]
-        sharpness = get_row(state.precision, k) * per_precision
+        log2_precision = get_row(state.precision, k) * per_precision
         x = y = square = constant(0)
         for axis in range(1 if both[0].planar else 2):
             keep_rolled()
             bits = slice(0, real_bits) if axis == 0 else slice(real_bits, len(priors))
-            _weigh(both[axis], sharpness, priors[bits], k, scratch.weights)
+            _weigh(both[axis], log2_precision, priors[bits], k, scratch.weights)
             along, across, list_square = _mean_distance(both[axis], scratch.weights, 0)
             x, y = (along, across) if axis == 0 else (x, along)
             square += list_square

@@ -2,9 +2,9 @@
 
 State evolution gives every OFDM symbol the mean noise and the mean drive. Over the n real dimensions of one symbol, the
 noise's energy has the relative variance 2/n, and the signal's 2·e/n, where e is that of a point's energy. A symbol
-keeps this luck through all rounds, and near the drive at which the recursion stalls, the unlucky symbols lose much more
-than the lucky ones gain. The estimate runs the recursion, with the receiver's damping, for several degrees of luck,
-and averages the rates. It is a heuristic with two fitted coefficients.
+keeps its own energies through all rounds. Near the drive at which the recursion stalls, symbols with more of them lose
+much more than those with less gain. The estimate runs the recursion, with the receiver's damping, for several
+deviations from the mean, and averages the rates. It is a heuristic with two fitted coefficients.
 """
 
 import math
@@ -22,16 +22,16 @@ from simulator.theory.state_evolution.recursion import Evolution
 # A symbol's own errors come back to it. That costs (5 + 8·e)/n in ln SNR, as fitted to 90 simulated links.
 _FEEDBACK_LOSS, _FEEDBACK_LOSS_BY_ENERGY = 5.0, 8.0
 _MOST_FEEDBACK_LOSS = 0.3
-_MOST_SCATTER = 1.0
+_MOST_LOG_SPREAD = 1.0
 _POINTS = 2048
 
-_FIRST_NODES = (-2.2, -0.7, 0.5, 1.7, 3.0)  # bad luck, in standard deviations
+_FIRST_NODES = (-2.2, -0.7, 0.5, 1.7, 3.0)  # of the energies above their mean, in standard deviations
 _MOST_NODES = 11
 _RESOLVED = 0.01  # an interval's probability times its step in ln(1 + SNDR), below which it is not halved
 
 
 class Outcomes(NamedTuple):
-    """What becomes of an OFDM symbol, by its luck."""
+    """What becomes of an OFDM symbol, by the deviation of its energies."""
 
     chances: Array  # [outcome]
     sndrs: Array  # [outcome, data subcarrier]
@@ -45,24 +45,24 @@ def _chances(nodes: Array) -> Array:
 
 
 def finite_outcomes(link: Link, signal: Signal) -> Outcomes:
-    """The rate falls like a step at the luck where the recursion stalls, so further nodes close in on that."""
+    """The rate falls like a step at the deviation where the recursion stalls, so further nodes close in on that."""
     evolution = Evolution(link, signal, _POINTS, in_the_limit=False)
     dimensions = 2 * signal.effective_subcarriers
     fourth_moments = signal.each(lambda alphabet: alphabet.pmf @ alphabet.energies**2, 4)
     energy_variance = max(float(fourth_moments.sum() / (signal.powers**2).sum()) - 1, 0.0)
-    scatter = min(math.sqrt(2 * (1 + energy_variance) / dimensions), _MOST_SCATTER)
+    log_spread = min(math.sqrt(2 * (1 + energy_variance) / dimensions), _MOST_LOG_SPREAD)
     loss = min((_FEEDBACK_LOSS + _FEEDBACK_LOSS_BY_ENERGY * energy_variance) / dimensions, _MOST_FEEDBACK_LOSS)
 
-    def sndr(bad_luck: float) -> Array:
-        return evolution.sndr(link.receiver.damping, math.exp(bad_luck * scatter + loss))
+    def sndr(deviation: float) -> Array:
+        return evolution.sndr(link.receiver.damping, math.exp(deviation * log_spread + loss))
 
     nodes = np.array(_FIRST_NODES)
     sndrs = np.array([sndr(node) for node in nodes])
     while nodes.size < _MOST_NODES:
-        doubts = np.diff(ndtr(nodes)) * abs(np.diff(np.log1p(sndrs).mean(axis=1)))
-        if doubts.max() < _RESOLVED:
+        errors = np.diff(ndtr(nodes)) * abs(np.diff(np.log1p(sndrs).mean(axis=1)))
+        if errors.max() < _RESOLVED:
             break
-        after = doubts.argmax() + 1
+        after = errors.argmax() + 1
         middle = (nodes[after - 1] + nodes[after]) / 2
         nodes, sndrs = np.insert(nodes, after, middle), np.insert(sndrs, after, sndr(middle), axis=0)
     return Outcomes(_chances(nodes), sndrs)

@@ -81,7 +81,8 @@ class _ToFrequency(NamedTuple):
     even_distortion: float
 
 
-def _widening(posterior_variance: float, incoming_variance: float) -> float:
+def _extrinsic_ratio(posterior_variance: float, incoming_variance: float) -> float:
+    """g: the extrinsic variance over the posterior one."""
     return 1 / max(1 - posterior_variance / incoming_variance, ep_limits.LEAST_GAIN)
 
 
@@ -143,42 +144,42 @@ class Evolution:
 
     def _in_time(self, message: Message) -> _ToFrequency:
         found = mean_moments(self._pieces, message, self._points)
-        regression = found.covariance / found.z
-        scatter = max(found.residual - regression * found.covariance, 0.0)
-        widening = _widening(scatter, message.light_variance)
-        turn = regression * widening
-        precision = 1 / found.z - 1 / message.prior_variance - regression * turn / message.light_variance
-        even = found.even * _widening(found.even, message.even_variance)
-        return _ToFrequency(max(precision, 0.0), message.tilt + turn, scatter * widening, even)
+        b = found.covariance / found.z  # the slope of ε on z
+        e = max(found.residual - b * found.covariance, 0.0)  # the variance that it leaves
+        g = _extrinsic_ratio(e, message.light_variance)
+        gain_step = b * g  # α − c
+        gamma = 1 / found.z - 1 / message.prior_variance - b * gain_step / message.light_variance
+        even = found.even * _extrinsic_ratio(found.even, message.even_variance)
+        return _ToFrequency(max(gamma, 0.0), message.prior_gain + gain_step, e * g, even)
 
     def _in_frequency(self, message: _ToFrequency, inflation: float) -> tuple[Array, Message]:
         """The SNDR of each data subcarrier, and the next message. The symbols see `inflation` times their noise."""
-        precision, gain, distortion, even_distortion = message
+        gamma, gain, distortion, even_distortion = message
         data = self.link.waveform.bins
         shares = self._shares
-        trust = 1 / (distortion + self._noises)  # Pₖ
-        bin_precision = precision + gain**2 * trust[data]
+        precision = 1 / (distortion + self._noises)  # Pₖ
+        bin_precision = gamma + gain**2 * precision[data]
         sndr = bin_precision * self._powers
         floor = ep_limits.LEAST_VARIANCE_SHARE / np.maximum(bin_precision, 1) * (self._powers > 0)
         variances = np.maximum(self._powers * self._errors(sndr / inflation) / inflation, floor) * shares[data]
 
-        mean_variance = variances.sum()
-        mean_trust = shares @ trust
-        weighted_trust = variances @ trust[data] / mean_variance  # A
-        unevenness = gain**2 * variances @ (trust[data] - weighted_trust) ** 2
-        unevenness = min(unevenness, (1 - ep_limits.LEAST_REGRESSION_SHARE) * mean_trust)
-        net_trust = mean_trust - unevenness  # Q
-        turn = gain * weighted_trust / net_trust
-        incoming = precision + gain * weighted_trust * turn
-        added = max(1 / mean_variance - incoming, ep_limits.LEAST_GAIN * incoming)
-        light_variance = (shares @ (trust * self._noises) + distortion * unevenness) / net_trust
+        mean_v = variances.sum()
+        mean_p = shares @ precision
+        weighted_p = variances @ precision[data] / mean_v  # A
+        p_spread = gain**2 * variances @ (precision[data] - weighted_p) ** 2  # α²·⟨v·(P − A)²⟩
+        p_spread = min(p_spread, (1 - ep_limits.LEAST_REGRESSION_SHARE) * mean_p)
+        q = mean_p - p_spread
+        gain_step = gain * weighted_p / q
+        incoming = gamma + gain * weighted_p * gain_step
+        added = max(1 / mean_v - incoming, ep_limits.LEAST_GAIN * incoming)
+        light_variance = (shares @ (precision * self._noises) + distortion * p_spread) / q
 
         even_variance = _UNKNOWN
         if self._paired:
-            even_trust = self._even_shares / (even_distortion + self._noises)
-            even_variance = even_trust @ self._noises / even_trust.sum()
+            even_precision = self._even_shares / (even_distortion + self._noises)
+            even_variance = even_precision @ self._noises / even_precision.sum()
         prior_variance = min(inflation / added, 1.0)
-        return sndr, Message(*map(float, (prior_variance, gain - turn, light_variance, even_variance)))
+        return sndr, Message(*map(float, (prior_variance, gain - gain_step, light_variance, even_variance)))
 
     def sndr(self, damping: float = 1.0, inflation: float = 1.0) -> Array:
         """Of each data subcarrier, after the receiver's rounds. The arguments serve the estimate for a finite N."""

@@ -16,7 +16,7 @@ from simulator.model.pieces import EVEN_OFFSET, EVEN_SLOPE, LOWER_EDGE, OFFSET, 
 from simulator.native.jit import inline, stage
 
 _WEIGHT, _Z, _PRIOR_NOISE, _LIGHT_NOISE, _EVEN_NOISE = range(5)
-_WIDENING = 1.4  # z is drawn this much too wide, and weighted, so that rare clipping is met
+_SAMPLING_RMS = 1.4  # z is drawn this much too wide, and weighted, so that rare clipping is met
 _IRRATIONALS = ((math.sqrt(5) - 1) / 2, math.sqrt(2) - 1, math.sqrt(3) - 1)
 _NEGLIGIBLE_ENERGY = 30.0  # a piece whose peak is exp(−30/2) below the best one's is left out
 _REACH = 8.0  # standard deviations: an edge beyond them cuts nothing off
@@ -24,16 +24,16 @@ _CENTRE, _RMS, _ENERGY = range(3)
 
 
 class Message(NamedTuple):
-    """The variances to which z, u − tilt·z and ACO's even part are known, with u the light."""
+    """The variances to which z, u − c·z and ACO's even part are known, with u the light and c the `prior_gain`."""
 
     prior_variance: float
-    tilt: float
+    prior_gain: float
     light_variance: float
     even_variance: float
 
 
 class Moments(NamedTuple):
-    """The mean posterior variances of z, of ε = u − tilt·z and of the even part, and the covariance of z and ε."""
+    """The mean posterior variances of z, of ε = u − c·z and of the even part, and the covariance of z and ε."""
 
     z: float
     residual: float
@@ -45,8 +45,8 @@ class Moments(NamedTuple):
 def normal_points(count: int) -> Array:
     """[point, (weight, z, three noises)]. z is stratified, and the noises follow a Kronecker sequence."""
     index = np.arange(count) + 0.5
-    z = _WIDENING * ndtri(index / count)
-    weights = np.exp(-0.5 * z**2 * (1 - _WIDENING**-2))
+    z = _SAMPLING_RMS * ndtri(index / count)
+    weights = np.exp(-0.5 * z**2 * (1 - _SAMPLING_RMS**-2))
     noises = ndtri((index[:, None] - count / 2) * _IRRATIONALS % 1)
     return np.column_stack([weights / weights.sum(), z, noises])
 
@@ -73,14 +73,14 @@ def _truncated_normal(low: float, high: float) -> tuple[float, float, float]:
 
 
 @inline
-def _curves(piece: Array, tilt: float, z: float) -> tuple[float, float]:
-    return piece[OFFSET] + (piece[SLOPE] - tilt) * z, piece[EVEN_OFFSET] + piece[EVEN_SLOPE] * z
+def _curves(piece: Array, prior_gain: float, z: float) -> tuple[float, float]:
+    return piece[OFFSET] + (piece[SLOPE] - prior_gain) * z, piece[EVEN_OFFSET] + piece[EVEN_SLOPE] * z
 
 
 @inline
 def _energy(piece: Array, message: Message, means: tuple[float, float, float], z: float) -> float:
     """−2 ln of the message's density at z, were the curve this piece's line."""
-    light, even = _curves(piece, message.tilt, z)
+    light, even = _curves(piece, message.prior_gain, z)
     apart = z - means[0], light - means[1], even - means[2]
     energy = apart[0] * apart[0] / message.prior_variance + apart[1] * apart[1] / message.light_variance
     return energy + apart[2] * apart[2] / message.even_variance
@@ -91,10 +91,10 @@ def _posterior(pieces: Array, message: Message, means: tuple[float, float, float
     """A mixture of one truncated Gaussian for each piece, merged by Welford's method."""
     least = math.inf
     for j in range(len(pieces)):
-        light, even = _curves(pieces[j], message.tilt, means[0])
-        pull = (pieces[j, SLOPE] - message.tilt) * (means[1] - light) / message.light_variance
-        pull += pieces[j, EVEN_SLOPE] * (means[2] - even) / message.even_variance
-        table[j, _CENTRE] = means[0] + pull * table[j, _RMS] * table[j, _RMS]
+        light, even = _curves(pieces[j], message.prior_gain, means[0])
+        gradient = (pieces[j, SLOPE] - message.prior_gain) * (means[1] - light) / message.light_variance
+        gradient += pieces[j, EVEN_SLOPE] * (means[2] - even) / message.even_variance
+        table[j, _CENTRE] = means[0] + gradient * table[j, _RMS] * table[j, _RMS]
         best = _limited(table[j, _CENTRE], pieces[j, LOWER_EDGE], pieces[j, UPPER_EDGE])
         table[j, _ENERGY] = _energy(pieces[j], message, means, best)
         least = table[j, _ENERGY] if table[j, _ENERGY] < least else least
@@ -108,7 +108,7 @@ def _posterior(pieces: Array, message: Message, means: tuple[float, float, float
         if mass == 0:
             continue
         weight = mass * rms * math.exp((least - _energy(piece, message, means, centre)) / 2)
-        own_light, own_even = _curves(piece, message.tilt, centre + rms * mean)
+        own_light, own_even = _curves(piece, message.prior_gain, centre + rms * mean)
         steps = centre + rms * mean - z, own_light - light, own_even - even
         share = weight / (total + weight)
         between, within = share * total, weight * variance * rms * rms
@@ -116,7 +116,7 @@ def _posterior(pieces: Array, message: Message, means: tuple[float, float, float
         z += share * steps[0]
         light += share * steps[1]
         even += share * steps[2]
-        slope = piece[SLOPE] - message.tilt
+        slope = piece[SLOPE] - message.prior_gain
         zz += within + between * steps[0] * steps[0]
         ll += within * slope * slope + between * steps[1] * steps[1]
         ee += within * piece[EVEN_SLOPE] * piece[EVEN_SLOPE] + between * steps[2] * steps[2]
@@ -133,7 +133,7 @@ def _average(pieces: Array, message: Message, points: Array, table: Array) -> tu
         z = point[_Z]
         while z > pieces[own, UPPER_EDGE]:
             own += 1
-        light, even = _curves(pieces[own], message.tilt, z)
+        light, even = _curves(pieces[own], message.prior_gain, z)
         prior = known * z + math.sqrt(known * message.prior_variance) * point[_PRIOR_NOISE]
         light += math.sqrt(message.light_variance) * point[_LIGHT_NOISE]
         even += math.sqrt(message.even_variance) * point[_EVEN_NOISE]
@@ -147,7 +147,7 @@ def _average(pieces: Array, message: Message, points: Array, table: Array) -> tu
 
 def mean_moments(pieces: Array, message: Message, points: Array) -> Moments:
     """`pieces` is a `piece_table` for a waveform of unit variance, which the prior's variance must not exceed."""
-    precision = 1 / message.prior_variance + (pieces[:, SLOPE] - message.tilt) ** 2 / message.light_variance
+    precision = 1 / message.prior_variance + (pieces[:, SLOPE] - message.prior_gain) ** 2 / message.light_variance
     table = np.zeros((len(pieces), 3))
     table[:, _RMS] = (precision + pieces[:, EVEN_SLOPE] ** 2 / message.even_variance) ** -0.5
     return Moments(*_average(pieces, message, points, table))
