@@ -4,15 +4,18 @@ The HDF5 library only ever sees memory, so it takes no lock and never meets a fu
 damaged file it can abort or hang. So a file without an intact seal is first read by a process of its own.
 """
 
+import atexit
+import contextlib
 import faulthandler
-import hashlib
 import io
 import json
 import os
-import subprocess
+import pickle
 import sys
+import threading
 from dataclasses import replace
 from pathlib import Path
+from subprocess import DEVNULL, PIPE, Popen
 from typing import Any, NamedTuple
 
 import h5py
@@ -32,9 +35,6 @@ FORMAT_VERSION = 2
 
 # The library is taken to hang if it reads for this many seconds, and one more for each megabyte.
 _HANG_SECONDS = 5
-_TRIAL_BEGINS = b"reading:"
-
-_passed_trial: set[bytes] = set()  # the hashes of files
 
 
 class ResultFile(NamedTuple):
@@ -165,42 +165,71 @@ def _read(content: bytes, is_sealed: bool) -> ResultFile:
     return ResultFile(result, private.get("state", b""), is_unchecked)
 
 
-def _trial() -> None:
-    """The other process. It reads a file from its standard input, and prints what damage it finds."""
-    content = sys.stdin.buffer.read()
-    faulthandler.dump_traceback_later(_HANG_SECONDS + len(content) / 1e6, exit=True)
-    os.write(1, _TRIAL_BEGINS)
-    try:
-        _read(content, is_sealed=False)
-    except InputError:
-        pass
-    except Exception as error:
-        os.write(1, (str(error) or repr(error)).encode(errors="replace"))
-    os._exit(0)
+def _serve_trials() -> None:
+    """The other process. It says that it is ready, and then answers each file with the damage found, or with ""."""
+    damage = ""
+    while True:
+        print(json.dumps(damage), flush=True)
+        content = pickle.load(sys.stdin.buffer)
+        faulthandler.dump_traceback_later(_HANG_SECONDS + len(content) / 1e6, exit=True)
+        try:
+            with contextlib.suppress(InputError):
+                _read(content, is_sealed=False)
+        except Exception as error:
+            damage = str(error) or repr(error)
+        faulthandler.cancel_dump_traceback_later()
 
 
-def _try_elsewhere(content: bytes) -> None:
-    """Raises ValueError if another process finds damage. Where none can be started, nothing is found."""
-    if (digest := hashlib.sha256(content).digest()) in _passed_trial:
-        return
-    command = [sys.executable or "", "-P", "-c", f"from {__name__} import _trial; _trial()"]
-    paths = [str(Path(__file__).parents[2]), *map(str, sys.path)]
-    environment = os.environ | {"PYTHONPATH": os.pathsep.join(paths), "OPENBLAS_NUM_THREADS": "1"}
-    try:
-        trial = subprocess.run(command, input=content, capture_output=True, env=environment, check=False)
-    except OSError:
-        return
-    _, has_begun, damage = trial.stdout.partition(_TRIAL_BEGINS)
-    if has_begun and (damage or trial.returncode):
-        raise ValueError(damage.decode() or "the HDF5 library crashes or hangs on it")
-    _passed_trial.add(digest)
+class _TrialReader:
+    """Has another process read a file first. That process is slow to start, so it is kept until it meets damage."""
+
+    def __init__(self) -> None:
+        self._process: Any = None
+        self._lock = threading.Lock()
+        atexit.register(self.end)
+
+    def _start(self) -> bool:
+        """Returns False where there is no Python to start, as inside some other programs."""
+        command = [sys.executable or "", "-P", "-c", f"from {__name__} import _serve_trials; _serve_trials()"]
+        paths = [str(Path(__file__).parents[2]), *map(str, sys.path)]
+        environment = os.environ | {"PYTHONPATH": os.pathsep.join(paths), "OPENBLAS_NUM_THREADS": "1"}
+        try:
+            self._process = Popen(command, stdin=PIPE, stdout=PIPE, stderr=DEVNULL, env=environment)
+        except OSError:
+            return False
+        return b'""' in map(bytes.strip, self._process.stdout)  # after whatever Python itself may print
+
+    def end(self) -> None:
+        process, self._process = self._process, None
+        if process is not None:
+            with contextlib.suppress(OSError), process:
+                process.kill()
+
+    def damage_in(self, content: bytes) -> str:
+        """In words, or "" if none is found."""
+        with self._lock, contextlib.ExitStack() as unless_sound:
+            unless_sound.callback(self.end)
+            if self._process is None or self._process.poll() is not None:
+                self.end()
+                if not self._start():
+                    return ""
+            pickle.dump(content, self._process.stdin)
+            self._process.stdin.flush()
+            answer = self._process.stdout.readline()
+            damage: str = json.loads(answer) if answer else "the HDF5 library crashes or hangs on it"
+            if not damage:
+                unless_sound.pop_all()
+            return damage
+
+
+_TRIAL_READER = _TrialReader()
 
 
 def _read_checked(content: bytes) -> ResultFile:
     is_sealed = integrity.is_sealed(content)
     try:
-        if not is_sealed:
-            _try_elsewhere(content)
+        if not is_sealed and (damage := _TRIAL_READER.damage_in(content)):
+            raise ValueError(damage)
         return _read(content, is_sealed)
     except InputError:
         raise

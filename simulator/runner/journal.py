@@ -38,7 +38,7 @@ class Origin(NamedTuple):
 
     code: str = ""  # the fingerprint of the code that computed them
     replaces: str = ""  # the signature of the output when the run began
-    is_fresh: bool = False  # whether the user gave that output up. Otherwise its work was copied into the journal.
+    is_fresh: bool = False  # whether the user gave that output up; if not, the journal began with its records
 
 
 @dataclass
@@ -78,7 +78,8 @@ class Journal:
         self._path = journal_path(output)
         self._origin = origin
         self._layout = layout
-        self._entries = {name: self._entry(name, item) for name, item in {_LAYOUT: layout, **records}.items()}
+        self._entries = {_LAYOUT: self._entry(_LAYOUT, layout)}
+        self._entries |= {name: self._entry(name, record) for name, record in records.items()}
         self._write_anew()
 
     def _entry(self, name: str, item: Layout | Record) -> bytes:

@@ -1,12 +1,15 @@
 """Checking every point of a scenario before any work starts."""
 
+import functools
 import math
 import platform
 import sys
 from dataclasses import dataclass
 from importlib import metadata
 
+import numba
 import numpy as np
+import scipy
 
 from simulator.errors import InputError
 from simulator.limits import MAX_RESULT_BYTES
@@ -94,8 +97,10 @@ class _CommonValues:
                         self.values.pop(f"{table}.{name}", None)
 
 
+@functools.cache
 def _versions() -> str:
-    libraries = (f"{name} {metadata.version(name)}" for name in ("numpy", "numba", "scipy", "h5py"))
+    libraries = [f"{library.__name__} {library.__version__}" for library in (np, numba, scipy)]
+    libraries.append(f"h5py {metadata.version('h5py')}")  # which only a run with an output imports
     system = f"Python {platform.python_version()}, {sys.platform} {platform.machine()}"
     return ", ".join((f"pcs-ofdm {__version__}", *libraries, system))
 

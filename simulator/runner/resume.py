@@ -38,7 +38,7 @@ from simulator.settings.toml_format import parse_toml
 
 
 @dataclass
-class SortedWork:
+class _Reuse:
     reused: dict[str, Record] = field(default_factory=dict)  # under the names of the new points
     outdated: bool = False  # whether some point's numbers came from an earlier version of the user's code
     conflict: str = ""  # work that no new point can take over, in words
@@ -62,13 +62,13 @@ def _would_come_as_far(record: Record, old: Stop, new: Stop) -> bool:
     )
 
 
-def sort_out(records: Mapping[str, Record], new_names: Iterable[str]) -> SortedWork:
+def _match(records: Mapping[str, Record], new_names: Iterable[str]) -> _Reuse:
     by_settings = defaultdict(list)
     for point in map(PointId.parse, set(new_names)):
         by_settings[point.settings].append(point)
     present_code = {point.code for points in by_settings.values() for point in points}
 
-    work = SortedWork()
+    work = _Reuse()
     best: dict[PointId, tuple[bool, int]] = {}  # of several records for a point: its own, else the longest
     for name, record in records.items():
         old = PointId.parse(name)
@@ -77,13 +77,13 @@ def sort_out(records: Mapping[str, Record], new_names: Iterable[str]) -> SortedW
             continue
         same_settings = by_settings[old.settings]
         same_code = [new for new in same_settings if new.code == old.code]
-        heirs = [new for new in same_code if _would_come_as_far(record, old.stop, new.stop)]
-        for new in heirs:
+        successors = [new for new in same_code if _would_come_as_far(record, old.stop, new.stop)]
+        for new in successors:
             unchanged = new == old and not record.failure
             if (rank := (unchanged, record.symbols)) > best.get(new, (False, -1)):
                 best[new] = rank
                 work.reused[str(new)] = record if unchanged else replace(record, reason="", failure="")
-        if heirs or not has_numbers:
+        if successors or not has_numbers:
             continue
         if same_code:
             work.conflict = "work that these stop rules might have ended sooner"
@@ -112,7 +112,7 @@ def _covers(new: Axis, old: Axis) -> bool:
     )
 
 
-def asks_for_the_same(scenario: Scenario, saved_text: str) -> bool:
+def _asks_for_the_same(scenario: Scenario, saved_text: str) -> bool:
     """Whether the scenario differs from a saved one only in keys left at their defaults, or by longer axes."""
     try:
         saved = Scenario.from_table(parse_toml(saved_text, "the saved scenario"), scenario.inputs)
@@ -180,13 +180,13 @@ def _reusable(path: Path, output: Path, saved: SavedState, scenario: Scenario, l
 
     `path` is the file that holds them: the output, or its journal.
     """
-    work = sort_out(saved.records, layout.points)
+    work = _match(saved.records, layout.points)
     same_version = saved.origin.code == layout.attrs["code_fingerprint"]
     if work.conflict:
         # Changed code may have changed a default, and with it the points of the very same scenario.
         code_has_changed = not same_version or work.conflict_may_be_an_edit
         saved_text = saved.layout.attrs.get("scenario", "") if saved.layout else ""
-        if not (code_has_changed and asks_for_the_same(scenario, saved_text)):
+        if not (code_has_changed and _asks_for_the_same(scenario, saved_text)):
             raise InputError(f"{path} is from a different scenario: it holds {work.conflict}; {_advice(path, output)}")
     reused = work.reused if same_version else {}
 
@@ -220,7 +220,7 @@ def earlier_work(output: Path, scenario: Scenario, layout: Layout, fresh: bool) 
         origin = origin._replace(is_fresh=journal.origin.is_fresh)
         with contextlib.suppress(InputError):
             if not origin.is_fresh and (saved := _read_output(output)[1]).origin.code == origin.code:
-                records = sort_out(saved.records, layout.points).reused
+                records = _match(saved.records, layout.points).reused
     elif origin.replaces:
         result, saved = _read_output(output)
         if journal is None and _is_this_run(saved, layout):

@@ -61,7 +61,7 @@ class Job:
         try:
             while self.record.blocks in self.early:
                 for tally in self.early.pop(self.record.blocks):
-                    self.record = tasks.fold(self.study, self.record, tally)
+                    self.record = tasks.add_block(self.study, self.record, tally)
                     if self.is_over:
                         return
         except Exception as error:

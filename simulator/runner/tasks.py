@@ -149,7 +149,7 @@ def with_estimates(study: Study, record: Record, tally: Arrays | None = None) ->
     )
 
 
-def fold(study: Study, record: Record, block: Arrays) -> Record:
+def add_block(study: Study, record: Record, block: Arrays) -> Record:
     """Add the next block. An entry that some blocks lack, as a plug-in's record may, counts as 0 in those."""
     tally = dict(record.tally or {})
     for name, value in block.items():
@@ -170,7 +170,7 @@ def _begin_one(start: Start, seconds: float, sliced: bool) -> Record:
     sample = study.sampler(state)
     end = time.monotonic() + seconds
     while not record.reason and time.monotonic() < end:
-        record = fold(study, record, sample(record.blocks, _symbols_in_block(study, record.blocks)))
+        record = add_block(study, record, sample(record.blocks, _symbols_in_block(study, record.blocks)))
     return record
 
 

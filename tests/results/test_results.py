@@ -1,8 +1,9 @@
-"""Result files: their layout, other programs' view of them, exports, and the stored sample of format 1."""
+"""Result files: their layout, other programs' view of them, exports, and the stored samples of each format."""
 
 import csv
 import shutil
 import tomllib
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -11,6 +12,9 @@ import scipy.io
 import xarray
 
 import simulator
+from simulator.results.hdf5 import read_file
+from simulator.runner.journal import read_state
+from simulator.runner.records import assemble
 from tests.command import ROOT, assert_identical, pcs, run
 
 SAMPLE = ROOT / "tests" / "samples" / "format-1.h5"
@@ -113,6 +117,18 @@ def test_the_sample_of_format_1_opens_whole(tmp_path):
     assert [pcs(name, copy).code for name in ("show", "plot", "validate", "export")] == [0] * 4
     again = simulator.run(result)
     np.testing.assert_allclose(again["mi_analytic"], result["mi_analytic"], atol=2e-4)
+
+
+def test_the_sample_of_format_2_passes_its_checks_and_holds_its_points(tmp_path):
+    """Never write this sample again either. An added attribute breaks its seal, so that its checksums are compared."""
+    copy = shutil.copy(SAMPLE.with_name("format-2.h5"), tmp_path)
+    as_written = read_file(Path(copy))
+    np.testing.assert_allclose(as_written.result["mi_analytic"], [2.602, 1.838], atol=1e-3)
+    saved = read_state(as_written.state)
+    assert_identical(assemble(saved.layout, saved.records), as_written.result)
+    with h5py.File(copy, "r+") as file:
+        file.attrs["note"] = "mine"
+    assert_identical(simulator.load(copy), as_written.result)
 
 
 @pytest.mark.parametrize("change", [{"waveform.scheme": "aco"}, {"waveform.subcarriers": 256}, {"shaping.entropy": 3}])

@@ -216,11 +216,17 @@ def test_a_file_on_which_hdf5_hangs_is_refused_even_without_checksums(tmp_path):
     (tmp_path / "out.h5").write_bytes(content)
     with pytest.raises(simulator.InputError, match="damaged"):
         simulator.load(tmp_path / "out.h5")
+    assert simulator.load(SAMPLES / "release-0.2.0" / "defaults.h5").attrs["complete"]
+
+
+def test_a_result_as_it_was_written_needs_no_other_process(folder, monkeypatch):
+    monkeypatch.setattr(hdf5._TRIAL_READER, "damage_in", stop)
+    assert simulator.load(folder / "whole.h5").shape == (POINTS // 2, 2)
 
 
 def test_a_result_opens_where_no_other_process_can_be_started(monkeypatch, tmp_path):
     monkeypatch.setattr(sys, "executable", str(tmp_path / "absent"))
-    monkeypatch.setattr(hdf5, "_passed_trial", set())
+    hdf5._TRIAL_READER.end()
     assert simulator.load(SAMPLES / "format-1.h5").sweep == ("case", "drive.ebn0_db")
 
 

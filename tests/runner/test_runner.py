@@ -21,8 +21,8 @@ STUDIES = {
 @pytest.fixture
 def blocks_simulated(monkeypatch):
     """The size of each block that is added to a point from here on."""
-    sizes, fold = [], tasks.fold
-    monkeypatch.setattr(tasks, "fold", lambda *args: sizes.append(int(args[2]["symbols"])) or fold(*args))
+    sizes, add_block = [], tasks.add_block
+    monkeypatch.setattr(tasks, "add_block", lambda *args: sizes.append(int(args[2]["symbols"])) or add_block(*args))
     return sizes
 
 
