@@ -140,7 +140,7 @@ def _in_plain_form(path: Path, text: str) -> str:
     options, resistances = _options(path, text)
     # Version 1 gives Y, Z, H and G relative to its resistance.
     references = ["1"] if is_version_1 else keywords.get("reference") or resistances or ["50"]
-    stated = {name: keywords[name] for name in ("matrix format", "mixed-mode order") if name in keywords}
+    stated = {name: words for name, words in keywords.items() if name.startswith(("matrix", "mixed-mode"))}
     # A triangle is symmetric, so its order means nothing; and scikit-rf fills it rightly in only one of them.
     stated["two-port data order"] = ["12_21"] if is_triangle else keywords.get("two-port data order", ["21_12"])
     stated["reference"] = (references * ports)[:ports]

@@ -13,6 +13,7 @@ SPACES = " "
 """The delimiter that stands for any run of spaces and tabs."""
 
 _DELIMITERS = (";", "\t", "|", ",", SPACES)  # of equals, the first wins
+_SEMICOLON_BETWEEN_DIGITS = re.compile(r"\d;[-+]?\d")
 _SAMPLE_LINES = 200
 _SAMPLE_WIDTH = 2000
 
@@ -110,6 +111,8 @@ def find_delimiter(lines: Sequence[str]) -> str:
     stride = math.ceil(len(lines) / _SAMPLE_LINES)
     sample = [line[:_SAMPLE_WIDTH] for line in lines[::stride]]
     merits = {delimiter: _merit(sample, delimiter) for delimiter in _DELIMITERS}
+    if 2 * sum(bool(_SEMICOLON_BETWEEN_DIGITS.search(line)) for line in sample) > len(sample):
+        del merits[SPACES]  # they group thousands, as in 1 000 000;0,5
     best = max(merits, key=lambda delimiter: merits[delimiter])
     digits_when_split, _ = merits[best]
     # The file may have one column, though a title such as "Run 3" splits at its spaces.
