@@ -6,7 +6,7 @@ Each function imports what it needs when it is called, which keeps the start qui
 import math
 import os
 from collections.abc import Mapping
-from numbers import Real
+from numbers import Integral, Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -40,6 +40,8 @@ def transmit_frame(
     overrides: Mapping[str, Any] | None = None,
     sample_rate_hz: float | None = None,
     normalise: bool = False,
+    samples_only: bool = False,
+    granularity: int = 1,
 ) -> Arrays:
     """One frame of a scenario for a waveform generator, with its preamble, fit to be looped.
 
@@ -49,6 +51,8 @@ def transmit_frame(
         overrides: Keys to set. `receive_capture` needs the same.
         sample_rate_hz: The generator's, if it is not the link's own.
         normalise: Add `level`, which runs from −1 at the frame's least current to 1 at its most, and write that.
+        samples_only: Write one column, without the time and without a header.
+        granularity: Repeat the frame until its number of samples is a multiple of this.
 
     Returns:
         `time_s` and `current_mA`, the LED's current after bias and clipping; and `level` if it was asked for.
@@ -58,13 +62,15 @@ def transmit_frame(
     >>> frame["current_mA"].shape, float(frame["time_s"][1])
     ((64960,), 2.5e-08)
     """
-    from simulator.lab.frame import build_frame
+    from simulator.lab.frame import MOST_FRAME_SAMPLES, build_frame
     from simulator.lab.generator import check_frame_path, generator_columns, write_frame
     from simulator.lab.setup import for_the_bench, set_up
     from simulator.runner.preflight import preflight
     from simulator.runner.sources import open_scenario
 
     rate_hz = _checked_rate(sample_rate_hz)
+    if not (isinstance(granularity, Integral) and 0 < granularity <= MOST_FRAME_SAMPLES):
+        raise InputError(f"a granularity of {granularity!r}: expected a whole number of samples, such as 64")
     opened = for_the_bench(open_scenario(scenario).with_overrides(overrides or {}))
     if output is not None:
         check_frame_path(Path(output), opened)
@@ -72,9 +78,9 @@ def transmit_frame(
     setup = set_up(opened)
     if caveat := setup.values.get("loading_caveat"):
         notify("loading", f"about the loading: {caveat}")
-    columns = generator_columns(build_frame(setup), rate_hz, normalise)
+    columns = generator_columns(build_frame(setup), rate_hz, normalise, int(granularity))
     if output is not None:
-        write_frame(Path(output), columns)
+        write_frame(Path(output), columns, samples_only)
     return columns | {"sent_bit_rate": np.array(sent_bit_rate(setup.values))}
 
 

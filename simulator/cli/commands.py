@@ -249,20 +249,22 @@ def _rate_line(bit_rate: float) -> str:
 @click.option("-o", "--output", type=PATH, help="A .csv, .mat or .npy file.  [default: results/NAME-frame.csv]")
 @click.option("--rate", type=float, metavar="HZ", help="The generator's sample rate.  [default: the link's own]")
 @click.option("--normalise", "--normalize", is_flag=True, help="Write a level from -1 to 1 in place of the current.")
+@click.option("--samples-only", is_flag=True, help="Write one column, without the time and without a header.")
+@click.option("--granularity", default=1, metavar="N", help="Repeat the frame until its length is a multiple of N.")
 @_SET
 @_QUIET
 def transmit(
-    scenario: str, output: Path | None, rate: float | None, normalise: bool, assignments: tuple[str, ...], quiet: bool
+    scenario: str, output: Path | None, rate: float | None, assignments: tuple[str, ...], quiet: bool, **form: Any
 ) -> None:
     """Write one frame of a scenario, for a waveform generator to loop."""
     output = output or Path("results") / f"{Path(scenario).stem}-frame.csv"
     overrides = overrides_from(assignments)
-    frame = simulator.transmit_frame(scenario, output, overrides=overrides, sample_rate_hz=rate, normalise=normalise)
+    frame = simulator.transmit_frame(scenario, output, overrides=overrides, sample_rate_hz=rate, **form)
     if quiet:
         return
     current, interval_s = frame["current_mA"], frame["time_s"][1]
     click.echo(f"{current.size} samples at {1e-6 / interval_s:.9g} MS/s, {current.size * interval_s * 1e3:.6g} ms")
-    if normalise:
+    if form["normalise"]:
         click.echo(f"Set the generator so that -1 gives {current.min():.6g} mA and 1 gives {current.max():.6g} mA")
     else:
         click.echo(f"From {current.min():.6g} to {current.max():.6g} mA, with a mean of {current.mean():.6g} mA")

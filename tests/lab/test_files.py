@@ -73,6 +73,34 @@ def test_a_frame_at_the_generators_rate_and_scale_loops_without_a_seam(scenario)
     assert (clipped.min(), clipped.max()) == (100, 1000)
 
 
+@pytest.mark.parametrize(
+    ("granularity", "rate_hz"), [(64, RATE_HZ), (48 * 7, RATE_HZ), (256, RATE_HZ), (320, 123.456e6)]
+)
+def test_samples_alone_at_a_generators_granularity_loop_and_are_received(scenario, granularity, rate_hz):
+    flags = ("--samples-only", "--normalise", "--granularity", str(granularity), "--rate", str(rate_hz))
+    assert pcs("transmit", scenario, "-o", "frame.csv", *flags).code == 0
+    level = np.loadtxt("frame.csv", comments=None)
+    assert level.ndim == 1
+    assert level.size % granularity == 0
+    frame = current_of(SHORT).size
+    if rate_hz == RATE_HZ:
+        assert level.size == np.lcm(frame, granularity)
+    across_the_seam = np.tile(level, 3)[level.size - 5000 :][: round(1.5 * frame * rate_hz / RATE_HZ)]
+    result = receive(SHORT, across_the_seam, rate_hz / RATE_HZ)
+    assert result["sndr_measured_db"] > 60
+    assert abs(result["clock_offset_ppm"]) < 50
+
+
+def test_samples_alone_in_the_other_formats_and_granularities_that_cannot_be_met(scenario):
+    for name in ("frame.npy", "frame.mat"):
+        simulator.transmit_frame(scenario, name, samples_only=True)
+    np.testing.assert_array_equal(np.load("frame.npy"), current_of(SHORT))
+    assert [name for name, _, _ in io.whosmat("frame.mat")] == ["current_mA"]
+    for granularity, message in ((0, "whole number"), (2.5, "whole number"), (99991, "more than the limit")):
+        with pytest.raises(simulator.InputError, match=message):
+            simulator.transmit_frame(scenario, granularity=granularity)
+
+
 def lines(form, *columns):
     return "".join(form.format(*row) + "\n" for row in zip(*columns, strict=True))
 
