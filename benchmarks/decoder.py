@@ -8,7 +8,6 @@ best of several runs taken in turn. The answers are compared on Sionna's layered
 import argparse
 import functools
 import itertools
-import math
 from collections.abc import Callable
 from typing import Any
 
@@ -18,14 +17,15 @@ from scipy.sparse import csr_matrix
 from benchmarks.timing import seconds
 from simulator.arrays import Array
 from simulator.coding.arguments import Decoding
-from simulator.coding.check_nodes import LIMIT
-from simulator.coding.decoder import decode
+from simulator.coding.check_nodes import MOST_MESSAGE, STEP
+from simulator.coding.decoder import Decoded, decode, quantised
 from simulator.coding.ldpc import LdpcCode
 from simulator.coding.wifi import wifi_code
 
 ITERATIONS = 20
 FRAMES = 256
 SAMPLE = 32  # frames whose answers are compared
+ROUNDING = 64  # steps of an LLR, by which three iterations in 16 bits may differ from floats
 BATCHES = (16, 64, 256)
 CASES = ((648, "5/6", 3.5), (1944, "1/2", 1.75))  # length, rate and Eb/N0 in dB
 PEER_RULES = {"sum-product": ("boxplus-phi", "boxplus"), "min-sum": ("minsum",)}
@@ -47,7 +47,7 @@ def peer(code: LdpcCode, rule: str, schedule: str, compiled: bool = False) -> Ca
     matrix = csr_matrix((np.ones(code.columns.size), code.columns.copy(), code.row_starts.copy()))
     # The rows of one block row share no column, so updating them together equals updating them in order.
     layers: Any = np.arange(matrix.shape[0]).reshape(-1, code.length // 24) if schedule == "layered" else schedule
-    limit = LIMIT * math.log(2)
+    limit = MOST_MESSAGE * STEP
     decoder = LDPCBPDecoder(matrix, rule, cn_schedule=layers, num_iter=ITERATIONS, llr_max=limit, device="cpu")
     function = torch.compile(decoder) if compiled else decoder
 
@@ -75,12 +75,14 @@ def compare(code: LdpcCode, ebn0_db: float, rule: str, compiled: bool) -> str:
     """One row of the table."""
     sent, llr = noisy_llrs(code, ebn0_db)
     decoding = Decoding(rule, ITERATIONS, normalisation=1.0)  # Sionna's min-sum has no normalisation
-    ours = functools.partial(decode, code, llr, decoding, stop_early=False)
+
+    def ours() -> Decoded:
+        return decode(code, quantised(llr), decoding, stop_early=False)
 
     # Frames that fail amplify rounding errors with each iteration, so bits are compared early, and counts at the end.
     layered = peer(code, PEER_RULES[rule][0], "layered")
-    early = decode(code, llr[:SAMPLE], Decoding(rule, 3, normalisation=1.0), stop_early=False)
-    if np.any((early.bits != layered(llr[:SAMPLE], num_iter=3)) & (np.abs(early.llr) > 0.01)):
+    early = decode(code, quantised(llr[:SAMPLE]), Decoding(rule, 3, normalisation=1.0), stop_early=False)
+    if np.any((early.bits != layered(llr[:SAMPLE], num_iter=3)) & (np.abs(early.posterior) > ROUNDING)):
         raise SystemExit(f"{code}, {rule}: the decoders disagree after three iterations")
     failures = [np.any(bits != sent[:SAMPLE], axis=1).sum() for bits in (ours().bits[:SAMPLE], layered(llr[:SAMPLE]))]
 

@@ -1,129 +1,171 @@
-"""The check-node rules of the layered decoder, on 16 codewords side by side.
+"""The check-node rules of the layered decoder, on SHORTS codewords side by side, in 16-bit integers.
 
-Each function updates one row of H, whose edges are start to stop − 1. With q = posterior − old message on each edge,
-the new message r is a function of the row's other q, and the posterior becomes q + r. `posterior` is
-float32[length, WIDTH] and `messages` float32[edges, WIDTH], both log2 P(0)/P(1). `keep` is 0 in lanes that have just
-been given a new codeword, which discards their old messages, and 1 elsewhere.
+Each rule updates one row of H, whose edges are start to stop − 1. With q = posterior − old message on each edge, the
+new message r is a function of the row's other q, and the posterior becomes q + r. All three are log2 P(0)/P(1), in
+steps of 1/128.
 
 The plain twin is `reference.decoder`. For the rules, see Ryan and Lin, "Channel Codes", chapter 5.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from simulator.arrays import Array
-from simulator.native.functions import exp2
 from simulator.native.jit import inline
-from simulator.native.simd import absolute, convert, load, maximum, minimum, splat, store, view, where
-from simulator.native.vector import WIDTH, Vector
+from simulator.native.shorts import SHORTS, from_bfloat, load_shorts, splat_shorts, to_bfloat
+from simulator.native.simd import convert, element, keep_rolled, maximum, minimum, store, view, where
+from simulator.native.vector import Vector
 
-LIMIT = 60.0
-"""The largest magnitude that a check takes in, in bits. A product of two 2**−LIMIT is still a normal float32."""
+STEPS_PER_BIT = 128
+"""As many as the mantissa of a bfloat16 has values, so that the bits of that number are nearly its logarithm."""
 
-SCRATCH = 4 * WIDTH
-"""Floats of scratch space for each edge of a row: its q, its odds, and `even` and `odd` of the edges before it."""
+STEP = math.log(2) / STEPS_PER_BIT
+"""The resolution of the decoder's LLRs, in nats."""
 
-_SIGN = -(2**31)  # the sign bit of a float32, seen as an int32
-_MANTISSA_BITS = 23
-_CERTAIN = 2.0**-LIMIT
+MOST_MESSAGE = 60 * STEPS_PER_BIT
+"""The largest magnitude that a check takes in. A product of two odds of 2**−60 is still a normal float32."""
+
+MOST_POSTERIOR = 2**15 - 1 - 2 * MOST_MESSAGE
+"""It leaves room in an int16 to take one message away and to add another."""
+
+SCRATCH = 2 * SHORTS
+"""The scratch space for each edge of a row: its q, and its odds."""
+
+_ONE = 127 * STEPS_PER_BIT  # the bits of a bfloat16 of 1
 _RESCALE = 31  # as a mask on the edge's index: every 32 edges
-_TWO_BY_LN2 = 2 / math.log(2)
+
+
+class Lanes(NamedTuple):
+    """What the decoder holds of the codewords in its lanes. All are int16."""
+
+    posterior: Array  # [length, SHORTS]
+    messages: Array  # [edge, SHORTS]
+    keep: Array  # [SHORTS]: 0 in lanes that have just been given a new codeword, which discards their messages, else −1
+    scratch: Array
 
 
 @inline
-def sum_product(
-    start: int, stop: int, columns: Array, posterior: Array, messages: Array, keep: Vector, scratch: Array
-) -> None:
+def sum_product(start: int, stop: int, columns: Array, lanes: Lanes, keep: Vector) -> None:
     """r = 2 atanh Π tanh(q/2) in natural units, in a form that does not cancel or saturate in float32.
 
-    Each input is wrong with odds w = 2**−|q|. Then |r| = log2(even/odd), where `even` and `odd` weigh the patterns with
-    an even and an odd number of wrong inputs. They are sums of positive terms, built up from both ends of the row.
-    Both may double with each edge, so long rows rescale them every 32 edges.
+    Each input is wrong with odds w = 2**−|q|. Then |r| = log2(even/odd), where `even` and `odd` weigh the patterns in
+    which an even and an odd number of the other inputs are wrong. Taking in one more input gives
+
+        even' = even + w·odd        odd' = odd + w·even
+
+    and the same step with −w takes it out again, up to a common factor. That would cancel only for the weakest input,
+    the one with the largest w. So it is held back until its own message is known.
     """
-    one, certain = splat(np.float32(1)), splat(np.float32(_CERTAIN))
-    even, odd = one, certain
-    signs = splat(np.int32(0))
+    weakest = _odds(splat_shorts(MOST_MESSAGE))
+    even, odd = from_bfloat(splat_shorts(_ONE)), from_bfloat(splat_shorts(0))
+    signs = splat_shorts(0)
     for index in range(stop - start):
-        edge = start + index
-        slot = index * SCRATCH
-        q = load(posterior, _lanes_of(columns, edge)) - keep * load(messages, edge * WIDTH)
-        minus_size = view(view(q, np.int32) | _SIGN, np.float32)
-        odds = exp2(maximum(minus_size, -LIMIT))
-        signs ^= view(q, np.int32)
-        store(scratch, slot, q)
-        store(scratch, slot + WIDTH, odds)
-        store(scratch, slot + 2 * WIDTH, even)
-        store(scratch, slot + 3 * WIDTH, odd)
-        even, odd = even + odds * odd, odd + odds * even
-        if index & _RESCALE == _RESCALE:
-            even, odd = one, odd / even
-    even, odd = one, splat(np.float32(0))
-    for index in range(stop - start - 1, -1, -1):
-        edge = start + index
-        slot = index * SCRATCH
-        q = load(scratch, slot)
-        odds = load(scratch, slot + WIDTH)
-        even_before, odd_before = load(scratch, slot + 2 * WIDTH), load(scratch, slot + 3 * WIDTH)
-        size = _log2_ratio(even * even_before + odd * odd_before, even * odd_before + odd * even_before)
-        _send(edge, q, size, signs, columns, posterior, messages)
-        even, odd = even + odds * odd, odd + odds * even
-        if index & _RESCALE == _RESCALE:
-            even, odd = one, odd / even
+        keep_rolled()
+        q = _input(start + index, columns, lanes, keep)
+        odds = _odds(minimum(_magnitude(q), MOST_MESSAGE))
+        store(lanes.scratch, index * SCRATCH, q)
+        store(lanes.scratch, index * SCRATCH + SHORTS, odds)
+        signs ^= q
+        w = from_bfloat(minimum(odds, weakest))  # positive floats are in the order of their bits
+        weakest = maximum(odds, weakest)
+        even, odd = even + w * odd, odd + w * even
+        if index & _RESCALE == _RESCALE:  # both may double with each edge
+            even, odd = even / even, odd / even
+
+    for_weakest = _logarithm(even / odd)
+    w = from_bfloat(weakest)
+    even, odd = even + w * odd, odd + w * even
+    for index in range(stop - start):
+        keep_rolled()
+        q = load_shorts(lanes.scratch, index * SCRATCH)
+        odds = load_shorts(lanes.scratch, index * SCRATCH + SHORTS)
+        w = from_bfloat(odds)
+        size = _logarithm((even - w * odd) / (odd - w * even))
+        _send(start + index, q, where(odds == weakest, for_weakest, size), signs, columns, lanes)
 
 
 @inline
-def min_sum(
-    start: int, stop: int, columns: Array, posterior: Array, messages: Array, keep: Vector, scratch: Array, scale: float
-) -> None:
+def min_sum(start: int, stop: int, columns: Array, lanes: Lanes, keep: Vector, scale: float) -> None:
     """r = scale · Π sign(q) · min |q|."""
-    least = second = splat(np.float32(LIMIT))
-    signs = splat(np.int32(0))
+    least = second = splat_shorts(MOST_MESSAGE)
+    signs = splat_shorts(0)
     for index in range(stop - start):
-        edge = start + index
-        q = load(posterior, _lanes_of(columns, edge)) - keep * load(messages, edge * WIDTH)
-        store(scratch, index * WIDTH, q)
-        signs ^= view(q, np.int32)
-        second = minimum(second, maximum(least, absolute(q)))
-        least = minimum(least, absolute(q))
-    usual, for_least = least * scale, second * scale
+        keep_rolled()
+        q = _input(start + index, columns, lanes, keep)
+        store(lanes.scratch, index * SHORTS, q)
+        signs ^= q
+        second = minimum(second, maximum(least, _magnitude(q)))
+        least = minimum(least, _magnitude(q))
+    usual = _scaled(least, scale)
+    more_for_least = _scaled(second, scale) - usual
     for index in range(stop - start):
-        q = load(scratch, index * WIDTH)
-        _send(start + index, q, where(absolute(q) == least, for_least, usual), signs, columns, posterior, messages)
+        keep_rolled()
+        q = load_shorts(lanes.scratch, index * SHORTS)
+        _send(start + index, q, usual + where(_magnitude(q) == least, more_for_least, 0), signs, columns, lanes)
 
 
 @inline
 def parity(start: int, stop: int, columns: Array, posterior: Array) -> Vector:
-    """int32 lanes that are negative where the hard decisions violate the check."""
-    signs = splat(np.int32(0))
+    """Lanes that are negative where the hard decisions violate the check."""
+    signs = splat_shorts(0)
     for edge in range(start, stop):
-        signs ^= view(load(posterior, _lanes_of(columns, edge)), np.int32)
+        keep_rolled()
+        signs ^= load_shorts(posterior, element(columns, edge) * SHORTS)
     return signs
 
 
 @inline
-def _lanes_of(columns: Array, edge: int) -> int:
-    # An unsigned index spares the test for a negative one.
-    return columns[np.uint64(edge)] * WIDTH
+def _input(edge: int, columns: Array, lanes: Lanes, keep: Vector) -> Vector:
+    """q, what the channel and the other checks say about an edge's bit."""
+    old_message = load_shorts(lanes.messages, edge * SHORTS) & keep
+    return load_shorts(lanes.posterior, element(columns, edge) * SHORTS) - old_message
 
 
 @inline
-def _send(edge: int, q: Vector, size: Vector, signs: Vector, columns: Array, posterior: Array, messages: Array) -> None:
-    """Store the message of this size, with the sign of the other inputs' product, and update the posterior."""
-    message = view(view(size, np.int32) ^ ((signs ^ view(q, np.int32)) & _SIGN), np.float32)
-    store(messages, edge * WIDTH, message)
-    store(posterior, _lanes_of(columns, edge), q + message)
+def _send(edge: int, q: Vector, size: Vector, signs: Vector, columns: Array, lanes: Lanes) -> None:
+    """Add the message of this size to the posterior, with the sign of the other inputs' product.
+
+    Where the posterior meets its limit, only the part of the message that fitted is stored. The next iteration then
+    takes away just what was added, and the limit cannot wear a strong belief down.
+    """
+    posterior = q + where(signs ^ q < 0, -size, size)
+    posterior = minimum(maximum(posterior, -MOST_POSTERIOR), MOST_POSTERIOR)
+    store(lanes.messages, edge * SHORTS, posterior - q)
+    store(lanes.posterior, element(columns, edge) * SHORTS, posterior)
 
 
 @inline
-def _log2_ratio(a: Vector, b: Vector) -> Vector:
-    """log2(a/b) to 3e-7 with one division: b is scaled by a power of two to near a, and the rest is 2 atanh(s)/ln 2."""
-    exponent = (view(a, np.int32) - view(b, np.int32) + (1 << _MANTISSA_BITS - 1)) >> _MANTISSA_BITS
-    near = view(view(b, np.int32) + (exponent << _MANTISSA_BITS), np.float32)
-    s = (a - near) / (a + near)
-    square = s * s
-    # The series atanh(s) = s + s³/3 + s⁵/5 + s⁷/7, by Horner's rule.
-    series = _TWO_BY_LN2 / 5 + square * (_TWO_BY_LN2 / 7)
-    series = _TWO_BY_LN2 / 3 + square * series
-    series = _TWO_BY_LN2 + square * series
-    return convert(exponent, np.float32) + s * series
+def _magnitude(q: Vector) -> Vector:
+    return maximum(q, -q)
+
+
+@inline
+def _scaled(size: Vector, scale: float) -> Vector:
+    """To the nearest step."""
+    return convert(convert(size, np.float32) * scale + 0.5, np.int16)
+
+
+# The bits of 2**e·(1 + f), less those of 1, are e + f in steps, and its logarithm is e + log2(1 + f). The two differ by
+# about (11/32)·f·(1 − f), to within one step. Mitchell, IRE Trans. Electronic Computers 11(4), 1962.
+
+
+@inline
+def _odds(size: Vector) -> Vector:
+    """The bfloat16 bits of 2**−size."""
+    bits = _ONE - size
+    return bits - _mitchell_error(bits)
+
+
+@inline
+def _logarithm(ratio: Vector) -> Vector:
+    """log2 of float32 values, in steps."""
+    bits = to_bfloat(ratio)
+    return bits + _mitchell_error(bits) - _ONE
+
+
+@inline
+def _mitchell_error(bits: Vector) -> Vector:
+    f = view(bits, np.uint16) & STEPS_PER_BIT - 1
+    return view(11 * f * (STEPS_PER_BIT - f) + (1 << 11) >> 12, np.int16)

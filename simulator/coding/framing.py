@@ -7,25 +7,20 @@ import numpy as np
 
 from simulator.arrays import Array, Arrays
 from simulator.coding.arguments import Decoding
+from simulator.coding.check_nodes import STEP
 from simulator.coding.decoder import Decoded, ResumableDecoder, decode
 from simulator.coding.ldpc import LdpcCode
 from simulator.coding.mapping import (
     count_differences,
     fixed_permutation,
     gather_llrs,
-    place_bits,
-    scatter_llrs,
+    scatter_extrinsic,
     take_columns,
+    to_bits,
+    to_labels,
 )
 from simulator.errors import InputError
 from simulator.limits import MAX_POINTS
-from simulator.native.jit import kernel
-
-CERTAIN = np.float32(40)
-"""The largest extrinsic LLR, in nats. Its exponential, and that of twice as much, are normal float32 numbers."""
-
-_LARGEST_INPUT = np.float32(1000)
-"""In nats. It is added to a posterior and taken away again, which leaves a rounding error of about 1e-4."""
 
 _GOLDEN_SECTION = 0.6180339887498949  # (√5 − 1)/2, whose multiples modulo 1 are the most evenly spread
 
@@ -40,8 +35,10 @@ class Transmission:
     """uint8[frames, data_bits]."""
     codewords: Array
     """uint8[frames, length], punctured bits included."""
-    scrambling: Array
-    """uint32[symbols]: the label bits that were inverted, which the receiver knows."""
+    bits: Array
+    """uint8[frames, places]: the code bit at each place of a frame, and 0 for padding."""
+    inverted: Array
+    """uint8[frames, places]: the bits that scrambling inverted, which the receiver knows."""
 
 
 class Framing(ABC):
@@ -50,6 +47,9 @@ class Framing(ABC):
     The labels of a batch form one stream of bits, most significant first, in which frames follow each other without a
     gap. `layout` gives the sent bit at each place of a frame, or −1 for padding. The label bits in `scrambled` are
     inverted at random, which makes them uniform whatever the code and the data are.
+
+    LLRs are float32, ln P(0)/P(1) with priors, and are read where the demapper left them: `at` is uint32,
+    and gives the flat offset of the LLR of each bit of the stream. Without it, they are [bits_per_symbol, symbols].
     """
 
     rate_loss = 0.0
@@ -59,19 +59,18 @@ class Framing(ABC):
         self.code = code
         self.bits_per_symbol = int(bits_per_symbol)
         self.data_bits = data_bits
-        self._layout = layout.astype(np.int32)
+        self.columns = np.where(layout < 0, -1, code.sent[layout]).astype(np.int32)
+        """The column of H whose bit is at each place of a frame, or −1."""
         self._scrambled = np.uint32(scrambled)
-        self._is_information = np.zeros(code.length, np.uint8)
-        self._is_information[code.information] = 1
 
     @property
     def symbols_per_frame(self) -> float:
         """Symbols per codeword, with the padding inside a frame. The net rate is data_bits / symbols_per_frame."""
-        return self._layout.size / self.bits_per_symbol
+        return self.columns.size / self.bits_per_symbol
 
     def symbols_for(self, frames: int) -> int:
         """⌈frames · symbols_per_frame⌉: the last symbol of a batch is filled up."""
-        return -(-frames * self._layout.size // self.bits_per_symbol)
+        return -(-frames * self.columns.size // self.bits_per_symbol)
 
     def transmit(self, rng: np.random.Generator, frames: int) -> Transmission:
         """Draw random data for some frames, encode it and map it to labels."""
@@ -79,47 +78,54 @@ class Framing(ABC):
         data = np.unpackbits(octets, axis=1, count=self.data_bits)
         codewords = self.code.codewords(self._to_information(data))
         scrambling = rng.integers(0, 2**32, self.symbols_for(frames), np.uint32) & self._scrambled
-        labels = scrambling ^ self._padding(rng, frames)
-        place_bits(take_columns(codewords, self.code.sent), self._layout, self.bits_per_symbol, labels)
-        return Transmission(labels, data, codewords, scrambling)
+        bits = take_columns(codewords, np.maximum(self.columns, 0))
+        bits[:, self.columns < 0] = 0
+        labels = to_labels(bits, self.bits_per_symbol) ^ scrambling ^ self._padding(rng, frames)
+        inverted = to_bits(scrambling, self.bits_per_symbol)[: bits.size].reshape(bits.shape)
+        return Transmission(labels, data, codewords, bits, inverted)
 
-    def receive(self, transmission: Transmission, llr: Array, decoding: Decoding) -> Arrays:
-        """Decode llr[bits_per_symbol, symbols], ln P(0)/P(1) with priors, whose row 0 is the most significant bit.
+    def receive(self, transmission: Transmission, llr: Array, decoding: Decoding, at: Array | None = None) -> Arrays:
+        """Decode the frames.
 
         Returns int64[frames] arrays: `raw_errors` among the sent bits before decoding, `decoded_errors` among the
         information bits after it, `data_errors` among the data bits after dematching, and `iterations`.
         """
-        received = self.llr_by_frame(transmission, llr)
-        decoded = decode(self.code, self.code.llr_by_column(received), decoding)
-        return self.count_errors(transmission, received, decoded)
+        frames = np.arange(len(transmission.data))
+        channel, raw_errors = self.channel_llrs(transmission, llr, self.offsets(transmission, llr, at), frames)
+        return self.count_errors(transmission, raw_errors, decode(self.code.layers, channel, decoding))
 
-    def session(self, transmission: Transmission, decoding: Decoding) -> "Session":
+    def session(self, transmission: Transmission, decoding: Decoding, at: Array | None = None) -> "Session":
         """In place of `receive`, for a receiver that goes back and forth between demapper and decoder."""
-        return Session(self, transmission, decoding)
+        return Session(self, transmission, decoding, at)
 
-    def llr_by_frame(self, transmission: Transmission, llr: Array) -> Array:
-        """The LLRs of the sent bits, float32[frames, sent_length], from those of the labels."""
-        frames = len(transmission.data)
-        if llr.shape != (expected := (self.bits_per_symbol, self.symbols_for(frames))):
-            raise ValueError(f"expected LLRs of shape {expected}, not {llr.shape}")
-        received = np.empty((frames, self.code.sent_length), np.float32)
-        gather_llrs(np.ascontiguousarray(llr, np.float32), transmission.scrambling, self._layout, received)
-        return received
+    def offsets(self, transmission: Transmission, llr: Array, at: Array | None) -> Array:
+        """`at` as uint32[frames, places]."""
+        if at is None:
+            if llr.shape != (expected := (self.bits_per_symbol, transmission.labels.size)):
+                raise ValueError(f"expected LLRs of shape {expected}, not {llr.shape}")
+            at = np.arange(llr.size, dtype=np.uint32).reshape(llr.shape).T
+        return at.ravel()[: transmission.bits.size].reshape(transmission.bits.shape)
 
-    def llr_by_symbol(self, transmission: Transmission, by_frame: Array) -> Array:
-        """The inverse of `llr_by_frame`: float32[bits_per_symbol, symbols], with 0 for padding."""
-        llr = np.zeros((self.bits_per_symbol, transmission.labels.size), np.float32)
-        scatter_llrs(by_frame, transmission.scrambling, self._layout, llr)
-        return llr
+    def channel_llrs(self, transmission: Transmission, llr: Array, at: Array, frames: Array) -> tuple[Array, Array]:
+        """The decoder's input int16[frame, length] and the raw errors of each frame, for the listed `frames` alone."""
+        channel = np.empty(transmission.codewords.shape, np.int16)
+        errors = np.zeros(len(channel), np.int64)
+        flat = np.ascontiguousarray(llr, np.float32).ravel()
+        gather_llrs(flat, at, transmission.inverted, transmission.bits, self.columns, frames, channel, errors)
+        return channel, errors
 
-    def count_errors(self, transmission: Transmission, received: Array, decoded: Decoded) -> Arrays:
-        """The result of `receive`, from the LLRs by frame and what the decoder made of them."""
-        sent = take_columns(transmission.codewords, self.code.sent)
+    def count_errors(self, transmission: Transmission, raw_errors: Array, decoded: Decoded) -> Arrays:
+        """The result of `receive`. Right information bits give the right data, so only the others are dematched."""
         bits = decoded.bits
+        found, sent = (take_columns(words, self.code.information) for words in (bits, transmission.codewords))
+        decoded_errors = count_differences(found, sent)
+        data_errors = np.zeros_like(decoded_errors)
+        if (failed := np.flatnonzero(decoded_errors)).size:
+            data_errors[failed] = count_differences(self.to_data(bits[failed]), transmission.data[failed])
         return {
-            "raw_errors": count_differences((received < 0).view(np.uint8), sent),
-            "decoded_errors": count_differences(bits, transmission.codewords, self._is_information),
-            "data_errors": count_differences(self._to_data(bits), transmission.data),
+            "raw_errors": raw_errors,
+            "decoded_errors": decoded_errors,
+            "data_errors": data_errors,
             "iterations": decoded.iterations.copy(),
         }
 
@@ -128,7 +134,7 @@ class Framing(ABC):
         """The encoder's input uint8[frames, dimension] for data[frames, data_bits]."""
 
     @abstractmethod
-    def _to_data(self, words: Array) -> Array:
+    def to_data(self, words: Array) -> Array:
         """The data uint8[frames, data_bits] in decoded words[frames, length], which need not be codewords."""
 
     def _padding(self, rng: np.random.Generator, frames: int) -> Array:
@@ -153,7 +159,7 @@ class UniformFraming(Framing):
     def _to_information(self, data: Array) -> Array:
         return data
 
-    def _to_data(self, words: Array) -> Array:
+    def to_data(self, words: Array) -> Array:
         return take_columns(words, self.code.information)
 
 
@@ -177,16 +183,18 @@ def interleave(ofdm_symbols: int, subcarriers: int, depth: int) -> tuple[Array, 
 class Session:
     """The decoder's side of a turbo receiver: one batch over several rounds, between which it keeps its messages.
 
-    LLRs are float32[bits_per_symbol, symbols], ln P(0)/P(1), with the most significant bit in row 0. Those that go in
-    include the constellation's own probabilities, but not what the decoder last said about the same bit. Those that
-    come back are the decoder's posterior less what went in, so a symbol x has the prior P(x) · Π P_extrinsic(bit of x).
+    LLRs are laid out as for `Framing.receive`. Those that go in include the constellation's own probabilities, but not
+    what the decoder last said about the same bit. Those that come back are the decoder's posterior less what went in,
+    so a symbol x has the prior P(x) · Π P_extrinsic(bit of x).
     """
 
-    def __init__(self, framing: Framing, transmission: Transmission, decoding: Decoding) -> None:
+    def __init__(self, framing: Framing, transmission: Transmission, decoding: Decoding, at: Array | None) -> None:
         self._framing = framing
         self._transmission = transmission
-        self._decoder = ResumableDecoder(framing.code, len(transmission.data), decoding)
-        self._first_received: Array | None = None
+        self._at = at
+        self._decoder = ResumableDecoder(framing.code.layers, len(transmission.data), decoding)
+        self._raw_errors: Array | None = None
+        self._extrinsic = np.empty(0, np.float32)
 
     @property
     def converged(self) -> Array:
@@ -194,42 +202,33 @@ class Session:
         return self._decoder.converged.copy()
 
     def iterate(self, llr: Array, iterations: int) -> Array:
-        """One round of at most `iterations`. The extrinsic LLRs are 0 on padding and ±CERTAIN in converged frames."""
+        """One round of at most `iterations`. The extrinsic LLRs are ±CERTAIN in converged frames, and 0 outside frames.
+
+        The next round writes into the same array.
+        """
         if iterations < 1:
             raise ValueError(f"a round needs at least one iteration, not {iterations}")
-        code = self._framing.code
-        received = self._framing.llr_by_frame(self._transmission, llr)
-        _make_finite(received.ravel())
-        if self._first_received is None:
-            self._first_received = received
-        self._decoder.resume(code.llr_by_column(received), iterations)
-        extrinsic = np.empty_like(received)
-        _fill_extrinsic(self._decoder.decoded.llr, code.sent, received, self._decoder.converged, extrinsic)
-        return self._framing.llr_by_symbol(self._transmission, extrinsic)
+        framing, sent, decoder = self._framing, self._transmission, self._decoder
+        llr = np.ascontiguousarray(llr, np.float32)
+        at = framing.offsets(sent, llr, self._at)
+        frames = np.flatnonzero(~decoder.converged)
+        channel, raw_errors = framing.channel_llrs(sent, llr, at, frames)
+        if self._raw_errors is None:
+            self._raw_errors, self._extrinsic = raw_errors, np.zeros_like(llr)
+        decoder.resume(channel, iterations)
+        posterior, extrinsic = decoder.decoded.posterior, self._extrinsic.ravel()
+        scatter_extrinsic(
+            posterior, llr.ravel(), at, sent.inverted, framing.columns, frames, decoder.converged, extrinsic
+        )
+        return self._extrinsic
+
+    def bits_below(self, size: float) -> int:
+        """How many sent bits of the frames that have not converged have a posterior LLR below that size, in nats."""
+        posterior = self._decoder.decoded.posterior[~self._decoder.converged]
+        return int(np.count_nonzero((abs(posterior) < round(size / STEP)) & self._framing.code.is_sent))
 
     def counts(self) -> Arrays:
         """As `Framing.receive` gives them. Raw errors are those of the first round, before the decoder has helped."""
-        if self._first_received is None:
+        if self._raw_errors is None:
             raise ValueError("nothing has been decoded yet")
-        return self._framing.count_errors(self._transmission, self._first_received, self._decoder.decoded)
-
-
-@kernel
-def _make_finite(llr: Array) -> None:
-    """Limit LLRs in place. NaN becomes an erasure."""
-    for index in range(llr.size):
-        value = llr[index] if abs(llr[index]) > 0 else np.float32(0)
-        llr[index] = min(max(value, -_LARGEST_INPUT), _LARGEST_INPUT)
-
-
-@kernel
-def _fill_extrinsic(posterior: Array, sent: Array, received: Array, converged: Array, extrinsic: Array) -> None:
-    """posterior[:, sent] − received. For a repeated bit, that includes what its other copies say."""
-    for frame in range(len(received)):
-        if converged[frame]:
-            for bit in range(sent.size):
-                extrinsic[frame, bit] = -CERTAIN if posterior[frame, np.uint64(sent[bit])] < 0 else CERTAIN
-        else:
-            for bit in range(sent.size):
-                value = posterior[frame, np.uint64(sent[bit])] - received[frame, bit]
-                extrinsic[frame, bit] = min(max(value, -CERTAIN), CERTAIN)
+        return self._framing.count_errors(self._transmission, self._raw_errors, self._decoder.decoded)

@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 
 from simulator.arrays import Array
 from simulator.coding.arguments import Decoding, as_rows, digit_frames, real_frames, shaped_like
-from simulator.coding.decoder import decode
+from simulator.coding.check_nodes import STEP
+from simulator.coding.decoder import decode, quantised
 from simulator.coding.encoder import EncodingPlan, encode, plan_encoding, solvable_from
 from simulator.coding.mapping import add_columns, take_columns
 from simulator.coding.matrix import CheckMatrix, matrix_from_ones, read_only_indices
@@ -100,19 +101,39 @@ class LdpcCode(CheckMatrix):
         normalisation · Π sign(q) · min |q|. A frame ends when all checks hold, or after `iterations`.
 
         An LLR of 0 is an erasure, and ±inf is certainty. For BPSK, x = 1 − 2·bit, in noise of variance σ², the LLR is
-        2y/σ². With `soft`, the result is the information bits' LLRs after decoding, as float32.
+        2y/σ². With `soft`, the result is the information bits' LLRs after decoding, as float32. What the checks add to
+        an LLR is a multiple of 0.0054, and stops where the sum reaches ±94.
 
         >>> parity_check = LdpcCode(3, [0, 3], [0, 1, 2])
         >>> parity_check.decode([0.0, -4.0, 5.0]).tolist()
         [1, 1]
-        >>> parity_check.decode([0.0, -4.0, 5.0], rule="min-sum", normalisation=1, soft=True).round(3).tolist()
+        >>> parity_check.decode([0.0, -4.0, 5.0], rule="min-sum", normalisation=1, soft=True).round(2).tolist()
         [-4.0, -4.0]
         """
         frames = real_frames("llr", llr, self.sent_length)
         with np.errstate(over="ignore"):  # beyond float32, an LLR is as good as infinite
             received = as_rows(frames).astype(np.float32, copy=False)
-        decoded = decode(self, self.llr_by_column(received), Decoding(rule, iterations, normalisation))
-        return shaped_like(frames, take_columns(decoded.llr if soft else decoded.bits, self.information))
+        decoding = Decoding(rule, iterations, normalisation)
+        received = self.llr_by_column(received)
+        unit = _unit_for_min_sum(received) if rule == "min-sum" else np.float32(1)
+        channel = quantised(received / unit)
+        posterior = decode(self.layers, channel, decoding).posterior
+        before, given, after = (take_columns(each, self.information) for each in (received, channel, posterior))
+        decoded = before + (after.astype(np.float32) - given) * (np.float32(STEP) * unit)
+        return shaped_like(frames, decoded if soft else (decoded < 0).view(np.uint8))
+
+    @functools.cached_property
+    def layers(self) -> CheckMatrix:
+        """H with its rows in the order in which the decoder updates them.
+
+        A check says nothing while two of its bits are unknown. In a punctured code, the checks with the fewest
+        punctured bits therefore come first, and among them the shortest, whose messages are the strongest.
+        """
+        if self.is_sent.all():
+            return self
+        punctured = np.bincount(self.rows, ~self.is_sent[self.columns], self.checks)
+        order = np.lexsort((np.diff(self.row_starts), punctured))
+        return matrix_from_ones((self.checks, self.length), np.argsort(order)[self.rows], self.columns)
 
     def codewords(self, bits: Array) -> Array:
         """Whole codewords uint8[frames, length], punctured bits included, for bits uint8[frames, dimension]."""
@@ -126,10 +147,19 @@ class LdpcCode(CheckMatrix):
         add_columns(llr, self.sent, sums)
         return sums
 
-    @property
+    @functools.cached_property
     def is_sent(self) -> Array:
         """bool[length]: false for the punctured columns."""
-        return np.bincount(self.sent, minlength=self.length) > 0
+        is_sent = np.bincount(self.sent, minlength=self.length) > 0
+        is_sent.flags.writeable = False
+        return is_sent
+
+
+def _unit_for_min_sum(llr: Array) -> Array:
+    """float32[frames, 1]. Min-sum takes LLRs of any scale, so a frame of small ones gets finer steps."""
+    sizes = np.abs(llr, out=np.zeros_like(llr), where=np.isfinite(llr))
+    mean = sizes.mean(axis=1, keepdims=True, dtype=float)
+    return np.where((mean > 0) & (mean < 1), mean, 1).astype(np.float32)
 
 
 def code_from(matrix: CheckMatrix, sent: Array | None = None) -> LdpcCode:

@@ -28,7 +28,7 @@ class CheckMatrix:
     """H in compressed sparse rows, with `length` columns.
 
     Row r has its ones at columns[row_starts[r] : row_starts[r + 1]], counted from 0. Both arrays are kept as read-only
-    int32 copies. Rows may depend on each other; their order is the decoder's schedule. A one of H is also called an
+    int32 copies. Rows may depend on each other, and the decoder takes them in order. A one of H is also called an
     edge, since it joins a bit to a check in the code's graph.
     """
 

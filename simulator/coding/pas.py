@@ -8,7 +8,9 @@ Böcherer, Steiner and Schulte, "Bandwidth efficient and rate-matched low-densit
 IEEE Trans. Commun. 63(12), 2015.
 """
 
+import functools
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,7 +21,6 @@ from simulator.coding.mapping import fixed_permutation, take_columns
 from simulator.coding.matcher import Matcher
 from simulator.coding.wifi import RATES
 from simulator.errors import InputError
-from simulator.native.jit import kernel
 
 BITS_PER_AXIS = (2, 3, 4, 5)
 """One bit would leave no amplitude to shape, and the matcher takes up to 16 amplitudes."""
@@ -65,6 +66,7 @@ def _sent_information(code: LdpcCode) -> Array:
     return np.flatnonzero(code.is_sent[code.information])
 
 
+@functools.lru_cache(maxsize=16)
 def _encoder_for(code: LdpcCode, h: int) -> LdpcCode:
     """The code itself, or if too many of its information bits are punctured, the same code with other such bits."""
     needed = _amplitude_count(code, h) * (h - 1)
@@ -73,6 +75,29 @@ def _encoder_for(code: LdpcCode, h: int) -> LdpcCode:
     if (available := _sent_information(code).size) < max(needed, h - 1):
         raise InputError(f"PAS needs more than the {available} information bits of the code that are sent")
     return code
+
+
+class _Places(NamedTuple):
+    """Where the bits of a frame go. That depends on the code and the label's length, but not on the distribution."""
+
+    amplitude_columns: Array  # [amplitude, h − 1]: the columns of H that hold its label
+    uniform_bits: Array  # the indices of all other information bits
+    source_of: (
+        Array  # [information bit]: its index among all first label bits, all second ones, …, and the uniform bits
+    )
+    layout: Array  # as `Framing` takes it
+
+
+@functools.lru_cache(maxsize=16)
+def _places(code: LdpcCode, h: int) -> _Places:
+    amplitudes = _amplitude_count(code, h)
+    candidates = _sent_information(code)
+    shuffled = candidates[fixed_permutation(candidates.size)]
+    amplitude_bits = shuffled[: amplitudes * (h - 1)].reshape(amplitudes, h - 1)
+    uniform_bits = np.setdiff1d(np.arange(code.dimension), amplitude_bits.ravel(), assume_unique=True)
+    source_of = np.argsort(np.concatenate((amplitude_bits.T, uniform_bits), axis=None))
+    amplitude_columns = code.information[amplitude_bits]
+    return _Places(amplitude_columns, uniform_bits, source_of, _layout(code, amplitude_columns))
 
 
 class PasFraming(Framing):
@@ -103,16 +128,10 @@ class PasFraming(Framing):
         self._label_of = (gray_labels % levels).astype(np.uint8)  # without the sign
         self._amplitude_of = np.argsort(self._label_of).astype(np.uint8)
 
-        # Indices into the information bits: [amplitude, h − 1] for the amplitudes' labels, and then all the others.
-        candidates = _sent_information(code)
-        shuffled = candidates[fixed_permutation(candidates.size)]
-        self._amplitude_bits = shuffled[: amplitudes * (h - 1)].reshape(amplitudes, h - 1)
-        self._uniform_bits = np.setdiff1d(np.arange(code.dimension), self._amplitude_bits)
-        self._amplitude_columns = code.information[self._amplitude_bits].astype(np.int64)
-
-        data_bits = self.matcher.bits + self._uniform_bits.size
+        self._places = _places(code, h)
+        data_bits = self.matcher.bits + self._places.uniform_bits.size
         signs = sum(levels << h * axis for axis in range(axes))
-        super().__init__(code, bits_per_symbol, data_bits, _layout(code, self._amplitude_columns), scrambled=signs)
+        super().__init__(code, bits_per_symbol, data_bits, self._places.layout, scrambled=signs)
         self.rate_loss = self.matcher.rate_loss * amplitudes / self.symbols_per_frame
 
     @property
@@ -121,23 +140,26 @@ class PasFraming(Framing):
         return self.matcher.pmf
 
     def _to_information(self, data: Array) -> Array:
-        information = np.empty((len(data), self.code.dimension), np.uint8)
         amplitudes = self.matcher.match(data[:, : self.matcher.bits])
-        _write_labels(amplitudes, self._label_of, self._amplitude_bits, information)
-        information[:, self._uniform_bits] = data[:, self.matcher.bits :]
-        return information
+        levels = amplitudes + np.uint8(self._label_of.size)
+        labels = levels ^ levels >> 1
+        width = self._places.amplitude_columns.shape[1]
+        label_bits = [labels >> shift & 1 for shift in reversed(range(width))]
+        in_order = np.concatenate((*label_bits, data[:, self.matcher.bits :]), axis=1)
+        return take_columns(in_order, self._places.source_of)
 
-    def _to_data(self, words: Array) -> Array:
-        amplitudes = np.empty((len(words), self.matcher.length), np.uint8)
-        _read_labels(words, self._amplitude_of, self._amplitude_columns, amplitudes)
-        uniform = take_columns(words, self.code.information[self._uniform_bits])
-        return np.concatenate((self.matcher.dematch(amplitudes), uniform), axis=1)
+    def to_data(self, words: Array) -> Array:
+        labels = np.zeros((len(words), self.matcher.length), np.uint8)
+        for columns in self._places.amplitude_columns.T:
+            labels = 2 * labels + take_columns(words, columns)
+        uniform = take_columns(words, self.code.information[self._places.uniform_bits])
+        return np.concatenate((self.matcher.dematch(self._amplitude_of[labels]), uniform), axis=1)
 
     def _padding(self, rng: np.random.Generator, frames: int) -> Array:
         """Random amplitudes for the PAM symbols that the matcher does not fill."""
         labels = super()._padding(rng, frames)
         h = self.bits_per_symbol // self.axes
-        per_frame = self._layout.size // h
+        per_frame = self.columns.size // h
         inside_frames = np.arange(frames)[:, None] * per_frame + np.arange(self.matcher.length, per_frame)
         after_frames = np.arange(frames * per_frame, self.axes * labels.size)
         spare = np.concatenate((inside_frames, after_frames), axis=None)
@@ -156,32 +178,8 @@ def _layout(code: LdpcCode, amplitude_columns: Array) -> Array:
     amplitudes, width = amplitude_columns.shape
     distinct_columns, first_copies = np.unique(code.sent, return_index=True)
     on_amplitudes = first_copies[np.searchsorted(distinct_columns, amplitude_columns)]
-    on_signs = np.setdiff1d(np.arange(code.sent_length), on_amplitudes)
+    on_signs = np.setdiff1d(np.arange(code.sent_length), on_amplitudes.ravel(), assume_unique=True)
     layout = np.full((max(amplitudes, on_signs.size), 1 + width), -1)
     layout[:amplitudes, 1:] = on_amplitudes
     layout[: on_signs.size, 0] = on_signs[fixed_permutation(on_signs.size)]
     return layout.ravel()
-
-
-@kernel
-def _write_labels(amplitudes: Array, label_of: Array, places: Array, bits: Array) -> None:
-    """Write the label of amplitudes[frame, i] to bits[frame, places[i]], most significant bit first."""
-    width = places.shape[1]
-    for frame in range(len(bits)):
-        for level in range(width):
-            for index in range(len(places)):
-                label = label_of[amplitudes[frame, index]]
-                bits[frame, np.uint64(places[index, level])] = label >> (width - 1 - level) & 1
-
-
-@kernel
-def _read_labels(bits: Array, amplitude_of: Array, places: Array, amplitudes: Array) -> None:
-    """The inverse of `_write_labels`."""
-    for frame in range(len(bits)):
-        for index in range(len(places)):
-            amplitudes[frame, index] = bits[frame, np.uint64(places[index, 0])]
-        for level in range(1, places.shape[1]):
-            for index in range(len(places)):
-                amplitudes[frame, index] = 2 * amplitudes[frame, index] + bits[frame, np.uint64(places[index, level])]
-        for index in range(len(places)):
-            amplitudes[frame, index] = amplitude_of[amplitudes[frame, index]]

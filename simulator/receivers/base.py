@@ -80,4 +80,4 @@ class ReceiverMethod(Receiver):
 
     def decode(self, block: CodedBlock) -> Arrays:
         """The counts of `Framing.receive`."""
-        return block.framing.receive(block.sent, block.placement.stream_llr(block.llr), block.decoding)
+        return block.framing.receive(block.sent, block.llr, block.decoding, block.placement.llr_at)

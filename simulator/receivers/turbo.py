@@ -48,32 +48,44 @@ class Turbo(Ep):
         self.propagator.detect(equaliser, received, out, states)
         self.chunks.append((equaliser, states))
 
-    def refine(self, priors: Array, llr: Array) -> None:
-        """One round on the last chunks, as many as hold the batches of priors[batch, bit, subcarrier, lane]."""
+    def refine(self, priors: Array, llr: Array, wanted: Array) -> None:
+        """One round on the last chunks, as many as hold the batches of priors[batch, bit, subcarrier, lane].
+
+        Only the batches that wanted[batch] marks take part.
+        """
         end = len(priors)
         for equaliser, states in reversed(self.chunks):
             if end > 0:
                 batches = slice(end - len(states.lanes), end)
-                self.propagator.refine(equaliser, states, priors[batches], llr[batches], self.variance_ratio)
+                if (chosen := np.flatnonzero(wanted[batches])).size:
+                    self.propagator.refine(
+                        equaliser, states, priors[batches], llr[batches], self.variance_ratio, chosen
+                    )
                 end = batches.start
 
     def decode(self, block: CodedBlock) -> Arrays:
         """The rounds end early if the block is decoded or has stalled. Up to `coding.iterations` more then follow."""
         receiver = self.link.receiver
-        placement = block.placement
-        session = block.framing.session(block.sent, block.decoding)
-        priors, llr = np.zeros_like(block.llr), block.llr.copy()
+        session = block.framing.session(block.sent, block.decoding, block.placement.llr_at)
+        llr = block.llr.copy()
+        holds = _frames_in_batches(block)
         fewest_unreliable, last_progress = math.inf, 0
         for number in range(receiver.rounds if self.is_on else 0):
-            stream = placement.stream_llr(llr)
-            extrinsic = session.iterate(stream, receiver.decoder_iterations)
-            unreliable = int(np.count_nonzero(abs(stream + extrinsic) < _UNRELIABLE_LLR))
+            priors = session.iterate(llr, receiver.decoder_iterations)
+            unreliable = session.bits_below(_UNRELIABLE_LLR)
             if unreliable < (1 - _LEAST_PROGRESS) * fewest_unreliable:
                 fewest_unreliable, last_progress = unreliable, number
             if session.converged.all() or number - last_progress >= _PATIENCE:
                 break
-            priors.ravel()[placement.llr_at] = extrinsic
-            self.refine(priors, llr)
-        session.iterate(placement.stream_llr(llr), block.decoding.iterations)
+            self.refine(priors, llr, holds[~session.converged].any(axis=0))
+        session.iterate(llr, block.decoding.iterations)
         self.chunks.clear()
         return session.counts()
+
+
+def _frames_in_batches(block: CodedBlock) -> Array:
+    """bool[frame, batch]: whether the batch lies between the first and the last that hold a bit of the frame."""
+    at = block.framing.offsets(block.sent, block.llr, block.placement.llr_at)
+    batch_size = block.llr[0].size
+    batches = np.arange(len(block.llr))
+    return (at.min(axis=1)[:, None] // batch_size <= batches) & (batches <= at.max(axis=1)[:, None] // batch_size)

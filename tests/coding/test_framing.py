@@ -54,6 +54,7 @@ def assert_lossless(framing, frames):
     assert -1e-9 < sent.labels.size - frames * framing.symbols_per_frame < 1
     assert sent.labels.max() < 2**framing.bits_per_symbol
     assert sent.data.shape == (frames, framing.data_bits)
+    assert np.array_equal(framing.to_data(sent.codewords), sent.data)
     llr = np.float32(42 - 84 * label_bits(sent.labels, framing.bits_per_symbol))
     for rule in RULES:
         result = framing.receive(sent, llr, Decoding(rule))
@@ -158,6 +159,19 @@ def test_errors_are_counted_among_the_right_bits():
     assert [result[name].tolist() for name in ERRORS] == [[10] * 4, [6] * 4, [6] * 4]
     with pytest.raises(ValueError, match="shape"):
         framing.receive(sent, np.zeros((3, 13), np.float32), Decoding())
+
+
+def test_llrs_are_read_wherever_they_lie():
+    framing = PasFraming(wifi_code(648, "3/4"), 6, boltzmann(6))
+    rng = np.random.default_rng(0)
+    sent = framing.transmit(rng, 5)
+    llr = np.float32(rng.normal(4 - 8.0 * label_bits(sent.labels, 6), 8**0.5))
+    at = rng.permutation(2 * llr.size)[: llr.size].astype(np.uint32).reshape(-1, 6)
+    scattered = np.full(2 * llr.size, np.nan, np.float32)
+    scattered[at] = llr.T
+    np.testing.assert_equal(framing.receive(sent, scattered, Decoding(), at), framing.receive(sent, llr, Decoding()))
+    extrinsic = framing.session(sent, Decoding(), at).iterate(scattered, 1)
+    assert np.array_equal(extrinsic[at].T, framing.session(sent, Decoding()).iterate(llr, 1))
 
 
 def test_threads_may_share_a_framing():

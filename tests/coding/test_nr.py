@@ -47,6 +47,7 @@ def assert_comes_back(framing):
     sent = framing.transmit(np.random.default_rng(0), 3)
     result = framing.receive(sent, np.float32(40 - 80.0 * label_bits(sent.labels, framing.bits_per_symbol)), Decoding())
     assert not any(result[name].any() for name in ERRORS)
+    assert np.array_equal(framing.to_data(sent.codewords), sent.data)
     return sent
 
 

@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 
 from simulator.coding.arguments import RULES, Decoding
-from simulator.coding.decoder import ResumableDecoder
-from simulator.coding.framing import CERTAIN, UniformFraming
+from simulator.coding.decoder import ResumableDecoder, quantised
+from simulator.coding.framing import UniformFraming
+from simulator.coding.mapping import CERTAIN
 from simulator.coding.nr import nr_code
 from simulator.coding.pas import PasFraming
 from simulator.coding.wifi import wifi_code
-from simulator.reference.decoder import layered_decoding
-from tests.coding.test_decoder import noisy
+from tests.coding.test_decoder import assert_equal_but_for_rounding, noisy, plain_iterations
 from tests.coding.test_framing import label_bits, staircase_code
 
 FRAMINGS = {
@@ -32,13 +32,13 @@ def noisy_labels(framing, frames, deviation):
 @pytest.mark.parametrize("rule", RULES)
 def test_messages_are_kept_while_the_channel_changes(rule):
     code, decoding = wifi_code(648, "5/6"), Decoding(rule)
-    _, first = noisy(code, 19, 0.5)
-    second = first + np.random.default_rng(0).normal(size=first.shape).astype(np.float32)
-    decoder = ResumableDecoder(code, 19, decoding)
+    _, first = noisy(code, 37, 0.5)
+    second = first + quantised(np.random.default_rng(0).normal(size=first.shape))
+    decoder = ResumableDecoder(code, 37, decoding)
     decoder.resume(first, 2)
     decoder.resume(second, 1)
-    *_, expected = layered_decoding(code.row_starts, code.columns, [first, first, second], decoding.min_sum_scale)
-    assert np.allclose(decoder.decoded.llr, expected, rtol=1e-4, atol=1e-4)
+    expected = plain_iterations(code, [first, first, second], decoding)[-1]
+    assert_equal_but_for_rounding(decoder.decoded.posterior, expected)
 
 
 @pytest.mark.parametrize(
@@ -74,7 +74,7 @@ def test_converged_frames_are_certain_and_stay_so_and_padding_is_zero():
     framing = PasFraming(staircase_code(16, 11), 6, [0, 0.6, 0.4, 0])
     sent, signs, _ = noisy_labels(framing, 3, 1.0)
     session = framing.session(sent, Decoding())
-    extrinsic = session.iterate(np.float32(np.inf * signs), 5)
+    extrinsic = session.iterate(np.float32(np.inf * signs), 5).copy()
     assert session.converged.all()
     assert np.count_nonzero(extrinsic) == 3 * 16
     assert np.array_equal(extrinsic[extrinsic != 0], CERTAIN * signs[extrinsic != 0])

@@ -114,7 +114,7 @@ class Placement:
 
     shape: tuple[int, int, int]  # of labels[batch, subcarrier, lane]
     labels_at: Array  # [symbol of the stream]: flat offsets into that
-    llr_at: Array  # [bit, symbol of the stream]: flat offsets into llr[batch, bit, subcarrier, lane]
+    llr_at: Array  # uint32[symbol of the stream, bit]: flat offsets into llr[batch, bit, subcarrier, lane]
     spare: Array  # the flat offsets of the labels that the stream does not fill
 
     @classmethod
@@ -125,7 +125,7 @@ class Placement:
         plane = subcarriers * LANES
         inside = columns * LANES + lane
         labels_at = batch * plane + inside
-        llr_at = (batch * bits + np.arange(bits)[:, None]) * plane + inside
+        llr_at = np.add.outer(batch * bits * plane + inside, np.arange(bits) * plane).astype(np.uint32)
         is_spare = np.ones(shape[0] * plane, bool)
         is_spare[labels_at] = False
         return cls(shape, labels_at, llr_at, np.flatnonzero(is_spare))
@@ -139,8 +139,4 @@ class Placement:
 
     def empty_llr(self) -> Array:
         batches, subcarriers, lanes = self.shape
-        return np.empty((batches, len(self.llr_at), subcarriers, lanes), np.float32)
-
-    def stream_llr(self, llr: Array) -> Array:
-        """[bit, symbol of the stream] from the stack."""
-        return llr.ravel().take(self.llr_at)
+        return np.empty((batches, self.llr_at.shape[1], subcarriers, lanes), np.float32)

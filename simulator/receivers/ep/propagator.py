@@ -118,13 +118,14 @@ def kernels(path: Path) -> Kernels:
         priors: Array,
         llr: Array,
         least_inflation: float,
+        batches: Array,
     ) -> None:
         """One round of `turbo`, after `detect`: from the decoder's priors[batch, bit, subcarrier, lane] to new LLRs.
 
         The priors help to measure the noise. The LLRs take it to be at least `least_inflation` times the messages'.
         """
         alphabets, no_llr = plan.alphabets, llr[0, :0]
-        for batch in range(len(priors)):
+        for batch in batches:
             state = s.state_of(states, batch)
             estimate_with_priors(alphabets, state, scratch, priors[batch], no_llr)
             put_row(state.lanes, s.DAMPING, constant(plan.damping))
@@ -219,7 +220,14 @@ class Propagator:
         self._kernels.detect(self.plan, equaliser, received, own, self._scratch, out)
 
     def refine(
-        self, equaliser: Equaliser, states: State, priors: Array, llr: Array, least_inflation: float = 1.0
+        self,
+        equaliser: Equaliser,
+        states: State,
+        priors: Array,
+        llr: Array,
+        least_inflation: float = 1.0,
+        batches: Array | None = None,
     ) -> None:
-        """One round of `turbo`. The decoder's priors and the new LLRs are [batch, bit, subcarrier, lane]."""
-        self._kernels.refine(self.plan, equaliser, states, self._scratch, priors, llr, float(least_inflation))
+        """One round of `turbo`, on all or the listed batches. The arrays are [batch, bit, subcarrier, lane]."""
+        batches = np.arange(len(priors)) if batches is None else batches
+        self._kernels.refine(self.plan, equaliser, states, self._scratch, priors, llr, float(least_inflation), batches)
