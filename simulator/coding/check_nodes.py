@@ -55,8 +55,12 @@ def sum_product(start: int, stop: int, columns: Array, lanes: Lanes, keep: Vecto
 
         even' = even + w·odd        odd' = odd + w·even
 
-    and the same step with −w takes it out again, up to a common factor. That would cancel only for the weakest input,
-    the one with the largest w. So it is held back until its own message is known.
+    The same step with −w takes it out again, up to a common factor. So with ρ = odd/even of the whole row,
+
+        2**|r| = (1 − w·ρ)/(ρ − w) = ρ + (1 − ρ²)/(ρ − w)
+
+    That would cancel only for the weakest input, the one with the largest w. It is therefore taken in last, when its
+    own message is known.
     """
     weakest = _odds(splat_shorts(MOST_MESSAGE))
     even, odd = from_bfloat(splat_shorts(_ONE)), from_bfloat(splat_shorts(0))
@@ -76,13 +80,13 @@ def sum_product(start: int, stop: int, columns: Array, lanes: Lanes, keep: Vecto
 
     for_weakest = _logarithm(even / odd)
     w = from_bfloat(weakest)
-    even, odd = even + w * odd, odd + w * even
+    rho = (odd + w * even) / (even + w * odd)
+    numerator = 1.0 - rho * rho
     for index in range(stop - start):
         keep_rolled()
         q = load_shorts(lanes.scratch, index * SCRATCH)
         odds = load_shorts(lanes.scratch, index * SCRATCH + SHORTS)
-        w = from_bfloat(odds)
-        size = _logarithm((even - w * odd) / (odd - w * even))
+        size = _logarithm(rho + numerator / (rho - from_bfloat(odds)))
         _send(start + index, q, where(odds == weakest, for_weakest, size), signs, columns, lanes)
 
 
