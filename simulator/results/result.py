@@ -126,7 +126,7 @@ def _valid(value: Any) -> Any:
         return _NOT_TEXT.sub(_stand_in, value)
     if isinstance(value, dict):
         return {_valid(name): _valid(item) for name, item in value.items()}
-    if isinstance(value, np.ndarray) and value.dtype == object and _NOT_TEXT.search("".join(value.flat)):
+    if isinstance(value, np.ndarray) and value.dtype == object and _NOT_TEXT.search("".join(map(str, value.flat))):
         return np.array([_valid(text) for text in value.flat], object).reshape(value.shape)
     return value
 

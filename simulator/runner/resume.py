@@ -166,12 +166,12 @@ def _is_this_run(saved: SavedState, layout: Layout) -> bool:
 
 def _set_aside(path: Path, output: Path, saved: SavedState, label: str) -> Path:
     """Keep numbers that are about to be replaced, as OUT.LABEL.h5."""
-    kept = output.with_name(f"{output.stem}.{label}{output.suffix}")
     if path != output and saved.layout is not None:
+        kept = output.with_name(f"{output.stem}.{label}{output.suffix}")
         write_result(kept, unfinished_result(saved.layout, saved.records), b"")
-        return kept
-    kept = kept if path == output else journal_path(kept)
-    write_whole(kept, [path.read_bytes()])
+    else:
+        kept = path.with_name(f"{path.stem}.{label}{path.suffix}")
+        write_whole(kept, [path.read_bytes()])
     return kept
 
 
@@ -191,10 +191,10 @@ def _reusable(path: Path, output: Path, saved: SavedState, scenario: Scenario, l
     reused = work.reused if same_version else {}
 
     if saved.is_damaged:
-        text = f"{path} is damaged or cut short; the run goes on from the {len(reused)} points that are intact"
-        if path == output:
-            kept = free_name(output, "damaged")
-            write_whole(kept, [output.read_bytes()])
+        text = f"{path} is damaged or cut short; the run goes on from its intact points ({len(reused)})"
+        if path == output or not saved.records:  # it may hold what its entries do not tell
+            kept = free_name(path, "damaged")
+            write_whole(kept, [path.read_bytes()])
             text += f", and the old file is kept as {kept}"
         notify("damaged-file", text)
     if not same_version and (work.reused or work.outdated or work.conflict):

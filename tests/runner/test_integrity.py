@@ -130,7 +130,7 @@ def test_the_refusal_names_what_has_changed_and_the_repair_keeps_the_old_file(fo
         assert (outcome.code, "checksum fails for ber)" in outcome.err, "--fresh" in outcome.err) == (2, True, False)
     with warnings.catch_warnings(record=True, action="always") as shown:
         repaired = simulator.run({"study": "link"} | keys_in(folder), output)
-    assert any(f"{POINTS} points that are intact" in str(each.message) for each in shown)
+    assert any(f"intact points ({POINTS})" in str(each.message) for each in shown)
     assert_identical(repaired, simulator.load(folder / "whole.h5"))
     assert (computed, (tmp_path / "out.damaged.h5").read_bytes()) == ([], changed)
 
@@ -154,6 +154,14 @@ def test_a_journal_cut_short_costs_nothing_of_the_result_beside_it(folder, tmp_p
         computed.clear()
         assert_identical(run(wider, output), expected)
         assert {start.point.settings.seed for start in computed} == {3}
+
+
+def test_a_journal_of_which_nothing_can_be_read_is_kept(tmp_path):
+    content = (SAMPLES / "format-1-of-0.2.0.journal").read_bytes()[:6000]
+    (tmp_path / "out.h5.journal").write_bytes(content)
+    with pytest.warns(simulator.ModelWarning, match="damaged"):
+        simulator.run({"study": "capacity"}, tmp_path / "out.h5")
+    assert (tmp_path / "out.h5.damaged.journal").read_bytes() == content
 
 
 def test_a_result_that_was_given_up_is_not_used_to_mend_the_journal(folder, tmp_path, computed):
