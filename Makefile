@@ -89,7 +89,7 @@ test-pinned:
 test-lowest: $(VENV)-lowest/floors.txt
 	$(MAKE) test VENV=$(VENV)-lowest CONSTRAINTS=$<
 
-$(VENV)-lowest/floors.txt: pyproject.toml .ci/floors.py
+%/floors.txt: pyproject.toml .ci/floors.py
 	@mkdir -p $(@D)
 	$(PYTHON) .ci/floors.py $@
 

@@ -29,6 +29,7 @@ each_release = pytest.mark.parametrize("then", RELEASES.values(), ids=[folder.na
 
 
 def test_the_samples_are_there():
+    assert surface.SAMPLES / "release-0.2.0" / "turbo.h5" in RESULT_FILES
     assert surface.SAMPLES / "release-0.1.0" / "coded.h5" in RESULT_FILES
 
 
@@ -146,7 +147,8 @@ def assert_same_settings(old, new, keys):
     """A result holds its scenario with every default written out."""
     before, after = (tomllib.loads(result.attrs["scenario"]) for result in (old, new))
     assert after.pop("sweep", {}) == before.pop("sweep", {})
-    assert {name: value for name, value in flatten(after).items() if name in keys} == flatten(before)
+    released = {name: value for name, value in flatten(after).items() if name in keys or name.startswith("plugins.")}
+    assert released == flatten(before)
 
 
 def assert_same_numbers(old, new):
