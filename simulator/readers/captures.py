@@ -11,7 +11,6 @@ import numpy as np
 from simulator.arrays import Array, Arrays
 from simulator.errors import InputError
 from simulator.notices import notify
-from simulator.readers import recordings
 from simulator.readers.files import Limits, NotTextError
 from simulator.readers.table import read_table
 from simulator.readers.table.columns import Column, Table
@@ -28,6 +27,8 @@ _MOST_CHANNELS = 8
 _OVERFLOW = 9e37  # instruments write 9.9e37 for a sample beyond their range
 _TIME_ROUNDING = 1e-4  # of the largest time: a file may give it to as few as five digits
 _SAME_RATE = 1e-4
+_WAV_SUFFIXES = (".wav", ".wave")
+_SIGMF_SUFFIXES = (".sigmf", ".sigmf-meta", ".sigmf-data")
 _FLOAT32_SUFFIXES = (".f32", ".float32", ".rf32")
 _RAW_SUFFIXES = (".bin", ".raw", ".dat", "")  # which name no type
 
@@ -143,21 +144,22 @@ def _channels(table: Table, others: list[Column], column: str | int | None) -> l
 def _read(path: Path) -> Table:
     """Bare samples are known by the file's suffix. Anything else is a table."""
     suffix = path.suffix.lower()
-    if suffix in (".wav", ".wave"):
-        return recordings.read_wav(path, LIMITS)
-    if suffix in (".sigmf", ".sigmf-meta", ".sigmf-data"):
-        return recordings.read_sigmf(path, LIMITS)
-    if suffix in _FLOAT32_SUFFIXES:
-        return recordings.read_float32(path, LIMITS)
-    try:
-        return read_table(path, limits=LIMITS)
-    except NotTextError as error:
-        if suffix not in _RAW_SUFFIXES:
-            raise InputError(
-                f"{error}; a capture is a table, a .wav file, SigMF, or bare float32 in a .f32 file"
-            ) from None
-    table = recordings.read_float32(path, LIMITS)
-    notify("capture-file", f"{path} is read as bare float32 samples; the suffix .f32 ends this warning")
+    if suffix not in _WAV_SUFFIXES + _SIGMF_SUFFIXES + _FLOAT32_SUFFIXES:
+        try:
+            return read_table(path, limits=LIMITS)
+        except NotTextError as error:
+            if suffix not in _RAW_SUFFIXES:
+                formats = "a capture is a table, a .wav file, SigMF, or bare float32 in a .f32 file"
+                raise InputError(f"{error}; {formats}") from None
+    from simulator.readers.recordings import read_float32, read_sigmf, read_wav
+
+    if suffix in _WAV_SUFFIXES:
+        return read_wav(path, LIMITS)
+    if suffix in _SIGMF_SUFFIXES:
+        return read_sigmf(path, LIMITS)
+    table = read_float32(path, LIMITS)
+    if suffix in _RAW_SUFFIXES:
+        notify("capture-file", f"{path} is read as bare float32 samples; the suffix .f32 ends this warning")
     return table
 
 

@@ -14,10 +14,9 @@ from simulator.arrays import Array
 from simulator.errors import InputError
 from simulator.notices import notify
 from simulator.readers.table import read_table
-from simulator.readers.table.columns import Column, Selection, Table
+from simulator.readers.table.columns import Column, Selection, SheetChoice, Table
 from simulator.readers.table.names import symbol_of, unit_of, words
 from simulator.readers.table.quantities import Quantity, best_columns, find_pair, with_header_factor
-from simulator.readers.table.workbooks import SheetChoice
 from simulator.units import converted, symbols_of
 
 # Shares of the span of the light.

@@ -261,10 +261,14 @@ def test_missing_and_oversized_files(tmp_path):
             read_table(tmp_path / name)
 
 
-def test_libraries_are_imported_only_when_needed():
-    code = "import sys, simulator.readers.table; print('openpyxl' in sys.modules or 'h5py' in sys.modules)"
-    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, cwd=Path(__file__).parents[2])
-    assert done.stdout.strip() == "False"
+def test_a_csv_file_loads_no_other_formats_reader(tmp_path):
+    (path := tmp_path / "led.csv").write_text("I_mA,P_mW\n0,0\n100,40\n")
+    code = "import sys, pathlib, simulator.readers.led_curves as r; r.read_led_table(pathlib.Path(sys.argv[1]))"
+    command = [sys.executable, "-c", f"{code}; print(*sys.modules)", path]
+    done = subprocess.run(command, capture_output=True, text=True, cwd=Path(__file__).parents[2], check=True)
+    loaded = {name.removeprefix("simulator.readers.table.") for name in done.stdout.split()}
+    assert "text" in loaded
+    assert not loaded & {"openpyxl", "h5py", "scipy.io", "skrf", "workbooks", "binary", "matlab", "octave"}
 
 
 @settings(derandomize=True, deadline=None, max_examples=60, database=None)

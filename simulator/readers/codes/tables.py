@@ -83,7 +83,8 @@ def _numbers(path: Path, row: Row, first: Row) -> Array:
     if len(row.cells) != len(first.cells):
         raise InputError(
             f"{place}: {len(row.cells)} numbers, but line {first.number} has {len(first.cells)}; a table has rows of "
-            "one length, an alist starts with `columns rows`, and a quasi-cyclic file with `columns rows Z`"
+            "one length, an alist starts with `columns rows`, and a quasi-cyclic file with `columns rows Z`. For a "
+            "table of parity addresses, as DVB-S2 has, see docs/coding.md"
         )
     numbers = list(map(whole_number, row.cells))
     if None in numbers:

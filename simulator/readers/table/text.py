@@ -157,7 +157,8 @@ def _parse_carefully(path: Source, text: str, limits: Limits, delimiter: str) ->
     rows, delimiter, units = without_units(rows, delimiter)
     rows, time_base = without_settings(rows, delimiter)
     first, *others = (
-        _table(path, Rows(part, comments, delimiter), units, limits) for part in _stacked_tables(path, rows, delimiter)
+        _table(path, Rows(part, comments, delimiter), start, units, limits)
+        for part, start in _stacked_tables(path, rows, delimiter)
     )
     for index, other in enumerate(others, 1):
         last = first.columns[-1].number
@@ -166,13 +167,15 @@ def _parse_carefully(path: Source, text: str, limits: Limits, delimiter: str) ->
     return _Parsed(first, delimiter, time_base)
 
 
-def _stacked_tables(path: Source, rows: list[Row], delimiter: str) -> list[list[Row]]:
-    """The rows of each table. A header between rows of numbers starts another."""
-    tables: list[list[Row]] = []
-    while len(tables) < _MOST_TABLES and (end := _next_table(rows, _start_of_data(path, rows, delimiter))):
-        tables.append(rows[:end])
+def _stacked_tables(path: Source, rows: list[Row], delimiter: str) -> Iterator[tuple[list[Row], int]]:
+    """The rows of each table, and the index at which its data start. A header between numbers starts another."""
+    for count in range(1, _MOST_TABLES + 1):
+        start = _start_of_data(path, rows, delimiter)
+        end = _next_table(rows, start) if count < _MOST_TABLES else None
+        yield rows[:end], start
+        if end is None:
+            return
         rows = rows[end:]
-    return [*tables, rows]
 
 
 def _next_table(rows: list[Row], start: int) -> int | None:
@@ -196,9 +199,8 @@ def _is_word(cell: str) -> bool:
     return cell[:1].isalpha() and not (is_number(cell) or _MEANT_AS_DATA.fullmatch(cell))
 
 
-def _table(path: Source, lines: Rows, units: CellUnits, limits: Limits) -> Table:
+def _table(path: Source, lines: Rows, start: int, units: CellUnits, limits: Limits) -> Table:
     rows, comments, delimiter = lines
-    start = _start_of_data(path, rows, delimiter)
     end = _end_of_data(rows)
     data = rows[start:end]
 
