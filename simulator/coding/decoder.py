@@ -17,7 +17,7 @@ from simulator.coding.check_nodes import MOST_POSTERIOR, SCRATCH, STEP, Lanes, m
 from simulator.coding.matrix import CheckMatrix
 from simulator.native.jit import inline, kernel, stage
 from simulator.native.shorts import SHORTS, load_shorts
-from simulator.native.simd import aligned, any_lane, element, keep_rolled, store
+from simulator.native.simd import aligned, any_lane, element, store
 
 _IDLE = -1
 """In place of a frame's number, for a lane that has none."""
@@ -143,7 +143,6 @@ def _exchange(by_lane: Array, leaving: Array, posterior: Array, entering: Array,
             if entering[lane] != _IDLE:
                 source = channel[entering[lane], first:]
                 for bit in range(len(tile)):
-                    keep_rolled()
                     tile[bit, lane] = source[bit]
 
 

@@ -11,6 +11,8 @@ from simulator.coding.check_nodes import STEP
 from simulator.coding.decoder import Decoded, ResumableDecoder, decode
 from simulator.coding.ldpc import LdpcCode
 from simulator.coding.mapping import (
+    Places,
+    Received,
     count_differences,
     fixed_permutation,
     gather_llrs,
@@ -59,18 +61,17 @@ class Framing(ABC):
         self.code = code
         self.bits_per_symbol = int(bits_per_symbol)
         self.data_bits = data_bits
-        self.columns = np.where(layout < 0, -1, code.sent[layout]).astype(np.int32)
-        """The column of H whose bit is at each place of a frame, or −1."""
+        self.places = Places.of(np.where(layout < 0, -1, code.sent[layout]), code.length)
         self._scrambled = np.uint32(scrambled)
 
     @property
     def symbols_per_frame(self) -> float:
         """Symbols per codeword, with the padding inside a frame. The net rate is data_bits / symbols_per_frame."""
-        return self.columns.size / self.bits_per_symbol
+        return self.places.is_code.size / self.bits_per_symbol
 
     def symbols_for(self, frames: int) -> int:
         """⌈frames · symbols_per_frame⌉: the last symbol of a batch is filled up."""
-        return -(-frames * self.columns.size // self.bits_per_symbol)
+        return -(-frames * self.places.is_code.size // self.bits_per_symbol)
 
     def transmit(self, rng: np.random.Generator, frames: int) -> Transmission:
         """Draw random data for some frames, encode it and map it to labels."""
@@ -78,8 +79,8 @@ class Framing(ABC):
         data = np.unpackbits(octets, axis=1, count=self.data_bits)
         codewords = self.code.codewords(self._to_information(data))
         scrambling = rng.integers(0, 2**32, self.symbols_for(frames), np.uint32) & self._scrambled
-        bits = take_columns(codewords, np.maximum(self.columns, 0))
-        bits[:, self.columns < 0] = 0
+        bits = take_columns(codewords, self.places.column_at)
+        bits &= self.places.is_code
         labels = to_labels(bits, self.bits_per_symbol) ^ scrambling ^ self._padding(rng, frames)
         inverted = to_bits(scrambling, self.bits_per_symbol)[: bits.size].reshape(bits.shape)
         return Transmission(labels, data, codewords, bits, inverted)
@@ -91,8 +92,9 @@ class Framing(ABC):
         information bits after it, `data_errors` among the data bits after dematching, and `iterations`.
         """
         frames = np.arange(len(transmission.data))
-        channel, raw_errors = self.channel_llrs(transmission, llr, self.offsets(transmission, llr, at), frames)
-        return self.count_errors(transmission, raw_errors, decode(self.code.layers, channel, decoding))
+        received = self.gather(transmission, llr, self.offsets(transmission, llr, at), frames)
+        decoded = decode(self.code.layers, received.by_column, decoding)
+        return self.count_errors(transmission, received.raw_errors, decoded)
 
     def session(self, transmission: Transmission, decoding: Decoding, at: Array | None = None) -> "Session":
         """In place of `receive`, for a receiver that goes back and forth between demapper and decoder."""
@@ -106,13 +108,17 @@ class Framing(ABC):
             at = np.arange(llr.size, dtype=np.uint32).reshape(llr.shape).T
         return at.ravel()[: transmission.bits.size].reshape(transmission.bits.shape)
 
-    def channel_llrs(self, transmission: Transmission, llr: Array, at: Array, frames: Array) -> tuple[Array, Array]:
-        """The decoder's input int16[frame, length] and the raw errors of each frame, for the listed `frames` alone."""
-        channel = np.empty(transmission.codewords.shape, np.int16)
-        errors = np.zeros(len(channel), np.int64)
+    def gather(self, transmission: Transmission, llr: Array, at: Array, frames: Array) -> Received:
+        """The decoder's input, from the `offsets`. Only the rows of the listed `frames` are filled."""
+        count, places = transmission.bits.shape
+        received = Received(
+            by_place=np.empty((count, places + 1), np.int16),
+            by_column=np.empty((count, self.code.length), np.int16),
+            raw_errors=np.zeros(count, np.int64),
+        )
         flat = np.ascontiguousarray(llr, np.float32).ravel()
-        gather_llrs(flat, at, transmission.inverted, transmission.bits, self.columns, frames, channel, errors)
-        return channel, errors
+        gather_llrs(flat, at, transmission.inverted, transmission.bits, self.places, frames, received)
+        return received
 
     def count_errors(self, transmission: Transmission, raw_errors: Array, decoded: Decoded) -> Arrays:
         """The result of `receive`. Right information bits give the right data, so only the others are dematched."""
@@ -209,17 +215,14 @@ class Session:
         if iterations < 1:
             raise ValueError(f"a round needs at least one iteration, not {iterations}")
         framing, sent, decoder = self._framing, self._transmission, self._decoder
-        llr = np.ascontiguousarray(llr, np.float32)
         at = framing.offsets(sent, llr, self._at)
         frames = np.flatnonzero(~decoder.converged)
-        channel, raw_errors = framing.channel_llrs(sent, llr, at, frames)
+        received = framing.gather(sent, llr, at, frames)
         if self._raw_errors is None:
-            self._raw_errors, self._extrinsic = raw_errors, np.zeros_like(llr)
-        decoder.resume(channel, iterations)
-        posterior, extrinsic = decoder.decoded.posterior, self._extrinsic.ravel()
-        scatter_extrinsic(
-            posterior, llr.ravel(), at, sent.inverted, framing.columns, frames, decoder.converged, extrinsic
-        )
+            self._raw_errors, self._extrinsic = received.raw_errors, np.zeros(llr.shape, np.float32)
+        decoder.resume(received.by_column, iterations)
+        found = decoder.decoded.posterior, received.by_place, decoder.converged
+        scatter_extrinsic(*found, at, sent.inverted, framing.places, frames, self._extrinsic.ravel())
         return self._extrinsic
 
     def bits_below(self, size: float) -> int:

@@ -1,14 +1,15 @@
 """Moving bits between codewords and symbol labels, and counting the wrong ones.
 
 The labels of a batch form one stream of bits, most significant first, in which the frames follow each other. A *place*
-is a position in a frame's part of that stream. `columns` is int32[places]: the column of H whose bit is at each place,
-or −1 for padding. `at` is uint32[frames, places]: the flat offset of each place's LLR in the demapper's array.
+is a position in a frame's part of that stream. `at` is uint32[frames, places]: the flat offset of each place's LLR in
+the demapper's array.
 
 Each loop does one thing, so that the compiler vectorises those that do not jump about. Indices are cast to unsigned,
 which spares the test for a negative one.
 """
 
 import functools
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,6 +22,32 @@ from simulator.native.vector import WIDTH
 
 CERTAIN = np.float32(40)
 """The largest extrinsic LLR, in nats. Its exponential, and that of twice as much, are normal float32 numbers."""
+
+
+class Places(NamedTuple):
+    """Which bit of a codeword is at which place of a frame. Indices are uint32."""
+
+    is_code: Array  # uint8[places]: 0 for padding, else 1
+    column_at: Array  # [places]: the column of H, and 0 for padding
+    place_of: Array  # [length]: the first place of each column, or one past the last place for a punctured one
+    repeats: Array  # the places that repeat a column
+
+    @classmethod
+    def of(cls, columns: Array, length: int) -> "Places":
+        """From the column of H at each place, or −1 for padding, and the number of columns."""
+        used = np.flatnonzero(columns >= 0)
+        place_of = np.full(length, columns.size, np.uint32)
+        np.minimum.at(place_of, columns[used], used.astype(np.uint32))
+        repeats = used[place_of[columns[used]] != used].astype(np.uint32)
+        return cls((columns >= 0).view(np.uint8), np.maximum(columns, 0).astype(np.uint32), place_of, repeats)
+
+
+class Received(NamedTuple):
+    """Descrambled LLRs as int16, in the decoder's steps."""
+
+    by_place: Array  # [frames, places + 1], with a last place of 0
+    by_column: Array  # [frames, length]: 0 for a punctured bit, and the sum for a repeated one
+    raw_errors: Array  # int64[frames]: how many have the wrong sign
 
 
 def fixed_permutation(size: int) -> Array:
@@ -68,63 +95,63 @@ def _to_labels(bits: Array, weights: Array, bits_per_symbol: int, labels: Array)
 
 @kernel
 def gather_llrs(
-    llr: Array, at: Array, inverted: Array, sent: Array, columns: Array, frames: Array, channel: Array, errors: Array
+    llr: Array, at: Array, inverted: Array, sent: Array, places: Places, frames: Array, received: Received
 ) -> None:
-    """From the demapper's flat `llr` to the decoder's channel[frame, column], for the listed `frames`.
+    """From the demapper's flat `llr`, fill the rows of `received` that `frames` lists.
 
-    `inverted` and `sent` are uint8[frames, places]: the scrambling, and the bits before it. errors[frame] counts the
-    LLRs with the wrong sign. A punctured bit gets 0, and a repeated one the sum of its LLRs.
+    `inverted` and `sent` are uint8[frames, places]: the scrambling, and the bits before it.
     """
-    received = np.empty(columns.size, np.float32)
-    steps = np.empty(columns.size, np.int16)
+    is_code, column_at, place_of, repeats = places
+    values = np.empty(is_code.size, np.float32)
     for frame in frames:
-        offsets, flips, bits, sums = at[frame], inverted[frame], sent[frame], channel[frame]
-        for place in range(columns.size):
-            received[place] = llr[offsets[place]]
+        offsets, flips, bits = at[frame], inverted[frame], sent[frame]
+        by_place, by_column = received.by_place[frame], received.by_column[frame]
+        for place in range(values.size):
+            values[place] = llr[offsets[place]]
         wrong = np.int32(0)
-        for place in range(columns.size):
-            value = -received[place] if flips[place] else received[place]
-            steps[place] = in_steps(value)
-            wrong = np.int32(wrong + (((value < 0) != (bits[place] != 0)) & (columns[place] >= 0)))
-        errors[frame] = wrong
-        for column in range(sums.size):
-            sums[column] = 0
-        for place in range(columns.size):
-            if columns[place] >= 0:
-                column = np.uint32(columns[place])
-                sums[column] = limited(sums[column] + steps[place])
+        for place in range(values.size):
+            value = -values[place] if flips[place] else values[place]
+            by_place[place] = in_steps(value)
+            wrong = np.int32(wrong + (((value < 0) ^ bits[place]) & is_code[place]))
+        received.raw_errors[frame] = wrong
+        by_place[values.size] = 0
+        for column in range(place_of.size):
+            by_column[column] = by_place[place_of[column]]
+        for place in repeats:
+            by_column[column_at[place]] = limited(by_column[column_at[place]] + by_place[place])
 
 
 @kernel
 def scatter_extrinsic(
     posterior: Array,
-    llr: Array,
+    by_place: Array,
+    converged: Array,
     at: Array,
     inverted: Array,
-    columns: Array,
+    places: Places,
     frames: Array,
-    converged: Array,
     extrinsic: Array,
 ) -> None:
-    """The way back: the decoder's posterior less each place's own `llr`, into a flat array like it. Padding gets 0.
+    """The way back: the decoder's posterior less each place's own LLR, in nats, into a flat array like the demapper's.
 
-    For a repeated bit, that includes what its other copies say.
+    For a repeated bit, that includes what its other copies say. Padding gets 0.
     """
-    received = np.empty(columns.size, np.float32)
-    decoded = np.empty(columns.size, np.int16)
+    is_code, column_at = places.is_code, places.column_at
+    decoded = np.empty(is_code.size, np.int16)
+    values = np.empty(is_code.size, np.float32)
     for frame in frames:
-        offsets, flips, by_column, is_final = at[frame], inverted[frame], posterior[frame], converged[frame]
-        for place in range(columns.size):
-            received[place] = llr[offsets[place]]
-            decoded[place] = by_column[np.uint32(max(columns[place], 0))]
-        for place in range(columns.size):
-            sign = np.float32(-1) if flips[place] else np.float32(1)
-            value = (sign * np.float32(decoded[place]) - np.float32(in_steps(received[place]))) * np.float32(STEP)
+        offsets, flips, by_column, own = at[frame], inverted[frame], posterior[frame], by_place[frame]
+        is_final = converged[frame]
+        for place in range(values.size):
+            decoded[place] = by_column[column_at[place]]
+        for place in range(values.size):
+            value = (np.float32(decoded[place]) - np.float32(own[place])) * np.float32(STEP)
             if is_final:
-                value = sign * (-CERTAIN if decoded[place] < 0 else CERTAIN)
-            received[place] = min(max(value, -CERTAIN), CERTAIN) if columns[place] >= 0 else np.float32(0)
-        for place in range(columns.size):
-            extrinsic[offsets[place]] = received[place]
+                value = -CERTAIN if decoded[place] < 0 else CERTAIN
+            value = min(max(value, -CERTAIN), CERTAIN) * np.float32(is_code[place])
+            values[place] = -value if flips[place] else value
+        for place in range(values.size):
+            extrinsic[offsets[place]] = values[place]
 
 
 @stage

@@ -6,8 +6,8 @@ Units are rounded up, so the parts always cover the interval, and the last inter
 T sequences of the composition. The number of data bits is chosen so that it is never wider than the step between two
 values of x. It then holds just one, which the dematcher finds by repeating the same cuts.
 
-In the kernels, `digits` is int64[frames, count], x in base 2**16, `symbols` is uint8[frames, length], and `initial` is
-what `Matcher._starts` gives.
+In the kernels, `digits` is [frames, count], x in base 2**16, and `initial` is what `Matcher._starts` gives. The matcher
+has a frame in each lane of a vector. The dematcher, which a simulation needs for failed frames alone, is scalar.
 
 Schulte and Böcherer, "Constant composition distribution matching", IEEE Trans. Inf. Theory 62(1), 2016.
 """
@@ -26,8 +26,9 @@ from simulator.coding.arguments import as_rows, digit_frames, shaped_like
 from simulator.errors import InputError
 from simulator.limits import MAX_CODE_LENGTH
 from simulator.native.jit import inline, kernel
-from simulator.native.simd import convert, load, store, total
-from simulator.native.vector import WIDTH
+from simulator.native.shuffles import gather
+from simulator.native.simd import convert, keep_rolled, load, minimum, splat, store, where
+from simulator.native.vector import WIDTH, Vector
 
 _ROUNDING = 0.01  # by which typed probabilities may miss a sum of 1
 _SPARE_DIGITS = 7  # for the data's last part of a digit, the 60 bits that the coder looks ahead, and a margin
@@ -36,14 +37,14 @@ DIGIT = 16
 PRECISION = 44
 """A digit more is read when the width falls below 2**PRECISION. No symbol narrows it by more than a digit."""
 
+_HALF_WORD = 30  # bits: two such parts hold the width of an interval
 _FIRST = 3  # digits read at the start
-_GROUP = 8  # frames that advance in turn, so that the processor overlaps their long chains of arithmetic
+_GROUP = 8  # frames that the dematcher advances in turn, so that the processor overlaps their arithmetic
 _ROW = 2 * WIDTH  # the spacing of their tables in `starts`
 
 # The columns of `state`, which has a row for each member of the group.
 _SPAN = 0  # the width of the interval
 _READ = 1  # the number of digits read so far
-_OFFSET = 2  # the distance of x from the interval's lower end
 
 
 def nearest_composition(pmf: Array, length: int) -> tuple[int, ...]:
@@ -136,11 +137,12 @@ class Matcher:
         """
         frames = digit_frames("bits", bits, self.bits, base=2)
         octets = np.packbits(as_rows(frames), axis=1)
-        padded = np.zeros((len(octets), 2 * self._digits), np.uint8)
-        padded[:, : octets.shape[1]] = octets
-        symbols = np.empty((len(octets), self.length), np.uint8)
-        digits_to_symbols(padded.view(">u2").astype(np.int64), self._starts(), symbols)
-        return shaped_like(frames, symbols)
+        groups = -(-len(octets) // WIDTH)
+        padded = np.zeros((groups * WIDTH, 2 * self._digits), np.uint8)
+        padded[: len(octets), : octets.shape[1]] = octets
+        by_lane = np.empty((groups, self.length, WIDTH), np.uint8)
+        digits_to_symbols(padded.view(">u2").astype(np.int32), self._starts()[: len(self.composition)], by_lane)
+        return shaped_like(frames, np.ascontiguousarray(by_lane.swapaxes(1, 2)).reshape(-1, self.length)[: len(octets)])
 
     def dematch(self, symbols: ArrayLike) -> Array:
         """The bits uint8[..., self.bits] for symbols[..., length]: the inverse of `match`.
@@ -170,38 +172,69 @@ class Matcher:
 
 @kernel
 def digits_to_symbols(digits: Array, initial: Array, symbols: Array) -> None:
-    """Follow x down through the intervals."""
-    starts = np.empty(_GROUP * _ROW, np.int32)
-    state = np.empty((_GROUP, 3), np.int64)
+    """Follow x down through the intervals, into symbols uint8[group, length, WIDTH]. `digits` is int32."""
+    starts = np.empty((initial.size, WIDTH), np.int32)
+    rows = np.empty(WIDTH, np.int32)
     length = symbols.shape[1]
-    for first in range(0, len(symbols), _GROUP):
-        members = _start_group(len(symbols) - first, initial, starts, state)
-        for member in range(members):
-            for index in range(_FIRST):
-                state[member, _OFFSET] = state[member, _OFFSET] << DIGIT | digits[first + member, index]
+    for group in range(len(symbols)):
+        first_digit = group * WIDTH * digits.shape[1]
+        for lane in range(WIDTH):
+            rows[lane] = lane * digits.shape[1]
+            for symbol in range(initial.size):
+                starts[symbol, lane] = initial[symbol]
+        read = load(rows, 0)
+        span = splat(np.int64(1 << DIGIT * _FIRST))
+        offset = splat(np.int64(0))  # the distance of x from the interval's lower end
+        for _ in range(_FIRST):
+            offset = offset << DIGIT | convert(gather(digits, first_digit, read), np.int64)
+            read += 1
+
         for position in range(length):
-            for member in range(members):
-                frame = np.uint64(first + member)
-                offset = state[member, _OFFSET]
-                next_digit = digits[frame, np.uint64(state[member, _READ])]
-                unit = _unit(state[member, _SPAN], length - position)
+            chosen, low, high = _part_that_holds(offset, span, length - position, starts)
+            store(symbols, (group * length + position) * WIDTH, convert(chosen, np.uint8))
+            span, offset = high - low, offset - low
+            narrow = span < 1 << PRECISION
+            next_digit = convert(gather(digits, first_digit, read), np.int64)
+            span = where(narrow, span << DIGIT, span)
+            offset = where(narrow, offset << DIGIT | next_digit, offset)
+            read += convert(narrow, np.int32)
 
-                ends = load(starts, member * _ROW + 1)
-                ends_above_x = convert(convert(ends, np.int64) * unit > offset, np.int32)
-                symbol = WIDTH - total(ends_above_x)
-                symbols[frame, position] = symbol
-                low, high = _units_of(symbol, member, starts)
-                store(starts, member * _ROW + 1, ends - ends_above_x)  # the symbol has one occurrence less
 
-                shift = _keep_part(unit * (high - low), member, state)
-                state[member, _OFFSET] = (offset - unit * low) << shift | next_digit >> DIGIT - shift
+@inline
+def _part_that_holds(offset: Vector, span: Vector, remaining: int, starts: Array) -> tuple[Vector, Vector, Vector]:
+    """The symbol whose part of the interval holds x, and that part's ends. The symbol then has one occurrence less."""
+    unit = _units(span, remaining)
+    chosen, low, high = splat(np.int32(0)), splat(np.int64(0)), unit * remaining
+    for symbol in range(1, len(starts)):
+        keep_rolled()
+        start = load(starts, symbol * WIDTH)
+        edge = unit * convert(start, np.int64)
+        above_x = edge > offset
+        low = where(above_x, low, edge)
+        high = where(above_x, minimum(high, edge), high)
+        chosen = where(above_x, chosen, symbol)
+        store(starts, symbol * WIDTH, start - convert(above_x, np.int32))
+    return chosen, low, high
+
+
+@inline
+def _units(span: Vector, remaining: int) -> Vector:
+    """⌈span / remaining⌉. Vectors have no integer division, so it is long division in two steps that fit a float64."""
+    dividend = span + (remaining - 1)
+    upper = convert(convert(dividend >> _HALF_WORD, np.int32), np.float64)
+    lower = convert(convert(dividend & (1 << _HALF_WORD) - 1, np.int32), np.float64)
+    # With a half added, no quotient is so near a whole number that rounding could carry it across.
+    upper_quotient = convert((upper + 0.5) * (1 / remaining), np.int32)
+    rest = (upper - convert(upper_quotient, np.float64) * remaining) * (1 << _HALF_WORD) + lower
+    lower_quotient = convert((rest + 0.5) * (1 / remaining), np.int32)
+    return convert(upper_quotient, np.int64) << _HALF_WORD | convert(lower_quotient, np.int64)
 
 
 @kernel
 def symbols_to_digits(symbols: Array, initial: Array, digits: Array) -> None:
     """Add up the top of the last interval in `digits`, which start as zeros. Cut to the data's length, it is x."""
     starts = np.empty(_GROUP * _ROW, np.int32)
-    state = np.empty((_GROUP, 3), np.int64)
+    state = np.empty((_GROUP, 2), np.int64)
     length = symbols.shape[1]
     for first in range(0, len(symbols), _GROUP):
         members = _start_group(len(symbols) - first, initial, starts, state)
@@ -236,7 +269,6 @@ def _start_group(frames_left: int, initial: Array, starts: Array, state: Array) 
             starts[member * _ROW + symbol] = initial[symbol]
         state[member, _SPAN] = 1 << DIGIT * _FIRST
         state[member, _READ] = _FIRST
-        state[member, _OFFSET] = 0
     return min(_GROUP, frames_left)
 
 
@@ -247,12 +279,11 @@ def _units_of(symbol: int, member: int, starts: Array) -> tuple[int, int]:
 
 
 @inline
-def _keep_part(width: int, member: int, state: Array) -> int:
-    """Make a part the new interval, magnified by one digit if it is narrow. Returns that shift in bits: 0 or DIGIT."""
+def _keep_part(width: int, member: int, state: Array) -> None:
+    """Make a part the new interval, magnified by one digit if it is narrow."""
     narrow = _is_narrow(width)
     state[member, _SPAN] = width << DIGIT * narrow
     state[member, _READ] += narrow
-    return DIGIT * narrow
 
 
 @inline

@@ -77,7 +77,7 @@ def _encoder_for(code: LdpcCode, h: int) -> LdpcCode:
     return code
 
 
-class _Places(NamedTuple):
+class _Assignment(NamedTuple):
     """Where the bits of a frame go. That depends on the code and the label's length, but not on the distribution."""
 
     amplitude_columns: Array  # [amplitude, h − 1]: the columns of H that hold its label
@@ -89,7 +89,7 @@ class _Places(NamedTuple):
 
 
 @functools.lru_cache(maxsize=16)
-def _places(code: LdpcCode, h: int) -> _Places:
+def _assignment(code: LdpcCode, h: int) -> _Assignment:
     amplitudes = _amplitude_count(code, h)
     candidates = _sent_information(code)
     shuffled = candidates[fixed_permutation(candidates.size)]
@@ -97,7 +97,7 @@ def _places(code: LdpcCode, h: int) -> _Places:
     uniform_bits = np.setdiff1d(np.arange(code.dimension), amplitude_bits.ravel(), assume_unique=True)
     source_of = np.argsort(np.concatenate((amplitude_bits.T, uniform_bits), axis=None))
     amplitude_columns = code.information[amplitude_bits]
-    return _Places(amplitude_columns, uniform_bits, source_of, _layout(code, amplitude_columns))
+    return _Assignment(amplitude_columns, uniform_bits, source_of, _layout(code, amplitude_columns))
 
 
 class PasFraming(Framing):
@@ -128,10 +128,10 @@ class PasFraming(Framing):
         self._label_of = (gray_labels % levels).astype(np.uint8)  # without the sign
         self._amplitude_of = np.argsort(self._label_of).astype(np.uint8)
 
-        self._places = _places(code, h)
-        data_bits = self.matcher.bits + self._places.uniform_bits.size
+        self._assignment = _assignment(code, h)
+        data_bits = self.matcher.bits + self._assignment.uniform_bits.size
         signs = sum(levels << h * axis for axis in range(axes))
-        super().__init__(code, bits_per_symbol, data_bits, self._places.layout, scrambled=signs)
+        super().__init__(code, bits_per_symbol, data_bits, self._assignment.layout, scrambled=signs)
         self.rate_loss = self.matcher.rate_loss * amplitudes / self.symbols_per_frame
 
     @property
@@ -143,23 +143,23 @@ class PasFraming(Framing):
         amplitudes = self.matcher.match(data[:, : self.matcher.bits])
         levels = amplitudes + np.uint8(self._label_of.size)
         labels = levels ^ levels >> 1
-        width = self._places.amplitude_columns.shape[1]
+        width = self._assignment.amplitude_columns.shape[1]
         label_bits = [labels >> shift & 1 for shift in reversed(range(width))]
         in_order = np.concatenate((*label_bits, data[:, self.matcher.bits :]), axis=1)
-        return take_columns(in_order, self._places.source_of)
+        return take_columns(in_order, self._assignment.source_of)
 
     def to_data(self, words: Array) -> Array:
         labels = np.zeros((len(words), self.matcher.length), np.uint8)
-        for columns in self._places.amplitude_columns.T:
+        for columns in self._assignment.amplitude_columns.T:
             labels = 2 * labels + take_columns(words, columns)
-        uniform = take_columns(words, self.code.information[self._places.uniform_bits])
+        uniform = take_columns(words, self.code.information[self._assignment.uniform_bits])
         return np.concatenate((self.matcher.dematch(self._amplitude_of[labels]), uniform), axis=1)
 
     def _padding(self, rng: np.random.Generator, frames: int) -> Array:
         """Random amplitudes for the PAM symbols that the matcher does not fill."""
         labels = super()._padding(rng, frames)
         h = self.bits_per_symbol // self.axes
-        per_frame = self.columns.size // h
+        per_frame = self.places.is_code.size // h
         inside_frames = np.arange(frames)[:, None] * per_frame + np.arange(self.matcher.length, per_frame)
         after_frames = np.arange(frames * per_frame, self.axes * labels.size)
         spare = np.concatenate((inside_frames, after_frames), axis=None)
