@@ -122,9 +122,9 @@ class Schedule:
     def _next_jobs(self, workers: int) -> list[Job]:
         """Those of the next task. A point may take less time than handing out a task does, so they go in rows.
 
-        A row is at most a share of what is left, so that the other workers have work should one of its points be slow.
+        A row is at most one worker's share of what is left, so that a slow point in it leaves the others work.
         """
-        most = min(self._points_in_task, (self._not_taken + len(self._put_back)) // (2 * workers))
+        most = min(self._points_in_task, (self._not_taken + len(self._put_back)) // workers)
         jobs: list[Job] = []
         while len(jobs) < max(most, 1) and (job := self._next_job()):
             goes_alone = job.is_prepared or job.is_suspect
