@@ -115,9 +115,10 @@ def _place(figure: Figure, grid: _Grid, panels: list[tuple[Kind, Panel]]) -> lis
         cells.append(_Cell(kind, panel, []))
         same_x = next(cell.plots for cell in cells if cell.kind is kind)
         for level in range(stacked):
+            x_level = 0 if kind.rows_share_x else level
             plot = figure.add_subplot(
                 places[row * stacked + level, column],
-                sharex=same_x[0] if kind.shared and same_x else None,
+                sharex=same_x[x_level] if kind.shared and len(same_x) > x_level else None,
                 sharey=cells[0].plots[level] if kind.shared and number else None,
             )
             plot.tick_params(which="both", labelsize=grid.font_size, grid_color="0.9")
@@ -140,7 +141,8 @@ def _label(cells: list[_Cell], grid: _Grid, xlabels: Mapping[Kind, str], ylabel:
             continue
         below = number + grid.columns
         same_x_below = below < len(cells) and cells[below].kind is kind
-        for plot in plots if same_x_below else plots[:-1]:
+        repeated = plots if same_x_below else plots[:-1]
+        for plot in repeated if kind.rows_share_x else ():
             plot.set_xlabel("")
             plot.tick_params(which="both", labelbottom=False)
         for plot in plots if number % grid.columns else ():

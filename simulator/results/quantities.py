@@ -28,6 +28,7 @@ OWN_AXES = {
     "start": Quantity("1", "Index of the starting point"),
     "frequency_hz": Quantity("Hz", "Frequency that the frame's training covers"),
     "shown_symbol": Quantity("1", "Index among the symbols that are kept for the figure"),
+    "time_ns": Quantity("ns", "Time since the light was sent, at the middle of a bin of 0.5 ns"),
     "room_led": Quantity("1", "Index of an LED in the room"),
 }
 
@@ -55,6 +56,7 @@ _LINK = {
     "points_real": Quantity("mA", "In-phase coordinate", BY_POINT),
     "points_imag": Quantity("mA", "Quadrature coordinate", BY_POINT),
     "labels": Quantity("1", "Bit label as an integer", BY_POINT),
+    "sndr_db": Quantity("dB", "SNDR, mean over the subcarriers"),
     "subcarrier_frequency": Quantity("Hz", "Frequency", BY_SUBCARRIER),
     "subcarrier_sndr": Quantity("1", "SNDR, linear", BY_SUBCARRIER),
     "subcarrier_mi": Quantity("bit", "Mutual information", BY_SUBCARRIER),
@@ -86,6 +88,14 @@ _CONVENTIONS = {
 
 _CHANNEL = {
     "channel_gain": Quantity("1", "Optical gain h of the channel"),
+    "line_of_sight_gain": Quantity("1", "Optical gain of the lines of sight"),
+    "received_power": Quantity("mW", "Received optical power"),
+    "received_power_dbm": Quantity("dBm", "Received optical power"),
+    "illuminance": Quantity("lx", "Horizontal illuminance"),
+    "delay_spread": Quantity("ns", "Rms delay spread, weighted by h"),
+    "delay_spread_h2": Quantity("ns", "Rms delay spread, weighted by h²"),
+    "channel_bandwidth": Quantity("Hz", "3 dB bandwidth of the room"),
+    "impulse_response": Quantity("1", "Optical gain of the room within a bin", ("time_ns",)),
     "led_x_m": Quantity("m", "An LED's place along x", ("room_led",)),
     "led_y_m": Quantity("m", "An LED's place along y", ("room_led",)),
 }

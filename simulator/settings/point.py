@@ -26,6 +26,7 @@ from simulator.settings.values import to_settings, value_of
 from simulator.user_errors import user_code
 
 if TYPE_CHECKING:
+    from simulator.room.room import Placement
     from simulator.settings.usercode.classes import UserClass
 
 
@@ -82,6 +83,15 @@ class Point:
     def current_range(self) -> tuple[float, float]:
         """The LED's limits, narrowed to the currents that its curve covers."""
         return self.settings.led.current_range(self.data)
+
+    @functools.cached_property
+    def placement(self) -> Placement | None:
+        """The room and the photodiode in it, if the channel is a room."""
+        if not self.settings.channel.is_room:
+            return None
+        from simulator.settings.sections.room import build_placement
+
+        return build_placement(self.settings.channel)
 
 
 def _dependent_defaults(settings: Settings, data: dict[str, Data], code: dict[str, UserClass]) -> Flat:

@@ -3,14 +3,12 @@
 import functools
 from collections.abc import Iterator
 
-import numpy as np
-
 from simulator.arrays import Arrays, Values
 from simulator.model.link import Link
 from simulator.model.signal import Signal
 from simulator.notices import Notice
-from simulator.settings.keys import Settings
 from simulator.settings.point import Point
+from simulator.studies.channel_values import channel_values, reception
 from simulator.studies.conventions import conventions, settle
 from simulator.studies.design import Design, describe
 from simulator.studies.notices import link_notices, search_notices
@@ -57,7 +55,8 @@ class Capacity(Study):
 
     def numbers(self) -> int:
         for_each_subcarrier = 8 if self.goal.loading == "none" else 8 + 3 * self.constellation.size
-        return super().numbers() + for_each_subcarrier * self.link.waveform.bins.size
+        of_room = self.point.placement.channel.gains.size if self.point.placement else 0
+        return super().numbers() + of_room + for_each_subcarrier * self.link.waveform.bins.size
 
     @functools.cached_property
     def side_rate(self) -> float:
@@ -100,23 +99,12 @@ class Capacity(Study):
         if waveform.scheme.multicarrier:
             values["subcarrier_frequency"] = waveform.bins * (link.sample_rate_hz / waveform.samples)
         if self.goal.loading == "bits":
-            values["loaded_bit_rate"] = self.bit_rate(label_bits(signal))
+            values["loaded_bit_rate"] = self.bit_rate(label_bits(signal)) if link.channel.optical_gain != 0 else 0.0
             values["loading_caveat"] = loading_caveat(self, link, signal)
-        values |= channel_values(self.settings, link)
+        values |= channel_values(self.point, link) | reception(self.point, link, signal, values, "_analytic")
         if self.plugins:
             values["side_information"] = self.side_rate * waveform.bins.size
         return values
 
     def prepare(self) -> tuple[Values, Arrays]:
         return self.predictions(self.choose()), {}
-
-
-def channel_values(settings: Settings, link: Link) -> Values:
-    """Its gain, and in a room the places of the LEDs, which a coverage map marks."""
-    keys = settings.channel
-    values: Values = {"channel_gain": link.channel.optical_gain}
-    if keys.height_m is not None:
-        values["led_x_m"], values["led_y_m"] = np.array([place[:2] for place in keys.leds_m]).T
-    if link.channel.optical_gain == 0 and settings.shaping.loading == "bits":
-        values["loaded_bit_rate"] = 0.0
-    return values

@@ -18,6 +18,7 @@ from simulator.model.signal import Signal
 from simulator.notices import Notice
 from simulator.settings.point import Point
 from simulator.studies.capacity import RATES, Capacity, label_bits, ngmi
+from simulator.studies.channel_values import reception
 from simulator.studies.design import Design, link_state, restored_link
 from simulator.studies.notices import rounding_noise
 from simulator.studies.plugins import recorded_values
@@ -84,6 +85,7 @@ class SimulatedLink(Capacity):
             "samples": float(total.symbols) * link.waveform.body_samples,
             "subcarrier_sndr_simulated": subcarrier_sndr(signal, calibration, total),
         }
+        values |= reception(self.point, link, signal, values, "_simulated")
         return values | interval_caveats(link, signal, total.counters) | recorded_values(total.records)
 
     def progress(self, rule: str, state: Arrays, tally: Arrays) -> float:

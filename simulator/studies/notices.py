@@ -41,6 +41,7 @@ def link_notices(point: Point, link: Link, power: float) -> Iterator[Notice]:
         yield from _falling_curve(point, link)
     if text := _too_much_gain(point, link):
         yield Notice("too-much-gain", text, severity=link.channel.gain)
+    yield from _coarse_reflections(point, link)
     yield from _too_much_photocurrent(point)
     yield from _noise_that_moves_the_drive(point)
     yield from _missing_labels(point)
@@ -70,7 +71,7 @@ def _beyond_prefix(channel: ChannelModel, sampling: Sampling, led_bandwidth_hz: 
     """
     response = channel.filter(sampling, led_bandwidth_hz)
     late = response.taps[sampling.prefix + 1 :]
-    if response.is_cyclic or not late.size:
+    if response.is_cyclic or not late.any():
         return 0.0, 0.0
     spill = np.minimum(np.arange(1, late.size + 1) / sampling.samples, 1)
     return float(late @ late / (response.taps @ response.taps)), float(2 * (abs(late) @ np.sqrt(spill)) ** 2)
@@ -202,17 +203,39 @@ def _too_much_gain(point: Point, link: Link) -> str | None:
         if max(gain, taps.max()) >= _NORMALISED_GAIN:
             return f"the taps of channel.impulse_response sum to {gain:.4g}, as if next to no light were lost; {advice}"
         return None
-    if gain <= 1:
+    if gain <= math.prod(point.placement.room.lamps.grid if point.placement else ()):  # it counts against one LED
         return None
     if keys.frequency_response is not None:
         return f"with channel.frequency_response the gain is {gain:.4g}, {impossible}; see channel.response_level"
     if keys.is_lambertian:
-        source = f"distance_m = {keys.distance_m:g}" if keys.distance_m else f"height_m = {keys.height_m:g}"
+        length = keys.distance_m or keys.height_m
+        source = f"{'distance_m' if keys.distance_m else 'height_m'} = {length:g}" if length else "room_m"
         return (
             f"channel.{source} gives a gain of {gain:.4g}, {impossible}; "
             "the Lambertian model needs a beam much wider than channel.area_m2"
         )
     return f"channel.gain = {gain:g}, {impossible}; it is a ratio of optical powers such as 3e-6, and is not in dB"
+
+
+def _coarse_reflections(point: Point, link: Link) -> Iterator[Notice]:
+    reflections = point.placement and point.placement.room.reflections
+    if not reflections:
+        return
+    surfaces = reflections.surfaces
+    if surfaces.is_coarse:
+        yield Notice(
+            "coarse-patches",
+            f"channel.patch_m = {surfaces.patch_m:g} is coarser than this room's default, so the reflections may be "
+            "off by several percent; compare with a smaller value",
+            severity=surfaces.patch_m,
+        )
+    if link.sample_rate_hz * reflections.resolution_s > 1:
+        yield Notice(
+            "coarse-reflections",
+            f"the reflections of channel.room_m are resolved to {reflections.resolution_s * 1e9:g} ns, which is longer "
+            "than a sample, so the top of the band gets false echoes; lower receiver.bandwidth_hz or "
+            "waveform.oversampling",
+        )
 
 
 def _too_much_photocurrent(point: Point) -> Iterator[Notice]:

@@ -146,6 +146,8 @@ class Curves(Kind):
                 marks.unpredicted(legend)
         elif has(result, self.y):
             marks.values(plot, legend, series, x, numbers(self.y), joined)
+        elif has(result, f"{self.y}_simulated"):  # without a standard error
+            marks.values(plot, legend, series, x, numbers(f"{self.y}_simulated"), joined=False)
         if self.y in ERROR_RATES and not has(result, self.y):
             self._make_room(np.maximum(predicted, _LOWEST_PREDICTED_RATE))
 

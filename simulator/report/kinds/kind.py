@@ -50,6 +50,7 @@ class Kind:
     studies: ClassVar[tuple[str, ...]] = ()  # whose usual figure it is
     needs: ClassVar[str] = ""  # a quantity without which there is nothing to draw
     rows: ClassVar[int] = 1  # plots in a panel, one above the other
+    rows_share_x: ClassVar[bool] = True
     alone: ClassVar[bool] = False  # whether each series takes a panel of its own
     shared: ClassVar[bool] = True  # whether all panels have the same scales
 
@@ -103,7 +104,7 @@ def choose(result: Result, given: Mapping[str, Any]) -> list[Choices]:
     stored = _stored_keys(result)
     if "y" in given:  # the scenario's bound, and a kind with its own y, were meant for another quantity
         stored.pop("envelope", None)
-        if stored.get("kind") != "map":
+        if stored.get("kind") != "map" or given["y"] == "impulse_response":
             stored.pop("kind", None)
     keys = stored | given
     xs = list(dict.fromkeys(_listed(keys.pop("x", None))))

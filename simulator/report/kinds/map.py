@@ -17,6 +17,7 @@ from simulator.results.result import Result
 
 _USUAL_FROM = 10  # values on the second axis, beyond which curves would be a thicket
 _COLOUR_STEPS = 24
+_LEAST_STEPS_USED = 4  # a panel that would have fewer gets colours of its own
 _SMALL = 0.01  # three decimals would say too little of smaller values, such as the gain of a channel
 _BESIDE = (1.04, 0.0, 0.05, 1.0)  # the place of a colour bar as high as its map: left, bottom, width and height
 _FLOOR = ["channel.x_m", "channel.y_m"]
@@ -27,7 +28,7 @@ def _source(result: Result, base: str) -> tuple[str, str]:
 
     Error rates go by their simulation, since their predictions fall without end.
     """
-    estimate = simulated_name(result, base)
+    estimate = f"{base}_simulated" if f"{base}_simulated" in result else simulated_name(result, base)
     unpredicted = np.isnan(column(result, f"{base}_analytic")) & ~np.isnan(column(result, estimate))
     if estimate and (unpredicted.any() or base in ERROR_RATES):
         return estimate, "simulated"
@@ -118,6 +119,10 @@ class Map(Kind):
             return
         span = np.append(self.all_values, colours)  # so that all panels have the same colours
         span = span[np.isfinite(span)]
+        own = colours[np.isfinite(colours)]
+        if 0 < np.ptp(own) < _LEAST_STEPS_USED / _COLOUR_STEPS * np.ptp(span):
+            span = own
+            legend.explain("the panels' colours differ")
         levels = MaxNLocator(_COLOUR_STEPS).tick_values(span.min(), span.max())
         remark = f"{self.origin}, as log10" if self.is_error_rate else self.origin
         label = f"{scale_and_label(self.quantity)[1]}\n{remark}".strip()

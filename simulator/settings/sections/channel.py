@@ -1,7 +1,7 @@
 """The table `channel`: the optical path from the LED to the photodiode.
 
-Its paths come from one of `gain`, `impulse_response`, `distance_m` and `height_m`. A `frequency_response` multiplies
-them. A list of SNRs or a `measurement` stands for the whole link after the LED's curve.
+Its paths come from one of `gain`, `impulse_response`, `distance_m` and a room, which `height_m` or `room_m` makes. A
+`frequency_response` multiplies them. A list of SNRs or a `measurement` stands for the whole link after the LED's curve.
 """
 
 from __future__ import annotations
@@ -11,15 +11,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import numpy as np
-from pydantic import BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from simulator.arrays import Arrays
 from simulator.errors import InputError
 from simulator.limits import MAX_CHANNEL_GAIN, MAX_LEDS, MAX_SUBCARRIERS, MIN_CHANNEL_GAIN
 from simulator.model.channel import PAPER_GAIN, Channel, ChannelModel, lambertian_gain
 from simulator.model.link import Link
-from simulator.model.room import Room
-from simulator.settings.fields import ANY_CASE, ONE_OR_MORE, Columns, FileKeys, Flat, Need, Section, is_set, key
+from simulator.settings.fields import ANY_CASE, ONE_OR_MORE, Columns, FileKeys, Flat, Need, Section, Whole, is_set, key
 from simulator.settings.sections.led import build_led
 from simulator.settings.sections.receiver import build_receiver
 from simulator.settings.sections.waveform import build_waveform
@@ -45,6 +44,15 @@ def _places(value: object) -> object:
     return places
 
 
+def _as_many_as(counts: tuple[int, ...], expected: str) -> AfterValidator:
+    def checked(values: tuple[float, ...]) -> tuple[float, ...]:
+        if len(values) not in counts:
+            raise ValueError(f"expected {expected}")
+        return values
+
+    return AfterValidator(checked)
+
+
 def _is_result(name: str | None) -> bool:
     return name is not None and name.lower().endswith((".h5", ".hdf5"))
 
@@ -52,13 +60,22 @@ def _is_result(name: str | None) -> bool:
 Places = Annotated[
     tuple[tuple[Annotated[float, Field(ge=-_FARTHEST_M, le=_FARTHEST_M)], ...], ...], BeforeValidator(_places)
 ]
+Tilts = Annotated[tuple[Annotated[float, Field(ge=-180, le=180)], ...], ONE_OR_MORE]
+Azimuths = Annotated[tuple[Annotated[float, Field(ge=-360, le=360)], ...], ONE_OR_MORE]
+Grid = Annotated[tuple[Annotated[Whole, Field(ge=1)], ...], ONE_OR_MORE, _as_many_as((1, 2), "[along x, along y]")]
+Size = Annotated[tuple[Annotated[float, Field(ge=0.01, le=_FARTHEST_M)], ...], _as_many_as((3,), "[x, y, height]")]
+Walls = Annotated[tuple[Annotated[float, Field(ge=0, lt=1)], ...], ONE_OR_MORE, _as_many_as((1, 4), "1 or 4 values")]
 Decibels = Annotated[tuple[Annotated[float, Field(le=200)], ...], ONE_OR_MORE]
 Ratios = Annotated[tuple[Annotated[float, Field(ge=0, le=1e20)], ...], ONE_OR_MORE]
 Format = Annotated[Literal["magnitude", "power", "db", "real-imag"], ANY_CASE]
 Level = Annotated[Literal["relative", "absolute", "normalised"], ANY_CASE]
 
-_PATHS = ("channel.gain", "channel.impulse_response", "channel.distance_m", "channel.height_m")
-_PLACES = ("channel.x_m", "channel.y_m", "channel.leds_m", "channel.field_of_view_deg")
+_WITHOUT_A_ROOM = ("channel.gain", "channel.impulse_response", "channel.distance_m")
+_PATHS = (*_WITHOUT_A_ROOM, "channel.height_m", "channel.room_m")
+_LAMPS = ("channel.leds_m", "channel.led_*_deg", "channel.lamp_*", "channel.lumens_per_w")
+_PHOTODIODE = ("channel.[xy]_m", "channel.tilt_deg", "channel.azimuth_deg", "channel.field_of_view_deg")
+_PLACES = (*_LAMPS, *_PHOTODIODE, "channel.concentrator_index", "channel.filter_transmission")
+_SURFACES = ("channel.*_reflectivity", "channel.patch_m")
 _BEAM = ("channel.half_power_angle_deg", "channel.area_m2")
 _MEASURED = ("frequency_response", "snr_file", "snr_db", "snr_linear", "measurement")
 _INCLUDED = "with a list of SNRs or a measurement, which includes it already"
@@ -88,9 +105,30 @@ class ChannelKeys(Section):
     leds_m: Places = key(
         ((0.0, 0.0),), "Each LED's [x, y], or [x, y, height] if it has its own", min_length=1, max_length=MAX_LEDS
     )
+    led_tilt_deg: Tilts = key((0.0,), "How far the LEDs lean from straight down; one value, or one for each")
+    led_azimuth_deg: Azimuths = key((0.0,), "Towards where they lean, from +x to +y")
+    lamp_leds: Grid = key((1,), "Makes each of them a lamp, with so many LEDs along x and y")
+    lamp_pitch_m: float = key(0.01, "The distance between a lamp's LEDs", ge=0, le=1e3)
+    lumens_per_w: float = key(300.0, "The luminous efficacy of their light, for the illuminance", ge=0, le=683)
+
     x_m: float = key(0.0, "The photodiode's place along x", ge=-_FARTHEST_M, le=_FARTHEST_M)
     y_m: float = key(0.0, "The photodiode's place along y", ge=-_FARTHEST_M, le=_FARTHEST_M)
-    field_of_view_deg: float = key(90.0, "The largest angle from the vertical at which it sees an LED", gt=0, le=90)
+    z_m: float | None = key(
+        None, "Its height above the floor. Default: height_m below the ceiling, or 0.85", 0.85, ge=0
+    )
+    tilt_deg: float = key(0.0, "How far it leans from straight up", ge=-180, le=180)
+    azimuth_deg: float = key(0.0, "Towards where it leans, from +x to +y", ge=-360, le=360)
+    field_of_view_deg: float = key(90.0, "The largest angle from its axis at which it sees light", gt=0, le=90)
+    concentrator_index: float | None = key(None, "The refractive index of its concentrator", 1.5, ge=1, le=5)
+    filter_transmission: float = key(1.0, "The share of the LEDs' light that its filter passes", gt=0, le=1)
+
+    room_m: Size | None = key(None, "A room that reflects: [x, y, height], centred on x = y = 0", (5, 5, 3))
+    wall_reflectivity: Walls = key((0.8,), "One value, or four: for the walls at −x, +x, −y and +y")
+    ceiling_reflectivity: float = key(0.8, "The share of the light that the ceiling reflects", ge=0, lt=1)
+    floor_reflectivity: float = key(0.3, "The same for the floor", ge=0, lt=1)
+    bounces: Whole | None = key(None, "The most reflections that count. Default: all", 3, ge=0, le=1000)
+    patch_m: float | None = key(None, "The side of the surfaces' patches. Default: to suit the room", 0.25, ge=1e-6)
+
     ambient_mw: float = key(0.0, "Ambient light on the photodiode, whose shot noise adds to N0", ge=0, le=1e9)
 
     frequency_response: str | None = key(None, "A measured response, as a table or in Touchstone", "link.s2p")
@@ -127,7 +165,8 @@ class ChannelKeys(Section):
     measurement: str | None = key(None, "A result of `pcs-ofdm receive`, in place of a channel", "measured.h5")
 
     EXCLUSIVE = (
-        _PATHS,
+        (*_WITHOUT_A_ROOM, "channel.height_m"),
+        (*_WITHOUT_A_ROOM, "channel.room_m"),
         tuple(f"channel.{name}" for name in _MEASURED),
         ("channel.time_unit", "channel.tap_spacing_ns"),
     )
@@ -158,8 +197,16 @@ class ChannelKeys(Section):
     )
     NEEDS = (
         (("channel.irradiance_deg", "channel.incidence_deg"), is_set("channel.distance_m")),
-        (_BEAM, Need("without channel.distance_m or channel.height_m", lambda keys: keys.channel.is_lambertian)),
-        (_PLACES, is_set("channel.height_m")),
+        (_BEAM, Need("without channel.distance_m, height_m or room_m", lambda keys: keys.channel.is_lambertian)),
+        (_PLACES, Need("without channel.height_m or channel.room_m", lambda keys: keys.channel.is_room)),
+        ((*_SURFACES, "channel.bounces", "channel.z_m"), is_set("channel.room_m")),
+        (_SURFACES, Need("with channel.bounces = 0", lambda keys: keys.channel.bounces != 0)),
+        (("channel.azimuth_deg",), Need("without channel.tilt_deg", lambda keys: keys.channel.tilt_deg != 0)),
+        (
+            ("channel.led_azimuth_deg",),
+            Need("without channel.led_tilt_deg", lambda keys: any(keys.channel.led_tilt_deg)),
+        ),
+        (("channel.lamp_pitch_m",), Need("without channel.lamp_leds", lambda keys: max(keys.channel.lamp_leds) > 1)),
         (("channel.response_level", "channel.extrapolation"), is_set("channel.frequency_response")),
         (("channel.snr_rms_ma",), Need("without a list of SNRs", lambda keys: keys.channel.lists_snrs)),
         (
@@ -177,8 +224,12 @@ class ChannelKeys(Section):
     )
 
     @property
+    def is_room(self) -> bool:
+        return self.height_m is not None or self.room_m is not None
+
+    @property
     def is_lambertian(self) -> bool:
-        return self.distance_m is not None or self.height_m is not None
+        return self.distance_m is not None or self.is_room
 
     @property
     def has_paths(self) -> bool:
@@ -276,10 +327,9 @@ def _paths(point: Point) -> Channel:
         channel = Channel(taps["time_s"], taps["gain"])
         _check_gain(channel.gain, "channel.impulse_response", "; channel.tap_scale multiplies its taps")
         return channel
-    if keys.height_m is not None:
-        in_room = _room(keys, keys.height_m).channel_at(keys.x_m, keys.y_m)
-        _check_gain(in_room.gain, "channel.height_m")
-        return in_room
+    if point.placement is not None:
+        _check_gain(point.placement.channel.gain, "channel.height_m" if keys.room_m is None else "channel.room_m")
+        return point.placement.channel
     gain = keys.gain or PAPER_GAIN
     if keys.distance_m is not None:
         gain = lambertian_gain(
@@ -287,13 +337,6 @@ def _paths(point: Point) -> Channel:
         )
         _check_gain(gain, "channel.distance_m")
     return Channel(np.zeros(1), np.array([gain]))
-
-
-def _room(keys: ChannelKeys, height_m: float) -> Room:
-    leds = np.array([(*place, height_m)[:3] for place in keys.leds_m])
-    if (lowest := leds[:, 2].min()) < 1e-6:
-        raise InputError(f"channel.leds_m has the height {lowest:g}, but every LED must be above the photodiode")
-    return Room(leds, keys.half_power_angle_deg, keys.area_m2, keys.field_of_view_deg)
 
 
 def _check_gain(gain: float, source: str, advice: str = "") -> None:

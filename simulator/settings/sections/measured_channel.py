@@ -62,7 +62,7 @@ def with_response(point: Point, link: Link, paths: Channel) -> TabulatedChannel:
         if keys.has_paths:
             raise InputError(
                 'channel.response_level = "absolute" makes the response the whole optical gain; remove channel.gain, '
-                "impulse_response, distance_m and height_m"
+                "impulse_response, distance_m, height_m and room_m"
             )
         paths = Channel(np.zeros(1), np.array([reference]))
     elif level == "relative":

@@ -60,6 +60,7 @@ FigureKind = Literal[
     "constellation",
     "convergence",
     "curves",
+    "impulse-response",
     "limit",
     "map",
     "net-rate",

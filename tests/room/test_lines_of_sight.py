@@ -41,6 +41,52 @@ def test_the_map_is_to_scale_and_marks_the_leds(coverage):
     assert (plot.get_xlim(), plot.get_ylim()) == ((-4, 2), (-3, 1))
 
 
+@pytest.mark.parametrize(
+    ("keys", "factor"),
+    [
+        ({"tilt_deg": 45}, 2**0.5),  # it faces the LED
+        ({"tilt_deg": 45, "azimuth_deg": 90}, 0.5**0.5),
+        ({"tilt_deg": 50, "azimuth_deg": 180}, 0),
+        ({"tilt_deg": 45, "field_of_view_deg": 5}, 2**0.5),
+        ({"led_tilt_deg": 45, "led_azimuth_deg": 180}, 2**0.5),
+        ({"led_tilt_deg": 180}, 0),
+        ({"concentrator_index": 1.5, "field_of_view_deg": 60, "filter_transmission": 0.9}, 3 * 0.9),
+        ({"lamp_leds": [3, 2], "lamp_pitch_m": 0}, 6),
+    ],
+)
+def test_tilts_and_optics_scale_the_gain_of_an_led_at_45_degrees(keys, factor):
+    result = simulator.run(ROOM | {"channel.leds_m": [2, 0]} | {f"channel.{name}": keys[name] for name in keys})
+    assert result["channel_gain"] == pytest.approx(factor * 1e-4 * 0.5 / (np.pi * 8), rel=1e-12)
+
+
+def test_two_equal_paths_have_the_delay_spread_and_bandwidth_of_their_gap():
+    result = simulator.run(ROOM | {"channel.leds_m": [[0, 0, 2], *[[0, 0, 4]] * 4]})
+    gap_s = 2 / 299_792_458
+    assert result["delay_spread"] == pytest.approx(gap_s / 2 * 1e9)
+    assert result["delay_spread_h2"] == pytest.approx(gap_s / 2 * 1e9, abs=0.25)  # in bins of 0.5 ns
+    assert result["channel_bandwidth"] == pytest.approx(1 / (4 * gap_s), rel=1e-3)  # |H| = |cos(πf·gap)|
+    assert np.isnan(simulator.run(ROOM)["channel_bandwidth"])
+
+
+def test_the_links_sndr_is_the_mean_in_db_and_its_light_follows_the_leds():
+    result = simulator.run(ROOM | {"study": "link", "led.bandwidth_hz": 5e6, "stop.symbols": 4096})
+    assert result["sndr_db_analytic"] == pytest.approx(10 * np.log10(result["subcarrier_sndr_analytic"]).mean())
+    assert result["sndr_db_simulated"] == pytest.approx(result["sndr_db_analytic"], abs=4 * 4.35 / (63 * 4096) ** 0.5)
+    watts_per_m2 = result["optical_power_analytic"] / 1000 / (np.pi * 2**2)
+    assert result["illuminance_analytic"] == pytest.approx(300 * watts_per_m2)
+    assert result["received_power_analytic"] == pytest.approx(1000 * 1e-4 * watts_per_m2)
+
+
+def test_komines_office_has_its_light_and_power():
+    floor = {f"sweep.channel.{axis}_m": np.linspace(0, 2.5, 21) for axis in "xy"}  # a quarter of 41 × 41 places
+    only_direct = {"study": "capacity", "sweep.case": {"direct": {"channel.bounces": 0}}}
+    result = simulator.run("office", overrides=floor | only_direct)
+    lux, dbm = (result[name][..., 0] for name in ("illuminance_analytic", "received_power_dbm_analytic"))
+    weights = np.outer(*[np.append(1, np.full(20, 2))] * 2)
+    assert [lux.min(), lux.max(), np.average(lux, weights=weights)] == pytest.approx([314, 1212, 866], rel=0.01)
+    assert [dbm.min(), dbm.max(), np.average(dbm, weights=weights)] == pytest.approx([-2.8, 4.0, 2.0], abs=0.1)
+
+
 def test_a_farther_led_arrives_later():
     keys = {"channel.height_m": 3.0, "channel.leds_m": [[0, 0], [4, 0]], "receiver.bandwidth_hz": 100e6}
     link = simulator.make_link(keys)
@@ -62,6 +108,7 @@ def test_ambient_light_adds_its_shot_noise():
         {"noise.ebn0_db": 20},
         {"receiver.shot_noise": True, "receiver.adc_bits": 8},
         *({"waveform.scheme": scheme} | noise for scheme in SCHEMES for noise in ({}, NO_NOISE)),
+        {"led.bandwidth_hz": 5e6, "waveform.cyclic_prefix": 0},
         {"receiver.method": "ep"} | NO_NOISE,
         {"study": "coded", "receiver.method": "turbo"},
         {"study": "capacity", "shaping.loading": "bits"},
