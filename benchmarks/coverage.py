@@ -1,9 +1,11 @@
-"""How often the 95 % intervals hold the truth: python -m benchmarks.coverage [SEEDS [WORD]...]
+"""How often the 95 % intervals hold the truth: python -m benchmarks.coverage [SEEDS [TITLE]...]
 
-Each case is run with many seeds. The truth is the mean over all of them, which is far more precise than any one. An
-interval is `_low` to `_high` where a result has those, and else the estimate ± 1.96 standard errors.
+Titles, or patterns such as "coded, turbo*", choose the cases. Each is run with many seeds. The truth is the mean over
+all of them, which is far more precise than any one. An interval is `_low` to `_high` where a result has those, and else
+the estimate ± 1.96 standard errors.
 """
 
+import fnmatch
 import math
 import sys
 import warnings
@@ -12,6 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import simulator
+from simulator.arrays import Array
 
 LEAST, MOST = 0.90, 0.99
 SEEDS = 400
@@ -37,7 +40,8 @@ def _link(keys: dict[str, Any], quantities: tuple[str, ...] = _RATES + _LED) -> 
 
 def _coded(keys: dict[str, Any]) -> Case:
     code = {"coding.length": 648, "coding.rate": "1/2", "drive.ebn0_db": 1.2, "stop.symbols": 2048}
-    return Case({"study": "coded"} | code | keys, _FRAMES)
+    chosen = {name: value for name, value in (code | keys).items() if value is not None}
+    return Case({"study": "coded"} | chosen, _FRAMES)
 
 
 def _papr(keys: dict[str, Any], threshold_db: float) -> Case:
@@ -47,6 +51,32 @@ def _papr(keys: dict[str, Any], threshold_db: float) -> Case:
 
 _RARE = {"constellation.name": "256-qam", "receiver.noise_psd_ma2_per_hz": 4e-19}
 _TRAINED = {"receiver.training_symbols": 1, "drive.ebn0_db": 4.6}
+_STALLING = {
+    "receiver.method": "ep",
+    "constellation.name": "64-qam",
+    "led.saturation": "rapp",
+    "led.knee": 1.5,
+    "channel.gain": 2e-5,
+    "drive.rms_ma": 220,
+}
+_SHORT_GROUPS = {"coding.rate": "5/6", "coding.interleaver_symbols": 16, "drive.ebn0_db": None}
+_TURBO = _SHORT_GROUPS | {"receiver.method": "turbo", "waveform.subcarriers": 512, "drive.rms_ma": 500}
+_UNCLIPPED = {"led.i_min_ma": -math.inf, "led.i_max_ma": math.inf}
+
+
+class GammaGamma(simulator.Plugin):
+    """Turbulence, undone after the equaliser, so that the demapper never learns how the noise varies."""
+
+    def __init__(self, alpha: float = 4.0, beta: float = 1.9) -> None:
+        self.shapes = np.array([alpha, beta])
+
+    def photocurrent(self, current: Array, batch: Any) -> Array:
+        batch.kept["gain"] = batch.rng.gamma(self.shapes, 1 / self.shapes, (len(current), 2)).prod(1, keepdims=True)
+        return np.asarray(current * batch.kept["gain"])
+
+    def equalised(self, symbols: Array, batch: Any) -> Array:
+        return np.asarray(symbols / batch.kept["gain"])
+
 
 CASES = {
     "link": _link({}),
@@ -55,7 +85,7 @@ CASES = {
     "link, PAM, 10 MHz LED": _link({"waveform.scheme": "pam", "led.bandwidth_hz": 10e6, "drive.rms_ma": 280}, _RATES),
     "link, 1 training symbol": _link(_TRAINED, _RATES),
     "link, 16 training symbols": _link({"receiver.training_symbols": 16}, _RATES),
-    "link, few errors": _link({"led.i_min_ma": -math.inf, "led.i_max_ma": math.inf, "drive.ebn0_db": 12.5}, _RATES),
+    "link, few errors": _link(_UNCLIPPED | {"drive.ebn0_db": 12.5}, _RATES),
     "link, rare clipping": _link(_RARE | {"drive.rms_ma": 110}),
     "link, rare clipping, 100 times longer": _link(_RARE | {"drive.rms_ma": 110, "stop.symbols": _LONG_RUN}),
     "link, rare clipping under noise": _link({"drive.rms_ma": 110}),
@@ -63,6 +93,9 @@ CASES = {
     "link, selected mapping": _link({"plugins.it.use": "slm"}),
     "link, compander": _link({"plugins.it.use": "compander"}),
     "link, ep": _link({"receiver.method": "ep", "drive.rms_ma": 340}, _RATES),
+    "link, ep, rare stalls": _link(_STALLING | {"stop.symbols": 500}, _RATES),
+    "link, ep, rare stalls, 20 times longer": _link(_STALLING | {"stop.symbols": 10_000}, _RATES),
+    "link, turbulence by a plug-in": _link(_UNCLIPPED | {"noise.ebn0_db": 10, "plugins.it.use": GammaGamma}, _RATES),
     "papr": _papr({}, 10),
     "papr, importance sampling": _papr({"papr.importance_sampling": True}, 15),
     "papr, random distributions": _papr({"shaping.method": "random", "shaping.draws": 1000}, 10),
@@ -73,6 +106,10 @@ CASES = {
     "coded, 1 training symbol": _coded(_TRAINED),
     "coded, 1 training symbol, no interleaving": _coded(_TRAINED | {"coding.interleaver_symbols": 1}),
     "coded, compander": _coded({"plugins.it.use": "compander", "drive.ebn0_db": 1.5}),
+    "coded, rare clipping": _coded(_RARE | _SHORT_GROUPS | {"drive.rms_ma": 160, "stop.symbols": 2048}),
+    "coded, ep": _coded(_SHORT_GROUPS | {"receiver.method": "ep", "drive.rms_ma": 340, "stop.symbols": 1024}),
+    "coded, turbo": _coded(_TURBO | {"stop.symbols": 512}),
+    "coded, turbo, one group": _coded(_TURBO | {"stop.symbols": 16}),
 }
 
 
@@ -121,11 +158,14 @@ def _cell(coverage: Coverage, seeds: int) -> str:
     return f"{coverage.quantity.removesuffix('_simulated')} {100 * coverage.share:.1f}{mark}"
 
 
-def main(seeds: int = SEEDS, *words: str) -> None:
+def main(seeds: int = SEEDS, *patterns: str) -> None:
+    for pattern in patterns:
+        if not fnmatch.filter(CASES, pattern):
+            raise SystemExit(f"no case is called {pattern}; there are: {'; '.join(CASES)}")
     print(f"Per cent of {seeds} intervals that hold the truth. *: the results say why theirs may not. !: out of range.")
     failed = []
     for title, case in CASES.items():
-        if not all(word in title for word in words):
+        if patterns and not any(fnmatch.fnmatch(title, pattern) for pattern in patterns):
             continue
         count = seeds // 4 if case.keys["stop.symbols"] == _LONG_RUN else seeds
         found = coverages(case, count)

@@ -113,3 +113,15 @@ class Moments(Tally):
     def mean(self, counter: int, per: float = 1.0) -> tuple[float, float]:
         """A counter's mean, divided by `per`, and the standard error of that."""
         return float(self.sums[counter] / (self.sums[0] * per)), self.stderr({counter: 1 / per})
+
+    def contributing_units(self, counter: int) -> float:
+        """How many units a counter's sum rests on: (Σx)²/Σx², which is their number if all that add to it add alike."""
+        squares = float(self.products[counter, counter])
+        return float(self.sums[counter]) ** 2 / squares if squares else 0.0
+
+    def slope(self, counter: int, on: int) -> float:
+        """Of the regression of one counter on another over the units; 0 if that other does not scatter."""
+        centred = np.eye(self.sums.size)[[counter, on]]
+        centred[:, 0] -= self.means[[counter, on]]
+        covariance, variance = centred @ self.products @ centred[1]
+        return float(covariance / variance) if variance > 0 else 0.0

@@ -37,22 +37,39 @@ class ErrorRate(NamedTuple):
         return dict(zip(names, self, strict=True))
 
 
-def error_rate(errors: float, trials: float, stderr: float = 0.0, units: float = math.inf) -> ErrorRate:
+def _with_unseen_cluster(count: float, others: float, design_effect: float, cluster: float) -> tuple[float, float]:
+    """The two counts as so many independent trials, after one more cluster has been added to the first."""
+    weight = (count * design_effect + cluster**2) / (count + cluster)  # the first count's variance over its mean
+    return (count + cluster) / weight, others / weight
+
+
+def error_rate(
+    errors: float, trials: float, stderr: float = 0.0, units: float = math.inf, cluster: float = 1.0
+) -> ErrorRate:
     """A rate with its Clopper–Pearson interval. With no errors, the upper limit is all there is.
 
-    Errors that come in bursts carry less information. So both counts are first divided by the design effect: the
+    Errors that come in clusters carry less information. So both counts are first divided by the design effect: the
     variance that was measured over independent `units`, over the binomial one. A variance from few units is itself
     uncertain, and is widened as by Student's t. (Korn and Graubard, Survey Methodology 24, 1998.)
+
+    A run cannot measure clusters that it has not met. So `cluster` says how many trials can fail together, and the
+    limits allow for one more such event. (As in Fay and Feuer, Statistics in Medicine 16, 1997.) With no errors, that
+    gives the limit of trials/cluster independent trials:
+
+    >>> round(error_rate(0, 2136, cluster=178).high, 3), round(error_rate(0, 12).high, 3)
+    (0.265, 0.265)
     """
     rate = errors / trials if trials else math.nan
     design_effect = 1.0
     if 0 < rate < 1 and stderr > 0 and units > 1:
         widening = special.stdtrit(units - 1, _TAIL) / special.ndtri(_TAIL) if units < math.inf else 1.0
         design_effect = max((widening * stderr) ** 2 / (rate * (1 - rate) / trials), 1.0)
-    hits = errors / design_effect
-    misses = (trials - errors) / design_effect
-    low = special.betaincinv(hits, misses + 1, _TAIL) if hits else 0.0
-    high = special.betaincinv(hits + 1, misses, 1 - _TAIL) if misses else 1.0
+    cluster = max(min(cluster, trials), design_effect)
+    successes = trials - errors
+    more_successes, fewer_errors = _with_unseen_cluster(successes, errors, design_effect, cluster)
+    more_errors, fewer_successes = _with_unseen_cluster(errors, successes, design_effect, cluster)
+    low = float(special.betaincinv(fewer_errors, more_successes, _TAIL)) if errors else 0.0
+    high = float(special.betaincinv(more_errors, fewer_successes, 1 - _TAIL)) if successes else 1.0
     return ErrorRate(rate, stderr, low, high, errors, trials)
 
 
@@ -124,8 +141,14 @@ def error_vector_magnitude(counters: Moments) -> Estimate:
     return evm, counters.stderr(gradient) / (2 * evm * energy)
 
 
-def rates_and_errors(signal: Signal, counters: Moments, suffix: str) -> dict[str, float]:
-    """MI, GMI and EVM, whose names get the suffix, and SER and BER."""
+def bit_cluster(signal: Signal, cluster: float) -> float:
+    """The bits that fail with a cluster of data symbols: one of each, but half of all if an OFDM symbol is lost."""
+    is_lost = cluster >= signal.active.sum() > 1
+    return max(cluster, float(signal.bits.sum()) / 2) if is_lost else cluster
+
+
+def rates_and_errors(signal: Signal, counters: Moments, suffix: str, cluster: float = 1.0) -> dict[str, float]:
+    """MI, GMI and EVM, whose names get the suffix, and SER and BER. `cluster` data symbols can fail together."""
     entropy = signal.mean_entropy
     measured = {"evm": error_vector_magnitude(counters)}
     for name, counter in (("mi", c.EQUIVOCATION), ("gmi", c.BIT_EQUIVOCATION)):
@@ -133,13 +156,13 @@ def rates_and_errors(signal: Signal, counters: Moments, suffix: str) -> dict[str
         measured[name] = (min(max(entropy - equivocation, 0.0), entropy), stderr)
     estimates = _named(measured, suffix)
 
-    symbols = float(counters.sums[c.SYMBOLS])
-    points = float(signal.active.sum())
-    bits = float(signal.bits.sum())
-    ser = error_rate(
-        counters.sums[c.SYMBOL_ERRORS], symbols * points, counters.mean(c.SYMBOL_ERRORS, points)[1], counters.units
-    )
-    ber = error_rate(counters.sums[c.BIT_ERRORS], symbols * bits, counters.mean(c.BIT_ERRORS, bits)[1], counters.units)
+    def counted(counter: int, trials_a_symbol: float, cluster: float) -> ErrorRate:
+        trials = float(counters.sums[c.SYMBOLS]) * trials_a_symbol
+        stderr = counters.mean(counter, trials_a_symbol)[1]
+        return error_rate(counters.sums[counter], trials, stderr, counters.units, cluster)
+
+    ser = counted(c.SYMBOL_ERRORS, float(signal.active.sum()), cluster)
+    ber = counted(c.BIT_ERRORS, float(signal.bits.sum()), bit_cluster(signal, cluster))
     return estimates | ser.named("ser", "symbol_errors", "qam_symbols") | ber.named("ber", "bit_errors", "bits")
 
 
@@ -157,10 +180,12 @@ def subcarrier_sndr(signal: Signal, calibration: Calibration, tally: LinkTally) 
     return sndr
 
 
-def link_estimates(link: Link, signal: Signal, calibration: Calibration, tally: LinkTally) -> dict[str, float]:
-    """What the chain measured, by the names that results use."""
+def link_estimates(
+    link: Link, signal: Signal, calibration: Calibration, tally: LinkTally, cluster: float = 1.0
+) -> dict[str, float]:
+    """What the chain measured, by the names that results use. `cluster` data symbols can fail together."""
     waveform = _distortion(link, calibration, tally.counters) | {"power": _power(link, signal, tally.counters)}
-    return _named(waveform, "_simulated") | rates_and_errors(signal, tally.counters, "_simulated")
+    return _named(waveform, "_simulated") | rates_and_errors(signal, tally.counters, "_simulated", cluster)
 
 
 _CHUNK_VALUES = 2**18

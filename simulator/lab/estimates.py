@@ -6,7 +6,7 @@ import numpy as np
 
 from simulator.arrays import Array, Values
 from simulator.chain.counters import EQUIVOCATION, SYMBOLS
-from simulator.chain.estimators import error_rate, moments_of_rows, rates_and_errors
+from simulator.chain.estimators import moments_of_rows, rates_and_errors
 from simulator.chain.simulation import LinkTally
 from simulator.chain.stages.scoring import LEAST_VARIANCE
 from simulator.lab.equaliser import Equalised
@@ -16,6 +16,7 @@ from simulator.lab.setup import Setup
 from simulator.lab.timing import Stretch
 from simulator.model.signal import Signal
 from simulator.studies.capacity import RATES, label_bits, ngmi
+from simulator.studies.intervals import symbol_cluster
 from simulator.studies.plugins import recorded_values
 
 _SHOWN_SYMBOLS = 8192
@@ -23,22 +24,6 @@ _DB = 10 / math.log(10)  # for each unit of the natural logarithm
 _FINE = 64  # steps in which a sample's delay is resolved
 _COCHRAN = 25
 _NEGLIGIBLE_BITS = 0.2  # of an OFDM symbol: a smaller scatter leaves the rates all but exact
-_TRIALS_OF = {"ser": "qam_symbols", "ber": "bits", "ber_raw": "raw_bits", "ber_data": "data_bits", "fer": "frames"}
-
-
-def _with_distinct_data(values: Values, repetitions: float, is_coded: bool) -> Values:
-    """Upper limits no lower than the frame's own symbols can show.
-
-    Repetitions bring new noise, but no new peaks of the waveform. Other data may hold a peak that causes errors.
-    """
-    limits = {}
-    for rate, trials in _TRIALS_OF.items():
-        if rate in values:
-            fails_by_the_codeword = is_coded and rate in ("ber", "ber_data")
-            distinct = values["frames" if fails_by_the_codeword else trials] / max(repetitions, 1)
-            limit = error_rate(0, distinct).high / (2 if fails_by_the_codeword else 1)
-            limits[f"{rate}_high"] = max(values[f"{rate}_high"], limit)
-    return values | limits
 
 
 def _interval_caveat(counters: Array) -> str:
@@ -58,10 +43,16 @@ def _interval_caveat(counters: Array) -> str:
 
 
 def rate_values(setup: Setup, frame: Frame, scores: Scores) -> Values:
-    """MI, GMI, EVM and the error rates, each with its uncertainty."""
+    """MI, GMI, EVM and the error rates, each with its uncertainty.
+
+    Repetitions bring new noise, but no new peaks of the waveform. So all repetitions of a cluster can fail together.
+    """
     signal, moments = setup.signal, moments_of_rows(scores.counters)
     symbols = int(moments.sums[SYMBOLS])
-    values: Values = rates_and_errors(signal, moments, "_measured")
+    repetitions = symbols / frame.data_symbols
+    repeats = max(repetitions, 1.0)
+    cluster = symbol_cluster(setup.study, setup.link, signal, moments) * repeats
+    values: Values = rates_and_errors(signal, moments, "_measured", cluster)
     for rate, per_second in RATES.items():
         values[f"{per_second}_measured"] = setup.study.bit_rate(values[f"{rate}_measured"])
         values[f"{per_second}_measured_stderr"] = values[f"{rate}_measured_stderr"] * setup.link.symbol_rate
@@ -69,10 +60,8 @@ def rate_values(setup: Setup, frame: Frame, scores: Scores) -> Values:
     values["ngmi_measured_stderr"] = values["gmi_measured_stderr"] / label_bits(signal)
     if frame.codewords is not None:
         tally = LinkTally(symbols, moments, scores.errors.sum(axis=0), symbols, scores.records)
-        values |= frame.codewords.estimates(scores.codeword_counters, tally)
+        values |= frame.codewords.estimates(scores.codeword_counters, tally, repeats)
     values["interval_caveat"] = _interval_caveat(scores.counters)
-    repetitions = symbols / frame.data_symbols
-    values = _with_distinct_data(values, repetitions, frame.codewords is not None)
     return values | {"symbols": symbols, "captured_frames": repetitions} | recorded_values(scores.records)
 
 

@@ -34,7 +34,7 @@ from simulator.native.simd import aligned
 from simulator.receivers.base import CodedBlock, ReceiverMethod
 from simulator.studies import coded_blocks as c
 from simulator.studies.codes import decoding_of
-from simulator.tally import Moments
+from simulator.studies.intervals import coded_clusters
 
 
 class Codewords:
@@ -67,13 +67,15 @@ class Codewords:
         counts = receiver.decode(block)
         return c.frame_counters(counts) * self._are_whole(captured)
 
-    def estimates(self, counters: Array, link_tally: LinkTally) -> Values:
-        """From the sum of `decode` over the repetitions. A codeword and its repetitions are one unit of the errors."""
-        by_codeword = Moments.of(counters)
-        tally = c.CodedTally(**vars(link_tally), by_frame=by_codeword, by_unit=by_codeword)
-        code = self._framing.code
+    def estimates(self, counters: Array, link_tally: LinkTally, repetitions: float) -> Values:
+        """From the sum of `decode` over the repetitions, which can all fail together since they share their peaks."""
+        setup, code = self._setup, self._framing.code
+        group_places = setup.study.settings.coding.interleaver_symbols * setup.signal.choice.size
+        by_frame, by_unit = c.by_frame_and_unit(counters, group_places / self._framing.symbols_per_frame)
+        tally = c.CodedTally(**vars(link_tally), by_frame=by_frame, by_unit=by_unit)
+        clusters = coded_clusters(setup.study, setup.link, setup.signal, link_tally.counters, code.sent_length)
         frame_bits = np.array([code.sent_length, code.dimension, self._framing.data_bits])
-        return c.frame_estimates(tally, frame_bits, self._setup.link)
+        return c.frame_estimates(tally, frame_bits, clusters._replace(repetitions=repetitions))
 
 
 REST_SYMBOLS = 3  # at each end

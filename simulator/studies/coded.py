@@ -17,7 +17,15 @@ from simulator.model.link import Link
 from simulator.model.signal import Signal
 from simulator.notices import Notice
 from simulator.settings.point import Point
-from simulator.studies.coded_blocks import CodedSampler, CodedTally, frame_estimates, unit_symbols
+from simulator.studies.coded_blocks import (
+    DECODED_ERRORS,
+    FRAME_ERRORS,
+    LEAST_UNITS,
+    CodedSampler,
+    CodedTally,
+    frame_estimates,
+    unit_symbols,
+)
 from simulator.studies.codes import (
     amplitude_pmf,
     check_pas,
@@ -31,6 +39,7 @@ from simulator.studies.codes import (
 )
 from simulator.studies.conventions import settle
 from simulator.studies.design import Design
+from simulator.studies.intervals import Clusters, coded_clusters, errors_for_stopping
 from simulator.studies.link import SimulatedLink
 from simulator.studies.signals import searches_by_simulation, shape_for
 from simulator.studies.study import Sampler
@@ -129,13 +138,29 @@ class Coded(SimulatedLink):
         )
         return lambda index, symbols: sampler.block(index, symbols).to_arrays()
 
+    def clusters(self, state: Arrays, total: CodedTally) -> Clusters:
+        """A trained receiver makes the whole unit a cluster, since its frames share their channel estimates."""
+        link, signal, _ = self.restore(state)
+        clusters = coded_clusters(self, link, signal, total.counters, self.code.sent_length)
+        if link.receiver.training_symbols:
+            return clusters._replace(frames=self.unit_symbols * float(signal.bits.sum()) / self.code.sent_length)
+        return clusters
+
     def estimates(self, state: Arrays, tally: Arrays) -> Values:
-        link = super().estimates(state, tally)
-        frames = frame_estimates(CodedTally.from_arrays(tally), state["frame_bits"], self.link)
-        return link | frames | {"interval_caveat": frames["interval_caveat"] or link["interval_caveat"]}
+        total = CodedTally.from_arrays(tally)
+        frames = frame_estimates(total, state["frame_bits"], self.clusters(state, total))
+        values = super().estimates(state, tally) | frames
+        if self.link.receiver.training_symbols and total.by_unit.units < LEAST_UNITS and not values["interval_caveat"]:
+            values["interval_caveat"] = (
+                "too few channel estimates were seen, and the frames that share one are not independent; raise "
+                "stop.symbols and stop.frame_errors"
+            )
+        return values
 
     def progress(self, rule: str, state: Arrays, tally: Arrays) -> float:
         total = CodedTally.from_arrays(tally)
+        clusters = self.clusters(state, total)
         if rule == "stderr":
-            return total.fer_stderr
-        return total.frame_errors if rule == "frame_errors" else total.bit_errors
+            return total.fer_stderr(clusters)
+        counter = FRAME_ERRORS if rule == "frame_errors" else DECODED_ERRORS
+        return errors_for_stopping(total.independent(clusters), counter)

@@ -2,7 +2,8 @@
 
 Frames are not independent. Those that an interleaver mixes share their OFDM symbols, and so each clipped peak, and
 those behind one training share its channel estimate. A block is therefore cut into *units*: whole interleaver groups
-that have a training of their own. The scatter between the units gives the standard errors.
+that have a training of their own. The scatter between the units gives the standard errors, and `intervals` says how
+many frames can fail together.
 """
 
 import functools
@@ -21,21 +22,20 @@ from simulator.chain.receiver import Calibration
 from simulator.chain.simulation import LinkTally, Simulation
 from simulator.coding.decoder import Decoding
 from simulator.coding.framing import Framing, interleave
-from simulator.model.link import Link
 from simulator.receivers.base import CodedBlock, ReceiverMethod
+from simulator.studies.intervals import Clusters
 from simulator.tally import Moments
 
 # The counters of a frame, or of a unit.
 FRAMES, FRAME_ERRORS, RAW_ERRORS, DECODED_ERRORS, DATA_ERRORS, ITERATIONS = range(6)
 
-_BIT_STAGES = {
-    RAW_ERRORS: ("ber_raw", "raw_bit_errors", "raw_bits"),
+_DECODED_STAGES = {
     DECODED_ERRORS: ("ber", "bit_errors", "bits"),
     DATA_ERRORS: ("ber_data", "data_bit_errors", "data_bits"),
 }
 _UNIT_FRAMES = 4  # at least, so that few frames straddle two units
 _UNIT_SYMBOLS = 128  # at least, so that the training and the calls cost little
-_LEAST_UNITS = 4
+LEAST_UNITS = 4  # whose scatter gives a standard error
 
 
 def unit_symbols(frame_symbols: int, depth: int) -> int:
@@ -49,28 +49,37 @@ class CodedTally(LinkTally):
     by_frame: Moments
     by_unit: Moments
 
-    @property
-    def frame_errors(self) -> float:
-        return float(self.by_frame.sums[FRAME_ERRORS])
+    def independent(self, clusters: Clusters) -> Moments:
+        """By frame where frames fail one by one, and else by unit."""
+        return self.by_unit if clusters.frames > 1 else self.by_frame
 
-    @property
-    def bit_errors(self) -> float:
-        return float(self.by_frame.sums[DECODED_ERRORS])
+    def fer_stderr(self, clusters: Clusters) -> float:
+        """For the stop rule. Two failed clusters and two others are added (Agresti and Coull), so it is never 0."""
+        trials = float(self.by_frame.sums[FRAMES]) / clusters.frames + 4
+        failed = float(self.by_frame.sums[FRAME_ERRORS]) / clusters.frames + 2
+        measured = self.rate(FRAME_ERRORS, 1, clusters, clusters.frames).stderr
+        return max(math.sqrt(failed * (trials - failed) / trials**3), measured)
 
-    @property
-    def fer_stderr(self) -> float:
-        """For the stop rule. Two failures and two successes are added (Agresti and Coull), so that it is never 0."""
-        frames = float(self.by_frame.sums[FRAMES]) + 4
-        failed = self.frame_errors + 2
-        return max(math.sqrt(failed * (frames - failed) / frames**3), self.rate(FRAME_ERRORS, 1).stderr)
+    def rate(self, counter: int, trials_a_frame: float, clusters: Clusters, cluster: float) -> ErrorRate:
+        """With `cluster` trials that can fail together, as the widest of these intervals.
 
-    def rate(self, counter: int, trials_a_frame: float) -> ErrorRate:
-        """Frames could at best be independent, so the units' scatter counts only where it is the larger."""
-        per = max(trials_a_frame, 1)
+        Frames could at best be independent. The units' scatter shows how far they are not. Where the units are too few
+        for that, each cluster is taken to fail as a whole.
+        """
         errors = float(self.by_frame.sums[counter])
         trials = float(self.by_frame.sums[FRAMES]) * trials_a_frame
-        enough = [each for each in (self.by_frame, self.by_unit) if each is self.by_frame or each.units >= _LEAST_UNITS]
-        rates = [error_rate(errors, trials, np.nan_to_num(each.mean(counter, per)[1]), each.units) for each in enough]
+        cluster *= clusters.repetitions
+
+        def from_scatter(moments: Moments) -> ErrorRate:
+            stderr = np.nan_to_num(moments.mean(counter, max(trials_a_frame, 1))[1])
+            return error_rate(errors, trials, stderr, moments.units, cluster)
+
+        rates = [from_scatter(self.by_frame)]
+        if self.by_unit.units >= LEAST_UNITS:
+            rates.append(from_scatter(self.by_unit))
+        elif clusters.frames > 1 and trials:
+            stderr = math.sqrt(errors * (trials - errors) * min(cluster, trials) / trials**3)
+            rates.append(error_rate(errors, trials, stderr, cluster=cluster))
         widest = max(rates, key=lambda rate: rate.high - rate.low)
         return widest._replace(stderr=max(rate.stderr for rate in rates))
 
@@ -85,6 +94,13 @@ def frame_counters(counts: Arrays) -> Array:
     by_frame[DATA_ERRORS] = counts["data_errors"]
     by_frame[ITERATIONS] = counts["iterations"]
     return by_frame
+
+
+def by_frame_and_unit(counters: Array, unit_frames: float) -> tuple[Moments, Moments]:
+    """From [counter, frame]. A frame belongs to the unit that its middle lies in."""
+    unit_of = ((np.arange(counters.shape[1]) + 0.5) / unit_frames).astype(np.int64)
+    by_unit = np.array([np.bincount(unit_of, row) for row in counters], float)
+    return Moments.of(counters), Moments.of(by_unit)
 
 
 @functools.lru_cache(maxsize=8)
@@ -114,14 +130,6 @@ class CodedSampler:
             tallies.append(self.simulation.block(self.calibration, unit, size, labels[batches], llr[batches]))
         return functools.reduce(operator.add, tallies)
 
-    def _counters(self, counts: Arrays) -> tuple[Moments, Moments]:
-        """By frame and by unit. A frame belongs to the unit that its middle lies in."""
-        by_frame = frame_counters(counts)
-        middles = (np.arange(by_frame.shape[1]) + 0.5) * self.framing.symbols_per_frame
-        unit_of = (middles / (self.unit_symbols * self.simulation.signal.choice.size)).astype(np.int64)
-        by_unit = np.array([np.bincount(unit_of, row) for row in by_frame], float)
-        return Moments.of(by_frame), Moments.of(by_unit)
-
     def block(self, index: int, symbols: int) -> CodedTally:
         signal = self.simulation.signal
         alphabet = signal.alphabets[0]
@@ -135,24 +143,22 @@ class CodedSampler:
         block = CodedBlock(self.framing, self.decoding, sent, placement, labels, llr)
         receiver = self.simulation.receiver
         assert isinstance(receiver, ReceiverMethod)
-        by_frame, by_unit = self._counters(receiver.decode(block))
+        unit_frames = self.unit_symbols * subcarriers / self.framing.symbols_per_frame
+        by_frame, by_unit = by_frame_and_unit(frame_counters(receiver.decode(block)), unit_frames)
         return CodedTally(**vars(link), by_frame=by_frame, by_unit=by_unit)
 
 
-def frame_estimates(tally: CodedTally, frame_bits: Array, link: Link) -> Values:
+def frame_estimates(tally: CodedTally, frame_bits: Array, clusters: Clusters) -> Values:
     """`frame_bits` has a frame's bits at each stage: sent, information and data."""
-    fer = tally.rate(FRAME_ERRORS, 1)
-    values: Values = fer.named("fer", "frame_errors", "frames")
-    for (counter, names), bits in zip(_BIT_STAGES.items(), frame_bits, strict=True):
-        ber = tally.rate(counter, float(bits))
-        if not ber.errors and counter != RAW_ERRORS:
+    fer = tally.rate(FRAME_ERRORS, 1, clusters, clusters.frames)
+    raw = tally.rate(RAW_ERRORS, float(frame_bits[0]), clusters, clusters.raw_bits)
+    values: Values = fer.named("fer", "frame_errors", "frames") | raw.named("ber_raw", "raw_bit_errors", "raw_bits")
+    for (counter, names), bits in zip(_DECODED_STAGES.items(), frame_bits[1:], strict=True):
+        # A frame of a failed cluster has as many errors as those seen, or as if it had not been decoded.
+        wrong_bits = max(tally.by_frame.sums[counter] / max(fer.errors, 1), raw.rate * bits)
+        ber = tally.rate(counter, float(bits), clusters, clusters.frames * wrong_bits)
+        if not ber.errors:
             ber = ber._replace(high=fer.high / 2)  # bits fail by the frame, so only the frames' own limit is safe
         values |= ber.named(*names)
     values["decoder_iterations"] = tally.by_frame.means[ITERATIONS]
-    values["interval_caveat"] = ""
-    if link.receiver.training_symbols and tally.by_unit.units < _LEAST_UNITS:
-        values["interval_caveat"] = (
-            "too few channel estimates were seen, and the frames that share one are not independent; raise "
-            "stop.symbols and stop.frame_errors"
-        )
     return values
