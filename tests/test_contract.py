@@ -8,7 +8,7 @@ import pytest
 import simulator
 from simulator.plugins import BUNDLED
 from simulator.schemes import SCHEMES
-from tests.command import assert_identical, run
+from tests.command import UNCLIPPED, assert_identical, run
 
 
 class PamDmt(simulator.Scheme):
@@ -65,6 +65,21 @@ def test_it_stays_finite_at_any_drive_and_agrees_with_its_prediction(variant):
     assert simulator.validate(result).passed
     is_predicted = np.isfinite(result.get("mi_analytic", np.nan))
     assert (is_predicted | (result["failed_assumption"] != "")).all()
+
+
+@each_variant
+def test_rates_and_limits_stay_in_range_without_clipping_and_with_a_probability_of_0(variant):
+    gap = {"constellation.name": "4-pam", "shaping.probabilities": [0.5, 0, 0.2, 0.3], "drive.rms_ma": 200}
+    cases = {"a probability of 0": gap, "unclipped": UNCLIPPED | {"led.bias_ma": 500, "drive.rms_ma": 200}}
+    if simulator.make_link({"waveform.scheme": variant.get("waveform.scheme", "dco")}).waveform.scheme.unipolar:
+        cases["unclipped"] = {"led.i_max_ma": math.inf, "drive.rms_ma": 200}  # it needs the lower level
+    result = run(variant | SHORT | {"stop.symbols": 256, "sweep": {"noise.ebn0_db": [-30, 100], "case": cases}})
+    assert not any(result["failure"].ravel())
+    for name in ("mi_simulated", "gmi_simulated"):
+        assert ((result[name] >= 0) & (result[name] <= result["entropy"] + 1e-12)).all()
+    for name in ("ber", "ser"):
+        limits = np.array([np.zeros(result.shape), result[f"{name}_low"], result[name], result[f"{name}_high"]])
+        assert (np.diff(limits, axis=0, append=1) >= 0).all()
 
 
 @each_variant

@@ -15,8 +15,8 @@ AWGN = paper_link(**UNCLIPPED)
 AFF3CT_16_QAM = [(0, 545, 307520), (4, 546, 127739), (8, 515, 18866), (12, 1243, 677)]
 
 
-@pytest.mark.parametrize("subcarriers", [64, 1024])
-@pytest.mark.parametrize("oversampling", [1, 4])
+@pytest.mark.parametrize("subcarriers", [16, 64, 96, 1024])
+@pytest.mark.parametrize("oversampling", [1, 3, 4])
 def test_ber_of_4_qam_does_not_depend_on_the_sampling(subcarriers, oversampling):
     link = paper_link(subcarriers=subcarriers, oversampling=oversampling, **UNCLIPPED)
     result = measure(link, driven(link, "4-qam", 6), blocks=8 * oversampling)
