@@ -132,10 +132,11 @@ def kernels(path: Path) -> Kernels:
             feed_back(plan, equaliser, state, scratch)
             observe(plan, equaliser, state, scratch)
             measure_inflation(alphabets, state, scratch)
-            estimate_with_priors(alphabets, state, scratch, priors[batch], no_llr)
-            inflation = significant_inflation(state.lanes, alphabets.of_subcarrier.size)
-            put_row(state.lanes, s.INFLATION, maximum(inflation, least_inflation))
             estimate_with_priors(alphabets, state, scratch, priors[batch], llr[batch])
+            inflation = maximum(significant_inflation(state.lanes, alphabets.of_subcarrier.size), least_inflation)
+            if any_lane(inflation != get_row(state.lanes, s.INFLATION)):
+                put_row(state.lanes, s.INFLATION, inflation)
+                estimate_with_priors(alphabets, state, scratch, priors[batch], llr[batch])
 
     return Kernels(detect, refine)
 

@@ -32,7 +32,7 @@ class Alphabets(NamedTuple):
     of_subcarrier: Array  # for each active subcarrier
     lists: Array  # [alphabet, FIRST … IMAGINARY_BITS]
     entries: Array  # float32[entry, X … LOG_PROBABILITY], in base 2; points have a uniform power of 1
-    four_by_four: bool  # whether every alphabet is two lists of four, as 16-QAM is
+    side: int  # the size of all lists, if every alphabet is two of one size, as 64-QAM is two of 8; else 0
 
 
 def _entries(points: Array, pmf: Array) -> Array:
@@ -66,8 +66,9 @@ def plan_alphabets(signal: Signal) -> Alphabets:
         tables.append(entries)
         first += len(entries)
     of_subcarrier = signal.choice[signal.active].astype(np.uint32)
-    four_by_four = all(each[BITS] == each[IMAGINARY_BITS] == 2 for each in lists)
-    return Alphabets(of_subcarrier, np.array(lists, np.int64), np.concatenate(tables, dtype=np.float32), four_by_four)
+    sizes = {1 << each[bits] for each in lists for bits in (BITS, IMAGINARY_BITS)}
+    side = sizes.pop() if len(sizes) == 1 else 0
+    return Alphabets(of_subcarrier, np.array(lists, np.int64), np.concatenate(tables, dtype=np.float32), side)
 
 
 class Bins(NamedTuple):
@@ -161,8 +162,8 @@ CHANGE, INFLATION, MISFIT = range(12, 15)
 DAMPING, ROUNDS = range(15, 17)  # the weight of the next message, which is 0 once a symbol has converged; a count
 _LANE_ROWS = 17
 
-PIECE_SCRATCH_ROWS = 4
-TILE_SAMPLES, TILE_SUBCARRIERS = 16, 8  # that pass through each short loop together
+PIECE_SCRATCH_ROWS, TERM_ROWS = 6, 8
+TILE_SAMPLES, TILE_SUBCARRIERS, TILE_MIXTURES = 16, 8, 8  # that pass through each short loop together
 _TILE_PAIRS = 5
 
 
@@ -214,6 +215,9 @@ class Scratch(NamedTuple):
     variances: Array  # [subcarrier + 1, lane]: their variances, summed over both dimensions
     tile: Array  # for the clipper
     pieces: Array  # for any other curve
+    terms: Array  # [term, row, lane]: the pieces that matter to the samples of a tile
+    term_pieces: Array  # int32[term]: which piece each is
+    term_starts: Array  # int32[sample of the tile + 1]: the first term of each
     weights: Array  # [point, lane], for the lists of a tile
     fft: Array
 
@@ -248,6 +252,9 @@ def make_scratch(plan: Plan) -> Scratch:
         variances=aligned((rows, LANES)),
         tile=aligned((_TILE_PAIRS, TILE_SAMPLES, 2, LANES)),
         pieces=aligned((len(plan.pieces), PIECE_SCRATCH_ROWS, LANES)),
+        terms=aligned((TILE_MIXTURES * len(plan.pieces) + 1, TERM_ROWS, LANES)),
+        term_pieces=np.zeros(TILE_MIXTURES * len(plan.pieces) + 1, np.int32),
+        term_starts=np.zeros(TILE_MIXTURES + 1, np.int32),
         weights=aligned((TILE_SUBCARRIERS * 2 * longest_list, LANES)),
         fft=fft_scratch(plan.bins.fft),
     )

@@ -18,8 +18,8 @@ from simulator.chain.numerics.batch import get_complex, get_row, put_complex, pu
 from simulator.model.ep_limits import NEAREST_MARGIN, SIGNIFICANCE
 from simulator.native.functions import log2
 from simulator.native.jit import inline, stage
-from simulator.native.simd import keep_rolled, maximum, minimum, where
-from simulator.native.vector import Vector
+from simulator.native.simd import flat, keep_rolled, local_array, maximum, minimum, where
+from simulator.native.vector import WIDTH, Vector
 from simulator.receivers.ep import state as s
 from simulator.receivers.ep.gaussian import HALF_LOG2_E, rough_exp2
 from simulator.receivers.ep.state import constant
@@ -27,6 +27,10 @@ from simulator.receivers.ep.state import constant
 _LEAST_EXPONENT = -100.0
 _LARGEST_PRIOR = 25.0  # well below the floor of the weights, so that it can be taken out of an LLR again
 _LN2 = math.log(2)
+_EIGHT_ROWS = 8 * WIDTH
+
+
+Bits = tuple[int, int]
 
 
 class PointList(NamedTuple):
@@ -92,8 +96,10 @@ def _measure_inflation(alphabets: s.Alphabets, state: s.State, scratch: s.Scratc
 @stage
 def measure_inflation(alphabets: s.Alphabets, state: s.State, scratch: s.Scratch) -> None:
     """Fill `scratch.nearest` and the lanes' INFLATION."""
-    if alphabets.four_by_four:
+    if alphabets.side == 4:
         _measure_inflation(alphabets, state, scratch, 4)
+    elif alphabets.side == 8:
+        _measure_inflation(alphabets, state, scratch, 8)
     else:
         _measure_inflation(alphabets, state, scratch, 0)
 
@@ -167,8 +173,10 @@ def _estimate_symbols(alphabets: s.Alphabets, state: s.State, scratch: s.Scratch
 @stage
 def estimate_symbols(alphabets: s.Alphabets, state: s.State, scratch: s.Scratch) -> None:
     """After `measure_inflation`, fill `scratch.means`, `scratch.variances` and the lanes' MISFIT."""
-    if alphabets.four_by_four:
+    if alphabets.side == 4:
         _estimate_symbols(alphabets, state, scratch, 4)
+    elif alphabets.side == 8:
+        _estimate_symbols(alphabets, state, scratch, 8)
     else:
         _estimate_symbols(alphabets, state, scratch, 0)
 
@@ -186,18 +194,18 @@ def _prior(priors: Array, bit: int, k: int) -> Vector:
 
 
 @inline
-def _weigh(points: PointList, log2_precision: Vector, priors: Array, k: int, weights: Array) -> None:
-    """Fill the weights of a list whose bits have these `priors`."""
+def _weigh(points: PointList, log2_precision: Vector, priors: Array, k: int, bits: Bits, weights: Array) -> None:
+    """Fill the weights of a list, which the label's bits from bits[0] to bits[1] − 1 choose from."""
     put_row(weights, 0, constant(0))
-    for done in range(len(priors)):
-        cost = _prior(priors, len(priors) - 1 - done, k) * (1 / _LN2)
+    for done in range(bits[1] - bits[0]):
+        cost = _prior(priors, bits[1] - 1 - done, k) * (1 / _LN2)
         for label in range(1 << done):
             keep_rolled()
             put_row(weights, label + (1 << done), get_row(weights, label) - cost)
     best = constant(-1e38)
     for label in range(points.size):
         keep_rolled()
-        exponent = get_row(weights, label) + points.entries[points.first + label, s.LOG_PROBABILITY]
+        exponent = get_row(weights, label) + points.entries[np.uint64(points.first + label), s.LOG_PROBABILITY]
         exponent -= distance(points, label)[2] * log2_precision
         put_row(weights, label, exponent)
         best = maximum(exponent, best)
@@ -207,10 +215,10 @@ def _weigh(points: PointList, log2_precision: Vector, priors: Array, k: int, wei
 
 
 @inline
-def _extrinsic_llrs(weights: Array, priors: Array, k: int, llr: Array) -> None:
+def _extrinsic_llrs(weights: Array, priors: Array, k: int, bits: Bits, llr: Array) -> None:
     """Each bit's LLR without its own prior. Adding the list's halves then leaves the weights of the lower bits."""
-    for bit in range(len(priors)):
-        half = 1 << (len(priors) - 1 - bit)
+    for done in range(bits[1] - bits[0]):
+        bit, half = bits[0] + done, 1 << (bits[1] - bits[0] - 1 - done)
         zeros = ones = constant(0)
         for label in range(half):
             keep_rolled()
@@ -221,25 +229,42 @@ def _extrinsic_llrs(weights: Array, priors: Array, k: int, llr: Array) -> None:
         put_row(llr, bit * llr.shape[1] + k, log2(zeros / ones) * _LN2 - _prior(priors, bit, k))
 
 
-@stage
-def estimate_with_priors(alphabets: s.Alphabets, state: s.State, scratch: s.Scratch, priors: Array, llr: Array) -> None:
-    """Fill `scratch.means`, `scratch.variances`, the lanes' MISFIT and, unless it is empty, `llr`."""
+@inline
+def _estimate_list(
+    points: PointList, log2_precision: Vector, priors: Array, k: int, bits: Bits, weights: Array, llr: Array
+) -> tuple[Vector, Vector, Vector]:
+    """As `_mean_distance`, under the priors. It also fills the LLRs of the list's bits, unless `llr` is empty."""
+    _weigh(points, log2_precision, priors, k, bits, weights)
+    means = _mean_distance(points, weights, 0)
+    if llr.size:
+        _extrinsic_llrs(weights, priors, k, bits, llr)
+    return means
+
+
+@inline
+def _estimate_with_priors(
+    alphabets: s.Alphabets, state: s.State, scratch: s.Scratch, priors: Array, llr: Array, side: int, weights: Array
+) -> None:
     count = alphabets.of_subcarrier.size
     per_precision = HALF_LOG2_E / get_row(state.lanes, s.INFLATION)
     total = constant(0)
     for k in range(count):
-        both = _lists_of(alphabets, state, k, 0)
-        real_bits = alphabets.lists[alphabets.of_subcarrier[k], s.BITS]
+        points, levels = _lists_of(alphabets, state, k, side)
+        real_bits = 3 if side == 8 else alphabets.lists[alphabets.of_subcarrier[k], s.BITS]
+        all_bits = 6 if side == 8 else len(priors)
         log2_precision = get_row(state.precision, k) * per_precision
-        x = y = square = constant(0)
-        for axis in range(1 if both[0].planar else 2):
-            keep_rolled()
-            bits = slice(0, real_bits) if axis == 0 else slice(real_bits, len(priors))
-            _weigh(both[axis], log2_precision, priors[bits], k, scratch.weights)
-            along, across, list_square = _mean_distance(both[axis], scratch.weights, 0)
-            x, y = (along, across) if axis == 0 else (x, along)
-            square += list_square
-            if llr.size:
-                _extrinsic_llrs(scratch.weights, priors[bits], k, llr[bits])
+        x, y, square = _estimate_list(points, log2_precision, priors, k, (0, real_bits), weights, llr)
+        if not points.planar:
+            y, _, up = _estimate_list(levels, log2_precision, priors, k, (real_bits, all_bits), weights, llr)
+            square += up
         total += _store_posterior(state, scratch, k, x, y, square)
     put_row(state.lanes, s.MISFIT, total * (1 / (2 * count)))
+
+
+@stage
+def estimate_with_priors(alphabets: s.Alphabets, state: s.State, scratch: s.Scratch, priors: Array, llr: Array) -> None:
+    """Fill `scratch.means`, `scratch.variances`, the lanes' MISFIT and, unless it is empty, `llr`."""
+    if alphabets.side == 8:  # the weights then stay in registers
+        _estimate_with_priors(alphabets, state, scratch, priors, llr, 8, local_array(_EIGHT_ROWS))
+    else:
+        _estimate_with_priors(alphabets, state, scratch, priors, llr, 0, flat(scratch.weights))

@@ -20,6 +20,7 @@ _SAMPLING_RMS = 1.4  # z is drawn this much too wide, and weighted, so that rare
 _IRRATIONALS = ((math.sqrt(5) - 1) / 2, math.sqrt(2) - 1, math.sqrt(3) - 1)
 _NEGLIGIBLE_ENERGY = 30.0  # a piece whose peak is exp(−30/2) below the best one's is left out
 _REACH = 8.0  # standard deviations: an edge beyond them cuts nothing off
+_ROOT_HALF = math.sqrt(0.5)
 _CENTRE, _RMS, _ENERGY = range(3)
 
 
@@ -61,15 +62,18 @@ def _truncated_normal(low: float, high: float) -> tuple[float, float, float]:
     """Mass, mean and variance of the standard normal density between two limits."""
     if low < -_REACH and high > _REACH:
         return 1.0, 0.0, 1.0
-    side = 1.0 if low + high > 0 else -1.0  # the tail in which erfc keeps its digits
-    mass = side * (math.erfc(side * low / math.sqrt(2)) - math.erfc(side * high / math.sqrt(2))) / 2
+    side = 1.0 if low + high > 0 else -1.0  # mirrored into the tail in which erfc keeps its digits
+    near, far = (low, high) if side > 0 else (-high, -low)
+    mass, at_near, at_far = math.erfc(near * _ROOT_HALF) / 2, math.exp(-near * near / 2), 0.0
+    if far < max(near, 0.0) + _REACH:
+        mass, at_far = mass - math.erfc(far * _ROOT_HALF) / 2, math.exp(-far * far / 2)
     if mass < 1e-200:
         return 0.0, 0.0, 0.0
-    at_low = math.exp(-low * low / 2) / (math.sqrt(2 * math.pi) * mass)
-    at_high = math.exp(-high * high / 2) / (math.sqrt(2 * math.pi) * mass)
-    mean = _limited(at_low - at_high, low, high)
-    variance = 1 + (low - mean) * at_low - (high - mean) * at_high
-    return mass, mean, _limited(variance, 0.0, (high - low) * (high - low) / 4)
+    per_mass = 1 / (math.sqrt(2 * math.pi) * mass)
+    at_near, at_far = at_near * per_mass, at_far * per_mass
+    mean = _limited(at_near - at_far, near, far)
+    variance = 1 + (near - mean) * at_near - (far - mean) * at_far
+    return mass, side * mean, _limited(variance, 0.0, (high - low) * (high - low) / 4)
 
 
 @inline
@@ -82,8 +86,8 @@ def _energy(piece: Array, message: Message, means: tuple[float, float, float], z
     """−2 ln of the message's density at z, were the curve this piece's line."""
     light, even = _curves(piece, message.prior_gain, z)
     apart = z - means[0], light - means[1], even - means[2]
-    energy = apart[0] * apart[0] / message.prior_variance + apart[1] * apart[1] / message.light_variance
-    return energy + apart[2] * apart[2] / message.even_variance
+    energy = apart[0] * apart[0] * (1 / message.prior_variance) + apart[1] * apart[1] * (1 / message.light_variance)
+    return energy + apart[2] * apart[2] * (1 / message.even_variance)
 
 
 @inline
@@ -92,8 +96,8 @@ def _posterior(pieces: Array, message: Message, means: tuple[float, float, float
     least = math.inf
     for j in range(len(pieces)):
         light, even = _curves(pieces[j], message.prior_gain, means[0])
-        gradient = (pieces[j, SLOPE] - message.prior_gain) * (means[1] - light) / message.light_variance
-        gradient += pieces[j, EVEN_SLOPE] * (means[2] - even) / message.even_variance
+        gradient = (pieces[j, SLOPE] - message.prior_gain) * (means[1] - light) * (1 / message.light_variance)
+        gradient += pieces[j, EVEN_SLOPE] * (means[2] - even) * (1 / message.even_variance)
         table[j, _CENTRE] = means[0] + gradient * table[j, _RMS] * table[j, _RMS]
         best = _limited(table[j, _CENTRE], pieces[j, LOWER_EDGE], pieces[j, UPPER_EDGE])
         table[j, _ENERGY] = _energy(pieces[j], message, means, best)
