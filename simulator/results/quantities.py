@@ -124,6 +124,7 @@ _SHAPING = {
 _RECEIVERS = {
     "peak_capacity": Quantity("bit/sample", "Capacity of the peak-limited flat channel"),
     "peak_capacity_upper_bound": Quantity("bit/sample", "Upper bound on the capacity of the peak-limited channel"),
+    "bit_rate_bound": Quantity("bit/s", "Upper bound on the rate of any scheme on this link's samples"),
     "mi_finite_n": Quantity(BIT, "Mutual information that the receiver ep is estimated to reach at this N"),
     "gmi_finite_n": Quantity(
         BIT, "Generalised mutual information that the receiver ep is estimated to reach at this N"

@@ -15,10 +15,13 @@ from simulator.studies.notices import link_notices, search_notices
 from simulator.studies.plugins import plugin_predictions, scheme_predictions, side_information
 from simulator.studies.signals import check_shaping, goal_of, model_of, shape_for
 from simulator.studies.study import Study
+from simulator.theory.rate_bound import bound_values
 from simulator.validation.prediction import predict
 
 RATES = {"mi": "bit_rate", "gmi": "gmi_bit_rate"}
 """The rates in bit per data subcarrier, and their names in bit/s."""
+
+_CHANNEL_STAGES = ("optical_power", "gain", "photocurrent")  # a plug-in that acts there makes another channel
 
 
 def label_bits(signal: Signal) -> float:
@@ -102,6 +105,8 @@ class Capacity(Study):
             values["loaded_bit_rate"] = self.bit_rate(label_bits(signal)) if link.channel.optical_gain != 0 else 0.0
             values["loading_caveat"] = loading_caveat(self, link, signal)
         values |= channel_values(self.point, link) | reception(self.point, link, signal, values, "_analytic")
+        if not any(hasattr(use.make(), stage) for use in self.plugins for stage in _CHANNEL_STAGES):
+            values |= bound_values(link)
         if self.plugins:
             values["side_information"] = self.side_rate * waveform.bins.size
         return values

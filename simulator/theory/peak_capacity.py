@@ -90,6 +90,27 @@ def capacity_bounds(amplitude: float) -> tuple[float, float]:
     return lower, max(float(dense.divergences(output).max()), lower)
 
 
+# 2**capacity at the amplitudes 0, 1/8, … 4, from `capacity_bounds`, which takes 10 ms for each.
+_TABLE_STEP = 1 / 8
+_TABLE = np.array([
+    1.0000, 1.0078, 1.0308, 1.0680, 1.1179, 1.1785, 1.2475, 1.3224, 1.4005, 1.4790, 1.5553,
+    1.6274, 1.6935, 1.7524, 1.8061, 1.8623, 1.9211, 1.9819, 2.0442, 2.1074, 2.1707, 2.2335,
+    2.2952, 2.3553, 2.4142, 2.4737, 2.5339, 2.5946, 2.6557, 2.7169, 2.7781, 2.8390, 2.8994,
+])  # fmt: skip
+_TABLE_AMPLITUDES = _TABLE_STEP * np.arange(_TABLE.size)
+_TABLE_MARGIN = 1.2e-3  # the most that the curve rises above the straight lines between those points, and beyond them
+
+
+def capacity_ceiling(amplitudes: Array) -> Array:
+    """In bit, from a table: never below the capacity, and under 0.005 bit above it.
+
+    >>> capacity_ceiling(np.array([2.0, 30.0])).round(3).tolist()
+    [0.943, 3.953]
+    """
+    beyond = 2 * np.maximum(amplitudes - _TABLE_AMPLITUDES[-1], 0) / _NOISE_WIDTH
+    return np.log2(np.interp(amplitudes, _TABLE_AMPLITUDES, _TABLE) + beyond + _TABLE_MARGIN)
+
+
 def best_input(amplitude: float) -> tuple[Array, Array]:
     """The levels and their probabilities: each hump of probability on the grid is joined into one level."""
     if amplitude > _WIDEST:
