@@ -10,7 +10,7 @@ clipping noise. To write another receiver, see `receivers/base.py`.
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
-from typing import ClassVar, NamedTuple
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -23,6 +23,9 @@ from simulator.model.link import Link
 from simulator.model.protocols import Conditions
 from simulator.model.signal import Signal
 from simulator.tally import Moments, Saved
+
+if TYPE_CHECKING:
+    from simulator.chain.plugins import Chunk
 
 _SIGMAS = 5.0  # how far gains must scatter beyond their errors to count as different
 _FLOAT32_ERROR = 1e-6  # the relative error that the sums have even without noise
@@ -105,6 +108,9 @@ class Receiver:
         sent[batch, subcarrier, 2, lane]       what the modulator got, for bounds that assume right feedback
         """
         return weights
+
+    def count_errors(self, chunk: "Chunk", counters: Array) -> None:
+        """Overwrite the errors in counters[batch, counter, lane], if it takes other decisions than the demapper."""
 
     def recorded(self) -> dict[str, Moments]:
         """Quantities of its own since `tune`, by "receiver/NAME"."""

@@ -123,6 +123,9 @@ def _total_stack(counters: Array, totals: Array, symbols: int) -> None:
 class StagedChain(Chain):
     """For plug-ins, a user's scheme, a receiver that is not linear, and for looking at the stages."""
 
+    sends_prefix = True
+    """False where all blocks end in one known word, which serves as the prefix: the channel then gets no other."""
+
     def __init__(
         self,
         link: Link,
@@ -179,11 +182,18 @@ class StagedChain(Chain):
             emit(self.led, current.reshape(-1, LANES), light.reshape(-1, LANES))
         stacks.update(clipped=current, current=current, optical_power=light)
 
+    def _propagate(self, light: Array) -> Array:
+        if self.sends_prefix or self.link.is_cyclic:
+            return self.channel.propagate(light)
+        waveform = self.link.waveform
+        bodies = self.channel.propagate(self.front.reframed("light bodies", light, waveform.body_samples))
+        return self.front.reframed("photocurrent", bodies, waveform.period)
+
     def travel(self, chunk: Chunk) -> None:
         """From the stage `waveform` to the stage `received`: LED, channel and photodiode."""
         self.drive_led(chunk)
         stacks = chunk.stacks
-        stacks["photocurrent"] = self.channel.propagate(self.plugins.apply("optical_power", chunk))
+        stacks["photocurrent"] = self._propagate(self.plugins.apply("optical_power", chunk))
         photocurrent = self.plugins.apply("photocurrent", chunk)
 
         received = stacks["received"] = self.buffers.get("received", *photocurrent.shape[:-1])
@@ -237,9 +247,11 @@ class StagedChain(Chain):
         if own_demapper and not llr.size:
             llr = self.buffers.get("llr", len(labels), self.bits.max(), self.bits.size)
         score_stack(self.scorer, mode, labels, drawn, equalised, weights, counters, llr)
+        chunk.weights = weights
+        if mode == DEMAP:
+            self.receiver.count_errors(chunk, counters)
         if mode == DEMAP and llr.size:
             chunk.stacks["llr"] = llr
-            chunk.weights = weights
         if own_demapper:
             llr[:] = self.plugins.apply("llr", chunk)
             _count_bits(llr, labels, self.bits, counters)

@@ -5,12 +5,15 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Annotated, Literal
 
 from simulator.model.link import Receiver
+from simulator.receivers import METHODS
 from simulator.settings.fields import ANY_CASE, Section, Whole, key, one_of
 
 if TYPE_CHECKING:
     from simulator.settings.point import Point
 
-Method = Literal["linear", "ep", "turbo"]
+    Method = str
+else:
+    Method = Literal[*METHODS]
 
 
 class ReceiverKeys(Section):
@@ -22,7 +25,8 @@ class ReceiverKeys(Section):
     training_symbols: Whole = key(0, "OFDM symbols that train the equaliser; 0 for a known channel", ge=0, le=1024)
     method: Annotated[Method, ANY_CASE] = key(
         Receiver.method,
-        '"linear" takes clipping for noise, "ep" undoes it, and "turbo" does so with the decoder\'s help',
+        '"linear" takes clipping for noise, "ep" undoes it, and "turbo" does so with the decoder\'s help; "dfe" is the '
+        "decision-feedback equaliser for PAM",
     )
     rounds: Whole = key(Receiver.rounds, 'The most rounds of "ep" or "turbo"', ge=1, le=1000)
     damping: float = key(
