@@ -53,14 +53,21 @@ def rays_of_a_photodiode(surfaces: Surfaces) -> int:
     return max(_RAYS_PER_PATCH * surfaces.patches, _LEAST_RAYS)
 
 
+def _orders(surfaces: Surfaces, bounces: int | None) -> float:
+    """Roughly how many reflections count."""
+    orders = math.log(_NEGLIGIBLE) / math.log(max(surfaces.mean_reflectivity, _NEGLIGIBLE))
+    return orders if bounces is None else min(orders, bounces)
+
+
+def duration_s(surfaces: Surfaces, bounces: int | None) -> float:
+    """Roughly how long the response lasts."""
+    return (_orders(surfaces, bounces) * surfaces.mean_free_path + 2 * math.hypot(*surfaces.size_m)) / LIGHT_M_PER_S
+
+
 def work(surfaces: Surfaces, bounces: int | None) -> float:
     """Roughly the pairs of patches times the time steps that `Reflections` takes. 1e9 of them take a few seconds."""
-    orders = math.log(_NEGLIGIBLE) / math.log(max(surfaces.mean_reflectivity, _NEGLIGIBLE))
-    passes = 1.0
-    if bounces is not None:
-        orders = passes = min(orders, bounces)
-    path_m = orders * surfaces.mean_free_path + 2 * math.hypot(*surfaces.size_m)
-    return float(surfaces.patches) ** 2 * passes * path_m / (LIGHT_M_PER_S * time_step_s(surfaces))
+    passes = 1 if bounces is None else _orders(surfaces, bounces)
+    return float(surfaces.patches) ** 2 * passes * duration_s(surfaces, bounces) / time_step_s(surfaces)
 
 
 class _FirstReflection:
@@ -125,16 +132,19 @@ def _second_reflection(fine: Surfaces, step_s: float, first: _FirstReflection) -
             shares = fine.point_form_factors(lit.point[:, rays], face) * fine.reflectivities[face]
             steps, shares = shared_between_steps(lengths / (LIGHT_M_PER_S * step_s), shares)
             cells = steps * fine.patches + np.arange(fine.patches)
-            flux += np.bincount(cells.ravel(), shares.ravel(), flux.size)
-    return flux.reshape(-1, fine.patches) * first.energy * fine.patch_reflectivities
+            np.add.at(flux, cells.ravel(), shares.ravel().astype(float))
+    return flux.reshape(-1, fine.patches) * (first.energy * fine.patch_reflectivities)
 
 
 def _on_coarse_patches(flux: Array, fine: Surfaces, coarse: Surfaces) -> Array:
     """From [fine time step, fine patch] to [time step, patch]."""
+    by_coarse_patch = np.argsort(coarse.patch_of(fine.centres(), fine.patch_faces), kind="stable")
+    flux = flux[:, by_coarse_patch.reshape(coarse.patches, -1)].sum(axis=2)
     steps, shares = shared_between_steps(np.arange(len(flux)) / _FINER_STEPS, 1.0)
-    cells = steps[..., None] * coarse.patches + coarse.patch_of(fine.centres(), fine.patch_faces)
-    size = (steps.max() + 1) * coarse.patches
-    return np.bincount(cells.ravel(), (shares[..., None] * flux).ravel(), size).reshape(-1, coarse.patches)
+    result = np.zeros((steps.max() + 1, coarse.patches))
+    for step, share in zip(steps, shares, strict=True):
+        np.add.at(result, step, share[:, None] * flux)
+    return result
 
 
 def _transfer(surfaces: Surfaces, step_s: float) -> sparse.csr_array:

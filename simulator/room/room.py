@@ -70,7 +70,7 @@ class Room:
         return float(direct.sum()) + (reflections.gain(meter) if reflections else 0.0)
 
 
-@functools.lru_cache(maxsize=16)
+@functools.lru_cache(maxsize=32)
 def _solved(surfaces: Surfaces, lamps: Lamps, bounces: int | None) -> "Reflections":
     from simulator.room.reflections import Reflections  # SciPy's sparse matrices are slow to import
 

@@ -98,7 +98,7 @@ class Surfaces:
         return np.array(self.reflectivities)[self.patch_faces]
 
     def _edges(self, axis: int) -> Array:
-        return np.linspace(*self.planes[2 * axis : 2 * axis + 2], self.divisions[axis] + 1)
+        return np.linspace(self.planes[2 * axis], self.planes[2 * axis + 1], self.divisions[axis] + 1)
 
     def centres(self) -> Array:
         """[xyz, patch]. Patches are numbered face by face, and on a face by x, then y, then z."""

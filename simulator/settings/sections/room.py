@@ -4,10 +4,8 @@ import functools
 import math
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from simulator.errors import InputError
-from simulator.limits import MAX_LAMP_LEDS, MAX_ROOM_PATCHES, MAX_ROOM_RAYS, MAX_ROOM_WORK
+from simulator.limits import MAX_LAMP_LEDS, MAX_ROOM_PATCHES, MAX_ROOM_RAYS, MAX_ROOM_RESPONSE_S, MAX_ROOM_WORK
 from simulator.room.optics import Lamps, Photodiode, direction
 from simulator.room.room import Placement, Room
 from simulator.room.surfaces import Surfaces, default_patch_m
@@ -19,10 +17,13 @@ _DESK_M = 0.85
 _DIGITS = 12  # of a length in m; rounding to them lets equal rooms share their solution
 _ROUNDING_M = 1e-9
 _LEAST_DISTANCE_M = 1e-6
+_LEAST_VIEW_DEG = 0.01
 
 
 def build_placement(keys: "ChannelKeys") -> Placement:
     """Everything is checked before the reflections are solved."""
+    if keys.field_of_view_deg < _LEAST_VIEW_DEG and (keys.room_m or keys.concentrator_index):
+        raise InputError(f"channel.field_of_view_deg = {keys.field_of_view_deg:g}: expected at least {_LEAST_VIEW_DEG}")
     z_m, height_m = _heights(keys)
     lamps = _lamps(keys, z_m, height_m)
     photodiode = Photodiode(
@@ -42,7 +43,7 @@ def build_placement(keys: "ChannelKeys") -> Placement:
     return Placement(_shared(Room(lamps, surfaces, keys.bounces)), photodiode)
 
 
-@functools.lru_cache(maxsize=16)
+@functools.lru_cache(maxsize=32)
 def _shared(room: Room) -> Room:
     """The first of equal rooms, so that the places of a map check it once and share what is derived from it."""
     if room.surfaces is not None:
@@ -117,7 +118,7 @@ def _check_lamps(lamps: Lamps, surfaces: Surfaces) -> None:
 
 
 def _check_size(lamps: Lamps, surfaces: Surfaces, bounces: int | None) -> None:
-    from simulator.room.reflections import rays_of_a_photodiode, work
+    from simulator.room.reflections import duration_s, rays_of_a_photodiode, work
 
     size = " × ".join(f"{side:g}" for side in surfaces.size_m)
     too_large = f"channel.room_m = {size} m is too large to solve with channel.patch_m = {surfaces.patch_m:.3g}"
@@ -126,12 +127,18 @@ def _check_size(lamps: Lamps, surfaces: Surfaces, bounces: int | None) -> None:
             f"{too_large}: it has {surfaces.patches} patches, above the limit of {MAX_ROOM_PATCHES}; check that it is "
             "in m, raise channel.patch_m, or set channel.bounces = 0 for the lines of sight alone"
         )
+    if (lasts_s := duration_s(surfaces, bounces)) > MAX_ROOM_RESPONSE_S:
+        raise InputError(
+            f"channel.room_m = {size} m is too large to solve, as its light lasts for {lasts_s * 1e6:.3g} µs, above "
+            f"the limit of {MAX_ROOM_RESPONSE_S * 1e6:g} µs; check that it is in m, or lower channel.wall_reflectivity "
+            "or channel.bounces"
+        )
     if work(surfaces, bounces) > MAX_ROOM_WORK:
         raise InputError(
             f"{too_large}, as its light lasts so long at a mean reflectivity of {surfaces.mean_reflectivity:.4g}; "
             "lower channel.wall_reflectivity or channel.bounces, or raise channel.patch_m"
         )
-    sources = np.shape(lamps.sources(surfaces.patch_m).places)[1]
+    sources = lamps.sources(surfaces.patch_m).places.shape[1]
     if sources * rays_of_a_photodiode(surfaces) > MAX_ROOM_RAYS:
         raise InputError(
             f"{too_large}, as channel.leds_m and channel.lamp_leds light it from {sources} points; use fewer lamps, "
