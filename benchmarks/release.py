@@ -18,7 +18,7 @@ from typing import Any
 from benchmarks.workloads import JOINT, LINK, PAPR, PRODUCT, Workload
 
 ROOT = Path(__file__).resolve().parents[1]
-FIRST_RELEASE = "03dcea8"
+LAST_RELEASE = "92689fc"  # 0.2.0
 TURNS = 21
 
 # It answers each line of JSON, a scenario, with the time that this took.
@@ -43,11 +43,29 @@ def _scenario(workload: Workload, ebn0_db: float, symbols: int) -> dict[str, Any
     }
 
 
+def _pas(rms_ma: float, symbols: int, **coding: float) -> dict[str, Any]:
+    return {
+        "study": "coded",
+        "constellation.name": "64-qam",
+        "drive": {"rms_ma": rms_ma, "normalise": True},
+        "coding": {"family": "nr", "length": 8802, "interleaver_symbols": 128, **coding},
+        "stop.symbols": symbols,
+    }
+
+
+_TURBO = {"led.bias_ma": 500, "receiver": {"method": "turbo", "rounds": 40, "decoder_iterations": 2}}
+_EP = {"study": "link", "receiver.method": "ep", "drive.rms_ma": 340, "stop.symbols": 50_000}
+
 SCENARIOS = {
     PAPR.title: _scenario(PAPR, 15, 10**7),
     LINK.title: _scenario(LINK, 15, 2 * 10**6),
     PRODUCT.title: _scenario(PRODUCT, 7, 2 * 10**5),
     JOINT.title: _scenario(JOINT, 7, 2 * 10**5),
+    "PAS on 64-QAM, NR code, 3.25 bit": _pas(255, 16_384, rate=0.83, net_rate=3.25, iterations=40)
+    | {"led.bias_ma": 550},
+    "The same with turbo, 3.77 bit": _pas(345, 8192, rate=0.95, net_rate=3.77, iterations=5) | _TURBO,
+    "ep with an LED of 10 MHz": _EP | {"led.bandwidth_hz": 10e6},
+    "ep with a soft LED": _EP | {"led.saturation": "rapp"},
     "A capacity sweep of 1000 points": {
         "study": "capacity",
         "sweep.drive.ebn0_db": {"start": 0, "stop": 20, "count": 1000},
@@ -88,7 +106,7 @@ def _row(title: str, then: float, now: float) -> None:
     print(f"{title:<52}{then:>9.3f}{now:>9.3f}{then / now:>9.2f}×", flush=True)
 
 
-def main(commit: str = FIRST_RELEASE) -> None:
+def main(commit: str = LAST_RELEASE) -> None:
     archive = subprocess.run(["git", "archive", commit], cwd=ROOT, check=True, capture_output=True).stdout
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)

@@ -10,7 +10,7 @@ from simulator.limits import MAX_CODE_LENGTH
 
 MAX_CHECKS = MAX_CODE_LENGTH
 MAX_EDGES = 2**20
-"""The most ones in H. The decoder keeps 64 bytes for each, on each thread."""
+"""The most ones in H. The decoder keeps up to 64 bytes for each, on each thread."""
 
 
 def check_size(length: int, checks: int, edges: int = 0) -> None:

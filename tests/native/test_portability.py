@@ -1,4 +1,4 @@
-"""The chain gives the same answers when it is compiled for a lesser processor."""
+"""The chain and the codes give the same answers when they are compiled for a lesser processor."""
 
 import json
 import os
@@ -10,6 +10,9 @@ import numpy as np
 import pytest
 
 from simulator.chain.papr.peaks import PeakSimulation
+from simulator.coding.arguments import RULES
+from simulator.coding.matcher import Matcher
+from simulator.coding.wifi import wifi_code
 from simulator.model.constellation import constellation
 from simulator.native.simd import PART
 from simulator.native.vector import WIDTH
@@ -29,7 +32,15 @@ def answers():
         results |= {f"{name} {key}": measured[key] for key in ("mi_simulated", "gmi_simulated", "ser", "ber")}
         peaks = PeakSimulation(link, flat(link, alphabet), alphabet.pmf[None], np.array([8.0, 9.0]), b"port")
         results[f"{name} peaks"] = int(peaks.block(0, 0, 4096).exceeding.sum())
-    return results
+    return results | coded_answers()
+
+
+def coded_answers():
+    rng = np.random.default_rng(0)
+    code, matcher = wifi_code(648, "5/6"), Matcher([0.5, 0.3, 0.15, 0.05], 300)
+    llr = rng.normal(6, 12**0.5, (40, code.length))
+    results = {rule: float(code.decode(llr, rule=rule, iterations=4, soft=True).mean()) for rule in RULES}
+    return results | {"matched": int(matcher.match(rng.integers(0, 2, (20, matcher.bits)))[:, -20:].sum())}
 
 
 @pytest.mark.parametrize("processor", [{"NUMBA_CPU_NAME": "generic"}, AVX2], ids=["generic", "avx2"])
