@@ -30,7 +30,15 @@ from simulator.theory.information import rates
 from simulator.theory.peak_capacity import best_input, capacity_bounds, link_amplitude, noise_rms, why_no_peak_capacity
 
 _LINK_SECTIONS = ("waveform", "led", "channel", "receiver")
-_NOT_FOR_OPTIMISE = ("probabilities", "draws", "symmetrise", "loading", "target_ber")
+_NOT_FOR_OPTIMISE = (
+    "probabilities",
+    "draws",
+    "symmetrise",
+    "loading",
+    "target_ber",
+    "subcarrier_bits",
+    "subcarrier_powers",
+)
 
 
 def make_link(keys: Mapping[str, Any] | None = None) -> Link:
@@ -141,8 +149,8 @@ def gmi(constellation: Constellation | str, snr_db: ArrayLike) -> Any:
 def optimise(link: Link, constellation: Constellation, method: str = "optimal", **keys: Any) -> Optimum:
     """Shape a constellation in mA, whose uniform power is the budget P, for the highest rate on a link.
 
-    The keywords are the scenario's `shaping` keys, but for `probabilities`, `draws`, `symmetrise`, `loading` and
-    `target_ber`. The result has the `constellation` in mA, the `link` with its bias, the `rate` in bit, the
+    The keywords are the scenario's `shaping` keys, but for `probabilities`, `draws`, `symmetrise` and those of
+    loading. The result has the `constellation` in mA, the `link` with its bias, the `rate` in bit, the
     `upper_bound` (NaN unless the optimum is certified), and the `history` of the method "pgd".
 
     >>> link = make_link()

@@ -1,9 +1,11 @@
-"""From data bits to symbol labels on subcarriers, and from LLRs back to data bits, at once or in turbo rounds."""
+"""From data bits to the bits of frames, and from LLRs back to data bits, at once or in turbo rounds."""
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from simulator.arrays import Array, Arrays
 from simulator.coding.arguments import Decoding
@@ -19,20 +21,14 @@ from simulator.coding.mapping import (
     scatter_extrinsic,
     take_columns,
     to_bits,
-    to_labels,
 )
-from simulator.errors import InputError
-from simulator.limits import MAX_POINTS
-
-_GOLDEN_SECTION = 0.6180339887498949  # (√5 − 1)/2, whose multiples modulo 1 are the most evenly spread
+from simulator.coding.placement import Streams
 
 
 @dataclass(frozen=True, eq=False)
 class Transmission:
     """A batch of frames as it was sent."""
 
-    labels: Array
-    """uint32[symbols]: the label of each symbol, frame after frame."""
     data: Array
     """uint8[frames, data_bits]."""
     codewords: Array
@@ -41,49 +37,58 @@ class Transmission:
     """uint8[frames, places]: the code bit at each place of a frame, and 0 for padding."""
     inverted: Array
     """uint8[frames, places]: the bits that scrambling inverted, which the receiver knows."""
+    streams: list[Array]
+    """uint8[bits] for each stream: its part of each frame after scrambling, and padding to the end of a label."""
 
 
 class Framing(ABC):
     """What uniform BICM and PAS share. No call changes the object, so threads may share it.
 
-    The labels of a batch form one stream of bits, most significant first, in which frames follow each other without a
-    gap. `layout` gives the sent bit at each place of a frame, or −1 for padding. The label bits in `scrambled` are
-    inverted at random, which makes them uniform whatever the code and the data are.
+    A frame is a codeword as a run of label bits, which `placement.py` lays on the subcarriers of the `streams`.
+    `layout` gives the sent bit at each place of a frame, or −1 for padding. The bits that `_scrambling` draws
+    are inverted, which makes them uniform whatever the code and the data are.
 
-    LLRs are float32, ln P(0)/P(1) with priors, and are read where the demapper left them: `at` is uint32,
-    and gives the flat offset of the LLR of each bit of the stream. Without it, they are [bits_per_symbol, symbols].
+    LLRs are float32, ln P(0)/P(1) with priors, and are read where the demapper left them: `at` is uint32[frames,
+    places], and gives the flat offset of each. Without it, the LLRs themselves are [frames, places].
     """
 
     rate_loss = 0.0
-    """What the matcher loses against the entropy, in bit per symbol."""
+    """What the matchers lose against the entropy, in bit per OFDM symbol."""
 
-    def __init__(self, code: LdpcCode, bits_per_symbol: int, data_bits: int, layout: Array, scrambled: int) -> None:
+    def __init__(self, code: LdpcCode, streams: Streams, data_bits: int, layout: Array) -> None:
         self.code = code
-        self.bits_per_symbol = int(bits_per_symbol)
+        self.streams = streams
         self.data_bits = data_bits
         self.places = Places.of(np.where(layout < 0, -1, code.sent[layout]), code.length)
-        self._scrambled = np.uint32(scrambled)
+        self.symbols_per_frame = float(streams.symbols_per_frame)  # OFDM symbols, with the padding
 
-    @property
-    def symbols_per_frame(self) -> float:
-        """Symbols per codeword, with the padding inside a frame. The net rate is data_bits / symbols_per_frame."""
-        return self.places.is_code.size / self.bits_per_symbol
+    def net_rate(self, subcarriers: int) -> float:
+        """In data bits per subcarrier, of so many: those in use, and the empty ones."""
+        return float(self.data_bits / (self.streams.symbols_per_frame * subcarriers))
 
     def symbols_for(self, frames: int) -> int:
-        """⌈frames · symbols_per_frame⌉: the last symbol of a batch is filled up."""
-        return -(-frames * self.places.is_code.size // self.bits_per_symbol)
+        """The OFDM symbols that so many frames need."""
+        return math.ceil(frames * self.streams.symbols_per_frame)
 
     def transmit(self, rng: np.random.Generator, frames: int) -> Transmission:
-        """Draw random data for some frames, encode it and map it to labels."""
+        """Draw random data for some frames, encode it and scramble it.
+
+        A capture is scored against a frame that is made anew, so the random numbers keep their order between releases.
+        """
         octets = rng.integers(0, 256, (frames, -(-self.data_bits // 8)), np.uint8)
         data = np.unpackbits(octets, axis=1, count=self.data_bits)
         codewords = self.code.codewords(self._to_information(data))
-        scrambling = rng.integers(0, 2**32, self.symbols_for(frames), np.uint32) & self._scrambled
         bits = take_columns(codewords, self.places.column_at)
         bits &= self.places.is_code
-        labels = to_labels(bits, self.bits_per_symbol) ^ scrambling ^ self._padding(rng, frames)
-        inverted = to_bits(scrambling, self.bits_per_symbol)[: bits.size].reshape(bits.shape)
-        return Transmission(labels, data, codewords, bits, inverted)
+        inverted = np.empty_like(bits)
+        streams = []
+        for stream, part in enumerate(self.streams.parts):
+            own = bits[:, part]
+            streams.append(self._scrambling(rng, stream, frames))
+            in_frames = streams[-1][: own.size].reshape(own.shape)
+            inverted[:, part] = in_frames
+            in_frames ^= own
+        return Transmission(data, codewords, bits, inverted, streams)
 
     def receive(self, transmission: Transmission, llr: Array, decoding: Decoding, at: Array | None = None) -> Arrays:
         """Decode the frames.
@@ -101,12 +106,12 @@ class Framing(ABC):
         return Session(self, transmission, decoding, at)
 
     def offsets(self, transmission: Transmission, llr: Array, at: Array | None) -> Array:
-        """`at` as uint32[frames, places]."""
-        if at is None:
-            if llr.shape != (expected := (self.bits_per_symbol, transmission.labels.size)):
-                raise ValueError(f"expected LLRs of shape {expected}, not {llr.shape}")
-            at = np.arange(llr.size, dtype=np.uint32).reshape(llr.shape).T
-        return at.ravel()[: transmission.bits.size].reshape(transmission.bits.shape)
+        """`at`, or its default."""
+        if at is not None:
+            return at
+        if llr.shape != transmission.bits.shape:
+            raise ValueError(f"expected LLRs of shape {transmission.bits.shape}, not {llr.shape}")
+        return np.arange(llr.size, dtype=np.uint32).reshape(llr.shape)
 
     def gather(self, transmission: Transmission, llr: Array, at: Array, frames: Array) -> Received:
         """The decoder's input, from the `offsets`. Only the rows of the listed `frames` are filled."""
@@ -136,6 +141,10 @@ class Framing(ABC):
         }
 
     @abstractmethod
+    def _scrambling(self, rng: np.random.Generator, stream: int, frames: int) -> Array:
+        """uint8[bits]: what is added to a stream of so many frames, and to the zeros of its padding."""
+
+    @abstractmethod
     def _to_information(self, data: Array) -> Array:
         """The encoder's input uint8[frames, dimension] for data[frames, data_bits]."""
 
@@ -143,47 +152,30 @@ class Framing(ABC):
     def to_data(self, words: Array) -> Array:
         """The data uint8[frames, data_bits] in decoded words[frames, length], which need not be codewords."""
 
-    def _padding(self, rng: np.random.Generator, frames: int) -> Array:
-        """uint32[symbols]: the label bits that no code bit sets, before scrambling."""
-        return np.zeros(self.symbols_for(frames), np.uint32)
-
 
 class UniformFraming(Framing):
-    """Bit-interleaved coded modulation on any 2**bits_per_symbol equally likely points.
+    """Bit-interleaved coded modulation (BICM) on equally likely points, with labels of bits[subcarrier in use].
 
-    A fixed pseudo-random permutation spreads the sent bits over the label positions. A frame may end inside a symbol,
-    so the net rate is exactly bits_per_symbol · code.rate.
+    A fixed pseudo-random permutation spreads the sent bits over the label positions. All subcarriers form one stream,
+    so an OFDM symbol carries exactly Σ bits · code.rate.
     """
 
-    def __init__(self, code: LdpcCode, bits_per_symbol: int) -> None:
-        most = MAX_POINTS.bit_length() - 1
-        if not 1 <= bits_per_symbol <= most:
-            raise InputError(f"coded modulation needs 1 to {most} bits a symbol, not {bits_per_symbol}")
+    def __init__(self, code: LdpcCode, bits: ArrayLike) -> None:
+        lengths = tuple(np.array(bits, int, ndmin=1).tolist())
+        streams = Streams(lengths, (0,) * len(lengths), (code.sent_length,))
         layout = fixed_permutation(code.sent_length)
-        super().__init__(code, bits_per_symbol, code.dimension, layout, scrambled=2**bits_per_symbol - 1)
+        super().__init__(code, streams, code.dimension, layout)
+
+    def _scrambling(self, rng: np.random.Generator, stream: int, frames: int) -> Array:
+        length = max(self.streams.bits)
+        words = rng.integers(0, 2**32, -(-frames * self.code.sent_length // length), np.uint32)
+        return to_bits(words & np.uint32(2**length - 1), length)
 
     def _to_information(self, data: Array) -> Array:
         return data
 
     def to_data(self, words: Array) -> Array:
         return take_columns(words, self.code.information)
-
-
-def interleave(ofdm_symbols: int, subcarriers: int, depth: int) -> tuple[Array, Array]:
-    """The OFDM symbol and the subcarrier of each place in the stream.
-
-    The stream fills groups of `depth` OFDM symbols, the last group perhaps fewer. Within a group, neighbours in the
-    stream go to successive OFDM symbols, so that one clipped peak touches each codeword lightly. They also move across
-    the band by the golden ratio, so that every codeword sees good and bad subcarriers.
-
-    >>> [places.tolist() for places in interleave(2, 3, 2)]
-    [[0, 1, 0, 1, 0, 1], [0, 1, 1, 2, 2, 0]]
-    """
-    group, place = np.divmod(np.arange(ofdm_symbols * subcarriers), depth * subcarriers)
-    group_depth = np.minimum(depth, ofdm_symbols - group * depth)
-    sweep, row = np.divmod(place, group_depth)
-    band_offset = (row * _GOLDEN_SECTION * subcarriers).astype(np.int64)
-    return group * depth + row, (sweep + band_offset) % subcarriers
 
 
 class Session:
@@ -200,7 +192,7 @@ class Session:
         self._at = at
         self._decoder = ResumableDecoder(framing.code.layers, len(transmission.data), decoding)
         self._raw_errors: Array | None = None
-        self._extrinsic = np.empty(0, np.float32)
+        self._extrinsic: Array = np.empty(0, np.float32)
 
     @property
     def converged(self) -> Array:

@@ -1,8 +1,7 @@
 """Moving bits between codewords and symbol labels, and counting the wrong ones.
 
-The labels of a batch form one stream of bits, most significant first, in which the frames follow each other. A *place*
-is a position in a frame's part of that stream. `at` is uint32[frames, places]: the flat offset of each place's LLR in
-the demapper's array.
+A *place* is the position of a bit in a frame. `at` is uint32[frames, places]: the flat offset of each place's LLR in
+the demapper's array, as `placement.py` works it out.
 
 Each loop does one thing, so that the compiler vectorises those that do not jump about. Indices are cast to unsigned,
 which spares the test for a negative one.
@@ -56,41 +55,48 @@ def fixed_permutation(size: int) -> Array:
 
 
 @functools.cache
-def _bits_of_labels(bits_per_symbol: int) -> Array:
+def _bits_of_labels(length: int) -> Array:
     """uint8[label, WIDTH]: its bits, most significant first, and then zeros."""
-    shifted = np.arange(2**bits_per_symbol)[:, None] << np.arange(1, WIDTH + 1)
-    return (shifted >> bits_per_symbol & 1).astype(np.uint8)
+    shifted = np.arange(2**length)[:, None] << np.arange(1, WIDTH + 1)
+    return (shifted >> length & 1).astype(np.uint8)
 
 
-def to_bits(labels: Array, bits_per_symbol: int) -> Array:
-    """The stream of the bits of uint32 labels, as uint8.
+def to_bits(labels: Array, length: int) -> Array:
+    """The stream of the bits of uint32 labels of one length, as uint8.
 
     >>> to_bits(np.array([4, 3], np.uint32), 3).tolist()
     [1, 0, 0, 0, 1, 1]
     """
-    bits = np.empty(labels.size * bits_per_symbol + WIDTH, np.uint8)
-    _to_bits(labels, _bits_of_labels(bits_per_symbol), bits_per_symbol, bits)
+    bits = np.empty(labels.size * length + WIDTH, np.uint8)
+    _to_bits(labels, _bits_of_labels(length), length, bits)
     return bits[:-WIDTH]
 
 
 @stage
-def _to_bits(labels: Array, bits_of: Array, bits_per_symbol: int, bits: Array) -> None:
+def _to_bits(labels: Array, bits_of: Array, length: int, bits: Array) -> None:
     for symbol in range(labels.size):  # each overwrites the zeros of the one before
-        store(bits, symbol * bits_per_symbol, load(bits_of, labels[symbol] * WIDTH))
+        store(bits, symbol * length, load(bits_of, labels[symbol] * WIDTH))
 
 
-def to_labels(bits: Array, bits_per_symbol: int) -> Array:
-    """The inverse of `to_bits`. Zeros fill up the last label."""
-    labels = np.empty(-(-bits.size // bits_per_symbol), np.uint32)
-    weights = (2**bits_per_symbol >> np.arange(1, WIDTH + 1)).astype(np.uint16)
-    _to_labels(np.concatenate((bits.ravel(), np.zeros(WIDTH, np.uint8))), weights, bits_per_symbol, labels)
+def to_labels(bits: Array, lengths: Array) -> Array:
+    """Cut a stream of bits into uint32 labels of these uint8 lengths, the highest bit first. Zeros fill up the last.
+
+    >>> to_labels(np.array([1, 0, 0, 1, 1, 1], np.uint8), np.array([3, 2, 2], np.uint8)).tolist()
+    [4, 3, 2]
+    """
+    padded = np.concatenate((bits, np.zeros(WIDTH, np.uint8)))
+    labels = np.empty(lengths.size, np.uint32)
+    _to_labels(padded, (2**WIDTH >> np.arange(1, WIDTH + 1)).astype(np.uint16), lengths, labels)
     return labels
 
 
 @stage
-def _to_labels(bits: Array, weights: Array, bits_per_symbol: int, labels: Array) -> None:
+def _to_labels(bits: Array, weights: Array, lengths: Array, labels: Array) -> None:
+    start = 0
     for symbol in range(labels.size):
-        labels[symbol] = total(convert(load(bits, symbol * bits_per_symbol), np.uint16) * load(weights, 0))
+        next_bits = np.uint16(total(convert(load(bits, start), np.uint16) * load(weights, 0)))
+        labels[symbol] = next_bits >> WIDTH - lengths[symbol]
+        start += lengths[symbol]
 
 
 @kernel

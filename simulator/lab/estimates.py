@@ -15,7 +15,7 @@ from simulator.lab.replay import Scores
 from simulator.lab.setup import Setup
 from simulator.lab.timing import Stretch
 from simulator.model.signal import Signal
-from simulator.studies.capacity import RATES, label_bits, ngmi
+from simulator.studies.capacity import RATES
 from simulator.studies.intervals import symbol_cluster
 from simulator.studies.plugins import recorded_values
 
@@ -56,8 +56,8 @@ def rate_values(setup: Setup, frame: Frame, scores: Scores) -> Values:
     for rate, per_second in RATES.items():
         values[f"{per_second}_measured"] = setup.study.bit_rate(values[f"{rate}_measured"])
         values[f"{per_second}_measured_stderr"] = values[f"{rate}_measured_stderr"] * setup.link.symbol_rate
-    values["ngmi_measured"] = ngmi(signal, values["gmi_measured"])
-    values["ngmi_measured_stderr"] = values["gmi_measured_stderr"] / label_bits(signal)
+    values["ngmi_measured"] = signal.ngmi(values["gmi_measured"])
+    values["ngmi_measured_stderr"] = values["gmi_measured_stderr"] / signal.mean_label_bits
     if frame.codewords is not None:
         tally = LinkTally(symbols, moments, scores.errors.sum(axis=0), symbols, scores.records)
         values |= frame.codewords.estimates(scores.codeword_counters, tally, repeats)

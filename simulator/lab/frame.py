@@ -15,7 +15,7 @@ import numpy as np
 
 from simulator.arrays import Array, Values
 from simulator.chain.numerics.batch import LANES
-from simulator.chain.numerics.layout import Placement, batches_for, real_rows
+from simulator.chain.numerics.layout import batches_for, real_rows
 from simulator.chain.numerics.random import stream
 from simulator.chain.plugins import Chunk
 from simulator.chain.receiver import Receiver
@@ -24,7 +24,7 @@ from simulator.chain.staged import StagedChain
 from simulator.chain.stages.led import clip, emit, plan_led
 from simulator.chain.stages.scoring import NO_LABELS
 from simulator.chain.stages.transmitter import plan_transmitter
-from simulator.coding.framing import Framing, interleave
+from simulator.coding.framing import Framing
 from simulator.errors import InputError
 from simulator.lab.setup import Setup
 from simulator.model.link import Link
@@ -41,24 +41,16 @@ class Codewords:
     """As many as fit into the frame's data symbols, placed as the study `coded` places them."""
 
     def __init__(self, setup: Setup, framing: Framing, symbols: int) -> None:
-        alphabet, subcarriers = setup.signal.alphabets[0], setup.signal.choice.size
         rng = np.random.default_rng(stream(setup.key, "data", 0))
-        self.count = int(symbols * subcarriers / framing.symbols_per_frame)
+        depth = setup.study.settings.coding.interleaver_symbols
         self._setup, self._framing = setup, framing
-        self._sent = framing.transmit(rng, self.count)
-
-        used = self._sent.labels.size
-        rows, columns = interleave(symbols, subcarriers, setup.study.settings.coding.interleaver_symbols)
-        self._rows = rows[:used]  # the OFDM symbol of each symbol of the stream
-        self.placement = Placement.of(self._rows, columns[:used], symbols, subcarriers, alphabet.bits)
-        self.labels = self.placement.stack_labels(self._sent.labels, alphabet, rng)
+        self._sent, self.placement, self.labels = c.send_frames(framing, setup.signal, symbols, depth, rng)
+        self.count = self.placement.frames
+        self._ofdm_symbols = self.placement.ofdm_symbols()
 
     def _are_whole(self, captured: Array) -> Array:
         """Whether all the OFDM symbols of each codeword are among those that captured[data symbol] marks."""
-        edges = np.arange(self.count + 1) * self._framing.symbols_per_frame
-        missing_so_far = np.append(0, np.cumsum(~captured[self._rows]))
-        starts, ends = np.floor(edges[:-1]).astype(int), np.ceil(edges[1:] - 1e-9).astype(int)
-        return np.asarray(missing_so_far[ends] == missing_so_far[starts])
+        return np.asarray(captured[self._ofdm_symbols].all(axis=1))
 
     def decode(self, receiver: ReceiverMethod, llr: Array, captured: Array) -> Array:
         """[counter of `coded_blocks`, codeword] for one repetition, with zeros for codewords that it cuts short."""
@@ -70,8 +62,8 @@ class Codewords:
     def estimates(self, counters: Array, link_tally: LinkTally, repetitions: float) -> Values:
         """From the sum of `decode` over the repetitions, which can all fail together since they share their peaks."""
         setup, code = self._setup, self._framing.code
-        group_places = setup.study.settings.coding.interleaver_symbols * setup.signal.choice.size
-        by_frame, by_unit = c.by_frame_and_unit(counters, group_places / self._framing.symbols_per_frame)
+        depth = setup.study.settings.coding.interleaver_symbols
+        by_frame, by_unit = c.by_frame_and_unit(counters, depth / self._framing.symbols_per_frame)
         tally = c.CodedTally(**vars(link_tally), by_frame=by_frame, by_unit=by_unit)
         clusters = coded_clusters(setup.study, setup.link, setup.signal, link_tally.counters, code.sent_length)
         frame_bits = np.array([code.sent_length, code.dimension, self._framing.data_bits])
@@ -164,7 +156,7 @@ def _data_symbols(setup: Setup) -> int:
     others = 2 * REST_SYMBOLS + keys.training_symbols
     least = math.ceil(_LEAST_SAMPLES / period) - others
     if setup.framing is not None:
-        least = max(least, math.ceil(setup.framing.symbols_for(_LEAST_CODEWORDS) / waveform.bins.size))
+        least = max(least, setup.framing.symbols_for(_LEAST_CODEWORDS))
     if keys.symbols is not None and keys.symbols < least:
         raise InputError(
             f"bench.symbols = {keys.symbols}: a frame needs {least} here, to hold {_LEAST_SAMPLES} samples and, with "

@@ -14,7 +14,7 @@ from simulator.settings.point import make_point
 from simulator.settings.scenario import Scenario
 from simulator.studies import study_for
 from simulator.studies.capacity import Capacity
-from simulator.studies.coded import Coded
+from simulator.studies.coded_capacity import CodedCapacity
 
 _STUDIES = ("link", "coded", "capacity")
 _SIMULATION_KEYS = ("receiver.training_symbols", *(name for name in KEYS if name.startswith("plot.")))
@@ -79,14 +79,9 @@ def set_up(scenario: Scenario) -> Setup:
     """For a scenario that has passed through `for_the_bench`."""
     study = study_for(scenario.point(()))
     assert isinstance(study, Capacity)
-    framing = None
-    if isinstance(study, Coded):
-        values, state = study.prepare()
-        link, signal, _ = study.restore(state)
-        framing = study.framing(state)
-    else:
-        chosen = study.choose()
-        link, signal = chosen.link, chosen.signal
-        values = study.predictions(chosen)
+    chosen = study.choose()
+    link, signal = chosen.link, chosen.signal
+    values = study.predictions(chosen)
+    framing = study.framing(signal) if isinstance(study, CodedCapacity) else None
     described = {name: values[name] for name in _ABOUT_THE_SIGNAL if name in values}
     return Setup(study, link, signal, framing, _frame_key(scenario, study), described)

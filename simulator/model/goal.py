@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Literal, get_args
+from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
@@ -79,6 +79,13 @@ class Goal:
         """Whether an optimiser decides or limits the signal's power or the bias, instead of the drive's keys alone."""
         limited = self.power_budget is not None or self.limits_light
         return self.searches or limited or bool(self.free) or self.loading != "none"
+
+
+class Expected(NamedTuple):
+    """What a receiver is predicted to make of a signal."""
+
+    sndr: Array  # [data subcarrier]
+    rate: float  # the objective, in bit per data subcarrier
 
 
 @dataclass(frozen=True, eq=False)

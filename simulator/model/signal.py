@@ -134,6 +134,10 @@ class Signal:
         """The length of each subcarrier's labels; 0 on an idle one."""
         return self.each(lambda alphabet: alphabet.bits)
 
+    def ngmi(self, gmi: float) -> float:
+        """NGMI = 1 − (H − GMI)/m, for labels of m bits."""
+        return 1 - (self.mean_entropy - gmi) / self.mean_label_bits
+
     def to_arrays(self) -> Arrays:
         return {
             "signal_sizes": np.array([alphabet.size for alphabet in self.alphabets]),

@@ -11,22 +11,21 @@ runs in the studies `link` and `coded`, and on a capture. The other methods are 
     tune         before each block, to take in the channel
     calibrate    to measure more than the gain and the noise variance
     decode       to put the decoder into its loop
-    check, notices, predictions, optimise  what it cannot do, and its theory; by default that of the linear receiver
+    check, notices, predictions, expected, optimise  what it cannot do, and its theory; by default the linear one's
 
 `detect`, `tune` and `calibrate` are described in `chain/receiver.py`.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 from simulator.arrays import Array, Arrays, Values
-from simulator.chain.numerics.layout import Placement
 from simulator.chain.receiver import Receiver
 from simulator.chain.simulation import Simulation
 from simulator.model.constellation import Constellation
-from simulator.model.goal import Goal, Optimum
+from simulator.model.goal import Expected, Goal, Optimum
 from simulator.model.link import Link
 from simulator.model.plugin import PluginUse
 from simulator.model.signal import Signal
@@ -36,6 +35,12 @@ from simulator.theory.peak_capacity import peak_capacity_values
 if TYPE_CHECKING:  # an uncoded run need not load the decoder
     from simulator.coding.arguments import Decoding
     from simulator.coding.framing import Framing, Transmission
+    from simulator.coding.placement import Placement
+    from simulator.coding.threshold import Feedback
+
+
+MeasureFeedback = Callable[[], "Feedback"] | None
+"""Measures what the decoder tells about its bits, which only a receiver with the decoder in its loop asks for."""
 
 
 class CodedBlock(NamedTuple):
@@ -68,6 +73,11 @@ class ReceiverMethod(Receiver):
     def predictions(cls, link: Link, signal: Signal, linear: Values) -> Values:
         """By their names in a result, given those for the `linear` receiver."""
         return linear | peak_capacity_values(link)
+
+    @classmethod
+    def expected(cls, link: Link, signal: Signal, objective: str, feedback: MeasureFeedback = None) -> Expected | None:
+        """What a loading may count on, at the link's own N, or None if `predictions` and the linear model say that."""
+        return None
 
     @classmethod
     def optimise(cls, link: Link, constellation: Constellation, goal: Goal) -> Optimum | None:

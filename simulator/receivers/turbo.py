@@ -11,18 +11,20 @@ import numpy as np
 
 from simulator.arrays import Array, Arrays
 from simulator.errors import InputError
-from simulator.model.goal import Goal
+from simulator.model.goal import Expected, Goal
 from simulator.model.link import Link
 from simulator.model.plugin import PluginUse
 from simulator.model.signal import Signal
-from simulator.receivers.base import CodedBlock
+from simulator.receivers.base import CodedBlock, MeasureFeedback
 from simulator.receivers.ep.propagator import Detected
 from simulator.receivers.ep.receiver import Ep
 from simulator.receivers.ep.state import Equaliser, State, make_states
+from simulator.theory.state_evolution.finite import finite_expected
 
 _UNRELIABLE_LLR = 2.0  # a bit below it is wrong more often than once in nine
 _LEAST_PROGRESS = 0.01  # the share by which the unreliable bits must become fewer than ever before,
 _PATIENCE = 5  # within so many rounds, or the block has stalled
+_PROBED_SHARE = 0.25  # the prediction is computed without the decoder's help and with this much, and is linear in it
 
 
 class Turbo(Ep):
@@ -38,6 +40,25 @@ class Turbo(Ep):
                 'without a code, use "ep"'
             )
         super().check(link, study, goal, plugins)
+
+    @classmethod
+    def expected(cls, link: Link, signal: Signal, objective: str, feedback: MeasureFeedback = None) -> Expected:
+        """At the narrowest place on the loop's way, as in an EXIT chart.
+
+        A decoder whose NGMI falls short already removes a share of the symbols' errors. The loop goes on if that raises
+        the NGMI further. So the rate that counts is the least, along the decoder's curve, of the GMI with that help
+        plus the shortfall. Taking the help as a share of the symbols that is known outright is a heuristic.
+        """
+        alone = finite_expected(link, signal, objective)
+        if feedback is None:
+            return alone
+        helped = finite_expected(link, signal, objective, _PROBED_SHARE)
+        shortfall, known = feedback()
+        steps = known / _PROBED_SHARE
+        rates = alone.rate + steps * (helped.rate - alone.rate) + shortfall * signal.mean_label_bits
+        narrowest = rates.argmin()
+        sndr = alone.sndr + min(steps[narrowest], 1) * (helped.sndr - alone.sndr)
+        return Expected(sndr, float(rates[narrowest]))
 
     def __init__(self, link: Link, signal: Signal) -> None:
         super().__init__(link, signal)
@@ -77,7 +98,7 @@ class Turbo(Ep):
                 fewest_unreliable, last_progress = unreliable, number
             if session.converged.all() or number - last_progress >= _PATIENCE:
                 break
-            self.refine(priors, llr, holds[~session.converged].any(axis=0))
+            self.refine(priors, llr, np.asarray(holds[~session.converged].any(axis=0)))
         session.iterate(llr, block.decoding.iterations)
         self.chunks.clear()
         return session.counts()

@@ -143,6 +143,8 @@ _CODING = {
     "frame_errors": Quantity("1", "Frames with a wrong information or data bit"),
     "frames": Quantity("1", "Codewords sent"),
     "decoder_iterations": Quantity("1", "Mean decoder iterations"),
+    "ngmi_threshold": Quantity("1", "NGMI at which the code has a FER of 1e-3"),
+    "ngmi_margin": Quantity("1", "Predicted NGMI at the decoder, less the code's threshold"),
     "code_rate": Quantity("1", "Code rate"),
     "rate_loss": Quantity(BIT, "Rate loss of the matcher"),
     "product_cost": Quantity(BIT, "Objective lost against the free optimum"),

@@ -40,6 +40,11 @@ class Settings(Section):
     plot: PlotKeys
     plugins: SkipValidation[tuple[PluginTable, ...]] = ()  # their keys are the user's, so `code_keys` checks them
 
+    @property
+    def has_code(self) -> bool:
+        """Whether the table `coding` applies."""
+        return self.study == "coded" or (self.study == "capacity" and self.coding.predict)
+
 
 def _flatten(section: type[Section], prefix: str = "") -> dict[str, FieldInfo]:
     keys: dict[str, FieldInfo] = {}

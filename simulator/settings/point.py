@@ -131,7 +131,7 @@ def make_point(flat: Flat, inputs: Inputs) -> Point:
     settings = to_settings(flat)
     data = inputs.data_for(settings)
     code = inputs.code_for(settings, flat)
-    if settings.coding.net_rate and settings.study != "coded":
+    if settings.coding.net_rate and not settings.has_code:
         raise InputError('coding.net_rate needs study = "coded"; shaping.entropy sets the entropy')
 
     defaults = _dependent_defaults(settings, data, code)

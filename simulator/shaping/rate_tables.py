@@ -88,6 +88,12 @@ def required_sndr(alphabet: Constellation, ber: float) -> float:
     return float(2 * (deviations / nearest) ** 2 * alphabet.power)
 
 
+def alphabets_by_bits(constellation: Constellation, most_bits: int) -> list[Constellation]:
+    """For 1, 2, 3, … bits: BPSK and the QAMs, but the scenario's own constellation for as many bits as that has."""
+    alphabets = [named("bpsk"), *(named(f"{2**bits}-qam") for bits in range(2, most_bits + 1))]
+    return [constellation if alphabet.size == constellation.size else alphabet for alphabet in alphabets]
+
+
 def bit_table(constellation: Constellation, goal: Goal) -> RateTable:
     """BPSK, and each uniform QAM up to the constellation's size, at the SNDR where it meets `goal.target_ber`."""
     alphabets = [named("bpsk"), *(named(f"{2**bits}-qam") for bits in range(2, constellation.bits + 1))]

@@ -24,5 +24,11 @@ _imported = functools.cache(pkgutil.resolve_name)  # a sweep asks once for each 
 
 def study_for(point: Point) -> Study:
     """Raises InputError if the point's settings contradict each other."""
-    kind: type[Study] = _imported(f"simulator.studies.{STUDIES[point.settings.study]}")
+    settings = point.settings
+    name = (
+        "coded_capacity:CodedCapacity"
+        if settings.study == "capacity" and settings.has_code
+        else STUDIES[settings.study]
+    )
+    kind: type[Study] = _imported(f"simulator.studies.{name}")
     return kind(point)

@@ -24,16 +24,6 @@ RATES = {"mi": "bit_rate", "gmi": "gmi_bit_rate"}
 _CHANNEL_STAGES = ("optical_power", "gain", "photocurrent")  # a plug-in that acts there makes another channel
 
 
-def label_bits(signal: Signal) -> float:
-    """The mean length of a label on a data subcarrier."""
-    return float(signal.bits.mean())
-
-
-def ngmi(signal: Signal, gmi: float) -> float:
-    """NGMI = 1 − (H − GMI)/m, for labels of m bits."""
-    return 1 - (signal.mean_entropy - gmi) / label_bits(signal)
-
-
 def loading_caveat(study: Study, link: Link, signal: Signal) -> str:
     """Whether bit loading was held back by the constellation, which sets its largest order. Else it is empty."""
     ceiling = study.constellation.bits
@@ -84,7 +74,7 @@ class Capacity(Study):
             if f"{rate}_analytic" in values:
                 values[f"{per_second}_analytic"] = self.bit_rate(values[f"{rate}_analytic"])
         if "gmi_analytic" in values:
-            values["ngmi_analytic"] = ngmi(signal, values["gmi_analytic"])
+            values["ngmi_analytic"] = signal.ngmi(values["gmi_analytic"])
         return values
 
     def predictions(self, design: Design) -> Values:
@@ -102,7 +92,7 @@ class Capacity(Study):
         if waveform.scheme.multicarrier:
             values["subcarrier_frequency"] = waveform.bins * (link.sample_rate_hz / waveform.samples)
         if self.goal.loading == "bits":
-            values["loaded_bit_rate"] = self.bit_rate(label_bits(signal)) if link.channel.optical_gain != 0 else 0.0
+            values["loaded_bit_rate"] = self.bit_rate(signal.mean_label_bits) if link.channel.optical_gain != 0 else 0.0
             values["loading_caveat"] = loading_caveat(self, link, signal)
         values |= channel_values(self.point, link) | reception(self.point, link, signal, values, "_analytic")
         if not any(hasattr(use.make(), stage) for use in self.plugins for stage in _CHANNEL_STAGES):

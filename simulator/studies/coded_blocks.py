@@ -16,12 +16,13 @@ import numpy as np
 from simulator.arrays import Array, Arrays, Values
 from simulator.chain.estimators import ErrorRate, error_rate
 from simulator.chain.numerics.batch import LANES
-from simulator.chain.numerics.layout import Placement
 from simulator.chain.numerics.random import stream
 from simulator.chain.receiver import Calibration
 from simulator.chain.simulation import LinkTally, Simulation
 from simulator.coding.decoder import Decoding
-from simulator.coding.framing import Framing, interleave
+from simulator.coding.framing import Framing, Transmission
+from simulator.coding.placement import Placement, place
+from simulator.model.signal import Signal
 from simulator.receivers.base import CodedBlock, ReceiverMethod
 from simulator.studies.intervals import Clusters
 from simulator.tally import Moments
@@ -103,10 +104,25 @@ def by_frame_and_unit(counters: Array, unit_frames: float) -> tuple[Moments, Mom
     return Moments.of(counters), Moments.of(by_unit)
 
 
-@functools.lru_cache(maxsize=8)
-def _placement(symbols: int, subcarriers: int, depth: int, bits: int, used: int) -> Placement:
-    rows, columns = interleave(symbols, subcarriers, depth)
-    return Placement.of(rows[:used], columns[:used], symbols, subcarriers, bits)
+def send_frames(
+    framing: Framing, signal: Signal, symbols: int, depth: int, rng: np.random.Generator
+) -> tuple[Transmission, Placement, Array]:
+    """As many frames as fit into so many OFDM symbols, their places, and the labels[batch, subcarrier, lane].
+
+    Labels that no frame fills are drawn from their subcarrier's own distribution.
+    """
+    alphabet_of = signal.choice[signal.active]
+
+    def filler(subcarriers: Array) -> Array:
+        labels = np.empty(subcarriers.size, np.uint32)
+        for index, alphabet in enumerate(signal.alphabets):
+            own = alphabet_of[subcarriers] == index
+            labels[own] = rng.choice(alphabet.labels, np.count_nonzero(own), p=alphabet.pmf)
+        return labels
+
+    placement = place(framing.streams, symbols, depth)
+    sent = framing.transmit(rng, placement.frames)
+    return sent, placement, placement.stack_labels(sent.streams, filler)
 
 
 @dataclass(frozen=True)
@@ -131,19 +147,14 @@ class CodedSampler:
         return functools.reduce(operator.add, tallies)
 
     def block(self, index: int, symbols: int) -> CodedTally:
-        signal = self.simulation.signal
-        alphabet = signal.alphabets[0]
-        subcarriers = signal.choice.size
         rng = np.random.default_rng(stream(self.simulation.key, "data", index))
-        sent = self.framing.transmit(rng, int(symbols * subcarriers / self.framing.symbols_per_frame))
-        placement = _placement(symbols, subcarriers, self.depth, alphabet.bits, sent.labels.size)
-        labels = placement.stack_labels(sent.labels, alphabet, rng)
+        sent, placement, labels = send_frames(self.framing, self.simulation.signal, symbols, self.depth, rng)
         llr = placement.empty_llr()
         link = self._through_chain(index, symbols, labels, llr)
         block = CodedBlock(self.framing, self.decoding, sent, placement, labels, llr)
         receiver = self.simulation.receiver
         assert isinstance(receiver, ReceiverMethod)
-        unit_frames = self.unit_symbols * subcarriers / self.framing.symbols_per_frame
+        unit_frames = self.unit_symbols / self.framing.symbols_per_frame
         by_frame, by_unit = by_frame_and_unit(frame_counters(receiver.decode(block)), unit_frames)
         return CodedTally(**vars(link), by_frame=by_frame, by_unit=by_unit)
 

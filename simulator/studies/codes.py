@@ -15,18 +15,19 @@ from simulator.arrays import Array
 from simulator.coding.arguments import Decoding
 from simulator.coding.ldpc import LdpcCode, puncturing_notes
 from simulator.coding.nr import nr_code
-from simulator.coding.pas import PasFraming, check_pairing
+from simulator.coding.pas import PasFraming, check_pairing, most_bits_per_axis
 from simulator.coding.wifi import LENGTHS, RATES, wifi_code
 from simulator.errors import InputError
 from simulator.model.constellation import Constellation
 from simulator.model.goal import Goal
 from simulator.model.link import Link
+from simulator.model.signal import Signal
 from simulator.notices import Notice
 from simulator.settings.inputs import Data
 from simulator.settings.point import Point
 from simulator.settings.sections.coding import CodingKeys
 from simulator.shaping.exponential_family import amplitude_indices, axes_of, boltzmann, parameter_for_entropy
-from simulator.shaping.optimise import optimise
+from simulator.shaping.optimise import optimise, unit_constellation
 from simulator.studies.signals import model_of
 from simulator.studies.study import Study
 
@@ -115,25 +116,31 @@ def amplitude_pmf(alphabet: Constellation) -> Array:
     return amplitudes
 
 
-def pas_framing(code: LdpcCode, alphabet: Constellation, amplitudes: Array) -> PasFraming:
-    """PAS on these points, whose matcher aims at these probabilities of the amplitudes."""
-    return PasFraming(code, alphabet.bits, amplitudes, axes_of(alphabet))
+def pas_framing(code: LdpcCode, signal: Signal) -> PasFraming:
+    """PAS whose matchers aim at the signal's distributions. For a signal that has been `matched`, they meet them."""
+    pmfs = [amplitude_pmf(alphabet) for alphabet in signal.alphabets]
+    return PasFraming(code, pmfs, signal.choice[signal.active], axes_of(signal.alphabets[0]))
 
 
-def with_amplitudes(alphabet: Constellation, amplitudes: Array) -> Constellation:
-    """With the matcher's rounded distribution, rescaled to keep the power that the optimiser chose."""
-    sent = alphabet.with_pmf(_product(alphabet, amplitudes))
-    return sent.scaled(math.sqrt(alphabet.power / sent.power))
+def matched(signal: Signal, framing: PasFraming) -> Signal:
+    """With the matchers' rounded distributions, rescaled to keep the powers that the optimiser chose."""
+    alphabets = []
+    for target, amplitudes in zip(signal.alphabets, framing.amplitude_pmfs, strict=True):
+        sent = target.with_pmf(_product(target, amplitudes))
+        alphabets.append(sent.scaled(math.sqrt(target.power / sent.power)))
+    return dataclasses.replace(signal, alphabets=tuple(alphabets))
 
 
-def entropy_for(alphabet: Constellation, code: LdpcCode, net_rate: float) -> float:
-    """The least entropy at which Maxwell–Boltzmann PAS reaches a net rate, with the matcher's loss counted."""
+def entropy_for(alphabet: Constellation, code: LdpcCode, net_rate: float, share_in_use: float = 1.0) -> float:
+    """The least entropy at which Maxwell–Boltzmann PAS reaches a net rate, with the matcher's loss counted.
+
+    The rate is the mean over all data subcarriers, of which only a share may be in use.
+    """
     energies = alphabet.with_uniform_power(1.0).energies
 
     def rate(entropy: float) -> float:
         shaped = alphabet.with_pmf(boltzmann(energies, parameter_for_entropy(energies, entropy)))
-        framing = pas_framing(code, alphabet, amplitude_pmf(shaped))
-        return framing.data_bits / framing.symbols_per_frame
+        return share_in_use * pas_framing(code, Signal.flat(shaped, 1)).net_rate(1)
 
     low = float(axes_of(alphabet))  # the signs alone, which are uniform
     high = float(alphabet.bits)
@@ -149,6 +156,32 @@ def entropy_for(alphabet: Constellation, code: LdpcCode, net_rate: float) -> flo
         else:
             high = middle
     return high
+
+
+def alphabets_to_load(point: Point, code: LdpcCode, constellation: Constellation, goal: Goal) -> list[Constellation]:
+    """What a loaded subcarrier may send under this code. What PAS or BICM cannot send is refused."""
+    from simulator.shaping.code_loading import shaped_qams
+    from simulator.shaping.rate_tables import alphabets_by_bits
+
+    if "points" in goal.free:
+        raise InputError('shaping.free: "points" cannot be combined with shaping.loading under a code')
+    if goal.loading == "bits":
+        if goal.method != "uniform":
+            raise InputError(
+                f'shaping.loading = "bits" sends uniform points with BICM, but shaping.method is "{goal.method}"; '
+                'shaping.loading = "entropy" shapes them, with PAS'
+            )
+        return alphabets_by_bits(constellation, constellation.bits)
+    if not goal.searches:
+        if goal.method != "uniform":
+            check_pas(point, code, constellation, goal)
+        return [unit_constellation(constellation, goal)]
+    if not str(point.settings.constellation.name).endswith("qam") or constellation.bits % 2:
+        raise InputError(
+            'shaping.loading = "entropy" under a code uses PAS, which needs a square QAM as constellation.name, such '
+            'as "64-qam"; shaping.loading = "bits" takes any constellation'
+        )
+    return list(shaped_qams(min(constellation.bits // 2, most_bits_per_axis(code))))
 
 
 def product_cost(study: Study, goal: Goal, link: Link | None = None) -> float:

@@ -20,7 +20,7 @@ class Convergence(Capacity):
 
     def __init__(self, point: Point) -> None:
         super().__init__(point)
-        if self.goal.method != "pgd" or self.goal.product or self.goal.loading != "none":
+        if self.goal.method != "pgd" or self.goal.product or self.settings.shaping.is_loaded:
             raise InputError('the study convergence needs shaping.method = "pgd", without shaping.product or loading')
 
     def numbers(self) -> int:

@@ -46,7 +46,7 @@ def describe(study: Study, design: Design) -> Values:
     }
     if not study.plugins:
         values["power_analytic"] = power
-    if study.settings.shaping.loading == "none":
+    if not study.settings.shaping.is_loaded:
         return values | describe_constellation(signal.alphabets[0])
 
     shape = (signal.choice.size, max(alphabet.size for alphabet in signal.alphabets))

@@ -14,7 +14,7 @@ from simulator.model.link import Link
 from simulator.model.signal import Signal
 from simulator.notices import Notice
 from simulator.settings.point import Point
-from simulator.studies.capacity import RATES, Capacity, label_bits, ngmi
+from simulator.studies.capacity import RATES, Capacity
 from simulator.studies.channel_values import reception
 from simulator.studies.design import Design, link_state, restored_link
 from simulator.studies.intervals import errors_for_stopping, interval_caveats, rate_caveat, symbol_cluster
@@ -78,8 +78,8 @@ class SimulatedLink(Capacity):
             values[f"{per_second}_simulated"] = self.bit_rate(values[f"{rate}_simulated"])
             values[f"{per_second}_simulated_stderr"] = values[f"{rate}_simulated_stderr"] * link.symbol_rate
         values |= {
-            "ngmi_simulated": ngmi(signal, values["gmi_simulated"]),
-            "ngmi_simulated_stderr": values["gmi_simulated_stderr"] / label_bits(signal),
+            "ngmi_simulated": signal.ngmi(values["gmi_simulated"]),
+            "ngmi_simulated_stderr": values["gmi_simulated_stderr"] / signal.mean_label_bits,
             "samples": float(total.symbols) * link.waveform.body_samples,
             "subcarrier_sndr_simulated": subcarrier_sndr(signal, calibration, total),
         }

@@ -45,14 +45,14 @@ class Papr(Study):
         self.thresholds = (keys.min_db + keys.step_db * np.arange(count)).round(10)
         self.members = shaping.draws if shaping.method == "random" else 1
         self.block_symbols = block_symbols(self.link.waveform, _BLOCK_SAMPLES)
-        if self.members > 1 and (shaping.loading != "none" or "points" in shaping.free):
+        if self.members > 1 and (shaping.is_loaded or "points" in shaping.free):
             raise InputError('shaping.method = "random" with loading or free points needs shaping.draws = 1')
         if keys.importance_sampling:
             self._check_importance_sampling()
 
     def _check_importance_sampling(self) -> None:
         waveform = self.link.waveform
-        if self.members > 1 or self.settings.shaping.loading != "none":
+        if self.members > 1 or self.settings.shaping.is_loaded:
             raise InputError("papr.importance_sampling needs one distribution: no loading, and shaping.draws = 1")
         if self.plugins or not (waveform.scheme.linear and waveform.scheme.multicarrier):
             raise InputError(

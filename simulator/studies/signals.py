@@ -1,23 +1,26 @@
 """What a point sends: its shaping keys, applied. The optimisers are imported only where there is work for them."""
 
+import contextlib
 import dataclasses
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from simulator.arrays import Array, Values
 from simulator.errors import InputError
 from simulator.model.constellation import Constellation
-from simulator.model.goal import Goal, Optimum
+from simulator.model.goal import Expected, Goal, Optimum
 from simulator.model.link import Link
 from simulator.model.plugin import PluginUse
 from simulator.model.protocols import SndrPredictor, sndr_predictor
 from simulator.model.signal import Signal
 from simulator.receivers import receiver_method
+from simulator.receivers.base import MeasureFeedback
 from simulator.settings.keys import Settings
 from simulator.settings.sections.shaping import ShapingKeys
+from simulator.shaping.own_loading import OwnLoading, own_loading
 from simulator.studies.conventions import check_conventions
 from simulator.studies.design import Design
 from simulator.studies.study import Study
@@ -58,6 +61,13 @@ def check_scheme_can_shape(link: Link, goal: Goal) -> None:
             )
 
 
+def own_loading_of(study: Study) -> OwnLoading | None:
+    keys = study.settings.shaping
+    if not keys.is_own_loading:
+        return None
+    return own_loading(keys.subcarrier_bits, keys.subcarrier_powers, study.link.waveform, goal_of(study.settings))
+
+
 def check_shaping(study: Study, goal: Goal) -> None:
     """Refuse keys that contradict each other, or that ask the scheme or the receiver for what it cannot do."""
     settings = study.settings
@@ -73,11 +83,12 @@ def check_shaping(study: Study, goal: Goal) -> None:
         )
     if settings.theory.printed_phi:
         clips = led.is_ideal and math.isfinite(led.i_max_ma - led.i_min_ma)
-        if not (scheme == "dco" and link.is_flat and clips and goal.loading == "none"):
+        if not (scheme == "dco" and link.is_flat and clips and not settings.shaping.is_loaded):
             raise InputError("theory.printed_phi is for the paper's link alone: flat DCO, and an ideal LED that clips")
+    own_loading_of(study)
     check_scheme_can_shape(link, goal)
     check_conventions(settings, goal)
-    study.receiver.check(link, settings.study, goal, study.plugins)
+    study.receiver.check(link, "coded" if settings.has_code else settings.study, goal, study.plugins)
 
 
 def model_of(settings: Settings, link: Link) -> SndrPredictor:
@@ -111,14 +122,11 @@ def searches_by_simulation(link: Link, goal: Goal, plugins: Sequence[PluginUse])
     return link.waveform.scheme.sndr_model(link) is None
 
 
-def _simulated_rate(
-    objective: str, plugins: Sequence[PluginUse], link: Link, alphabet: Constellation
-) -> tuple[float, float]:
+def _simulated_rate(objective: str, plugins: Sequence[PluginUse], link: Link, signal: Signal) -> tuple[float, float]:
     """The rate in bit and the mean light in mW. All trials share their random numbers, which the run does not use."""
     from simulator.chain.estimators import link_estimates
     from simulator.chain.simulation import Simulation, block_symbols
 
-    signal = Signal.flat(alphabet, link.waveform.bins.size)
     simulation = Simulation(link, signal, b"search", plugins)
     calibration = simulation.calibrate(_TRIAL_CALIBRATION_EFFORT)
     tally = simulation.block(calibration, 0, block_symbols(link.waveform, _TRIAL_SAMPLES))
@@ -135,11 +143,72 @@ def best_signal(
     if searches_by_simulation(link, goal, plugins):
         from simulator.shaping.search import SIMULATED, search
 
-        rate = functools.partial(_simulated_rate, goal.objective, plugins)
+        def rate(link: Link, alphabet: Constellation) -> tuple[float, float]:
+            return _simulated_rate(goal.objective, plugins, link, Signal.flat(alphabet, link.waveform.bins.size))
+
         return search(rate, link, alphabet, goal, "searching by simulation", SIMULATED)
     from simulator.shaping.optimise import optimise
 
     return optimise(model_of(settings, link), alphabet, goal)
+
+
+def expectation(study: Study, objective: str, feedback: MeasureFeedback = None) -> Callable[[Link, Signal], Expected]:
+    """What the study's receiver is predicted to make of a signal, for a scheme with a model of its SNDR."""
+    from simulator.shaping.loading import expected_of_linear
+
+    def expect(link: Link, signal: Signal) -> Expected:
+        own = study.receiver.expected(link, signal, objective, feedback)
+        return own or expected_of_linear(link, signal, objective)
+
+    return expect
+
+
+def _best_under(own: OwnLoading, study: Study, link: Link, alphabet: Constellation, goal: Goal) -> Optimum:
+    """The drive, the bias and the distribution that suit the user's own loading."""
+    from simulator.shaping.search import PREDICTED, SIMULATED, search
+
+    is_simulated = searches_by_simulation(link, goal, study.plugins)
+    expect = expectation(study, goal.objective)
+
+    def rate(link: Link, alphabet: Constellation) -> tuple[float, float]:
+        signal = own.signal(alphabet)
+        if is_simulated:
+            return _simulated_rate(goal.objective, study.plugins, link, signal)
+        light = sndr_predictor(link).at(np.array([alphabet.power])).light[0]
+        return expect(link, signal).rate, light * link.led.efficiency
+
+    return search(rate, link, alphabet, goal, "optimising under the loading", SIMULATED if is_simulated else PREDICTED)
+
+
+def _loaded(study: Study, link: Link, alphabet: Constellation, goal: Goal) -> Design:
+    """Entropy loading is chosen for the receiver, and gives way to the best unloaded signal if that is better."""
+    from simulator.shaping import loading
+    from simulator.shaping.rate_tables import entropy_table
+
+    if goal.loading == "bits":
+        signal, link = loading.load(link, alphabet, goal)
+        return Design(link, signal, {})
+    expect = expectation(study, goal.objective)
+    turns = not link.waveform.phase_scrambling
+    if study.receiver.is_linear:
+        signal, biased = loading.load(link, alphabet, goal)
+        trials = [loading.Loaded(biased, signal, expect(biased, signal).rate)]
+    else:
+        loader = loading.EntropyLoader(entropy_table(alphabet, goal), goal, turns)
+        budget = (goal.power_budget or 1.0) * alphabet.uniform_power
+        trials = [loading.best_over_drives(link, goal, budget, lambda: loader, expect)]
+
+    with contextlib.suppress(InputError):  # fixed points may be unable to keep a limit that loading keeps
+        plain = best_signal(study.settings, link, alphabet, dataclasses.replace(goal, loading="none", bound=False), ())
+        signal = Signal.flat(plain.constellation, link.waveform.bins.size)
+        trials.append(loading.Loaded(plain.link, signal, expect(plain.link, signal).rate))
+        if not study.receiver.is_linear and goal.searches:
+            # A distribution designed for its own SNDR ignores that surer decisions help all other subcarriers.
+            kept = dataclasses.replace(goal, method="given")
+            loader = loading.EntropyLoader(entropy_table(plain.constellation, kept), kept, turns)
+            trials.append(loading.load_at(plain.link, signal.mean_power, loader, expect))
+    best = max(trials, key=lambda trial: trial.merit)
+    return Design(best.link, best.signal, {})
 
 
 def shape_for(study: Study, goal: Goal, link: Link) -> Design:
@@ -151,12 +220,13 @@ def shape_for(study: Study, goal: Goal, link: Link) -> Design:
     if goal.loading != "none" and link.channel.optical_gain == 0:  # in the dark there is nothing to load
         return Design(link, Signal.flat(alphabet, link.waveform.bins.size), values)
     if goal.loading != "none":
-        from simulator.shaping.loading import load
-
-        signal, link = load(link, alphabet, goal)
-        return Design(link, signal, values)
+        return _loaded(study, link, alphabet, goal)
+    own = own_loading_of(study)
     if goal.sets_drive or goal.method == "maxwell-boltzmann":
-        best = best_signal(study.settings, link, alphabet, goal, study.plugins)
+        if own is None:
+            best = best_signal(study.settings, link, alphabet, goal, study.plugins)
+        else:
+            best = _best_under(own, study, link, alphabet, goal)
         link, alphabet = best.link, best.constellation
         if goal.method == "optimal":
             is_covered = study.receiver.is_linear and not study.plugins
@@ -167,4 +237,4 @@ def shape_for(study: Study, goal: Goal, link: Link) -> Design:
         raise InputError("shaping.probabilities: all the probability is on the origin, so nothing is sent")
     if study.settings.drive.normalise:
         alphabet = alphabet.scaled(math.sqrt(alphabet.uniform_power / alphabet.power))
-    return Design(link, Signal.flat(alphabet, link.waveform.bins.size), values)
+    return Design(link, own.signal(alphabet) if own else Signal.flat(alphabet, link.waveform.bins.size), values)

@@ -11,10 +11,9 @@ from simulator.coding.arguments import Decoding
 from simulator.coding.framing import UniformFraming
 from simulator.coding.ldpc import puncturing_notes, with_punctured_last
 from simulator.coding.nr import BASE_GRAPHS, SET_OF_LIFTING, nr_code
-from simulator.coding.pas import PasFraming
 from simulator.errors import InputError
 from tests.coding.test_codes import assert_encodes
-from tests.coding.test_framing import ERRORS, SIGNIFICANCE, boltzmann, label_bits, over_awgn, pam_levels
+from tests.coding.test_framing import ERRORS, SIGNIFICANCE, label_bits, over_awgn, pam_levels, pas
 from tests.links import SHARED, needs_shared_data
 
 # What `python -m benchmarks.nr` prints for the codewords of Sionna 2.2.0's LDPC5GEncoder.
@@ -45,7 +44,7 @@ def test_a_base_matrix_equals_an_independent_copy():
 
 def assert_comes_back(framing):
     sent = framing.transmit(np.random.default_rng(0), 3)
-    result = framing.receive(sent, np.float32(40 - 80.0 * label_bits(sent.labels, framing.bits_per_symbol)), Decoding())
+    result = framing.receive(sent, np.float32(40 - 80.0 * label_bits(sent)), Decoding())
     assert not any(result[name].any() for name in ERRORS)
     assert np.array_equal(framing.to_data(sent.codewords), sent.data)
     return sent
@@ -91,12 +90,12 @@ def test_pas_sends_its_composition_and_keeps_amplitudes_off_the_punctured_bits(
     length, dimension, bits, standard_encoder
 ):
     code = nr_code(length, dimension)
-    framing = PasFraming(code, bits, boltzmann(bits))
+    framing = pas(code, bits)
     assert (framing.code is code) == standard_encoder
-    amplitudes = framing.matcher.length
-    assert framing.data_bits == framing.matcher.bits + dimension - amplitudes * (bits // 2 - 1)
-    levels = pam_levels(framing, assert_comes_back(framing).labels).ravel()
-    assert tuple(np.bincount(abs(levels[:amplitudes]) // 2)) == framing.matcher.composition
+    amplitudes = framing.matchers[0].length
+    assert framing.data_bits == framing.matchers[0].bits + dimension - amplitudes * (bits // 2 - 1)
+    levels = pam_levels(framing, assert_comes_back(framing))
+    assert tuple(np.bincount(abs(levels[:amplitudes]) // 2)) == framing.matchers[0].composition
 
 
 def test_the_encoder_with_the_punctured_bits_last_sends_words_of_the_same_code():

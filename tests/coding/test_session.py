@@ -8,16 +8,15 @@ from simulator.coding.decoder import ResumableDecoder, quantised
 from simulator.coding.framing import UniformFraming
 from simulator.coding.mapping import CERTAIN
 from simulator.coding.nr import nr_code
-from simulator.coding.pas import PasFraming
 from simulator.coding.wifi import wifi_code
 from tests.coding.test_decoder import assert_equal_but_for_rounding, noisy, plain_iterations
-from tests.coding.test_framing import label_bits, staircase_code
+from tests.coding.test_framing import label_bits, pas, staircase_code
 
 FRAMINGS = {
     "uniform": lambda: UniformFraming(wifi_code(648, "5/6"), 5),
     "punctured": lambda: UniformFraming(nr_code(301, 240), 4),
     "repeated": lambda: UniformFraming(nr_code(400, 40), 3),
-    "PAS": lambda: PasFraming(nr_code(500, 400), 6, [0.4, 0.3, 0.2, 0.1]),
+    "PAS": lambda: pas(nr_code(500, 400), 6, [0.4, 0.3, 0.2, 0.1]),
 }
 
 
@@ -25,7 +24,7 @@ def noisy_labels(framing, frames, deviation):
     """A transmission, the signs ±1 of its label bits, and their LLRs after BPSK in Gaussian noise."""
     rng = np.random.default_rng(0)
     sent = framing.transmit(rng, frames)
-    signs = 1 - 2.0 * label_bits(sent.labels, framing.bits_per_symbol)
+    signs = 1 - 2.0 * label_bits(sent)
     return sent, signs, np.float32(2 / deviation**2 * rng.normal(signs, deviation))
 
 
@@ -64,14 +63,14 @@ def test_a_bits_extrinsic_llr_tells_the_truth_about_that_label_bit(name):
     # True LLRs are wrong with the probability 1/(1 + e^|L|), and independent of the bit's own noise.
     expected = (extrinsic != 0) / (1 + np.exp(abs(extrinsic)))
     excess = (extrinsic * signs < 0) - expected
-    by_frame = [part.mean() for part in np.array_split(excess, 40, axis=1)]  # the bits of a check err together
+    by_frame = excess.mean(axis=1)  # the bits of a check err together
     assert expected.mean() < 0.45
     assert abs(np.mean(by_frame)) < 4 * np.std(by_frame) / np.sqrt(40)
     assert abs(np.corrcoef((extrinsic * signs).ravel(), (llr * signs).ravel())[0, 1]) < 5 / np.sqrt(extrinsic.size)
 
 
 def test_converged_frames_are_certain_and_stay_so_and_padding_is_zero():
-    framing = PasFraming(staircase_code(16, 11), 6, [0, 0.6, 0.4, 0])
+    framing = pas(staircase_code(16, 11), 6, [0, 0.6, 0.4, 0])
     sent, signs, _ = noisy_labels(framing, 3, 1.0)
     session = framing.session(sent, Decoding())
     extrinsic = session.iterate(np.float32(np.inf * signs), 5).copy()

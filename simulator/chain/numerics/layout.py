@@ -4,13 +4,10 @@ Kernels work on a *stack* of batches, float32[batch, row, lane]. Users see [OFDM
 in time, and the lanes follow each other, so the symbol in a lane and batch has the row lane·batches + batch.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from simulator.arrays import Array
 from simulator.chain.numerics.batch import LANES
-from simulator.model.constellation import Constellation
 from simulator.native.jit import stage
 from simulator.native.shuffles import columns_to_lanes, lanes_to_columns
 from simulator.native.simd import aligned
@@ -106,37 +103,3 @@ class Stacks:
         if name not in self._buffers or len(self._buffers[name]) < batches:
             self._buffers[name] = aligned((batches, *rows, LANES), dtype)
         return self._buffers[name][:batches]
-
-
-@dataclass(frozen=True, eq=False)
-class Placement:
-    """Where a stream of coded symbols lies in the stacks of labels and LLRs."""
-
-    shape: tuple[int, int, int]  # of labels[batch, subcarrier, lane]
-    labels_at: Array  # [symbol of the stream]: flat offsets into that
-    llr_at: Array  # uint32[symbol of the stream, bit]: flat offsets into llr[batch, bit, subcarrier, lane]
-    spare: Array  # the flat offsets of the labels that the stream does not fill
-
-    @classmethod
-    def of(cls, rows: Array, columns: Array, symbols: int, subcarriers: int, bits: int) -> "Placement":
-        """From the OFDM symbol and the subcarrier of each symbol of the stream, among so many of both."""
-        shape = (batches_for(symbols), subcarriers, LANES)
-        batch, lane = np.divmod(rows, LANES)
-        plane = subcarriers * LANES
-        inside = columns * LANES + lane
-        labels_at = batch * plane + inside
-        llr_at = np.add.outer(batch * bits * plane + inside, np.arange(bits) * plane).astype(np.uint32)
-        is_spare = np.ones(shape[0] * plane, bool)
-        is_spare[labels_at] = False
-        return cls(shape, labels_at, llr_at, np.flatnonzero(is_spare))
-
-    def stack_labels(self, stream: Array, filler: Constellation, rng: np.random.Generator) -> Array:
-        """The stream's labels in their places, and random ones of the same distribution in the others."""
-        labels = np.empty(self.shape, np.uint32)
-        labels.ravel()[self.labels_at] = stream
-        labels.ravel()[self.spare] = rng.choice(filler.labels, self.spare.size, p=filler.pmf)
-        return labels
-
-    def empty_llr(self) -> Array:
-        batches, subcarriers, lanes = self.shape
-        return np.empty((batches, self.llr_at.shape[1], subcarriers, lanes), np.float32)

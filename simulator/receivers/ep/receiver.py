@@ -16,19 +16,19 @@ from simulator.chain.staged import StagedChain
 from simulator.chain.stages.scoring import DEMAP, RESIDUALS
 from simulator.errors import InputError
 from simulator.model.constellation import Constellation
-from simulator.model.goal import Goal, Optimum
+from simulator.model.goal import Expected, Goal, Optimum
 from simulator.model.link import Link
 from simulator.model.plugin import PluginUse
 from simulator.model.protocols import Conditions
 from simulator.model.scheme import Scheme
 from simulator.model.signal import Signal
 from simulator.notices import Notice
-from simulator.receivers.base import ReceiverMethod
+from simulator.receivers.base import MeasureFeedback, ReceiverMethod
 from simulator.receivers.ep.propagator import Detected, Propagator
 from simulator.receivers.ep.state import Equaliser
 from simulator.tally import Moments
 from simulator.theory.sndr import SndrModel
-from simulator.theory.state_evolution.finite import finite_rate
+from simulator.theory.state_evolution.finite import finite_expected, finite_rate
 from simulator.validation.ep import predict_ep
 
 _NOISE_SAMPLES = 2**18
@@ -53,8 +53,6 @@ def _is_plain_ofdm(scheme: Scheme) -> bool:
 
 def _only_for_linear(goal: Goal) -> str:
     """The key of an optimiser that is built on the linear receiver's model, if the goal has one."""
-    if goal.loading != "none":
-        return f'shaping.loading = "{goal.loading}"'
     if "points" in goal.free:
         return 'shaping.free = "points"'
     return 'shaping.method = "pgd"' if goal.method == "pgd" else ""
@@ -112,6 +110,10 @@ class Ep(ReceiverMethod):
     @classmethod
     def predictions(cls, link: Link, signal: Signal, linear: Values) -> Values:
         return predict_ep(link, signal, super().predictions(link, signal, linear))
+
+    @classmethod
+    def expected(cls, link: Link, signal: Signal, objective: str, feedback: MeasureFeedback = None) -> Expected:
+        return finite_expected(link, signal, objective)
 
     @classmethod
     def optimise(cls, link: Link, constellation: Constellation, goal: Goal) -> Optimum | None:

@@ -5,7 +5,7 @@ the real one. The noise cannot be less than the distance to the nearest points, 
 
 Under `turbo`, a point's weight is its probability, times its likelihood, times the decoder's prior on each bit of its
 label. Priors and log-likelihood ratios (LLRs) are ln P(0)/P(1), as [bit, subcarrier, lane], the most significant bit
-first. All subcarriers then have labels of the same length.
+first.
 """
 
 import math
@@ -251,7 +251,7 @@ def _estimate_with_priors(
     for k in range(count):
         points, levels = _lists_of(alphabets, state, k, side)
         real_bits = 3 if side == 8 else alphabets.lists[alphabets.of_subcarrier[k], s.BITS]
-        all_bits = 6 if side == 8 else len(priors)
+        all_bits = 6 if side == 8 else real_bits + alphabets.lists[alphabets.of_subcarrier[k], s.IMAGINARY_BITS]
         log2_precision = get_row(state.precision, k) * per_precision
         x, y, square = _estimate_list(points, log2_precision, priors, k, (0, real_bits), weights, llr)
         if not points.planar:

@@ -30,6 +30,7 @@ _BY_RELEASE = {
     """,
     "0.2.0": "*",  # all that are not listed: this release sorted its quantities in among those that plug-ins record
     "0.3.0": """
+    ngmi_margin ngmi_threshold
     bit_rate_bound
     channel_bandwidth delay_spread delay_spread_h2 illuminance_analytic illuminance_simulated impulse_response
     line_of_sight_gain received_power_analytic received_power_dbm_analytic received_power_dbm_simulated

@@ -18,6 +18,7 @@ from simulator.settings.fields import ANY_CASE, Columns, FileKeys, Need, Section
 if TYPE_CHECKING:
     from simulator.coding.ldpc import LdpcCode
     from simulator.readers.codes.matrices import CodeOptions
+    from simulator.settings.keys import Settings
 
 _LARGEST_DENOMINATOR = 10**6  # finer than one bit of the longest code, and coarse enough to see 2/3 in a float
 _RATIO = re.compile(r"\s*(\d{1,9}(?:\.\d*)?)\s*/\s*(\d{1,9})\s*")
@@ -45,12 +46,16 @@ _FILE_OPTIONS = ("coding.lifting", "coding.punctured", "coding.transpose", "codi
 _BUILT_IN = Need("with coding.file", lambda settings: settings.coding.file is None)
 
 
+def _chooses_net_rate(settings: "Settings") -> bool:
+    return settings.shaping.method == "maxwell-boltzmann" or settings.shaping.loading != "none"
+
+
 class CodingKeys(Section):
     family: Annotated[Literal["wifi", "nr"], ANY_CASE] = key("wifi", "The built-in codes: IEEE 802.11n or 5G NR")
     length: Whole = key(1944, 'Bits sent for a codeword: 648, 1296 or 1944, or any for "nr"', ge=2, le=MAX_CODE_LENGTH)
     rate: Rate = key("3/4", 'The code rate: "1/2", "2/3", "3/4" or "5/6", or any fraction or number for "nr"')
     base_graph: Whole | None = key(None, "5G NR's base graph, in place of the standard's choice", 1, ge=1, le=2)
-    net_rate: float | None = key(None, 'The net rate in bit that "maxwell-boltzmann" aims at', 3.1, gt=0)
+    net_rate: float | None = key(None, 'The net rate in bit that "maxwell-boltzmann" or a loading aims at', 3.1, gt=0)
     file: str | None = key(None, "A parity-check matrix, in place of a built-in code", "code.alist")
     lifting: Whole | None = key(None, "Z, if the file is a bare base matrix of shifts", 52, ge=1, le=MAX_CODE_LENGTH)
     punctured: Columns | None = key(None, 'Its columns that are not sent, from 1; a range is "1-104"', [1, 2])
@@ -60,11 +65,12 @@ class CodingKeys(Section):
     iterations: Whole = key(Decoding.iterations, "The most decoder iterations", ge=1, le=MAX_ITERATIONS)
     normalisation: float = key(Decoding.normalisation, "The factor on the messages of min-sum", gt=0, le=1)
     interleaver_symbols: Whole = key(256, "OFDM symbols that codewords are spread over; 1 for none", ge=1, le=1024)
+    predict: bool = key(False, "Predict whether the code decodes; the study capacity then sends what coded would")
 
     FILES = (FileKeys("coding", ("coding.file",), _FILE_OPTIONS),)
     NEEDS = (
-        (("coding.*",), one_of("study", "coded")),
-        (("coding.net_rate",), one_of("shaping.method", "maxwell-boltzmann")),
+        (("coding.*",), Need('without study = "coded"', lambda settings: settings.has_code)),
+        (("coding.net_rate",), Need('without shaping.method = "maxwell-boltzmann"', _chooses_net_rate)),
         (("coding.normalisation",), one_of("coding.rule", "min-sum")),
         (("coding.family", "coding.length", "coding.rate", "coding.base_graph"), _BUILT_IN),
         (("coding.base_graph",), one_of("coding.family", "nr")),

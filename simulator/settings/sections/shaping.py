@@ -2,12 +2,19 @@
 
 from typing import TYPE_CHECKING, Annotated
 
+from pydantic import Field
+
+from simulator.limits import MAX_POINTS
 from simulator.model.goal import Freedom, Goal, Loading, Method, ProjectionName, RateName
 from simulator.settings.fields import ANY_CASE, ONE_OR_MORE, Flat, Need, Section, Whole, key, one_of
 
 if TYPE_CHECKING:
     from simulator.settings.inputs import Data
     from simulator.settings.keys import Settings
+
+
+_Bits = Annotated[Whole, Field(ge=0, le=MAX_POINTS.bit_length() - 1)]
+_Power = Annotated[float, Field(ge=0)]
 
 
 def _maximises(settings: "Settings") -> bool:
@@ -37,6 +44,12 @@ class ShapingKeys(Section):
     max_iterations: Whole = key(Goal.max_iterations, "The most iterations of PGD", ge=1, le=100_000)
     loading: Annotated[Loading, ANY_CASE] = key(Goal.loading, "Per-subcarrier loading")
     target_ber: float = key(Goal.target_ber, "The uncoded BER that bit loading keeps to", ge=1e-15, le=0.05)
+    subcarrier_bits: tuple[_Bits, ...] | None = key(
+        None, "Your own loading: the bits of each data subcarrier; 0 leaves it empty", (4, 4, 2, 0)
+    )
+    subcarrier_powers: tuple[_Power, ...] | None = key(
+        None, "The relative power of each data subcarrier, scaled to the drive", (1, 1.5, 2, 0)
+    )
     draws: Whole = key(1000, 'The "random" distributions of a papr study; others use one', ge=1, le=10_000)
     symmetrise: bool = key(False, 'Give x and −x their mean probability, for "random" and "given"')
 
@@ -52,17 +65,32 @@ class ShapingKeys(Section):
         (("shaping.product",), one_of("shaping.method", "pgd", "optimal")),
         (("shaping.draws",), one_of("shaping.method", "random")),
         (("shaping.target_ber",), one_of("shaping.loading", "bits")),
+        (
+            ("shaping.target_ber",),
+            Need("where the loading is chosen for a code", lambda settings: not settings.has_code),
+        ),
         (("shaping.objective",), Need("where nothing is optimised", _maximises)),
     )
+
+    @property
+    def is_own_loading(self) -> bool:
+        return self.subcarrier_bits is not None or self.subcarrier_powers is not None
+
+    @property
+    def is_loaded(self) -> bool:
+        """Whether the subcarriers may differ in what they send."""
+        return self.loading != "none" or self.is_own_loading
 
     def derived(self, settings: "Settings", data: dict[str, "Data"]) -> Flat:
         in_file = "constellation" in data and "probabilities" in data["constellation"].arrays
         if settings.study == "convergence":
             method = "pgd"
-        elif self.entropy or settings.coding.net_rate:
+        elif self.entropy or (settings.coding.net_rate and self.loading != "bits"):
             method = "maxwell-boltzmann"
         elif in_file or self.probabilities is not None:
             method = "given"
+        elif self.loading == "entropy" and settings.has_code:
+            method = "maxwell-boltzmann"
         else:
             method = "uniform"
         return {"shaping.method": method}

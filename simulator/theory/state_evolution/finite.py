@@ -14,6 +14,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from simulator.arrays import Array
+from simulator.model.goal import Expected
 from simulator.model.link import Link
 from simulator.model.signal import Signal
 from simulator.theory.information import subcarrier_rates
@@ -44,8 +45,11 @@ def _chances(nodes: Array) -> Array:
     return np.array([np.interp(fine, nodes, one) @ density for one in np.eye(nodes.size)]) / density.sum()
 
 
-def finite_outcomes(link: Link, signal: Signal) -> Outcomes:
-    """The rate falls like a step at the deviation where the recursion stalls, so further nodes close in on that."""
+def finite_outcomes(link: Link, signal: Signal, known: float = 0.0) -> Outcomes:
+    """The rate falls like a step at the deviation where the recursion stalls, so further nodes close in on that.
+
+    `known` is as for `Evolution.sndr`.
+    """
     evolution = Evolution(link, signal, _POINTS, in_the_limit=False)
     dimensions = 2 * signal.effective_subcarriers
     fourth_moments = signal.each(lambda alphabet: alphabet.pmf @ alphabet.energies**2, 4)
@@ -54,7 +58,7 @@ def finite_outcomes(link: Link, signal: Signal) -> Outcomes:
     loss = min((_FEEDBACK_LOSS + _FEEDBACK_LOSS_BY_ENERGY * energy_variance) / dimensions, _MOST_FEEDBACK_LOSS)
 
     def sndr(deviation: float) -> Array:
-        return evolution.sndr(link.receiver.damping, math.exp(deviation * log_spread + loss))
+        return evolution.sndr(link.receiver.damping, math.exp(deviation * log_spread + loss), known)
 
     nodes = np.array(_FIRST_NODES)
     sndrs = np.array([sndr(node) for node in nodes])
@@ -73,6 +77,11 @@ def mean_rates(signal: Signal, sndrs: Array, objective: str) -> Array:
     return np.array([max(subcarrier_rates(signal, sndr, objective)[0].mean(), 0.0) for sndr in sndrs])
 
 
+def finite_expected(link: Link, signal: Signal, objective: str, known: float = 0.0) -> Expected:
+    """The mean rate, and the SNDRs with the mean of ln(1 + SNDR)."""
+    chances, sndrs = finite_outcomes(link, signal, known)
+    return Expected(np.expm1(chances @ np.log1p(sndrs)), float(chances @ mean_rates(signal, sndrs, objective)))
+
+
 def finite_rate(link: Link, signal: Signal, objective: str = "mi") -> float:
-    chances, sndrs = finite_outcomes(link, signal)
-    return float(chances @ mean_rates(signal, sndrs, objective))
+    return finite_expected(link, signal, objective).rate

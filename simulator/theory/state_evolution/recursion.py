@@ -152,7 +152,7 @@ class Evolution:
         even = found.even * _extrinsic_ratio(found.even, message.even_variance)
         return _ToFrequency(max(gamma, 0.0), message.prior_gain + gain_step, e * g, even)
 
-    def _in_frequency(self, message: _ToFrequency, inflation: float) -> tuple[Array, Message]:
+    def _in_frequency(self, message: _ToFrequency, inflation: float, known: float) -> tuple[Array, Message]:
         """The SNDR of each data subcarrier, and the next message. The symbols see `inflation` times their noise."""
         gamma, gain, distortion, even_distortion = message
         data = self.link.waveform.bins
@@ -161,7 +161,8 @@ class Evolution:
         bin_precision = gamma + gain**2 * precision[data]
         sndr = bin_precision * self._powers
         floor = ep_limits.LEAST_VARIANCE_SHARE / np.maximum(bin_precision, 1) * (self._powers > 0)
-        variances = np.maximum(self._powers * self._errors(sndr / inflation) / inflation, floor) * shares[data]
+        errors = (1 - known) * self._errors(sndr / inflation) / inflation
+        variances = np.maximum(self._powers * errors, floor) * shares[data]
 
         mean_v = variances.sum()
         mean_p = shares @ precision
@@ -181,15 +182,18 @@ class Evolution:
         prior_variance = min(inflation / added, 1.0)
         return sndr, Message(*map(float, (prior_variance, gain - gain_step, light_variance, even_variance)))
 
-    def sndr(self, damping: float = 1.0, inflation: float = 1.0) -> Array:
-        """Of each data subcarrier, after the receiver's rounds. The arguments serve the estimate for a finite N."""
+    def sndr(self, damping: float = 1.0, inflation: float = 1.0, known: float = 0.0) -> Array:
+        """Of each data subcarrier, after the receiver's rounds. The first arguments serve the estimate for a finite N.
+
+        `known` is the share of the symbols' errors that a decoder in the loop removes.
+        """
         noise = float(self._noises[0]) if self._is_flat else _UNKNOWN
         message = Message(1.0, 0.0, noise, noise)
         rounds = self.link.receiver.rounds + (0 if self._is_flat else 1)  # a round 0 is the linear receiver
         sndr = np.zeros(self._powers.size)
         for number in range(rounds):
             last = sndr
-            sndr, new = self._in_frequency(self._in_time(message), inflation)
+            sndr, new = self._in_frequency(self._in_time(message), inflation, known)
             if (abs(sndr - last) <= _SETTLED * damping * sndr).all():
                 break
             weight = damping if number else 1.0

@@ -1,0 +1,134 @@
+"""What a coded link sends, and whether it is predicted to decode: the study `capacity` with `coding.predict`.
+
+The study `coded` starts from here, and simulates it.
+"""
+
+import dataclasses
+import functools
+from collections.abc import Iterator
+
+from simulator.arrays import Values
+from simulator.coding.framing import Framing, UniformFraming
+from simulator.coding.pas import PasFraming
+from simulator.coding.threshold import feedback, ngmi_threshold
+from simulator.model.goal import Goal
+from simulator.model.link import Link
+from simulator.model.signal import Signal
+from simulator.notices import Notice
+from simulator.settings.point import Point
+from simulator.studies.capacity import Capacity
+from simulator.studies.codes import (
+    alphabets_to_load,
+    check_pas,
+    code_notices,
+    code_of,
+    decoding_of,
+    entropy_for,
+    matched,
+    pas_framing,
+    product_cost,
+)
+from simulator.studies.conventions import settle
+from simulator.studies.design import Design
+from simulator.studies.signals import expectation, own_loading_of, searches_by_simulation, shape_for
+
+_PREDICTED_BER = ("_analytic", "_model_low", "_model_high")
+
+
+class CodedCapacity(Capacity):
+    def __init__(self, point: Point) -> None:
+        super().__init__(point)
+        self.code = code_of(point, self.constellation)
+        self.decoding = decoding_of(point)
+        self.feedback = functools.partial(feedback, self.code, self.decoding)
+        self.shaped = self.goal.method != "uniform"
+        if self.goal.loading != "none":
+            self.alphabets = alphabets_to_load(point, self.code, self.constellation, self.goal)
+        elif self.shaped:
+            check_pas(point, self.code, self.constellation, self.goal)
+            self.goal = dataclasses.replace(self.goal, product=self.goal.searches and not self.settings.coding.net_rate)
+
+    def notices(self) -> Iterator[Notice]:
+        yield from super().notices()
+        yield from code_notices(self.point, self.code)
+        if self.settings.drive.ebn0_db is not None and not self.settings.noise.axis and not self.goal.free_scale:
+            yield Notice(
+                "ebn0-per-code-bit",
+                "drive.ebn0_db counts the energy for each code bit; the result's ebn0_db is per information bit, as in "
+                "published curves, and noise.ebn0_db sets that",
+            )
+        if self.goal.loading != "none" and self.goal.method in ("pgd", "optimal"):
+            text = f'loading under a code uses Maxwell–Boltzmann distributions, also with "{self.goal.method}"'
+            yield Notice("loading-method", text)
+
+    def framing(self, signal: Signal) -> Framing:
+        return pas_framing(self.code, signal) if self.shaped else UniformFraming(self.code, signal.bits[signal.active])
+
+    def _framed(self, signal: Signal) -> tuple[Signal, float]:
+        """The signal as it leaves the matchers, and its net rate."""
+        framing = self.framing(signal)
+        sent = matched(signal, framing) if isinstance(framing, PasFraming) else signal
+        return sent, framing.net_rate(signal.choice.size)
+
+    def _loaded(self, link: Link) -> Design:
+        from simulator.shaping.code_loading import Code, load_for_code
+
+        threshold = ngmi_threshold(self.code, self.decoding)
+        code = Code(self.code.rate, threshold, self._framed, self.settings.coding.net_rate)
+        budget = (self.goal.power_budget or 1.0) * self.constellation.uniform_power
+        expect = expectation(self, "gmi", self.feedback)
+        loaded = load_for_code(link, budget, self.alphabets, self.goal, code, expect)
+        return Design(loaded.link, loaded.signal, {})
+
+    def _pick(self, goal: Goal, link: Link) -> Design:
+        can_load = goal.loading != "none" and link.channel.optical_gain > 0
+        design = self._loaded(link) if can_load else shape_for(self, goal, link)
+        signal, net_rate = self._framed(design.signal)
+        return Design(design.link, signal, {}, net_rate)
+
+    @functools.cached_property
+    def _goal_for_net_rate(self) -> Goal:
+        """Without a loading to choose, `coding.net_rate` stands for an entropy."""
+        net_rate = self.settings.coding.net_rate
+        if not net_rate or self.goal.loading != "none":
+            return self.goal
+        own = own_loading_of(self)
+        share_in_use = float((own.spectrum > 0).mean()) if own else 1.0
+        return dataclasses.replace(
+            self.goal, entropy=entropy_for(self.constellation, self.code, net_rate, share_in_use)
+        )
+
+    def choose(self) -> Design:
+        goal = self._goal_for_net_rate
+        return settle(self, functools.partial(self._pick, goal), goal.sets_drive)
+
+    def _margin(self, design: Design, values: Values) -> Values:
+        """By how much the predicted NGMI exceeds what the code needs, where there is a prediction."""
+        threshold = ngmi_threshold(self.code, self.decoding)
+        if "gmi_analytic" not in values:
+            return {"ngmi_threshold": threshold}
+        own = self.receiver.expected(design.link, design.signal, "gmi", self.feedback)
+        gmi = own.rate if own else values["gmi_analytic"]
+        return {"ngmi_threshold": threshold, "ngmi_margin": design.signal.ngmi(gmi) - threshold}
+
+    def predictions(self, design: Design) -> Values:
+        values = super().predictions(design)
+        values.pop("loaded_bit_rate", None)  # it is the rate without a code
+        for suffix in _PREDICTED_BER:  # the theory knows nothing of the decoder
+            if f"ber{suffix}" in values:
+                values[f"ber_raw{suffix}"] = values.pop(f"ber{suffix}")
+        framing, subcarriers = self.framing(design.signal), design.signal.choice.size
+        net_rate = framing.net_rate(subcarriers)
+        values |= {
+            "code_rate": self.code.rate,
+            "rate_loss": framing.rate_loss / subcarriers,
+            "net_rate": max(net_rate - self.side_rate, 0.0),
+            "net_bit_rate": self.bit_rate(net_rate),
+        }
+        goal = self._goal_for_net_rate
+        if self.settings.coding.predict or goal.loading != "none":
+            values |= self._margin(design, values)
+        is_modelled = self.receiver.is_linear and not searches_by_simulation(self.link, goal, self.plugins)
+        if self.shaped and goal.searches and is_modelled and not self.settings.shaping.is_loaded:
+            values["product_cost"] = product_cost(self, goal, design.link)
+        return values
