@@ -1,14 +1,16 @@
-"""The allowances against simulation, and the least value of each coefficient: python -m benchmarks.allowances
+"""The allowances against simulation, and their coefficients fitted jointly: python -m benchmarks.allowances
 
-Each family of seeded random links is simulated once, and compared with its prediction by the rule of `validate`. Then
-each coefficient of `simulator/validation/coefficients.py` is lowered as far as all agreeing links still agree.
+Each family of seeded random links is simulated once, and compared with its prediction by the rule of `validate`. The
+table says how many links agree, and how wide the allowances of the MI are beside its real gaps.
 
-The others meanwhile keep their values, and cover for it, so the least values do not hold all at once: change a few in
-the table, and run this again. A longer simulation has smaller standard errors, which raises the least values. A link
-that disagrees at the values in use is listed with the coefficients that would mend it, and fails the run.
+With --fit, the coefficients of `simulator/validation/coefficients.py` are then moved together to where the allowances
+are narrowest and still cover the links. Each round solves a linear programme, in which a coefficient may halve or
+double. One that halves in every round does nothing that the others do not. The seeds from 930000 on are kept for the
+manual's table of agreement, and are never fitted to.
 """
 
 import argparse
+import contextlib
 import functools
 from collections import Counter
 from collections.abc import Callable
@@ -17,8 +19,17 @@ from typing import NamedTuple
 from unittest import mock
 
 import numpy as np
+from scipy import optimize, sparse
 
-from benchmarks.random_links import SIZES, clipped_case, hard_case, random_case, scheme_case, textbook_case
+from benchmarks.random_links import (
+    SIZES,
+    clipped_case,
+    equalised_case,
+    hard_case,
+    random_case,
+    scheme_case,
+    textbook_case,
+)
 from simulator.arrays import Values
 from simulator.chain.estimators import link_estimates
 from simulator.chain.papr.peaks import PeakSimulation
@@ -27,11 +38,15 @@ from simulator.receivers import receiver_method
 from simulator.studies.plugins import recorded_values
 from simulator.validation import agreement
 from simulator.validation import coefficients as fitted
+from simulator.validation.assumptions import TOO_UNCERTAIN
 
 THRESHOLDS_DB = np.linspace(5, 20, 151)
 NO_EXCUSES = {"failed_assumption": "", "error_rate_caveat": ""}
-BISECTIONS = 7  # which find a least value to 1 % of the range that is searched
-MOST_RAISED = 3  # times its value in use, up to which a coefficient is tried as the remedy of a mismatch
+HELD_OUT = 930_000
+
+FIT_SIGMAS = 3.5  # in place of the rule's 4.5, so that less of a real gap hides in the simulation's error
+TYPICAL = 20  # links, whose widths stand for all
+OUTLIER_COST = 2.0  # of a gap of twice its allowance, beside the mean ln(width)
 
 
 def predicted(link, signal):
@@ -88,22 +103,31 @@ class Trial(NamedTuple):
     def mismatches(self):
         return mismatches(self.predict(), self.simulation)
 
+    def checks(self):
+        """With one for each threshold of a CCDF."""
+        values = self.predict() | self.simulation | NO_EXCUSES
+        return agreement.ccdf_checks(values) if "exceedances" in values else agreement.compare(values)
+
 
 def link_trial(link, signal, blocks):
-    """A Trial, or the failed assumption as a string. A block has about a million samples."""
+    """A Trial, or the failed assumption as a string. A block has about a million samples.
+
+    An allowance that is too wide for its prediction to be claimed must still be right, so that link is tried too.
+    """
     predict = functools.partial(predicted, link, signal)
-    return predict()["failed_assumption"] or Trial(predict, simulated(link, signal, blocks))
+    reason = predict()["failed_assumption"]
+    return reason if reason and TOO_UNCERTAIN not in reason else Trial(predict, simulated(link, signal, blocks))
 
 
 def ep_trial(link, signal, blocks):
-    """Likewise for the rates of the receiver `ep`, which is slower, and so gets 2¹⁶ samples for a block."""
+    """Likewise for the rates of the receiver `ep`, which is slower, and so gets 2¹⁸ samples for a block."""
     link = received_by("ep", link)
 
     def predict():
         return {name: value for name, value in predicted(link, signal).items() if name.startswith(("mi_", "gmi_"))}
 
     reason = predicted(link, signal)["failed_assumption"]
-    return reason or Trial(predict, simulated_with_receiver(link, signal, blocks * 2**16))
+    return reason or Trial(predict, simulated_with_receiver(link, signal, blocks * 2**18))
 
 
 def papr_trial(case_of, seed, samples):
@@ -140,17 +164,17 @@ class Family(NamedTuple):
 
 
 _OFDM = (fitted.Led, fitted.Sndr, fitted.Rate, fitted.Evm, fitted.ErrorRate)
+_SCHEMES = (fitted.Layered, fitted.SingleCarrier)
 _PAPR_BLOCK = 2**24 // 6  # samples
 FAMILIES = {
     "random": Family(lambda seed, blocks: link_trial(*random_case(seed), blocks), _OFDM),
     "hard": Family(lambda seed, blocks: link_trial(*hard_case(seed), blocks), _OFDM),
     "textbook": Family(lambda seed, blocks: link_trial(*textbook_case(seed), blocks), _OFDM),
-    "schemes": Family(
-        lambda seed, blocks: link_trial(*scheme_case(seed), blocks), (*_OFDM, fitted.Layered, fitted.SingleCarrier)
-    ),
+    "schemes": Family(lambda seed, blocks: link_trial(*scheme_case(seed), blocks), _SCHEMES),
+    "equalised": Family(lambda seed, blocks: link_trial(*equalised_case(seed), blocks), _SCHEMES),
     "papr": Family(lambda seed, blocks: papr_trial(random_case, seed, blocks * _PAPR_BLOCK), (fitted.Papr,)),
     "papr-schemes": Family(
-        lambda seed, blocks: papr_trial(scheme_case, seed, blocks * _PAPR_BLOCK), (fitted.Papr, fitted.NonGaussianPapr)
+        lambda seed, blocks: papr_trial(scheme_case, seed, blocks * _PAPR_BLOCK), (fitted.NonGaussianPapr,)
     ),
     "ep": Family(lambda seed, blocks: ep_trial(*random_case(seed), blocks), (fitted.Ep,)),
     "ep-clipped": Family(lambda seed, blocks: ep_trial(*clipped_case(seed), blocks), (fitted.Ep,)),
@@ -176,71 +200,108 @@ class Coefficient(NamedTuple):
         """A context in which the table holds this value."""
         return mock.patch.object(self.group, self.name, value)
 
-    def covers(self, trial, value):
-        with self.set_to(value):
-            return not trial.mismatches()
-
-    def least_between(self, trial, low, high):
-        """By bisection, from a value that does not cover the trial and one that does."""
-        for _ in range(BISECTIONS):
-            middle = (low + high) / 2
-            low, high = (low, middle) if self.covers(trial, middle) else (middle, high)
-        return high
+    def scaled(self, factor):
+        """The value that has `factor` times the effect of the one in use."""
+        return self.without_effect + factor * (self.in_use - self.without_effect)
 
 
 def coefficients_of(groups):
     return [Coefficient(group, name) for group in groups for name in vars(group) if not name.startswith("_")]
 
 
-class Fit(NamedTuple):
-    """What the links so far ask of one coefficient."""
-
-    least: float
-    set_by: str = ""  # the link that needs that value
-    links: int = 0  # on whose allowances the coefficient has an effect
-
-
-def refitted(coefficient, fit, trial, prediction, label):
-    """With one more trial, which agrees with `prediction`, made at the values in use."""
-    with coefficient.set_to(coefficient.without_effect):
-        without = trial.predict()
-    if all(np.array_equal(without[name], value) for name, value in prediction.items()):
-        return fit
-    if not mismatches(without, trial.simulation) or coefficient.covers(trial, fit.least):
-        return fit._replace(links=fit.links + 1)
-    return Fit(coefficient.least_between(trial, fit.least, coefficient.in_use), label, fit.links + 1)
+@contextlib.contextmanager
+def table_of(values):
+    """A context in which each coefficient has its value of this mapping."""
+    with contextlib.ExitStack() as stack:
+        for coefficient, value in values.items():
+            stack.enter_context(coefficient.set_to(value))
+        yield
 
 
-def remedies(trial, coefficients):
-    """The coefficients that, each by itself, would cover a trial that disagrees."""
+def gaps_and_widths(trials):
+    """[(gap, allowed, ln width), check]. A band's width is the logarithm of its resolution."""
+    rows = []
+    for trial in trials:
+        for check in trial.checks():
+            width = np.log(check.resolution) if agreement.has_band(check.quantity) else check.allowed
+            rows.append((abs(check.observed - check.expected), check.allowed, np.log(max(width, 1e-300))))
+    return np.array(rows).T
+
+
+def refitted(trials, coefficients):
+    """The values after one round. The unknowns x are the factors on the coefficients' effects, less 1.
+
+    It minimises the mean ln(width) + OUTLIER_COST·Σ s, subject to allowed(x)·(1 + s) ≥ gap and s ≥ 0, with `allowed`
+    linearised. So a lone link far outside stays outside, and does not widen the allowances of all.
+    """
+    typical = trials[:: max(len(trials) // TYPICAL, 1)]
+    with table_of({each: each.scaled(0.5) for each in coefficients}):
+        tight = [trial for trial in trials if trial.mismatches()]
+    chosen = typical + tight
+    gap, allowed, log_width = gaps_and_widths(chosen)
+    is_typical = np.arange(gap.size) < sum(len(trial.checks()) for trial in typical)
+    binding = (gap > allowed / 4) & (allowed > 0)  # the other checks hold whatever this round does
+    costs, slopes = [], []
     for each in coefficients:
-        if each.covers(trial, MOST_RAISED * each.in_use):
-            yield f"{each} = {each.least_between(trial, each.in_use, MOST_RAISED * each.in_use):.3g}"
+        with each.set_to(each.scaled(0.5)):
+            _, narrower, narrower_log_width = gaps_and_widths(chosen)
+        finite = np.isfinite(log_width) & np.isfinite(narrower_log_width)
+        change = log_width[finite] - narrower_log_width[finite]
+        # The tight links count a little, so that a coefficient of a rare option has a cost too.
+        costs.append(2 * np.average(change, weights=np.where(is_typical, 1, 0.05)[finite]))
+        slopes.append(2 * (1 - narrower[binding] / allowed[binding]))
+
+    strains = gap[binding] / allowed[binding]
+    solution = optimize.linprog(
+        np.append(costs, np.full(strains.size, OUTLIER_COST)),
+        A_ub=-sparse.hstack([sparse.csr_array(np.transpose(slopes)), sparse.eye_array(strains.size)]),
+        b_ub=1 - strains,
+        bounds=[(-0.5, 1) if cost else (0, 0) for cost in costs] + [(0, None)] * strains.size,
+    )
+    return {each: each.scaled(1 + x) for each, x in zip(coefficients, solution.x, strict=False)}
 
 
-def survey(names, seeds, blocks, only=("",)):
-    """The Fit of each coefficient whose name starts as one of `only` does, and the number of links that disagree."""
-    fits = {}
-    disagreeing = 0
-    for name in names:
-        family = FAMILIES[name]
-        coefficients = [each for each in coefficients_of(family.groups) if str(each).startswith(only)]
-        counts = Counter()
-        for seed in seeds:
-            trial, label = family.trial(seed, blocks), f"{name} {seed}"
-            if isinstance(trial, str):
-                counts["outside the assumptions"] += 1
-            elif quantities := mismatches(prediction := trial.predict(), trial.simulation):
-                counts["disagree"] += 1
-                mended_by = " or ".join(remedies(trial, coefficients)) or "no single coefficient"
-                print(f"{label}: {', '.join(quantities)} outside; covered by {mended_by}")
-            else:
-                counts["agree"] += 1
-                for each in coefficients:
-                    fits[each] = refitted(each, fits.get(each, Fit(each.without_effect)), trial, prediction, label)
-        print(f"{name}: " + ", ".join(f"{count} {outcome}" for outcome, count in sorted(counts.items())), flush=True)
-        disagreeing += counts["disagree"]
-    return fits, disagreeing
+def fit(trials, coefficients, rounds):
+    """The value of each coefficient at which, together, they just cover the trials."""
+    values = {each: each.in_use for each in coefficients}
+    with mock.patch.object(agreement, "SIGMAS", FIT_SIGMAS):
+        for _ in range(rounds):
+            with table_of(values):
+                values = refitted(trials, coefficients)
+    return values
+
+
+def outcome_of(trial):
+    """What `validate` would say of a link's MI or CCDF, and that check if it is claimed."""
+    if isinstance(trial, str):
+        return "outside the assumptions", None
+    prediction = trial.predict()
+    checks = agreement.compare(prediction | trial.simulation)
+    if prediction.get("failed_assumption"):
+        return "outside the assumptions", None
+    if wrong := [check.quantity for check in checks if check.is_mismatch]:
+        return f"disagree in {' and '.join(wrong)}", None
+    main = next(check for check in checks if check.quantity in ("mi", "ccdf"))
+    return "agree" if main.agrees else "too coarse to count", main
+
+
+def summary(name, trials):
+    """Print the outcomes of one family, whose trials are given by seed. Returns the number that disagree."""
+    counts = Counter()
+    rates = []
+    for seed, trial in trials.items():
+        outcome, check = outcome_of(trial)
+        if outcome.startswith("disagree"):
+            print(f"{name} {seed}: {outcome}")
+            outcome = "disagree"
+        elif outcome == "agree" and check.quantity == "mi":
+            rates.append((abs(check.observed - check.expected), check.allowed))
+        counts[outcome] += 1
+    print(f"{name}: " + ", ".join(f"{count} {outcome}" for outcome, count in sorted(counts.items())), flush=True)
+    if rates:
+        gap, allowed = np.percentile(rates, 90, axis=0)
+        print(f"  in 9 of 10 that agree, the MI's gap is below {gap:.3f} bit, and less than {allowed:.3f} is allowed")
+    return counts["disagree"]
 
 
 def main():
@@ -249,18 +310,27 @@ def main():
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--count", type=int, default=100, help="the links of each family")
     parser.add_argument("--blocks", type=int, default=6, help="of each simulation; a link's has a million samples")
-    parser.add_argument("--only", nargs="*", default=[""], metavar="NAME", help="such as Sndr or Rate.floor, or none")
+    parser.add_argument("--fit", type=int, default=0, metavar="ROUNDS", help="fit the coefficients, in so many rounds")
+    parser.add_argument("--only", nargs="*", default=[""], metavar="NAME", help="those to fit, such as Sndr or Led")
     arguments = parser.parse_args()
     if unknown := set(arguments.families) - set(FAMILIES):
         parser.error(f"no family is called {min(unknown)}: expected {', '.join(FAMILIES)}")
-
     seeds = range(arguments.first, arguments.first + arguments.count)
-    fits, disagreeing = survey(arguments.families or FAMILIES, seeds, arguments.blocks, tuple(arguments.only))
-    if fits:
-        print(f"\n{'coefficient':<38}{'in use':>9}{'least':>10}{'links':>7}  set by")
-    for each, fit in fits.items():
-        least = f"{fit.least:.3g}" if fit.links else "untried"
-        print(f"{each!s:<38}{each.in_use:>9.3g}{least:>10}{fit.links:>7}  {fit.set_by}")
+    if arguments.fit and seeds.stop > HELD_OUT:
+        parser.error(f"the seeds from {HELD_OUT} on are never fitted to")
+
+    disagreeing = 0
+    by_groups = {}
+    for name in arguments.families or FAMILIES:
+        trials = {seed: FAMILIES[name].trial(seed, arguments.blocks) for seed in seeds}
+        disagreeing += summary(name, trials)
+        by_groups.setdefault(FAMILIES[name].groups, []).extend(t for t in trials.values() if not isinstance(t, str))
+    for groups, trials in by_groups.items():
+        coefficients = [each for each in coefficients_of(groups) if str(each).startswith(tuple(arguments.only))]
+        if arguments.fit and coefficients and trials:
+            print(f"\n{'coefficient':<38}{'in use':>9}{'fitted':>10}")
+            for each, value in fit(trials, coefficients, arguments.fit).items():
+                print(f"{each!s:<38}{each.in_use:>9.3g}{value:>10.3g}")
     if disagreeing:
         raise SystemExit(f"{disagreeing} of the links lie outside their allowances")
 

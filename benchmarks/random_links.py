@@ -219,6 +219,30 @@ def scheme_case(seed, sizes=SIZES):
     return link, Signal.flat(points, link.waveform.bins.size)
 
 
+def equalised_case(seed):
+    """A single carrier without clipping, whose noise is not Gaussian: by turns a slow LED, an echo, and shot noise."""
+    rng = np.random.default_rng([seed, 4])
+    scheme = str(rng.choice(["pam", "dft-spread"]))
+    echo = rng.uniform(0.3, 0.5)
+    shot_noise = seed % 3 == 2
+    difficulty = (
+        {"led_bandwidth_hz": 10 ** rng.uniform(6, 6.8)},
+        {"times_s": np.array([0, 25e-9 * rng.integers(1, 4)]), "gains": 3e-6 * np.array([1 - echo, echo])},
+        {"shot_noise": True, "noise_psd": 1e-21, "led_bandwidth_hz": 10 ** rng.uniform(6.7, 7.7)},
+    )[seed % 3]
+    link = paper_link(scheme=scheme, subcarriers=256, bias_ma=550.0, **difficulty)
+    names = ("2-pam", "4-pam", "8-pam") if scheme == "pam" else ("4-qam", "16-qam", "64-qam")
+    points = driven(link, str(rng.choice(names)), 0).with_uniform_power(120**2)
+    snr = points.size ** (2 / link.waveform.scheme.dimensions) * 10 ** rng.uniform(0, 2)
+    if shot_noise:  # whose variance at the LED falls in proportion to the gain
+        gain = 3e-6 * link.shot_noise_per_ma * link.led.bias_ma * snr / points.power
+        changes = difficulty | {"gains": np.array([gain]), "noise_psd": 1e-30}
+        link = paper_link(scheme=scheme, subcarriers=256, bias_ma=550.0, **changes)
+    else:
+        link = link.with_noise_psd(link.receiver.noise_psd * points.power / snr / link.thermal_noise)
+    return link, Signal.flat(points, link.waveform.bins.size)
+
+
 def clipped_case(seed):
     """A random link, driven so hard that there is much to undo."""
     rng = np.random.default_rng([seed, 2])

@@ -70,15 +70,17 @@ def _result(source: Place | Result) -> Result:
     return source if isinstance(source, Result) else load(source)
 
 
-def validate(result: Place | Result) -> "Validation":
+def validate(result: Place | Result, *, strict: bool = False) -> "Validation":
     """Compare each prediction in a result with its simulation.
 
     The answer prints as a report. It has `passed`, the `verdict` in one line, all the `checks`, and the `mismatches`
-    among them. A point that could not be computed fails too.
+    among them. A point that could not be computed fails too. Each check has a `resolution`: the least error that it
+    would have caught. If nothing confirms the result's rate, CCDF or error rate, the answer is not `conclusive`, and
+    its verdict says INCONCLUSIVE. That passes, unless `strict` is set.
     """
     from simulator.report.validation import validate_result
 
-    return validate_result(_result(result))
+    return validate_result(_result(result), strict)
 
 
 def required_ebn0(

@@ -209,9 +209,10 @@ def required_ebn0(path: Path, **options: Any) -> None:
 
 @command.command()
 @click.argument("paths", metavar="RESULT...", nargs=-1, required=True, type=PATH)
-def validate(paths: tuple[Path, ...]) -> int:
+@click.option("--strict", is_flag=True, help="Exit with 1 also where the verdict is INCONCLUSIVE.")
+def validate(paths: tuple[Path, ...], strict: bool) -> int:
     """Compare each prediction with its simulation. Exits with 1 on a mismatch."""
-    reports = [simulator.validate(path) for path in paths]
+    reports = [simulator.validate(path, strict=strict) for path in paths]
     click.echo("\n\n".join(f"{path}\n{report}" for path, report in zip(paths, reports, strict=True)))
     return 0 if all(reports) else MISMATCH
 

@@ -1,5 +1,7 @@
 """The report that checks each prediction in a result against its simulation, by the rule in `agreement`."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -7,13 +9,36 @@ import numpy as np
 from simulator.report.text import aligned, printable
 from simulator.results.notices import code_of, interval_caveats, missing_predictions, predicts_nothing
 from simulator.results.result import Result, html_lines, html_table, values_at
-from simulator.validation.agreement import Check, compare, lacks_model_error
+from simulator.validation.agreement import (
+    BOUND,
+    FACTOR_RESOLUTION,
+    RATE_RESOLUTION,
+    RELATIVE_RESOLUTION,
+    Check,
+    compare,
+    has_band,
+    is_for_finite_n,
+    lacks_model_error,
+)
 
 _MOST_ROWS = 30
 _LARGEST_GAPS = 3
-_HEADER = ["quantity", "predicted", "simulated", "gap", "allowed", "point"]
-_TELLING = ("mi", "ccdf", "ber", "ber_raw")  # the first of these shows best what a failed assumption costs
+_HEADER = ["quantity", "predicted", "simulated", "gap", "allowed", "catches", "point"]
+_TELLING = ("mi", "ccdf", "ber", "ber_raw")  # the first of these that a result compares is what it is about
+_NOT_OF_THE_RECEIVER = ("attenuation", "clip_variance", "clip_probability", "power", "optical_power", BOUND)
+_TOO_COARSE = (
+    f"Too coarse to count: these could not catch {RATE_RESOLUTION:g} bit, a factor of {FACTOR_RESOLUTION:g} in an "
+    f"error rate or CCDF, or {RELATIVE_RESOLUTION * 100:g} % of another quantity"
+)
+_FINITE_N = "the rates of ep are compared with mi_finite_n and gmi_finite_n, since NAME_analytic is the limit N → ∞"
 _NO_MODEL_ERROR = "a prediction that comes without NAME_model_error is allowed the simulation's error alone"
+
+
+def _row(check: Check) -> list[str]:
+    *cells, point = check.row()
+    if check.failed_assumption or not math.isfinite(check.resolution):
+        return [*cells, "nothing", point]
+    return [*cells, f"×{check.resolution:.3g}" if has_band(check.quantity) else f"±{check.resolution:.2g}", point]
 
 
 @dataclass(frozen=True)
@@ -26,7 +51,7 @@ class _Section:
     indent: str = ""
 
     def _rows(self) -> list[list[str]]:
-        return [_HEADER, *(check.row() for check in self.checks[:_MOST_ROWS])]
+        return [_HEADER, *(_row(check) for check in self.checks[:_MOST_ROWS])]
 
     def _text_below(self) -> list[str]:
         hidden = max(len(self.checks), len(self.lines)) - _MOST_ROWS
@@ -44,16 +69,20 @@ class _Section:
         return html_lines([self.title], bold=not self.indent) + table + html_lines(self._text_below())
 
 
-def _most_strained(checks: list[Check]) -> list[Check]:
+def _worst(checks: list[Check], badness: Callable[[Check], float]) -> list[Check]:
     """One for each quantity."""
-    worst = {check.quantity: check for check in sorted(checks, key=lambda check: check.strain)}
+    worst = {check.quantity: check for check in sorted(checks, key=badness)}
     return [worst[name] for name in dict.fromkeys(check.quantity for check in checks)]
+
+
+def _telling(checks: list[Check]) -> str | None:
+    present = {check.quantity for check in checks}
+    return next((name for name in _TELLING if name in present), None)
 
 
 def _largest_gaps(checks: list[Check]) -> _Section:
     """Of checks that share a failed assumption. Error rates span decades, so their gaps are taken as ratios."""
-    present = [check.quantity for check in checks]
-    quantity = next((name for name in _TELLING if name in present), present[0])
+    quantity = _telling(checks) or checks[0].quantity
     checks = [check for check in checks if check.quantity == quantity]
 
     def gap(check: Check) -> float:
@@ -70,7 +99,8 @@ class Validation:
 
     `checks` are all the comparisons, and `failures` the points that could not be computed. `unfinished` and
     `unpredicted` count the points that are still to be run and those that hold no prediction. `caveats` says in words
-    what could not be compared, and which intervals cannot be trusted.
+    what could not be compared, and which intervals cannot be trusted. If it is `strict`, it passes only where it is
+    `conclusive`.
     """
 
     checks: list[Check]
@@ -78,6 +108,7 @@ class Validation:
     unfinished: int
     unpredicted: int = 0
     caveats: list[str] = field(default_factory=list)
+    strict: bool = False
 
     @property
     def mismatches(self) -> list[Check]:
@@ -85,33 +116,68 @@ class Validation:
         return [check for check in self.checks if check.is_mismatch]
 
     @property
+    def conclusive(self) -> bool:
+        """Whether it found a fault, or else agreement in what the result is about: its rate, CCDF or error rate."""
+        if self._has_fault:
+            return True
+        agreeing = {check.quantity for check in self.checks if check.agrees}
+        telling = _telling(self.checks)
+        return telling in agreeing if telling else bool(agreeing.difference(_NOT_OF_THE_RECEIVER))
+
+    @property
     def passed(self) -> bool:
-        """Whether there is neither a mismatch nor a failed point."""
-        return not self.mismatches and not self.failures
+        """Whether there is neither a mismatch nor a failed point, and, if it is `strict`, a conclusion."""
+        return not self._has_fault and (self.conclusive or not self.strict)
 
     def __bool__(self) -> bool:
         return self.passed
 
     @property
+    def _has_fault(self) -> bool:
+        return bool(self.mismatches or self.failures)
+
+    @property
+    def _too_coarse(self) -> list[Check]:
+        return [check for check in self.checks if not (check.failed_assumption or check.is_mismatch or check.agrees)]
+
+    def _what_is_missing(self) -> str:
+        telling = _telling(self.checks)
+        if any(check.quantity == telling for check in self._too_coarse):
+            return f"no comparison of {telling} is fine enough to confirm it"
+        if telling:
+            return f"nothing to compare {telling} with"
+        return "nothing to compare a rate with" if self.checks else "nothing to compare"
+
+    @property
     def verdict(self) -> str:
-        """The report in one line."""
-        claimed = sum(not check.failed_assumption for check in self.checks)
-        agreeing = claimed - len(self.mismatches)
-        parts = [f"{agreeing} of {claimed} comparisons agree" if claimed else "nothing to compare"]
+        """The report in one line, which begins with PASS, FAIL or INCONCLUSIVE."""
+        agreeing = sum(check.agrees for check in self.checks)
+        decided = agreeing + len(self.mismatches)
+        if self.conclusive:
+            word = "FAIL" if self._has_fault else "PASS"
+            parts = [f"{agreeing} of {decided} comparisons agree" if decided else "nothing to compare"]
+        else:
+            word = "INCONCLUSIVE"
+            parts = [self._what_is_missing()]
+        outside = sum(bool(check.failed_assumption) for check in self.checks)
         counts = {
-            ("lies outside the model's assumptions", "lie outside the model's assumptions"): len(self.checks) - claimed,
+            ("other comparison agrees", "other comparisons agree"): 0 if self.conclusive else agreeing,
+            ("is too coarse to count", "are too coarse to count"): len(self._too_coarse),
+            ("lies outside the model's assumptions", "lie outside the model's assumptions"): outside,
             ("point has no prediction", "points have no prediction"): self.unpredicted,
             ("point failed", "points failed"): len(self.failures),
             ("point is unfinished", "points are unfinished"): self.unfinished,
         }
         parts += [f"{count} {one if count == 1 else many}" for (one, many), count in counts.items() if count]
-        return f"{'PASS' if self.passed else 'FAIL'}: {'; '.join(parts)}"
+        return f"{word}: {'; '.join(parts)}"
 
     def _sections(self) -> list[_Section]:
         sections = []
-        if agreeing := [check for check in self.checks if not check.failed_assumption and check.strain <= 1]:
+        if agreeing := [check for check in self.checks if check.agrees]:
             title = "Agreement, at the point that comes closest to its allowance"
-            sections.append(_Section(title, _most_strained(agreeing)))
+            sections.append(_Section(title, _worst(agreeing, lambda check: check.strain)))
+        if self._too_coarse:
+            sections.append(_Section(_TOO_COARSE, _worst(self._too_coarse, lambda check: check.resolution)))
         if outside := [check for check in self.checks if check.failed_assumption]:
             sections.append(_Section("Where the model's assumptions fail"))
             by_code: dict[str, list[Check]] = {}
@@ -133,12 +199,12 @@ class Validation:
         return "".join(section.html() for section in self._sections())
 
 
-def validate_result(result: Result) -> Validation:
+def validate_result(result: Result, strict: bool = False) -> Validation:
     """Apply the rule to every point."""
     checks = []
     failures = []
     unpredicted = 0
-    strict = False  # whether a mismatch may only lack a model error
+    remarks = set()
     for index in np.ndindex(result.shape):
         values = values_at(result, index)
         point = result.label(index)
@@ -147,9 +213,10 @@ def validate_result(result: Result) -> Validation:
         unpredicted += predicts_nothing(values)
         if values["failure"]:
             failures.append(f"{point}: {values['failure']}")
-        strict |= any(check.is_mismatch and lacks_model_error(values, check.quantity) for check in found)
+        if any(check.is_mismatch and lacks_model_error(values, check.quantity) for check in found):
+            remarks.add(_NO_MODEL_ERROR)
+        if any(is_for_finite_n(values, check.quantity) for check in found):
+            remarks.add(_FINITE_N)
     unfinished = int(np.isin(result["stop_reason"], ("running", "pending")).sum())
     caveats = [notice.text for notice in missing_predictions(result) + interval_caveats(result)]
-    if strict:
-        caveats.append(_NO_MODEL_ERROR)
-    return Validation(checks, failures, unfinished, unpredicted, caveats)
+    return Validation(checks, failures, unfinished, unpredicted, caveats + sorted(remarks), strict)

@@ -174,9 +174,7 @@ class _Receiver:
         lowest_sndr = 1 / min(2 * self.noise.max() + self.grid[-1], 1e3)
         self.curve = ErrorCurve(self.alphabet, np.geomspace(lowest_sndr, max(highest_sndr, lowest_sndr), 200))
 
-    def cancel(
-        self, noise: float = 1.0, distortion: float = 1.0, bursts: float = 1.0, errors: float = 1.0
-    ) -> Cancelled:
+    def cancel(self, noise: float = 1.0, distortion: float = 1.0, errors: float = 1.0) -> Cancelled:
         """With each cause of errors multiplied by a factor."""
         in_band = errors * (_ERRORS_IN_BAND + (1 - _ERRORS_IN_BAND) / self.waveform.oversampling**2)
         layers = []
@@ -185,7 +183,7 @@ class _Receiver:
             bins = self.waveform.subcarriers / 2 ** (layer + 2)
             error_weight = in_band * self.alphabet.uniform_power / self.alphabet.power / bins
             layers.append(Layer(own_noise, error_weight, in_band * own_noise.size / bins))
-        factors, chances = variance_factors(bursts * self.kurtosis)
+        factors, chances = variance_factors(self.kurtosis)
         return cancel_layers(self.curve, layers, self.grid, (distortion * self.distortion * factors, chances))
 
 
@@ -193,14 +191,13 @@ def _error_rates(
     receiver: _Receiver, likeliest: Cancelled, noise_uncertainty: float, propagation_uncertainty: float
 ) -> Values:
     """The prediction already holds the bursts. The band is that of the mildest and the harshest link."""
-    errors = np.array([noise_uncertainty, 2 * fitted.Layered.distortion, 2 * propagation_uncertainty])  # relative
-    trials = [likeliest.costs]
-    for sign in (-1, 1):
-        for bursts in (1 / fitted.Layered.kurtosis_factor, fitted.Layered.kurtosis_factor):
-            factors = (1 + errors) ** sign
-            trials.append(receiver.cancel(factors[0], factors[1], bursts, factors[2]).costs)
-    low = np.min(trials, axis=0) / (1 + fitted.Layered.error_rate_floor)
-    high = np.max(trials, axis=0) * (1 + fitted.Layered.error_rate_floor)
+    noise = 1 + noise_uncertainty
+    errors = 1 + 2 * propagation_uncertainty
+    mildest = (1 / noise, 1 / (1 + fitted.Layered.milder_distortion), 1 / errors)
+    harshest = (noise, 1 + fitted.Layered.harsher_distortion, errors)
+    trials = [likeliest.costs, receiver.cancel(*mildest).costs, receiver.cancel(*harshest).costs]
+    low = np.min(trials, axis=0) / (1 + fitted.ErrorRate.floor)
+    high = np.max(trials, axis=0) * (1 + fitted.ErrorRate.floor)
     costs = np.array([likeliest.costs, low, likeliest.costs, high]) / receiver.layer_of.size
     return named_error_rates(costs[:, SYMBOLS], costs[:, BITS] / receiver.alphabet.bits)
 
@@ -221,28 +218,27 @@ def predict_layered(link: Link, signal: Signal, layer_of: Array) -> Values:
     propagated = (cancelled.added_mean - cancelled.added_mean[0])[rank]
     total = receiver.noise + receiver.distortion + propagated
     distortion_share = receiver.distortion / total
-    bursty_share = float((1 - receiver.noise / total).mean())
     leak_share = float((receiver.leak / total).mean())
     noise_uncertainty = receiver.undithered + leak_share
     propagation_uncertainty = (
         fitted.Layered.propagation if waveform.oversampling == 1 else fitted.Layered.propagation_oversampled
     )
-    of_added_noise = fitted.Layered.distortion * distortion_share + propagation_uncertainty * propagated / total
     uncertainty = SndrUncertainty(
-        shift=np.zeros(total.size),
-        spread=of_added_noise + noise_uncertainty,
+        shift=fitted.Layered.less_distortion * distortion_share,
+        spread=propagation_uncertainty * propagated / total + noise_uncertainty,
         kurtosis=3 * cancelled.added_variance[rank] / total**2,
         rare=output.rare * distortion_share,
     )
+    rates = predict_rates(link, signal, 1 / total, uncertainty, burst_weight=fitted.Layered.bursts)
 
     reason = not_gaussian(non_gaussianity_of(waveform, signal), waveform.phase_scrambling)
     if not reason and leak_share > fitted.Limits.interference:
         reason = OUTLASTS_PREFIX
     return {
         **output.values,
-        **predict_rates(link, signal, 1 / total, uncertainty, fitted.Rate.burst_loss_by_share * bursty_share),
+        **rates,
         **_error_rates(receiver, cancelled, noise_uncertainty, propagation_uncertainty),
-        "failed_assumption": reason or beyond_the_model(link, output, float(distortion_share.mean())),
+        "failed_assumption": reason or beyond_the_model(link, output, float(distortion_share.mean()), rates),
     }
 
 

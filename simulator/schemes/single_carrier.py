@@ -22,6 +22,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator.arrays import Array, Values
+from simulator.chain.demapper.posteriors import LEAST_POSTERIOR
 from simulator.errors import InputError
 from simulator.model.channel import zero_forced_noise
 from simulator.model.constellation import Constellation
@@ -99,7 +100,10 @@ class Arrivals(NamedTuple):
 
 
 def mismatched_rates(levels: Levels, arrivals: Arrivals) -> tuple[float, float]:
-    """MI = H + E log2 q(a | z) and GMI = H + Σᵢ E log2 q(bitᵢ | z), with q the receiver's posterior."""
+    """MI = H + E log2 q(a | z) and GMI = H + Σᵢ E log2 q(bitᵢ | z), with q the receiver's posterior.
+
+    The demapper keeps each posterior above a floor, which counts where a rare level is clipped far from its place.
+    """
     bits = (levels.labels[:, None] >> np.arange(int(levels.labels.max()).bit_length())) & 1  # [level, bit]
     log_pmf = np.log(levels.pmf)
     mi = gmi = -float(levels.pmf @ log_pmf)
@@ -108,10 +112,11 @@ def mismatched_rates(levels: Levels, arrivals: Arrivals) -> tuple[float, float]:
         log_metric = log_pmf - ((received[:, None] - levels.sent) / arrivals.expected) ** 2 / 2  # [node, level]
         log_metric -= log_metric.max(axis=1, keepdims=True)
         metric = np.exp(log_metric)
-        log_total = np.log(metric.sum(axis=1))
-        log_of_right_bits = np.log(np.maximum(metric @ (bits == bits[level]), 1e-300))
-        mi += chance * _WEIGHTS @ (log_metric[:, level] - log_total)
-        gmi += chance * _WEIGHTS @ (log_of_right_bits - log_total[:, None]).sum(axis=1)
+        total = metric.sum(axis=1)
+        of_level = metric[:, level] / total
+        of_right_bits = metric @ (bits == bits[level]) / total[:, None]
+        mi += chance * _WEIGHTS @ np.log(np.maximum(of_level, LEAST_POSTERIOR))
+        gmi += chance * _WEIGHTS @ np.log(np.maximum(of_right_bits, LEAST_POSTERIOR)).sum(axis=1)
     return max(mi / math.log(2), 0.0), max(gmi / math.log(2), 0.0)
 
 
@@ -174,6 +179,7 @@ def _other_errors(link: Link, signal: Signal, output: LedOutput, impairments: Im
     noise = link.noise_at(output.bussgang.light) + 1e-300
     noise_share = impairments.noise / total
     error = impairments.leak / total + noise_share * undithered_adc_share(link, noise)
+    error += fitted.SingleCarrier.adc * (noise_share * link.adc_noise / noise) ** 2  # uniform, so not Gaussian
     if not (exact_levels and link.is_flat):  # shot noise follows the light of the very symbol that it falls on
         error += noise_share * link.shot_noise_per_ma * math.sqrt(output.light_variance) / noise
     if link.waveform.scheme.dimensions == 2:  # the ISI of an improper signal is not circular
@@ -245,10 +251,12 @@ def predict_single_carrier(link: Link, signal: Signal, pulses: Array, frequencie
     spread += fitted.SingleCarrier.isi * abs(isi_kurtosis)
     spread += other_errors
     kurtosis = output.bussgang.kurtosis * distortion_share**2 / link.waveform.scheme.dimensions
-    shift, rare = 0.0, output.rare * distortion_share
+    # Less of the distortion falls in the band than `in_band_share` takes, since most of it is short spikes.
+    shift = fitted.SingleCarrier.out_of_band * distortion_share if link.waveform.oversampling > 1 else 0.0
+    rare = output.rare * distortion_share
     uncertainty = SndrUncertainty(*np.outer([shift, spread, kurtosis, rare], np.ones(sndr.size)))
-    most_burst_loss = fitted.Rate.burst_loss_by_share * distortion_share
-    values = output.values | predict_rates(link, signal, sndr, uncertainty, most_burst_loss)
+    most_burst_loss = fitted.SingleCarrier.bursts * distortion_share
+    values = output.values | predict_rates(link, signal, sndr, uncertainty, most_burst_loss=most_burst_loss)
 
     if exact_levels:
         arrivals = _arrivals(link, levels, output, impairments, impairments.total)
@@ -259,14 +267,15 @@ def predict_single_carrier(link: Link, signal: Signal, pulses: Array, frequencie
         terms = error_terms(alphabet, max(circular_sndr(link, sndr)[0], LEAST_SNDR))
     tail = fitted.SingleCarrier.tail_by_kurtosis * abs(isi_kurtosis)
     tail += fitted.SingleCarrier.tail_by_spread * other_errors
-    milder = spread + (_threshold_uncertainty(link, levels, output) if exact_levels else 0.0)
-    harsher = milder + fitted.SingleCarrier.inward_distortion * distortion_share
+    either_way = spread + (_threshold_uncertainty(link, levels, output) if exact_levels else 0.0)
+    milder = either_way + shift
+    harsher = either_way + fitted.SingleCarrier.inward_distortion * distortion_share
     costs = banded_costs(terms, NoiseUncertainty(milder, harsher, tail, distortion_share, kurtosis))
     values |= named_error_rates(costs[:, SYMBOLS], costs[:, BITS] / alphabet.bits)
 
     reason = _failed_assumption(link, signal, output, impairments)
     if not exact_levels:
-        reason = reason or beyond_the_model(link, output, distortion_share)
+        reason = reason or beyond_the_model(link, output, distortion_share, values)
     return values | {"failed_assumption": reason}
 
 

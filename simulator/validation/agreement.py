@@ -16,10 +16,18 @@ from simulator.arrays import Array
 PointValues = Mapping[str, Any]
 
 SIGMAS = 4.5
-_TAIL = float(special.ndtr(-SIGMAS))  # the chance that a correct simulation falls beyond one side of its allowance
+
+# The error that a comparison must be able to catch, if it is to count as agreement:
+RATE_RESOLUTION = 0.1  # bit, in the MI or GMI
+FACTOR_RESOLUTION = 2.0  # either way, in an error rate or a CCDF
+RELATIVE_RESOLUTION = 0.2  # in anything else
 
 _FIRST = ("mi", "gmi", "attenuation", "clip_variance", "clip_probability", "power", "optical_power", "evm")
+_RATES = ("mi", "gmi")
 _RESCALED = ("ngmi", "bit_rate", "gmi_bit_rate")  # MI or GMI in other units, which would repeat their checks
+BOUND = "mi above its bound"
+_DEVIATIONS = ("deviation_exact", "deviation_bisection")
+_OF_SOLVERS = (BOUND, *_DEVIATIONS)  # these should be 0, to a solver's accuracy
 _COUNTED_AMONG = {"ber": "bits", "ser": "qam_symbols", "ber_raw": "raw_bits", "fer": "frames"}
 
 _RARE_SAMPLES = 13.0  # a Poisson count with this mean is 0 as rarely as a 4.5σ event
@@ -33,15 +41,38 @@ _UNITS_IN_A_BLOCK = 16  # independent sums, from which a standard error is estim
 _SAMPLES_IN_A_UNIT = 2**16
 
 
-class Check(NamedTuple):
-    """`observed` may differ from `expected` by `allowed`. With a `failed_assumption`, nothing is claimed."""
-
+class _Comparison(NamedTuple):
     point: str
     quantity: str
     expected: float
     observed: float
     allowed: float
     failed_assumption: str = ""
+
+
+class Check(_Comparison):
+    """`observed` may differ from `expected` by `allowed`. With a `failed_assumption`, nothing is claimed."""
+
+    _factor = math.inf  # the resolution where there is a band; it is no field, since programs unpack those
+
+    @property
+    def resolution(self) -> float:
+        """The least error of the prediction that would have been caught, whichever its sign.
+
+        It is a factor for an error rate or a CCDF, and otherwise has the quantity's unit.
+        """
+        return self._factor if has_band(self.quantity) else self.allowed + abs(self.observed - self.expected)
+
+    @property
+    def agrees(self) -> bool:
+        """Whether the prediction holds, and an error that matters would have been caught."""
+        if self.failed_assumption or self.is_mismatch:
+            return False
+        if has_band(self.quantity):
+            return self.resolution <= FACTOR_RESOLUTION
+        if self.quantity in _RATES:
+            return self.resolution <= RATE_RESOLUTION
+        return self.quantity in _OF_SOLVERS or self.resolution <= RELATIVE_RESOLUTION * abs(self.expected)
 
     @property
     def strain(self) -> float:
@@ -60,6 +91,11 @@ class Check(NamedTuple):
         """The cells of this check in the report."""
         numbers = (f"{self.expected:.6g}", f"{self.observed:.6g}", f"{self.observed - self.expected:+.2g}")
         return [self.quantity, *numbers, f"{self.allowed:.2g}", self.point]
+
+
+def has_band(quantity: str) -> bool:
+    """Whether it is a counted probability, which spans decades, so that its errors are factors."""
+    return quantity == "ccdf" or quantity in _COUNTED_AMONG
 
 
 def _number(values: PointValues, name: str, default: float = math.nan) -> float:
@@ -84,36 +120,56 @@ def _predicted_names(values: PointValues) -> list[str]:
     return [name for name in _FIRST if name in names] + sorted(names - set(_FIRST))
 
 
+def _tail() -> float:
+    """The chance that a correct simulation falls beyond one side of its allowance."""
+    return float(special.ndtr(-SIGMAS))
+
+
 def _sigmas(values: PointValues) -> float:
     """4.5, or Student's t of the same tail, since a standard error is itself estimated from a few units."""
     symbols = _number(values, "symbols")
     if math.isnan(symbols):
         return SIGMAS
     units = max(_UNITS_IN_A_BLOCK, _number(values, "samples", 0) / _SAMPLES_IN_A_UNIT)
-    return float(-special.stdtrit(min(symbols, units) - 1, _TAIL))
+    return float(-special.stdtrit(min(symbols, units) - 1, _tail()))
 
 
 def _binomial_limits(hits: Array, trials: float) -> tuple[Array, Array]:
     """The exact (Clopper–Pearson) limits of a probability, with the tail of 4.5σ on each side."""
     misses = trials - hits
-    least = special.betaincinv(np.where(hits > 0, hits, 1), misses + 1, _TAIL)
-    most = special.betaincinv(hits + 1, np.where(misses > 0, misses, 1), 1 - _TAIL)
+    least = special.betaincinv(np.where(hits > 0, hits, 1), misses + 1, _tail())
+    most = special.betaincinv(hits + 1, np.where(misses > 0, misses, 1), 1 - _tail())
     return np.where(hits > 0, least, 0), np.where(misses > 0, most, 1)
 
 
-def _allowed_by_band(values: PointValues, name: str, simulated: Array, least: Array, most: Array) -> Array:
-    """The gap at which the simulation's limits just meet the band from NAME_model_low to NAME_model_high.
+def _against_band(values: PointValues, name: str, simulated: Array, least: Array, most: Array) -> tuple[Array, Array]:
+    """The gap that is allowed, and the resolution as a factor, for a simulation with the limits `least` and `most`.
 
-    A prediction without a band is its own band. One that lies outside its band is allowed nothing.
+    At that gap, the limits just meet the band from NAME_model_low to NAME_model_high. A prediction without a band is
+    its own band. One that lies outside its band is allowed nothing. Without a counted event, no factor is caught.
     """
     predicted = values[f"{name}_analytic"]
     low, high = (values.get(f"{name}_model_{side}", math.nan) for side in ("low", "high"))
     low = np.where(np.isnan(low), predicted, low)
     high = np.where(np.isnan(high), predicted, high)
+    inside = (low <= predicted * (1 + _BAND_ROUNDING)) & (predicted <= high * (1 + _BAND_ROUNDING))
+    model_error = _number(values, f"{name}_model_error", 0)  # a plug-in may state that in place of a band
+    low, high = low - model_error, high + model_error
     upwards = (high - predicted) + (simulated - least)
     downwards = (predicted - low) + (most - simulated)
-    inside = (low <= predicted * (1 + _BAND_ROUNDING)) & (predicted <= high * (1 + _BAND_ROUNDING))
-    return np.where(inside, np.where(simulated > predicted, upwards, downwards), 0)
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        factor = np.where((low > 0) & (least > 0), np.maximum(most / low, high / least), math.inf)
+    return np.where(inside, np.where(simulated > predicted, upwards, downwards), 0), factor
+
+
+def _resolving(check: Check, factor: float) -> Check:
+    check._factor = float(factor)
+    return check
+
+
+def is_for_finite_n(values: PointValues, name: str) -> bool:
+    """Whether NAME_finite_n is the prediction to compare, since NAME_analytic is only its limit for N → ∞."""
+    return _holds(values, f"{name}_finite_n")
 
 
 def _check_mean(values: PointValues, name: str, point: str, reason: str) -> Iterator[Check]:
@@ -123,12 +179,15 @@ def _check_mean(values: PointValues, name: str, point: str, reason: str) -> Iter
     """
     estimate = f"{name}_simulated" if f"{name}_simulated" in values else name  # a plug-in records a bare NAME
     predicted = _number(values, f"{name}_analytic")
+    model_error = _number(values, f"{name}_model_error", _FLOAT32_ROUNDING * abs(predicted))
+    if is_for_finite_n(values, name):
+        predicted = _number(values, f"{name}_finite_n")
+        model_error = _number(values, f"{name}_finite_n_model_error", model_error)
     if not _holds(values, f"{estimate}_stderr"):
         return
     if math.isnan(predicted) and (reason or not _holds(values, f"{name}_model_error")):
         return
-    allowed = _sigmas(values) * _number(values, f"{estimate}_stderr")
-    allowed += _number(values, f"{name}_model_error", _FLOAT32_ROUNDING * abs(predicted))
+    allowed = _sigmas(values) * _number(values, f"{estimate}_stderr") + model_error
     if name == "clip_probability":
         allowed += _RARE_SAMPLES / _number(values, "samples", math.inf)  # rare clipping may not occur at all
     yield Check(point, name, predicted, _number(values, estimate), allowed, reason)
@@ -154,13 +213,13 @@ def _check_error_rate(values: PointValues, name: str, point: str, reason: str) -
         return
     rate = np.array(_number(values, name))
     trials = _independent_trials(values, name)
-    allowed = float(_allowed_by_band(values, name, rate, *_binomial_limits(rate * trials, trials)))
-    allowed += _number(values, f"{name}_model_error", 0)
-    yield Check(point, name, _number(values, f"{name}_analytic"), float(rate), allowed, reason)
+    allowed, factor = _against_band(values, name, rate, *_binomial_limits(rate * trials, trials))
+    check = Check(point, name, _number(values, f"{name}_analytic"), float(rate), float(allowed), reason)
+    yield _resolving(check, float(factor))
 
 
-def _check_ccdf(values: PointValues, point: str, reason: str) -> Iterator[Check]:
-    """As for an error rate, at each threshold. The threshold that strains the band most stands for the curve."""
+def ccdf_checks(values: PointValues, point: str = "", reason: str = "") -> list[Check]:
+    """As for an error rate, at each threshold."""
     predicted = values["ccdf_analytic"]
     hits = values["exceedances"]
     symbols = values["symbols"]
@@ -172,14 +231,25 @@ def _check_ccdf(values: PointValues, point: str, reason: str) -> Iterator[Check]
         stderr = values["ccdf_simulated_stderr"]
         usable = (hits >= _LEAST_HITS) & (stderr < _MOST_RELATIVE_STDERR * simulated)
         least, most = simulated - SIGMAS * stderr, simulated + SIGMAS * stderr
-    allowed = _allowed_by_band(values, "ccdf", simulated, least, most)
-    checks = [
-        Check(f"{point}, at {threshold:g} dB", "ccdf", predicted[at], simulated[at], allowed[at], reason)
-        for at, threshold in enumerate(values["papr_threshold_db"])
-        if usable[at]
-    ]
-    if checks:
-        yield max(checks, key=lambda check: check.strain)
+    allowed, factors = _against_band(values, "ccdf", simulated, least, most)
+    checks = []
+    for at in np.flatnonzero(usable):
+        where = f"{point}, at {values['papr_threshold_db'][at]:g} dB"
+        checks.append(_resolving(Check(where, "ccdf", predicted[at], simulated[at], allowed[at], reason), factors[at]))
+    return checks
+
+
+def _check_ccdf(values: PointValues, point: str, reason: str) -> Iterator[Check]:
+    """The threshold that strains the band most stands for the curve.
+
+    The curve's resolution is that of its best threshold below a CCDF of ½. Nearer to 1, any model is right,
+    unless the curve is a step that falls from there straight to 0.
+    """
+    if checks := ccdf_checks(values, point, reason):
+        falling = [check for check in checks if 0 < check.expected < 0.5]
+        is_step = not falling and any(check.expected == 0 for check in checks)
+        finest = min((check.resolution for check in (checks if is_step else falling)), default=math.inf)
+        yield _resolving(max(checks, key=lambda check: check.strain), finest)
 
 
 def compare(values: PointValues, point: str = "") -> list[Check]:
@@ -199,8 +269,8 @@ def compare(values: PointValues, point: str = "") -> list[Check]:
         checks += _check_ccdf(values, point, reason)
     if _holds(values, "mi_upper_bound") and _holds(values, "mi_analytic"):
         excess = _number(values, "mi_analytic") - _number(values, "mi_upper_bound")
-        checks.append(Check(point, "mi above its bound", 0.0, max(excess, 0.0), _BOUND_ROUNDING))
-    for name in ("deviation_exact", "deviation_bisection"):
+        checks.append(Check(point, BOUND, 0.0, max(excess, 0.0), _BOUND_ROUNDING))
+    for name in _DEVIATIONS:
         if _holds(values, name):
             checks.append(Check(point, name, 0.0, _number(values, name), _SOLVER_ACCURACY))
     return checks

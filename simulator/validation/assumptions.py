@@ -17,6 +17,7 @@ _FAR = 40.0  # standard deviations at which the density is 0 in float64
 
 OUTLASTS_PREFIX = "the channel outlasts the cyclic prefix, and the prediction leaves out the interference"
 COARSE_ADC = "the ADC is too coarse for its error to be white noise"
+TOO_UNCERTAIN = "the distortion or interference depends on the data and is far from Gaussian"
 TRAINED = "the prediction of this scheme's rates needs a known channel (receiver.training_symbols = 0)"
 """An estimate's error spreads over the symbols that share its bin, and stays the same from block to block."""
 

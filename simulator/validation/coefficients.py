@@ -2,7 +2,7 @@
 
 The form of each term has a reason, which the function that uses it gives. The values are not derived: they are round
 numbers, chosen so that the simulations of seeded random links lie inside the allowances, and are not proved bounds.
-`python -m benchmarks.allowances` prints the least value of each that covers those links.
+`python -m benchmarks.allowances --fit 3` fits them jointly, and tests/theory/test_coefficients.py fails if one grows.
 
 A coefficient whose name ends in `_factor` has no effect at 1, and any other has none at 0. None changes a prediction.
 Three fitted numbers do, and so stand in their models: one in `schemes/laco_theory.py`, two in `theory/state_evolution`.
@@ -41,7 +41,6 @@ class Rate:
     burst_loss = 0.4  # × ln(1 + κ)
     burst_kurtosis_cap = 35.0  # the largest κ in that term: rarer bursts cost no more
     burst_strength = 3.0  # × κ: the relative rise of the noise in a burst, which limits that term
-    burst_loss_by_share = 0.8  # × the bursts' share of all the noise: a further limit, for laco and single carriers
     training = 0.2  # × 1/(T + 1): the relative error of the penalty 1 + 1/T, in the EVM too
     deep_fades = 1.5  # × 1/(T·(1 + SNDR)²)
 
@@ -82,23 +81,27 @@ class NonGaussianPapr:
 
 
 class Layered:
-    """Layered ACO: `schemes/laco_theory.py`. The band of an error rate takes each relative error of a noise twice."""
+    """Layered ACO: `schemes/laco_theory.py`. The band of an error rate takes the error of the propagation twice."""
 
     drive = 1e-4  # × the drive: what the grid of amplitudes may misplace
-    distortion = 0.6  # × the LED's distortion, which is not quite white; nor have all layers the same gain
-    propagation = 0.15  # × the noise from wrong decisions, which is not quite evenly spread, and depends on the data
-    propagation_oversampled = 0.25  # in its place with oversampling, where its share in the band is only estimated
-    kurtosis_factor = 2.0  # × κ of the LED's distortion, either way
-    error_rate_floor = 0.02  # × the error rate
+    less_distortion = 0.85  # × d, a rise of the SNDR: part of the distortion follows the data, or leaves the band
+    bursts = 0.45  # × the loss to bursts of an OFDM link with the same kurtosis
+    milder_distortion = 1.4  # for an error rate, the distortion may be smaller by the factor 1 + this
+    harsher_distortion = 0.4  # or larger by the factor 1 + this
+    propagation = 0.06  # × the noise from wrong decisions, which is not quite evenly spread, and depends on the data
+    propagation_oversampled = 0.3  # in its place with oversampling, where its share in the band is only estimated
 
 
 class SingleCarrier:
-    """PAM and DFT-spread OFDM: `schemes/single_carrier.py`. All but the first are relative errors of the SNDR."""
+    """PAM and DFT-spread OFDM: `schemes/single_carrier.py`. Most are relative errors of the SNDR."""
 
-    drive = 0.01  # × the drive: what the grid of amplitudes, and taking only some samples, may misplace
-    distortion = 1.0  # × d: the distortion depends on the symbol that it falls on
-    inward_distortion = 2.0  # × d, for an error rate: clipping moves the outer points towards their neighbours
+    drive = 0.011  # × the drive: what the grid of amplitudes, and taking only some samples, may misplace
+    distortion = 0.15  # × d: the distortion depends on the symbol that it falls on
+    out_of_band = 0.55  # × d, a rise of the SNDR with oversampling
+    bursts = 0.7  # × d, in bit: the most that bursts cost
+    inward_distortion = 2.5  # × d, for an error rate: clipping moves the outer points towards their neighbours
     isi = 0.5  # × the |κ| that the intersymbol interference gives the noise
+    adc = 1.1  # × the square of an ADC's share of the noise, to which the kurtosis that it gives is proportional
     tail_by_kurtosis = 1 / 6  # × that |κ|·h², h standard deviations out: twice the Cornish–Fisher term
     tail_by_spread = 0.05  # × h² × the errors from shot noise and an ADC, which change the tail as well
 
@@ -106,11 +109,11 @@ class SingleCarrier:
 class Ep:
     """What the receiver `ep` adds to the allowance of a rate, in bit: `ep.py`."""
 
-    finite_n = 1.25  # × the gap between the limit N → ∞ and the estimate for this N
-    scatter = 0.5  # × the standard deviation of that estimate between OFDM symbols, which is large near a stall
-    white_gain = 0.02  # × the gain over the linear receiver: the integration, and the receiver's safeguards
-    coloured_gain = 0.12  # in its place where the subcarriers differ, and neighbouring errors are correlated
-    empty_band = 0.6  # × that gain × the share of the bins that are empty, in the same case
+    scatter = 0.25  # × the standard deviation of the estimate between OFDM symbols, which is large near a stall
+    stalls = 0.045  # × G³, with G the gain over the linear receiver
+    stalls_by_subcarriers = 0.7  # × G²/K
+    coloured = 0.2  # × G, where the subcarriers differ, so that neighbouring errors are correlated
+    empty_band = 0.2  # × G × the share of the bins that are empty, in the same case
 
 
 class Limits:

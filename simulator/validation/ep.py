@@ -1,7 +1,8 @@
 """What state evolution predicts for the receiver `ep`, and how far a simulation of finite N may lie from it.
 
-The prediction is the limit of infinitely many subcarriers. Its allowance starts from the linear receiver's, which
-covers a waveform that is not quite Gaussian, and adds three terms.
+NAME_analytic is the limit of infinitely many subcarriers, and NAME_finite_n the estimate for the link's own N. The
+estimate is what `validate` compares. Its allowance starts from the linear receiver's, which covers a waveform that is
+not quite Gaussian. The limit's allowance is wider by its gap to the estimate.
 """
 
 import math
@@ -20,24 +21,24 @@ from simulator.validation import coefficients as fitted
 _ONLY_FOR_LINEAR = ("ber_", "ser_", "evm_", "error_rate_caveat")  # errors come from the few symbols that stall
 
 
-def _allowance(limit: float, chances: Array, finite_rates: Array, linear: float, gain_share: float) -> float:
-    """What the iterations add to the linear receiver's allowance, in bit."""
-    finite = chances @ finite_rates
-    scatter = math.sqrt(chances @ (finite_rates - finite) ** 2)
-    for_finite_n = fitted.Ep.finite_n * abs(finite - limit) + fitted.Ep.scatter * scatter
-    return float(for_finite_n + gain_share * abs(finite - linear))
+def _allowance(link: Link, signal: Signal, scatter: float, gain: float) -> float:
+    """What the iterations add to the linear receiver's allowance. All is in bit.
+
+    `scatter` is the estimate's standard deviation between OFDM symbols, and `gain` its G over the linear receiver.
+    Beside the stalls that the estimate foresees, a few symbols stall by a chance pattern of clipped samples, and lose
+    all of G. That is likelier the more there is to undo, and the shorter the symbol; the powers of G are empirical.
+    """
+    allowance = fitted.Ep.scatter * scatter
+    allowance += fitted.Ep.stalls * gain**3 + fitted.Ep.stalls_by_subcarriers * gain**2 / signal.effective_subcarriers
+    if not (link.is_flat and signal.is_flat and not link.receiver.training_symbols):
+        allowance += (fitted.Ep.coloured + fitted.Ep.empty_band * _empty_share(link, signal)) * gain
+    return allowance
 
 
 def _empty_share(link: Link, signal: Signal) -> float:
     """Of the bins that the scheme could fill at this sample rate. Uneven powers count as partly empty."""
     waveform = link.waveform
     return 1 - signal.effective_subcarriers / (waveform.scheme.bins(waveform.subcarriers).size * waveform.oversampling)
-
-
-def _gain_share(link: Link, signal: Signal) -> float:
-    if link.is_flat and signal.is_flat and not link.receiver.training_symbols:
-        return fitted.Ep.white_gain
-    return fitted.Ep.coloured_gain + fitted.Ep.empty_band * _empty_share(link, signal)
 
 
 def _failed_assumption(link: Link, signal: Signal, sndr: Array, gain: float) -> str:
@@ -57,15 +58,18 @@ def predict_ep(link: Link, signal: Signal, linear: Values) -> Values:
     # Under the heaviest clipping, the two empty bins that the limit leaves out are worth more than all rounds.
     sndr = np.maximum(Evolution(link, signal).sndr(), linear["subcarrier_sndr_analytic"])
     chances, finite = finite_outcomes(link, signal)
-    gain_share = _gain_share(link, signal)
     for rate in OBJECTIVES:
         limit = mean_rates(signal, sndr[None], rate)[0]
         finite_rates = mean_rates(signal, finite, rate)
+        mean = chances @ finite_rates
+        scatter = math.sqrt(chances @ (finite_rates - mean) ** 2)
+        gain = max(mean - linear[f"{rate}_analytic"], 0.0)  # where the rounds do harm, the receiver leaves them out
+        estimate = linear[f"{rate}_analytic"] + gain
+        allowance = linear[f"{rate}_model_error"] + _allowance(link, signal, scatter, gain)
         values[f"{rate}_analytic"] = limit
-        values[f"{rate}_finite_n"] = chances @ finite_rates
-        values[f"{rate}_model_error"] += _allowance(
-            limit, chances, finite_rates, linear[f"{rate}_analytic"], gain_share
-        )
+        values[f"{rate}_model_error"] = allowance + abs(estimate - limit)
+        values[f"{rate}_finite_n"] = estimate
+        values[f"{rate}_finite_n_model_error"] = allowance
     gain = values["mi_analytic"] - linear["mi_analytic"]
     return values | {
         "subcarrier_sndr_analytic": sndr,

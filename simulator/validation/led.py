@@ -20,7 +20,8 @@ from simulator.model.link import Link
 from simulator.theory.amplitudes import Amplitudes, Decomposition, bussgang_decomposition
 from simulator.theory.operating_point import OperatingPoint
 from simulator.validation import coefficients as fitted
-from simulator.validation.assumptions import COARSE_ADC, adc_is_coarse
+from simulator.validation.agreement import RATE_RESOLUTION
+from simulator.validation.assumptions import COARSE_ADC, TOO_UNCERTAIN, adc_is_coarse
 
 _AMPLITUDE_ROUNDING = 1e-6  # relative, of float32 after an FFT
 _POWER_ROUNDING = 1e-5  # relative, of float32 after summing squares
@@ -146,12 +147,19 @@ def undithered_adc_share(link: Link, noise: float) -> float:
     return link.adc_noise / noise * math.exp(-(math.pi**2) * link.thermal_noise / (6 * link.adc_noise))
 
 
-def beyond_the_model(link: Link, output: LedOutput, distortion_share: float) -> str:
-    """Why a prediction that takes the distortion and the ADC's error as noise does not apply, or an empty string."""
+def beyond_the_model(link: Link, output: LedOutput, distortion_share: float, rates: Values) -> str:
+    """Why a prediction that takes the distortion and the ADC's error as noise does not apply, or an empty string.
+
+    Nor is one claimed whose `rates` need an allowance so wide that no simulation could confirm them.
+    """
     if distortion_share > fitted.Limits.distortion_share:
         return (
             f"the LED's distortion is {distortion_share:.0%} of all the noise, and in {link.waveform.scheme} it "
             "depends on the data too much to be taken as Gaussian"
         )
     received_variance = output.light_variance * float((abs(link.response) ** 2).mean())
-    return COARSE_ADC if adc_is_coarse(link, received_variance) else ""
+    if adc_is_coarse(link, received_variance):
+        return COARSE_ADC
+    if (allowance := max(rates["mi_model_error"], rates["gmi_model_error"])) > RATE_RESOLUTION:
+        return f"{TOO_UNCERTAIN}, so the predicted rate may be {allowance:.2f} bit off"
+    return ""

@@ -154,12 +154,20 @@ def evm_allowance(
 
 
 def predict_rates(
-    link: Link, signal: Signal, sndr: Array, uncertainty: SndrUncertainty, most_burst_loss: float = math.inf
+    link: Link,
+    signal: Signal,
+    sndr: Array,
+    uncertainty: SndrUncertainty,
+    burst_weight: float = 1.0,
+    most_burst_loss: float = math.inf,
 ) -> Values:
-    """The `awgn_rates` at these SNDRs by their names in a result, with allowances. `most_burst_loss` is in bit."""
+    """The `awgn_rates` at these SNDRs by their names in a result, with allowances.
+
+    A scheme whose bursts are unlike DCO's gives their `burst_loss` a weight, or a limit in bit.
+    """
     rates = awgn_rates(link, signal, sndr)
     bursts = burst_loss(signal, circular_sndr(link, sndr), rates.subcarrier_mi, uncertainty.kurtosis)
-    bursts = min(bursts, most_burst_loss)
+    bursts = min(burst_weight * bursts, most_burst_loss)
     values = {
         "mi_analytic": rates.mi,
         "mi_model_error": rate_allowance(link, sndr, rates.mi_slope, uncertainty, bursts),

@@ -38,7 +38,9 @@ def test_validate_notices_a_wrong_number(results, tmp_path, file, name, factor):
     assert pcs("validate", results / f"{file}.h5").code == 0
     with h5py.File(shutil.copy(results / f"{file}.h5", tmp_path), "r+") as result:
         result[name][...] *= factor
-    assert pcs("validate", tmp_path / f"{file}.h5").code == 1
+        del result["resume/checksums"]  # or the file would be refused as damaged
+    outcome = pcs("validate", tmp_path / f"{file}.h5")
+    assert (outcome.code, "MISMATCHES" in outcome.out) == (1, True)
 
 
 @pytest.mark.parametrize(
@@ -114,3 +116,71 @@ def test_the_report_says_what_is_not_predicted_or_cannot_be_trusted():
         assert "no prediction applies at 1 of 3 points: a plug-in changes the waveform" in text
         assert "cannot be trusted at 1 of 3 points: too few clippings" in text
         assert "without NAME_model_error" in text
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"constellation.name": "8-pam"},
+        {"constellation.name": "8-pam", "shaping.method": "optimal"},  # whose bound holds, and confirms no simulation
+        {"waveform.scheme": "laco", "receiver.training_symbols": 2},
+    ],
+)
+def test_with_nothing_to_compare_it_is_inconclusive_which_fails_only_if_strict(tmp_path, keys):
+    file = tmp_path / "result.h5"
+    result = run({"study": "link", "drive.ebn0_db": 15, "stop.symbols": 1000} | keys, file)
+    lenient, strict = simulator.validate(result), simulator.validate(result, strict=True)
+    assert lenient.verdict.startswith("INCONCLUSIVE: nothing to compare")
+    assert (lenient.passed, lenient.conclusive, strict.passed, bool(strict)) == (True, False, False, False)
+    assert [pcs("validate", *flags, file).code for flags in ((), ("--strict",))] == [0, 1]
+
+
+def test_agreement_passes_the_strict_option(results):
+    outcome = pcs("validate", "--strict", results / "link.h5", results / "papr.h5")
+    assert (outcome.code, outcome.out.count("PASS")) == (0, 2)
+
+
+@pytest.mark.parametrize(
+    ("model_error", "simulated", "verdict"),
+    [
+        (0.09, 2.0, "PASS: 2 of 2 comparisons agree"),
+        (0.09, 2.05, "INCONCLUSIVE: no comparison of mi is fine enough to confirm it; 1 other comparison agrees; 1 is"),
+        (0.9, 2.0, "INCONCLUSIVE"),
+        (0.9, 3.0, "FAIL: 1 of 2 comparisons agree"),
+    ],
+)
+def test_a_rate_agrees_only_if_a_tenth_of_a_bit_would_be_caught(model_error, simulated, verdict):
+    values = mean("mi", 2.0, simulated, mi_model_error=model_error) | mean("power", 5.0, 5.0)
+    result = made_up({"seed": [1]}, **{name: [value] for name, value in values.items()})
+    assert simulator.validate(result).verdict.startswith(verdict)
+
+
+BAND = {"ber_analytic": 1e-3, "ber_model_low": 0.7e-3, "ber_model_high": 1.1e-3}
+
+
+@pytest.mark.parametrize("errors", [600, 1000, 1200])
+def test_the_resolution_of_an_error_rate_is_the_least_factor_that_is_caught_either_way(errors):
+    (check,) = compare(counted(errors, 1e6) | BAND)
+
+    def is_caught(factor):
+        wrong_bands = ({name: rate * each for name, rate in BAND.items()} for each in (factor, 1 / factor))
+        return all(mismatches(counted(errors, 1e6) | band) for band in wrong_bands)
+
+    assert is_caught(1.01 * check.resolution)
+    assert not is_caught(0.99 * check.resolution)
+    assert len(tuple(check)) == 6
+
+
+@pytest.mark.parametrize("simulated", [1.99, 2.0, 2.012])
+def test_the_resolution_of_a_mean_is_the_least_error_that_is_caught_either_way(simulated):
+    def values(error):
+        return mean("mi", 2 + error, simulated, mi_model_error=0.01)
+
+    (check,) = compare(values(0))
+    for share, caught in ((1.01, True), (0.99, False)):
+        assert all(mismatches(values(sign * share * check.resolution)) for sign in (-1, 1)) == caught
+
+
+def test_no_errors_confirm_no_error_rate():
+    (check,) = compare(counted(0, 1e6) | {"ber_analytic": 1e-20})
+    assert (check.is_mismatch, check.agrees, check.resolution) == (False, False, np.inf)

@@ -1,10 +1,8 @@
-"""The table of fitted coefficients, and the program that finds their least values."""
+"""The table of fitted coefficients, and the program that fits them."""
 
 import re
 
-import pytest
-
-from benchmarks.allowances import FAMILIES, Coefficient, coefficients_of, remedies, survey
+from benchmarks.allowances import FAMILIES, Coefficient, coefficients_of, fit, table_of
 from simulator.validation import coefficients as fitted
 from tests.command import ROOT
 
@@ -17,14 +15,12 @@ def test_every_coefficient_is_used_and_has_a_family_that_fits_it():
     assert {group for family in FAMILIES.values() for group in family.groups} == GROUPS - {fitted.Limits}
 
 
-def test_the_least_value_covers_its_link_and_a_smaller_one_does_not():
-    margin = Coefficient(fitted.Led, "edgeworth_margin")
-    fits, disagreeing = survey(["textbook"], range(8), 1, (str(margin),))
-    assert (list(fits), disagreeing, margin.in_use) == ([margin], 0, 1.5)
-    least, set_by, _ = fits[margin]
-    trial = FAMILIES["textbook"].trial(int(set_by.split()[1]), 1)
-    assert margin.covers(trial, least)
-    assert not margin.covers(trial, least - 0.02)
-    with margin.set_to(least / 2):
-        (remedy,) = remedies(trial, [margin])
-    assert float(remedy.split()[-1]) == pytest.approx(least, abs=0.02)
+def test_the_fit_moves_coefficients_together_to_where_they_just_cover_the_links():
+    trials = [FAMILIES["textbook"].trial(seed, 1) for seed in range(8)]
+    trials = [trial for trial in trials if not isinstance(trial, str)]
+    margin, granularity = (Coefficient(fitted.Led, name) for name in ("edgeworth_margin", "granularity_of_variance"))
+    with table_of({margin: 6.0, granularity: 8.0}):
+        values = fit(trials, [margin, granularity], 5)
+    for share, covers in ((1.0, True), (0.3, False)):
+        with table_of({each: share * value for each, value in values.items()}):
+            assert (not any(trial.mismatches() for trial in trials)) == covers
