@@ -60,7 +60,7 @@ def against_a_dense_solve() -> None:
     source = Source(np.array(LAMPS.places_m[0]), np.array(LAMPS.axes[0]), 1.0)
     detectors = [Detector(np.array(each.place_m), np.array(each.axis), each.field_of_view_deg) for each in PHOTODIODES]
     room = np.array(SIZE_M), np.array(REFLECTIVITIES), source, detectors
-    for dense_patch_m in (1.0, 1 / 2, 1 / 3, 1 / 4, 1 / 5):
+    for dense_patch_m in (1.0, 1 / 2, 1 / 3, 1 / 4):
         error = errors(dense_solve(*room, SUBCARRIERS_HZ[some], dense_patch_m), truth).max()
         solves = [functools.partial(dense_solve, *room, hz, dense_patch_m) for hz in ([], SUBCARRIERS_HZ[some])]
         setting_up, with_four = map(seconds, solves)

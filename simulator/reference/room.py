@@ -12,6 +12,7 @@ from simulator.arrays import Array
 
 _LIGHT_M_PER_S = 299_792_458.0
 _NORMALS = np.kron(np.eye(3), [[1], [-1]])  # [face, xyz], into the room
+_POINTS_ALONG = 4  # each side of a patch
 _FAINTEST = 1e-5  # of a photon's energy
 
 
@@ -32,10 +33,10 @@ def _corners(size: Array) -> tuple[Array, Array]:
 
 
 def _to_detector(points: Array, normals: Array, detector: Detector) -> tuple[Array, Array]:
-    """The gain and the distance from Lambertian reflectors at points[point, xyz]."""
+    """The gain and the distance from Lambertian reflectors at points[..., xyz]."""
     offsets = detector.place - points
-    distances = np.linalg.norm(offsets, axis=1)
-    leaving, arriving = (offsets * normals).sum(axis=1) / distances, -offsets @ detector.axis / distances
+    distances = np.linalg.norm(offsets, axis=-1)
+    leaving, arriving = (offsets * normals).sum(axis=-1) / distances, -offsets @ detector.axis / distances
     is_seen = arriving >= np.cos(np.radians(detector.field_of_view_deg))
     return is_seen * leaving * arriving / (np.pi * distances**2), distances
 
@@ -45,40 +46,43 @@ def _delayed(distances: Array, frequency_hz: float) -> Array:
 
 
 def patches(size: Array, patch_m: float) -> tuple[Array, Array, Array]:
-    """Their centres [patch, xyz], faces and areas."""
+    """Evenly spread points [patch, point, xyz] on each, and their faces and areas."""
     low, high = _corners(size)
     counts = np.ceil(size / patch_m - 1e-9).astype(int)
-    centres, faces = [], []
-    for face in range(6):
-        along = [low[axis] + (np.arange(counts[axis]) + 0.5) * size[axis] / counts[axis] for axis in range(3)]
-        along[face // 2] = (high if face % 2 else low)[[face // 2]]
-        centres.append(np.reshape(np.meshgrid(*along), (3, -1)).T)
-        faces += [face] * len(centres[-1])
     sides = size / counts
-    return np.vstack(centres), np.array(faces), sides.prod() / sides[np.array(faces) // 2]
+    points, faces = [], []
+    for face in range(6):
+        corners = [low[axis] + sides[axis] * np.arange(counts[axis]) for axis in range(3)]
+        within = [sides[axis] * (np.arange(_POINTS_ALONG) + 0.5) / _POINTS_ALONG for axis in range(3)]
+        corners[face // 2], within[face // 2] = (high if face % 2 else low)[[face // 2]], np.zeros(1)
+        all_corners, offsets = (np.reshape(np.meshgrid(*each), (3, -1)).T for each in (corners, within))
+        points.append(all_corners[:, None] + offsets)
+        faces += [face] * len(all_corners)
+    return np.vstack(points), np.array(faces), sides.prod() / sides[np.array(faces) // 2]
 
 
 def dense_solve(
     size: Array, reflectivities: Array, source: Source, detectors: list[Detector], frequencies_hz: Array, patch_m: float
 ) -> Array:
-    """H(f) = rᵀ(I − ρG)⁻¹ρt between the centres of patches. The light that leaves each patch is scaled to sum to 1."""
-    centres, faces, areas = patches(size, patch_m)
-    normals, rho = _NORMALS[faces], reflectivities[faces]
+    """H(f) = rᵀ(I − ρG)⁻¹ρt. G links the patches' centres, scaled to lose no light; t and r are means over a patch."""
+    points, faces, areas = patches(size, patch_m)
+    centres, normals, rho = points.mean(axis=1), _NORMALS[faces], reflectivities[faces]
     distances = np.linalg.norm(centres[:, None] - centres, axis=2) + np.eye(faces.size)
     heights = (centres @ normals.T - (centres * normals).sum(axis=1)).clip(min=0)  # of patch i over the plane of j
     between = heights * heights.T * areas[:, None] / distances**4  # [to, from]
     between *= rho[:, None] / between.sum(axis=0)
 
-    offsets = centres - source.place
-    from_source = np.linalg.norm(offsets, axis=1)
+    offsets = points - source.place
+    from_source = np.linalg.norm(offsets, axis=2)
     intensity = (source.order + 1) / (2 * np.pi) * (offsets @ source.axis / from_source).clip(min=0) ** source.order
-    lit = rho * intensity * -(offsets * normals).sum(axis=1) * areas / from_source**3
-    seen, to_detectors = np.stack([_to_detector(centres, normals, each) for each in detectors], axis=1)
+    lit = (rho * areas)[:, None] * intensity * -(offsets * normals[:, None]).sum(axis=2) / from_source**3
+    seen, to_detectors = np.stack([_to_detector(points, normals[:, None], each) for each in detectors], axis=1)
 
     response = []
     for hz in frequencies_hz:
-        flux = np.linalg.solve(np.eye(faces.size) - between * _delayed(distances, hz), lit * _delayed(from_source, hz))
-        response.append(seen * _delayed(to_detectors, hz) @ flux)
+        first = (lit * _delayed(from_source, hz)).mean(axis=1)
+        flux = np.linalg.solve(np.eye(faces.size) - between * _delayed(distances, hz), first)
+        response.append((seen * _delayed(to_detectors, hz)).mean(axis=2) @ flux)
     return np.transpose(response)
 
 
