@@ -33,6 +33,11 @@ class Case(NamedTuple):
     keys: dict[str, Any]
     quantities: tuple[str, ...]
 
+    @property
+    def can_stall(self) -> bool:
+        """The limits of its error rates then allow for a stall that no run may meet, and cover more than they say."""
+        return bool(self.keys.get("receiver.method", "linear") != "linear")
+
 
 def _link(keys: dict[str, Any], quantities: tuple[str, ...] = _RATES + _LED) -> Case:
     return Case({"study": "link", "stop.symbols": 2000} | keys, quantities)
@@ -117,13 +122,13 @@ class Coverage(NamedTuple):
     quantity: str
     share: float  # of the intervals that hold the truth
     excused: float  # the share of the results that say why theirs may not
-    events: float  # the errors that a run counts on average, or infinity for other quantities
+    is_cautious: bool  # whether the interval has to cover more often than it says
 
     def is_honest(self, seeds: int) -> bool:
         """Within the range, allowing two standard errors of this very measurement, or else excused."""
         low = LEAST - 2 * math.sqrt(LEAST * (1 - LEAST) / seeds)
         high = MOST + 2 * math.sqrt(MOST * (1 - MOST) / seeds)
-        too_wide = self.share > high and self.events >= _FEW_EVENTS
+        too_wide = self.share > high and not self.is_cautious
         return not too_wide and (self.share >= low or self.excused >= _MOSTLY)
 
 
@@ -147,9 +152,9 @@ def coverages(case: Case, seeds: int) -> list[Coverage]:
         if value.ndim > 1:  # the middle one of three thresholds
             value, low, high = value[:, 1], low[:, 1], high[:, 1]
         truth = np.average(value, weights=result["symbols"])
-        events = result[_COUNTS[name]].mean() if name in _COUNTS else math.inf
+        is_cautious = name in _COUNTS and (case.can_stall or result[_COUNTS[name]].mean() < _FEW_EVENTS)
         covered = (low <= truth) & (truth <= high)
-        found.append(Coverage(name, float(covered.mean()), _excused(result, name), events))
+        found.append(Coverage(name, float(covered.mean()), _excused(result, name), is_cautious))
     return found
 
 

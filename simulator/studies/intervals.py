@@ -27,6 +27,7 @@ from simulator.studies.study import Study
 from simulator.tally import Moments
 
 LEAST_FAILED_UNITS = 10  # that a count of errors must rest on to end a point; they fix a rate within a factor of 2
+_LEAST_SEEN = 4  # failed units, whose scatter shows how large failures are
 
 
 def errors_for_stopping(moments: Moments, counter: int) -> float:
@@ -66,6 +67,14 @@ def _overshoot_ma(link: Link, moments: Moments) -> float:
     return float(sigma * abs(peak * usual - at_peak).max() / abs(usual).max())
 
 
+def scatter_suffices(study: Study, moments: Moments, counter: int) -> bool:
+    """Whether enough units have failed to show how large failures are, so that no unseen cluster need be feared.
+
+    That takes the linear receiver. A stall of another one is a different event from its usual errors.
+    """
+    return study.receiver.is_linear and moments.contributing_units(counter) >= _LEAST_SEEN
+
+
 def symbol_cluster(study: Study, link: Link, signal: Signal, moments: Moments) -> float:
     """The data symbols that one event can make fail together.
 
@@ -81,9 +90,10 @@ def symbol_cluster(study: Study, link: Link, signal: Signal, moments: Moments) -
         return float(exposed * (usual ** (1 / factor) - usual))
 
     clusters = [1.0]
-    if study.plugins or not study.receiver.is_linear:
+    can_lose_symbols = study.plugins or not study.receiver.is_linear
+    if can_lose_symbols and not scatter_suffices(study, moments, counters.SYMBOL_ERRORS):
         clusters.append(points)
-    elif link.waveform.scheme.multicarrier:
+    if link.waveform.scheme.multicarrier:
         burst = _overshoot_ma(link, moments) ** 2 / link.waveform.subcarriers
         clusters.append(added_errors(points, 1 + burst / _noise(signal, moments)))
     if pilots := link.receiver.training_symbols:

@@ -147,3 +147,9 @@ def test_a_single_group_says_next_to_nothing():
     result = run(CASES["coded, turbo, one group"].keys | {"sweep.seed": range(4), "sweep.drive.rms_ma": [400, 600]})
     assert result["fer"].mean(axis=0).tolist() == [0, 1]
     assert (result["fer_high"] - result["fer_low"] > 0.97).all()
+
+
+def test_many_errors_under_a_plug_in_get_no_wider_limits_than_their_scatter_gives():
+    result = run(UNCLIPPED | {"study": "link", "plugins.it.use": "slm", "noise.ebn0_db": 11, "stop.symbols": 2000})
+    assert result["bit_errors"] > 100
+    assert result["ber_high"] - result["ber_low"] < 5 * result["ber_stderr"]
