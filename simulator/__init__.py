@@ -14,7 +14,8 @@ if TYPE_CHECKING:
     from simulator.api.blocks import bussgang, gmi, make_link, mi, optimise, peak_capacity, set_drive
     from simulator.api.coding import LdpcCode, Matcher, ldpc_code
     from simulator.api.lab import receive_capture, transmit_frame
-    from simulator.api.runs import export, load, plot, required_ebn0, run, validate
+    from simulator.api.reports import export, parameters, plot, required_ebn0
+    from simulator.api.runs import load, run, validate
     from simulator.api.stages import propagate, receive, transmit, waveforms
     from simulator.api.symbols import demap, measure
     from simulator.model.constellation import Constellation, constellation
@@ -44,6 +45,7 @@ __all__ = [
     "measure",
     "mi",
     "optimise",
+    "parameters",
     "peak_capacity",
     "plot",
     "project",
@@ -60,7 +62,8 @@ __all__ = [
 ]
 
 _NAMES_BY_MODULE = {
-    "api.runs": ("export", "load", "plot", "required_ebn0", "run", "validate"),
+    "api.runs": ("load", "run", "validate"),
+    "api.reports": ("export", "parameters", "plot", "required_ebn0"),
     "api.blocks": ("bussgang", "gmi", "make_link", "mi", "optimise", "peak_capacity", "set_drive"),
     "api.stages": ("propagate", "receive", "transmit", "waveforms"),
     "api.symbols": ("demap", "measure"),

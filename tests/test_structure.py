@@ -44,7 +44,7 @@ MAY_IMPORT = {
         "validation",
     },
     "runner": {"native", "settings", "studies", "readers", "results"},
-    "report": {"results", "schemes", "validation"},
+    "report": {"readers", "results", "schemes", "validation"},
     "lab": {"model", "chain", "coding", "native", "readers", "receivers", "results", "settings", "studies", "runner"},
 }
 ONLY_IN = {

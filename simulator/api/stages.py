@@ -2,8 +2,8 @@
 
 import copy
 import functools
-from collections.abc import Sequence
-from typing import Literal
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,6 +20,7 @@ from simulator.model.link import Link
 from simulator.model.plugin import Plugin, PluginUse
 from simulator.model.signal import Signal
 
+_PLUGINS_EXPECTED = 'plugins: expected a list of instances of Plugin or bundled names, such as [MyIdea(4), "slm"]'
 _BYTES_A_SAMPLE = 128  # of all stages together
 
 
@@ -149,8 +150,26 @@ def receive(
     return symbols[0] if np.ndim(samples) == 1 else symbols
 
 
+def _plugin_use(given: object) -> PluginUse:
+    if isinstance(given, Plugin):
+        return PluginUse(type(given).__name__, functools.partial(copy.deepcopy, given))
+    from simulator.settings.usercode.library import bundled_plugin
+
+    match given:
+        case str(name):
+            return _plugin_use(bundled_plugin(name, {}))
+        case (str(name), Mapping() as arguments):
+            return _plugin_use(bundled_plugin(name, arguments))
+    raise InputError(_PLUGINS_EXPECTED)
+
+
 def waveforms(
-    link: Link, constellation: Constellation, symbols: int = 1, *, seed: int = 1, plugins: Sequence[Plugin] = ()
+    link: Link,
+    constellation: Constellation,
+    symbols: int = 1,
+    *,
+    seed: int = 1,
+    plugins: Sequence[Plugin | str | tuple[str, Mapping[str, Any]]] = (),
 ) -> Arrays:
     """Every stage of the chain for consecutive OFDM symbols, from the kernels that a scenario runs.
 
@@ -159,7 +178,8 @@ def waveforms(
         constellation: In mA, as `set_drive` gives it.
         symbols: How many OFDM symbols.
         seed: Of the symbols and the noise.
-        plugins: Instances of your own `Plugin` classes, to see what they do. Copies of them are run.
+        plugins: Instances of your own `Plugin` classes, of which copies are run, or names of bundled ones, such as
+            "slm". A pair gives such a one its arguments: `("slm", {"candidates": 8})`.
 
     Returns:
         Arrays with a row for each OFDM symbol: `indices` and `symbols` (data subcarriers); `waveform`, `clipped`,
@@ -175,7 +195,7 @@ def waveforms(
     most = MAX_RESULT_BYTES // (_BYTES_A_SAMPLE * checked_link(link).waveform.body_samples)
     if not isinstance(symbols, int | np.integer) or not 1 <= symbols <= most:
         raise InputError(f"symbols = {symbols}: expected a whole number from 1 to {most}")
-    if not isinstance(plugins, Sequence) or not all(isinstance(plugin, Plugin) for plugin in plugins):
-        raise InputError("plugins: expected a list of instances of Plugin, such as [MyIdea(4)]")
-    uses = [PluginUse(type(plugin).__name__, functools.partial(copy.deepcopy, plugin)) for plugin in plugins]
+    if not isinstance(plugins, Sequence) or isinstance(plugins, str):
+        raise InputError(_PLUGINS_EXPECTED)
+    uses = [_plugin_use(plugin) for plugin in plugins]
     return trace(link, driven_constellation(constellation, link), int(symbols), key_of(seed), uses)

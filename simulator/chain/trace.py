@@ -23,7 +23,12 @@ from simulator.native.simd import aligned
 
 def trace(link: Link, alphabet: Constellation, symbols: int, key: bytes, plugins: Sequence[PluginUse] = ()) -> Arrays:
     """Every stage of consecutive OFDM symbols."""
-    simulation = Simulation(link, Signal.flat(alphabet, link.waveform.bins.size), key, plugins, staged=True)
+    return trace_signal(link, Signal.flat(alphabet, link.waveform.bins.size), symbols, key, plugins)
+
+
+def trace_signal(link: Link, signal: Signal, symbols: int, key: bytes, plugins: Sequence[PluginUse]) -> Arrays:
+    """The same for a signal that may be loaded."""
+    simulation = Simulation(link, signal, key, plugins, staged=True)
     chain = simulation.chain
     assert isinstance(chain, StagedChain)
     simulation.start_block(simulation.calibrate(), 0)
@@ -32,7 +37,7 @@ def trace(link: Link, alphabet: Constellation, symbols: int, key: bytes, plugins
     step = chain.front.chunk_batches * LANES
     for first in range(0, symbols, step):
         batches = batches_for(min(step, symbols - first))
-        llr = np.empty((batches, alphabet.bits, *chain.transmitter.labels.shape), np.float32)
+        llr = np.empty((batches, int(signal.bits.max()), *chain.transmitter.labels.shape), np.float32)
         chain.send(batches * LANES, DEMAP, llr=llr)
         for name, rows in parts.items():
             rows.append(chain.chunk.rows(name))

@@ -25,11 +25,11 @@ def command() -> None:
     """
 
 
-def overrides_from(assignments: tuple[str, ...]) -> dict[str, Any]:
+def overrides_from(assignments: tuple[str, ...], option: str = "--set") -> dict[str, Any]:
     from simulator.settings.toml_format import parse_value
 
     if bad := [text for text in assignments if "=" not in text]:
-        raise InputError(f"--set {bad[0]}: expected KEY=VALUE, such as --set drive.ebn0_db=10")
+        raise InputError(f"{option} {bad[0]}: expected KEY=VALUE, such as {option} drive.ebn0_db=10")
     pairs = (text.split("=", 1) for text in assignments)
     return {name.strip().replace('"', ""): parse_value(value.strip()) for name, value in pairs}
 
@@ -148,6 +148,16 @@ def new(path: Path | None, output: Path | None, job: str | None, lists_jobs: boo
 # Subcommands that work on result files.
 
 _ROWS_SHOWN = 200
+_AT = click.option("--at", multiple=True, metavar="KEY=VALUE", help="Only this value of a sweep axis; may be repeated.")
+
+
+def _part_of(path: Path, at: tuple[str, ...]) -> "simulator.Result":
+    """A case's name is text, even if it looks like a number."""
+    values = overrides_from(at, "--at")
+    if "case" in values:
+        values["case"] = next(text for text in at if text.lstrip().startswith("case")).partition("=")[2].strip('" ')
+    result = simulator.load(path)
+    return result.select(values) if values else result
 
 
 @command.command()
@@ -155,12 +165,21 @@ _ROWS_SHOWN = 200
 @click.argument("quantities", nargs=-1)
 @click.option("--all", "all_rows", is_flag=True, help="Print every row of a long sweep.")
 @click.option("--scenario", is_flag=True, help="Print the scenario that the result holds, as TOML.")
-def show(path: Path, quantities: tuple[str, ...], all_rows: bool, scenario: bool) -> None:
+@click.option("--parameters", is_flag=True, help="Print the settings that had an effect, with the values really used.")
+@_AT
+def show(
+    path: Path, quantities: tuple[str, ...], all_rows: bool, scenario: bool, parameters: bool, at: tuple[str, ...]
+) -> None:
     """Print a result as a table: its main quantities, or the named ones. It works on a run in progress."""
     from simulator.report.tables import heading, table
     from simulator.results.notices import notices_of
 
-    result = simulator.load(path)
+    if scenario and parameters:
+        raise InputError("--scenario gives what was asked for, and --parameters what was used; choose one")
+    result = _part_of(path, at)
+    if parameters:
+        click.echo(simulator.parameters(result))
+        return
     if scenario:
         click.echo(printable(result.attrs["scenario"]), nl=False)
         return
@@ -177,21 +196,34 @@ def show(path: Path, quantities: tuple[str, ...], all_rows: bool, scenario: bool
 @click.option("-x", "--x", multiple=True, help="The sweep axis or quantity along x; repeat it for a panel each.")
 @click.option("-y", "--y", help="The quantity to draw, such as mi, gmi, ber or bit_rate.")
 @click.option("--panels", multiple=True, metavar="AXIS", help="A sweep axis that splits the figure; up to twice.")
+@click.option("--best", multiple=True, metavar="AXIS", help="Draw only the best point along this sweep axis.")
+@_AT
 @click.option("--width", help="column, page, or a length such as 88mm, 3.5in or 252pt.")
 @click.option("--title", help='In place of the scenario\'s title; "" leaves it out.')
 @click.option("--xlabel", multiple=True, help="The label of x, once for each x. Labels may hold $formulas$.")
 @click.option("--ylabel", help="The label of y.")
+@click.option("--xlim", type=float, nargs=2, metavar="LOW HIGH", help="The ends of x, in the units of its label.")
+@click.option("--ylim", type=float, nargs=2, metavar="LOW HIGH", help="The ends of y.")
+@click.option("--xscale", type=click.Choice(["linear", "log"]), help="The scale of x.")
+@click.option("--yscale", type=click.Choice(["linear", "log"]), help="The scale of y.")
 @click.option(
     "--legend", multiple=True, metavar="NAME", help="A curve's name; give one for each, in the legend's order."
 )
 @click.option("--short-legend", is_flag=True, help="Name the curves alone, and do not explain the lines and markers.")
 @click.option("--format", "formats", multiple=True, help="png, pdf, svg or eps, to write that alone; may be repeated.")
-def plot(paths: tuple[Path, ...], output: Path | None, formats: tuple[str, ...], **options: Any) -> None:
-    """Draw a result as PNG and PDF, or overlay several. It works on a run in progress."""
+def plot(
+    paths: tuple[Path, ...], output: Path | None, formats: tuple[str, ...], at: tuple[str, ...], **options: Any
+) -> None:
+    """Draw a result as PNG and PDF, or overlay several. A table of x and y, such as OTHER.csv, adds its curve.
+
+    It works on a run in progress.
+    """
+    from simulator.api.reports import by_name, is_table
     from simulator.report.figures import files_for, save
 
     stem = f"{paths[0].stem}-overlay" if len(paths) > 1 else paths[0].stem
-    figure = simulator.plot(paths, **{name: value for name, value in options.items() if value != ()})
+    sources = {name: path if is_table(path) else _part_of(path, at) for name, path in by_name(paths).items()}
+    figure = simulator.plot(sources, **{name: value for name, value in options.items() if value != ()})
     files = files_for(output or paths[0].with_name(f"{stem}.{formats[0] if formats else 'png'}"), formats)
     save(figure, files)
     click.echo(f"Figure: {', '.join(map(str, files))}")
@@ -202,9 +234,13 @@ def plot(paths: tuple[Path, ...], output: Path | None, formats: tuple[str, ...],
 @click.option("--ber", type=float, help="The target bit error rate, such as 1e-3.")
 @click.option("--fer", type=float, help="The target frame error rate of a coded link.")
 @click.option("--axis", help="The Eb/N0 to give: signal, electrical, optical or drive.  [default: the swept one]")
-def required_ebn0(path: Path, **options: Any) -> None:
+@click.option("-o", "--output", type=PATH, help="Also write it: as a result (.h5) for `plot`, or as `export` would.")
+def required_ebn0(path: Path, output: Path | None, **options: Any) -> None:
     """Print the Eb/N0 at which each curve meets a target error rate, with its 95 % interval and its prediction."""
-    click.echo(simulator.required_ebn0(path, **options))
+    requirements = simulator.required_ebn0(path, **options)
+    click.echo(requirements)
+    if output:
+        click.echo(f"Written: {', '.join(map(str, simulator.export(requirements, output)))}")
 
 
 @command.command()
@@ -219,18 +255,26 @@ def validate(paths: tuple[Path, ...], strict: bool) -> int:
 
 @command.command()
 @click.argument("path", metavar="RESULT", type=PATH)
-@click.option("-o", "--output", type=PATH, help="A .csv, .xlsx or .mat file.  [default: beside RESULT]")
+@click.argument("quantities", nargs=-1)
+@click.option("-o", "--output", type=PATH, help="A .csv, .xlsx, .mat or .tex file.  [default: beside RESULT]")
 @click.option(
-    "--format", "kind", type=click.Choice(["csv", "xlsx", "mat"]), help="The format where no output is named."
+    "--format", "kind", type=click.Choice(["csv", "xlsx", "mat", "tex"]), help="The format where no output is named."
 )
 @click.option("--excel", is_flag=True, help="Write the CSV for Excel, so that accents and text such as 1/2 survive.")
-def export(path: Path, output: Path | None, kind: str | None, excel: bool) -> None:
-    """Write a result as CSV, as a workbook, or as a file for MATLAB and Octave."""
-    result = simulator.load(path)
+@click.option("--parameters", is_flag=True, help="Write the table of `show --parameters`, for LaTeX.")
+@_AT
+def export(
+    path: Path, output: Path | None, kind: str | None, parameters: bool, at: tuple[str, ...], **options: Any
+) -> None:
+    """Write a result as CSV, as a workbook, for MATLAB and Octave, or as a LaTeX table of the QUANTITIES."""
+    result = _part_of(path, at)
     if output and kind and output.suffix.lower() != f".{kind}":
         raise InputError(f"--format {kind} contradicts the name {output}")
-    output = output or path.with_suffix(f".{kind or 'csv'}")
-    click.echo(f"Exported: {', '.join(map(str, simulator.export(result, output, excel=excel)))}")
+    usual = f"{path.stem}-parameters.{kind or 'tex'}" if parameters else f"{path.stem}.{kind or 'csv'}"
+    files = simulator.export(
+        simulator.parameters(result) if parameters else result, output or path.with_name(usual), **options
+    )
+    click.echo(f"Exported: {', '.join(map(str, files))}")
 
 
 # Subcommands that lead to the bench and back.

@@ -86,17 +86,9 @@ def sndr_values(setup: Setup, scores: Scores) -> Values:
     }
 
 
-def _on_the_commonest_grid(signal: Signal) -> Array:
-    """The active subcarriers whose points, but not their probabilities, are those that most of them have."""
-    grids = [np.round(each.points / each.uniform_power**0.5, 6) for each in signal.alphabets]
-    first_alike = [next(at for at, other in enumerate(grids) if np.array_equal(grid, other)) for grid in grids]
-    grid_of = np.array(first_alike)[signal.choice[signal.active]]
-    return np.flatnonzero(grid_of == np.bincount(grid_of).argmax())
-
-
 def shown_symbols(signal: Signal, scores: Scores, sndr: Array) -> Values:
     """A few thousand, from all over the frame, for the figure. `sndr` is that of each data subcarrier."""
-    columns = _on_the_commonest_grid(signal)
+    columns = signal.on_the_commonest_grid()
     stride = math.ceil(len(scores.sent) * columns.size / _SHOWN_SYMBOLS)
     sent, equalised = (each[::stride, columns].ravel() for each in (scores.sent, scores.equalised))
     return {

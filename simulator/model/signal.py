@@ -138,6 +138,13 @@ class Signal:
         """NGMI = 1 − (H − GMI)/m, for labels of m bits."""
         return 1 - (self.mean_entropy - gmi) / self.mean_label_bits
 
+    def on_the_commonest_grid(self) -> Array:
+        """The active subcarriers whose points, but not their probabilities, are those that most of them have."""
+        grids = [np.round(each.points / each.uniform_power**0.5, 6) for each in self.alphabets]
+        first_alike = [next(at for at, other in enumerate(grids) if np.array_equal(grid, other)) for grid in grids]
+        grid_of = np.array(first_alike)[self.choice[self.active]]
+        return np.flatnonzero(grid_of == np.bincount(grid_of).argmax())
+
     def to_arrays(self) -> Arrays:
         return {
             "signal_sizes": np.array([alphabet.size for alphabet in self.alphabets]),

@@ -5,20 +5,27 @@ import math
 import re
 import textwrap
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import matplotlib as mpl
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import FixedLocator
 
 from simulator.errors import InputError
+from simulator.report import marks
 from simulator.report.kinds import kind_for
-from simulator.report.kinds.kind import Kind, choose
+from simulator.report.kinds.kind import KINDS, Kind, choose
 from simulator.report.marks import Legend, NewNames
-from simulator.report.series import Panel, literal, split, typeset
+from simulator.report.series import Panel, literal, look_of, split, typeset
 from simulator.results.atomic import write_whole
 from simulator.results.result import Result
+
+if TYPE_CHECKING:
+    from simulator.readers.curves import TableCurve
 
 # In inches.
 _PANEL_WIDTH = 3.3
@@ -57,6 +64,10 @@ class Appearance(NamedTuple):
     ylabel: str | None = None
     legend: NewNames = ()
     short_legend: bool = False
+    xlim: Sequence[float] | None = None  # in the units of the axis
+    ylim: Sequence[float] | None = None
+    xscale: str | None = None  # "linear" or "log"
+    yscale: str | None = None
 
 
 class _Cell(NamedTuple):
@@ -170,10 +181,61 @@ def _title(results: Mapping[str, Result], given: str | None, grid: _Grid) -> str
     return title.strip()
 
 
-def draw(results: Mapping[str, Result], given: Mapping[str, Any], appearance: Appearance) -> Figure:
-    """One figure of named results. `given` overrides the `plot` keys of the first."""
+def _units_in(label: str) -> str:
+    """Those that one of our labels ends with."""
+    found = re.search(r"\s\(([^()]*)\)$", label)
+    return found[1] if found else ""
+
+
+def _overlay(cells: list[_Cell], legend: Legend, curves: Mapping[str, "TableCurve"]) -> None:
+    """Lay the curves from tables over each panel of the first x. The axes grow to hold them."""
+    kind = cells[0].kind
+    if kind.rows > 1 or not kind.shared or isinstance(cells[0].plots[0].xaxis.get_major_locator(), FixedLocator):
+        raise InputError(f"{next(iter(curves))}: a table needs a figure of curves along a numeric x; choose it with -x")
+    first = 1 + max(series.number for cell in cells for series in cell.panel.series)
+    for plot in (cell.plots[0] for cell in cells if cell.kind is kind):
+        for number, (name, curve) in enumerate(curves.items(), first):
+            x = curve.x.in_units(_units_in(plot.get_xlabel()))
+            y = curve.y.in_units(_units_in(plot.get_ylabel()))
+            if plot.get_yscale() == "log":
+                curve.y.column.refuse(y < 0, "is negative, but the axis is logarithmic; give the value itself")
+                y = np.where(y > 0, y, np.nan)
+            marks.from_table(plot, legend, literal(name), look_of(number), x, y)
+            if not plot.get_autoscalex_on():
+                plot.set_xlim(min(plot.get_xlim()[0], x.min()), max(plot.get_xlim()[1], x.max()))
+            if not plot.get_autoscaley_on():
+                bottom, top = plot.get_ylim()
+                plot.set_ylim(np.nanmin(y, initial=bottom), np.nanmax(y, initial=top))
+
+
+def _set_axis(plot: Axes, name: str, scale: str | None, limits: Sequence[float] | None) -> None:
+    """The caller's scale and limits for the axis "x" or "y"."""
+    if scale not in (None, "linear", "log"):
+        raise InputError(f"{name}scale = {scale}: expected linear or log")
+    if scale and scale != getattr(plot, f"get_{name}scale")():
+        if scale == "log" and not getattr(plot.dataLim, f"{name}max") > 0:
+            raise InputError(f"{name}scale = log: no value along {name} is above 0")
+        plot.set(**{f"{name}scale": scale})
+        plot.autoscale(axis="x" if name == "x" else "y")
+    if limits is None:
+        return
+    ends = np.asarray(limits if isinstance(limits, list | tuple | np.ndarray) else ())
+    if ends.shape != (2,) or ends.dtype.kind not in "iuf" or not np.isfinite(ends).all() or ends[0] == ends[1]:
+        raise InputError(f"{name}lim = {limits}: expected two different finite numbers, in the units of the axis")
+    if getattr(plot, f"get_{name}scale")() == "log" and ends.min() <= 0:
+        raise InputError(f"{name}lim = {limits}: the axis is logarithmic, so both limits must be above 0")
+    plot.set(**{f"{name}lim": tuple(ends)})
+
+
+def draw(
+    results: Mapping[str, Result], curves: Mapping[str, "TableCurve"], given: Mapping[str, Any], appearance: Appearance
+) -> Figure:
+    """One figure of named results, with named curves from tables. `given` overrides the `plot` keys of the first."""
+    for_each_x = choose(next(iter(results.values())), given)
+    reduced = KINDS.get(for_each_x[0].kind or "", Kind).reduced
+    results = {name: reduced(result, for_each_x[0]) for name, result in results.items()}
     first = next(iter(results.values()))
-    kinds = [kind_for(results, choices) for choices in choose(first, given)]
+    kinds = [kind_for(results, choices)(first, choices) for choices in for_each_x]
     by_x = [split(results, kind.along, kind.choices.panels, kind.alone, kind.crossed) for kind in kinds]
     if len(set(map(len, by_x))) > 1:
         raise InputError("plot.x: these axes would need different panels; draw them as separate figures")
@@ -188,7 +250,13 @@ def draw(results: Mapping[str, Result], given: Mapping[str, Any], appearance: Ap
         cells = _place(figure, grid, panels)
         for kind, panel, plots in cells:
             plots[0].set_title(panel.title)
-            kind.draw(plots, panel.series, legend)
+            named = [replace(each, label=each.label or literal(next(iter(results)))) for each in panel.series]
+            kind.draw(plots, named if curves else panel.series, legend)
+        if curves:
+            _overlay(cells, legend, curves)
+        for _, _, plots in cells:  # as with the labels, x is that of the lowest plot and y that of the highest
+            _set_axis(plots[-1], "x", appearance.xscale, appearance.xlim)
+            _set_axis(plots[0], "y", appearance.yscale, appearance.ylim)
         _label(cells, grid, _xlabels(kinds, appearance.xlabel), appearance.ylabel)
         if title:
             figure.suptitle(title)

@@ -5,7 +5,7 @@ import numpy as np
 from simulator.arrays import Array
 from simulator.errors import InputError
 from simulator.results.notices import texts
-from simulator.results.quantities import NOISE_AXES
+from simulator.results.quantities import NOISE_AXES, sweeps_noise
 from simulator.results.result import Result
 
 _UNCERTAINTIES = ("_stderr", "_low", "_high", "_model_error")
@@ -33,7 +33,8 @@ def base_name(name: str) -> str:
 
 def simulated_name(result: Result, base: str) -> str:
     """The name of a quantity's estimate, or "". Error rates and what a plug-in recorded have no suffix."""
-    return next((name for name in (f"{base}_simulated", base) if f"{name}_stderr" in result), "")
+    names = (f"{base}_simulated", base)
+    return next((name for name in names if f"{name}_stderr" in result or f"{name}_low" in result), "")
 
 
 def scalar_names(result: Result) -> list[str]:
@@ -49,6 +50,14 @@ def scalar_quantity(result: Result, name: str, key: str) -> str:
         main = [each for each in known if not each.endswith(_UNCERTAINTIES)]
         raise InputError(f"{key} = {name}: the result has no such number for each point; it has {', '.join(main)}")
     return base_name(name)
+
+
+def usual_y(result: Result) -> str:
+    """The quantity to draw if none is chosen."""
+    wanted = ("fer", "ber", "mi") if sweeps_noise(result.sweep) else ("fer", "mi", "seconds_exact", "ber")
+    known = scalar_names(result)
+    required = [name for name in known if name.startswith("required_") and name.endswith("_db")]
+    return next((name for name in (*wanted, "out_of_band_db", *required) if name in known), "symbols")
 
 
 def best_values(result: Result, base: str) -> Array:

@@ -19,7 +19,7 @@ from matplotlib.textpath import text_to_path
 
 from simulator.arrays import Array
 from simulator.errors import InputError
-from simulator.report.series import Series, literal, typeset
+from simulator.report.series import Look, Series, literal, typeset
 
 Handle = Artist | tuple[Artist, ...]
 """What stands beside a text. Several are drawn over each other."""
@@ -44,6 +44,7 @@ Z95 = 1.96  # standard errors on each side of a 95 % interval
 
 _HALF_DASH = 0.1  # of the dash that stands for a prediction without neighbours, in units of x
 _THIN = 0.7
+_MOST_MARKERS = 30
 _UNDER_MARKERS = 1.9  # matplotlib draws lines and markers at a zorder of 2
 _LONG_DASHES = (0, (5, 2))
 _ARROW: dict[str, Any] = {"marker": r"$\downarrow$", "markersize": 8, "markeredgewidth": 0.3, "linestyle": "none"}
@@ -80,6 +81,10 @@ class Legend:
                 handle.set(linestyle=look.dashes)
             if marker:
                 handle.set_marker(look.marker)
+
+    def name_other(self, name: str, handle: Line2D) -> None:
+        """A curve that is no series of a result."""
+        self._curves[name] = handle
 
     def explain(self, meaning: str, handle: Handle | None = None) -> None:
         """Say what a sort of line or mark means. Without a handle, it is a note."""
@@ -164,6 +169,16 @@ def _in_columns(groups: list[list[Entry]], room: float) -> list[list[Entry]]:
     return grouped if grouped and len(grouped[0]) <= len(flowing[0]) + _ROWS_FOR_ORDER else flowing
 
 
+def own_label(axes: Axes, series: Series, sort: str = "") -> str:
+    """The label of a series' next line, for matplotlib's own `axes.legend()`.
+
+    The first line has the series' name. A further one says what `sort` it is, or without that stays out of the legend.
+    """
+    taken = axes.get_legend_handles_labels()[1]
+    names = (series.label, f"{series.label}, {sort}" if sort else "") if series.label else (sort,)
+    return next((name for name in names if name and name not in taken), f"_{series.label}")
+
+
 def predicted(
     axes: Axes, legend: Legend, series: Series, x: Array, y: Array, has_caveat: Array, joined: bool = True
 ) -> None:
@@ -174,12 +189,15 @@ def predicted(
         y = y.repeat(3)
         has_caveat = has_caveat.repeat(3)
     known = ~np.isnan(y)
+    look = series.look
     if (known & ~has_caveat).any():
-        axes.plot(x, np.where(has_caveat, np.nan, y), color=series.look.colour, linestyle=series.look.dashes)
+        label = own_label(axes, series, "predicted")
+        axes.plot(x, np.where(has_caveat, np.nan, y), color=look.colour, linestyle=look.dashes, label=label)
         legend.explain_symbol("predicted", sample())
     if (known & has_caveat).any():
         beside_caveat = np.convolve(has_caveat, [1, 1, 1])[1:-1] > 0  # so that the dots meet the line
-        axes.plot(x, np.where(beside_caveat, y, np.nan), color=series.look.colour, linestyle=":")
+        label = own_label(axes, series, "" if (known & ~has_caveat).any() else "predicted")
+        axes.plot(x, np.where(beside_caveat, y, np.nan), color=look.colour, linestyle=":", label=label)
         legend.explain_symbol("predicted, where the model does not apply", sample(linestyle=":"))
     if known.any():
         legend.has_predictions = True
@@ -199,12 +217,13 @@ def simulated(
     axes: Axes, legend: Legend, series: Series, x: Array, y: Array, low: Array, high: Array, has_caveat: Any = False
 ) -> None:
     """Open markers with bars from `low` to `high`. A filled one has a caveat: its bar may be too short."""
-    bars = np.nan_to_num(np.maximum([y - low, high - y], 0))
+    bars = np.nan_to_num(np.maximum([y - low, high - y], 0), posinf=0)
     has_caveat = np.broadcast_to(has_caveat, y.shape)
     colour = series.look.colour
     style: dict[str, Any] = {"color": colour, "marker": series.look.marker, "linestyle": "none"}
-    axes.errorbar(x, y, bars, elinewidth=0.8, capsize=1.5, markerfacecolor="none", **style)
     known = ~np.isnan(y)
+    label = own_label(axes, series, "simulated") if known.any() else None
+    axes.errorbar(x, y, bars, elinewidth=0.8, capsize=1.5, markerfacecolor="none", label=label, **style)
     if (known & ~has_caveat).any():
         legend.explain_symbol("simulated, with 95 % interval", _with_bar("none"))
     if (known & has_caveat).any():
@@ -215,9 +234,17 @@ def simulated(
 
 
 def guide(axes: Axes, legend: Legend, series: Series, x: Array, y: Array) -> None:
-    """A thin line through simulated points that have no prediction to stand on."""
+    """A thin line through simulated points."""
     if np.count_nonzero(~np.isnan(y)) > 1:
-        axes.plot(x, y, color=series.look.colour, linestyle=series.look.dashes, linewidth=_THIN, alpha=0.6)
+        axes.plot(
+            x,
+            y,
+            color=series.look.colour,
+            linestyle=series.look.dashes,
+            linewidth=_THIN,
+            alpha=0.6,
+            label=f"_{series.label}",
+        )
         legend.explain_symbol("thin lines only join the points", sample(linewidth=_THIN, alpha=0.6))
         legend.name(series, line=True)
 
@@ -225,7 +252,8 @@ def guide(axes: Axes, legend: Legend, series: Series, x: Array, y: Array) -> Non
 def values(axes: Axes, legend: Legend, series: Series, x: Array, y: Array, joined: bool = True) -> None:
     """Markers for numbers that are neither a prediction nor an estimate with an interval, such as a chosen bias."""
     look = series.look
-    axes.plot(x, y, color=look.colour, marker=look.marker, markerfacecolor="none", linestyle="none")
+    label = own_label(axes, series, "" if series.label else "computed")
+    axes.plot(x, y, color=look.colour, marker=look.marker, markerfacecolor="none", linestyle="none", label=label)
     legend.name(series, marker=True)
     if joined:
         guide(axes, legend, series, x, y)
@@ -254,7 +282,14 @@ def error_rates(
         shown &= np.cumsum(shown) == 1
         meaning = "upper limit, first point without errors"
     if shown.any():
-        axes.plot(x[shown], high[shown], color=series.look.colour, zorder=_UNDER_MARKERS, **_ARROW)
+        axes.plot(
+            x[shown],
+            high[shown],
+            color=series.look.colour,
+            zorder=_UNDER_MARKERS,
+            label=own_label(axes, series),
+            **_ARROW,
+        )
         legend.explain_symbol(meaning, sample(markerfacecolor=GREY, **_ARROW))
         legend.name(series, marker=True)
 
@@ -262,5 +297,12 @@ def error_rates(
 def reference(axes: Axes, legend: Legend, meaning: str, x: Array, y: Array, colour: str = "0.2") -> None:
     """A dashed line that is neither predicted nor simulated for the curves, such as a bound or a target."""
     style: dict[str, Any] = {"color": colour, "linestyle": _LONG_DASHES, "linewidth": 1}
-    axes.plot(x, y, **style)
+    axes.plot(x, y, label=f"_{meaning}" if meaning in axes.get_legend_handles_labels()[1] else meaning, **style)
     legend.explain(meaning, sample(**style))
+
+
+def from_table(axes: Axes, legend: Legend, name: str, look: Look, x: Array, y: Array) -> None:
+    """Somebody else's curve: a line through its points, with markers on as many of them as can be told apart."""
+    style: dict[str, Any] = {"color": look.colour, "marker": look.marker, "linestyle": "-.", "linewidth": 1}
+    axes.plot(x, y, markerfacecolor="none", markevery=math.ceil(x.size / _MOST_MARKERS), label=name, **style)
+    legend.name_other(name, sample(**style))

@@ -7,13 +7,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from simulator.arrays import Array
 from simulator.errors import InputError
 from simulator.report.crossing import Crossing, Curve, log_q_factor, q_factor, solve
 from simulator.report.lookup import column, has, numeric_axes
 from simulator.report.text import aligned, printable
 from simulator.results.notices import texts
-from simulator.results.quantities import EBN0_AXES, axis_text
-from simulator.results.result import Result, html_lines, html_table
+from simulator.results.quantities import EBN0_AXES, axis_text, describe, sent_bit_rate
+from simulator.results.result import Result, html_lines, html_table, values_at
 
 _SCALES = {"ber": log_q_factor, "fer": q_factor}
 _CONVENTIONS = {
@@ -23,6 +24,8 @@ _CONVENTIONS = {
     "drive": "drive.ebn0_db",
 }
 _LOOSE_DB = 0.5
+_UNTRUSTED = "the interval cannot be trusted"
+_MAY_NOT_HOLD = "the prediction may not hold"
 
 
 class Requirement(NamedTuple):
@@ -42,11 +45,15 @@ class Requirement(NamedTuple):
 
 
 class Requirements(list[Requirement]):
-    """A `Requirement` for each curve, in the sweep's order. It prints as a table."""
+    """A `Requirement` for each curve, in the sweep's order. It prints as a table.
 
-    def __init__(self, rows: Iterable[Requirement], title: str) -> None:
+    `result` holds the same as a `Result`, which can be plotted and exported.
+    """
+
+    def __init__(self, rows: Iterable[Requirement], title: str, result: Result) -> None:
         super().__init__(rows)
         self.title = title
+        self.result = result
 
     def _rows(self) -> list[list[str]]:
         rows = [[*self[0].curve, "simulated", "95 % interval", "predicted", "note"]] if self else []
@@ -98,7 +105,7 @@ def _simulated(part: Result, x_name: str, name: str, target: float) -> tuple[Cro
         return Crossing(math.nan, -math.inf, math.inf), []
     crossing, note = solve(curve, target, _SCALES[name])
     caveat = _caveat_near(part, x_name, crossing.x, "interval_caveat")
-    return crossing, [note, caveat and f"the interval cannot be trusted: {caveat}"]
+    return crossing, [note, caveat and f"{_UNTRUSTED}: {caveat}"]
 
 
 def _predicted(part: Result, x_name: str, name: str, target: float) -> tuple[float, list[str]]:
@@ -110,7 +117,7 @@ def _predicted(part: Result, x_name: str, name: str, target: float) -> tuple[flo
     crossing, note = solve(curve, target, _SCALES[name])
     notes = [note and f"predicted: {note}"]
     if caveat := _caveat_near(part, x_name, crossing.x, "failed_assumption", "error_rate_caveat"):
-        notes.append(f"the prediction may not hold: {caveat}")
+        notes.append(f"{_MAY_NOT_HOLD}: {caveat}")
     elif upper_edge and math.isfinite(crossing.x):
         latest = solve(upper_edge, target, _SCALES[name])[0].x
         if math.isnan(latest):
@@ -161,8 +168,59 @@ def _axes(result: Result, axis: str | None) -> tuple[str, str]:
     return along, along if key == along else EBN0_AXES[key]
 
 
-def required_for(result: Result, ber: float | None, fer: float | None, axis: str | None) -> Requirements:
-    """A curve runs along the axis that moves the Eb/N0, and there is one for each value of the other axes."""
+def _sent_bit_rate(part: Result, x_name: str, row: Requirement) -> float:
+    """In bit/s. Shaping may change it along the curve, so it is taken at the crossing."""
+    if "symbol_rate" not in part:
+        return math.nan
+    rates = np.array([sent_bit_rate(values_at(part, (at,))) for at in range(part.shape[0])])
+    x = column(part, x_name)
+    known = np.flatnonzero(np.isfinite(rates) & np.isfinite(x))
+    if not known.size:
+        return math.nan
+    if np.ptp(rates[known]) == 0:
+        return float(rates[known[0]])
+    order = known[x[known].argsort()]
+    return float(np.interp(row.predicted_db if math.isnan(row.ebn0_db) else row.ebn0_db, x[order], rates[order]))
+
+
+def _as_result(source: Result, along: str, x_name: str, rows: list[Requirement], bandwidths_hz: Array) -> Result:
+    """A point for each curve. `bandwidths_hz` has B at each point of the source."""
+    sweep = tuple(axis for axis in source.sweep if axis != along)
+    bit_rates = np.array([_sent_bit_rate(source.select(row.curve), x_name, row) for row in rows])
+    name = f"required_{EBN0_AXES.get(x_name, x_name)}"
+    columns: dict[str, Any] = {
+        "sent_bit_rate": bit_rates,
+        "spectral_efficiency": bit_rates / bandwidths_hz.take(0, source.sweep.index(along)).ravel(),
+        "required_note": np.array([row.note for row in rows], object),
+        "interval_caveat": np.array([row.note if _UNTRUSTED in row.note else "" for row in rows], object),
+        "failed_assumption": np.array([row.note if _MAY_NOT_HOLD in row.note else "" for row in rows], object),
+        "stop_reason": np.full(len(rows), "derived", object),
+        "failure": np.full(len(rows), "", object),
+    }
+    numbers = {f"{name}_analytic": [row.predicted_db for row in rows]}
+    if any(has(source, rate) for rate in _SCALES):
+        numbers[name] = [row.ebn0_db for row in rows]
+        numbers |= {f"{name}_low": [row.low_db for row in rows], f"{name}_high": [row.high_db for row in rows]}
+    shape = [source[axis].size for axis in sweep]
+    arrays = {quantity: np.reshape(values, shape) for quantity, values in (numbers | columns).items()}
+    attrs = {key: value for key, value in source.attrs.items() if key != "notices"}
+    return Result(
+        arrays={axis: source[axis] for axis in sweep} | arrays,
+        dims={axis: (axis,) for axis in sweep} | dict.fromkeys(arrays, sweep),
+        units={axis: source.units[axis] for axis in sweep} | {each: describe(each).units for each in arrays},
+        sweep=sweep,
+        attrs=attrs | {"study": "required-ebn0"},
+        inputs=source.inputs,
+    )
+
+
+def required_for(
+    result: Result, ber: float | None, fer: float | None, axis: str | None, bandwidths_hz: Array
+) -> Requirements:
+    """A curve runs along the axis that moves the Eb/N0, and there is one for each value of the other axes.
+
+    `bandwidths_hz` has B at each point of the result.
+    """
     name, target = _target(ber, fer)
     if name not in result and f"{name}_analytic" not in result:
         raise InputError(f"the result has no {name}; the study {'coded' if name == 'fer' else 'link'} gives one")
@@ -173,4 +231,7 @@ def required_for(result: Result, ber: float | None, fer: float | None, axis: str
         where = dict(zip(others, values, strict=True))
         rows.append(_requirement(result.select(where), where, x_name, name, target))
     unfinished = "" if result.attrs["complete"] else " (the run is unfinished)"
-    return Requirements(rows, f"{x_name} at which the {name.upper()} falls to {target:g}, in dB{unfinished}")
+    title = f"{x_name} at which the {name.upper()} falls to {target:g}, in dB{unfinished}"
+    as_result = _as_result(result, along, x_name, rows, bandwidths_hz)
+    as_result.attrs["title"] = f"Eb/N0 for a {name.upper()} of {target:g}"
+    return Requirements(rows, title, as_result)

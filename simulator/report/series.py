@@ -4,18 +4,15 @@ import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from matplotlib.cbook import is_math_text
 from matplotlib.mathtext import MathTextParser
 
 from simulator.errors import InputError
-from simulator.report.lookup import base_name
+from simulator.report.labels import label_of, value_in_words
 from simulator.report.text import printable
-from simulator.results.quantities import EBN0_AXES, NOISE_AXES, axis_text, axis_units, describe
 from simulator.results.result import Result
-from simulator.schemes import SCHEMES
-from simulator.units import converted
 
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart, and two more.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#882255", "#999933")
@@ -27,32 +24,6 @@ _CROSSED_FROM = 7  # curves
 
 Words = tuple[str, ...]
 """What sets a curve apart, with one entry for each axis, as in ("ACO", "16-QAM")."""
-
-
-_AXIS_NAMES = {
-    "drive.ebn0_db": "Eb/N0",
-    "drive.esn0_db": "Es/N0",
-    "drive.rms_ma": "Drive, rms",
-    "noise.ebn0_db": "Eb/N0",
-    "noise.electrical_ebn0_db": "Electrical Eb/N0",
-    "noise.optical_ebn0_db": "Optical Eb/N0",
-    "led.bias_ma": "Bias",
-    "led.bias_db": "Bias",
-    "led.i_min_ma": "Lower level",
-    "led.i_max_ma": "Upper level",
-    "led.bandwidth_hz": "LED bandwidth",
-    "channel.x_m": "x",
-    "channel.y_m": "y",
-    "waveform.subcarriers": "N",
-    "waveform.scheme": "Scheme",
-    "constellation.name": "Constellation",
-    "shaping.optical_cap_mw": "Cap on mean optical power",
-    "shaping.optical_target_mw": "Mean optical power",
-    "case": "Case",
-}
-_METHODS = {"pgd": "shaped by PGD", "optimal": "optimally shaped", "maxwell-boltzmann": "Maxwell–Boltzmann"}
-_SCHEMES = {name: scheme.label for name, scheme in SCHEMES.items()}
-_SHOWN_UNITS = {"bit/s": "Mbit/s", "Hz": "MHz"}
 
 
 class Look(NamedTuple):
@@ -96,7 +67,8 @@ def _cuts(result: Result, axes: Sequence[str], most: int, what: str) -> Iterator
     """The part of the result at each combination of values on these axes."""
     if (count := math.prod(result[axis].size for axis in axes)) > most:
         raise InputError(
-            f"{' × '.join(axes)} would make {count} {what}, and {most} fit; choose other axes with --x or --panels"
+            f"{' × '.join(axes)} would make {count} {what}, and {most} fit; choose other axes with --x or --panels, "
+            "or keep the best along one with --best"
         )
     for values in itertools.product(*(result[axis].tolist() for axis in axes)):
         yield tuple(map(value_in_words, axes, values)), result.select(dict(zip(axes, values, strict=True)))
@@ -166,45 +138,7 @@ def typeset(text: str) -> str:
     return printable(text) if is_math_text(text) else literal(text)
 
 
-def _as_shown(units: str) -> tuple[float, str]:
-    """What to divide values in these units by, and the units that they then have."""
-    if shown := _SHOWN_UNITS.get(units):
-        return converted(1.0, shown, units), shown
-    return 1, units.replace("^2", "²")
-
-
 def scale_and_label(name: str) -> tuple[float, str]:
-    """What to divide a sweep axis or a quantity by, and the label that goes with that.
-
-    >>> scale_and_label("led.bandwidth_hz")
-    (1000000.0, 'LED bandwidth (MHz)')
-    """
-    name = EBN0_AXES[name] if name in NOISE_AXES else name
-    try:
-        units, meaning, _ = describe(base_name(name))
-    except KeyError:  # a sweep axis
-        units, meaning = axis_units(name), _AXIS_NAMES.get(name, name)
-    scale, units = _as_shown(units)
-    return scale, literal(meaning if units == "1" else f"{meaning} ({units})")
-
-
-def value_in_words(axis: str, value: Any) -> str:
-    """One coordinate as it stands in a legend.
-
-    >>> value_in_words("led.bandwidth_hz", 5e6), value_in_words("constellation.name", "16-qam")
-    ('LED bandwidth = 5 MHz', '16-QAM')
-    """
-    name = _AXIS_NAMES.get(axis, axis.rpartition(".")[2].replace("_", " "))
-    if isinstance(value, bool):
-        return name if value else f"no {name}"
-    if axis == "constellation.name":
-        return str(value).upper()
-    if axis in ("case", "shaping.method", "waveform.scheme"):
-        spelt_out = {"shaping.method": _METHODS, "waveform.scheme": _SCHEMES}.get(axis, {})
-        return str(spelt_out.get(value, value))
-    units = axis_units(axis)
-    if isinstance(value, str) or units == "1":
-        return f"{name} = {axis_text(value)}"
-    scale, units = _as_shown(units)
-    unit_in_key = axis.rpartition("_")[2]
-    return f"{name.removesuffix(f' {unit_in_key}')} = {value / scale:.6g} {units}"
+    """What to divide a sweep axis or a quantity by, and the label of an axis that goes with that."""
+    label = label_of(name)
+    return label.scale, literal(str(label))

@@ -1,45 +1,36 @@
 """A result as a table of text."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from simulator.arrays import Array
+from simulator.report.best import TARGET_FER, comparable_net_rate, ranks
 from simulator.report.text import aligned, printable
 from simulator.results.quantities import sweeps_noise
-from simulator.results.result import Index, Result, cell, rows_of
-
-TARGET_FER = 1e-2
+from simulator.results.result import Result, cell, rows_of
 
 
-def meets_target_fer(result: Result) -> Array:
-    """Whether each point's FER is within the target, from enough frames to rule out twice the target."""
-    return np.asarray((result["fer"] <= TARGET_FER) & (result["fer_high"] <= 2 * TARGET_FER))
+def _highest_net_rates(result: Result) -> Iterator[str]:
+    """For PAS and for uniform signalling, among the points that meet the target FER."""
+    from simulator.report.labels import label_of  # it loads the schemes, which other tables do without
 
-
-def best_net_rates(result: Result) -> dict[str, tuple[float, Index]]:
-    """For PAS and for uniform signalling, the highest net rate among the points that meet the target FER, and where.
-
-    Of equal rates, the surest is taken.
-    """
-    meets = meets_target_fer(result)
-    found = {}
+    quantity = comparable_net_rate([result])
+    label = label_of(quantity)
+    rank = ranks(result, quantity)
     for name, members in (("PAS", result["rate_loss"] > 0), ("uniform", result["rate_loss"] == 0)):
-        if meeting := [tuple(index) for index in np.argwhere(members & meets)]:
-            best = max(meeting, key=lambda index: (result["net_rate"][index], -result["fer_high"][index]))
-            found[name] = float(result["net_rate"][best]), best
-    return found
+        own = np.where(members.ravel(), rank, np.inf)
+        if np.isfinite(own).any():
+            index = tuple(map(int, np.unravel_index(own.argmin(), result.shape)))
+            rate = f"{result[quantity][index] / label.scale:.4f} {label.units.removesuffix('/subcarrier')}"
+            where = printable(f"FER {cell(result, 'fer', index)} at {result.label(index)}")
+            yield f"Highest net rate at FER ≤ {TARGET_FER:g}, {name}: {rate}, with {where}"
 
 
 def _net_rate_lines(result: Result) -> list[str]:
     """Only where the noise is fixed: with little enough of it, any rate meets the target."""
     if "fer" not in result or "rate_loss" not in result or not result.shape or sweeps_noise(result.sweep):
         return []
-    lines = []
-    for name, (rate, index) in best_net_rates(result).items():
-        where = printable(f"FER {cell(result, 'fer', index)} at {result.label(index)}")
-        lines.append(f"Highest net rate at FER ≤ {TARGET_FER:g}, {name}: {rate:.4f} bit, with {where}")
-    return lines
+    return list(_highest_net_rates(result))
 
 
 def table(result: Result, names: Sequence[str] = (), most_rows: int | None = None) -> str:

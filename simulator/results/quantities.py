@@ -26,8 +26,10 @@ OWN_AXES = {
     "papr_threshold_db": Quantity("dB", "PAPR threshold"),
     "iteration": Quantity("1", "Iteration"),
     "start": Quantity("1", "Index of the starting point"),
-    "frequency_hz": Quantity("Hz", "Frequency that the frame's training covers"),
+    "frequency_hz": Quantity("Hz", "Frequency: the middle of a spectrum's band, or one that a frame's training covers"),
     "shown_symbol": Quantity("1", "Index among the symbols that are kept for the figure"),
+    "trace": Quantity("1", "Index of a trace of the eye diagram"),
+    "eye_time": Quantity("1", "Time along a trace, in Nyquist intervals 1/(2B)"),
     "time_ns": Quantity("ns", "Time since the light was sent, at the middle of a bin of 0.5 ns"),
     "room_led": Quantity("1", "Index of an LED in the room"),
 }
@@ -103,6 +105,23 @@ _CHANNEL = {
 _PAPR = {
     "ccdf": Quantity("1", "Pr(PAPR ≥ threshold)", BY_THRESHOLD),
     "exceedances": Quantity("1", "Simulated symbols that reach the threshold", BY_THRESHOLD),
+}
+
+_WAVEFORM = {
+    "psd": Quantity("mA^2/Hz", "One-sided power spectral density of the LED's current", BY_FREQUENCY),
+    "band_edge": Quantity("Hz", "B, the edge of the band"),
+    "out_of_band_db": Quantity("dB", "Out-of-band power"),
+    "eye": Quantity("mA", "Received current, limited to the band", ("trace", "eye_time")),
+}
+
+_REQUIRED = {
+    "required_ebn0_db": Quantity("dB", "Required Eb/N0"),
+    "required_electrical_ebn0_db": Quantity("dB", "Required electrical Eb/N0"),
+    "required_optical_ebn0_db": Quantity("dB", "Required optical Eb/N0"),
+    "required_drive_ebn0_db": Quantity("dB", "Required Eb/N0 of the drive"),
+    "sent_bit_rate": Quantity("bit/s", "Information rate sent"),
+    "spectral_efficiency": Quantity("bit/s/Hz", "Bit rate over bandwidth"),
+    "required_note": Quantity("1", "Why the required Eb/N0 is missing or doubtful"),
 }
 
 _SHAPING = {
@@ -194,6 +213,8 @@ TOPICS = {
     "The operating point, in each convention of the literature": _CONVENTIONS,
     "The channel": _CHANNEL,
     "The PAPR": _PAPR,
+    "The spectrum and the eye": _WAVEFORM,
+    "What `required_ebn0` reads off a sweep": _REQUIRED,
     "The optimisers": _SHAPING,
     "The receivers that undo clipping, and their limit": _RECEIVERS,
     "Coded links": _CODING,

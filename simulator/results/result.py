@@ -14,7 +14,7 @@ import numpy as np
 from simulator.arrays import Array, Arrays, Values
 from simulator.errors import InputError
 from simulator.results.notices import notices_of
-from simulator.results.quantities import ERROR_RATES, axis_text, is_built_in, sweeps_noise
+from simulator.results.quantities import EBN0_AXES, ERROR_RATES, axis_text, is_built_in, sweeps_noise
 
 Index = tuple[int, ...]
 """The place of a point in the sweep."""
@@ -39,6 +39,7 @@ class Result(Mapping[str, Array]):
     sweep: tuple[str, ...]
     attrs: dict[str, Any]
     inputs: dict[str, Arrays] = field(default_factory=dict)
+    _selected: dict[str, int] = field(default_factory=dict)  # the place on each axis that `select` has taken out
 
     __eq__, __hash__ = object.__eq__, object.__hash__
 
@@ -80,6 +81,7 @@ class Result(Mapping[str, Array]):
             dims={name: tuple(dim for dim in self.dims[name] if dim not in chosen) for name in kept},
             units={name: self.units[name] for name in kept},
             sweep=tuple(name for name in self.sweep if name not in chosen),
+            _selected=self._selected | chosen,
         )
 
     def _place_on(self, axis: str, value: Any) -> int:
@@ -107,6 +109,11 @@ def _as_written(coordinate: Any) -> Any:
         return None if coordinate == "none" else tomllib.loads(f"value = {coordinate}")["value"]
     except ValueError:
         return coordinate
+
+
+def selected_places(result: Result) -> dict[str, int]:
+    """For each axis of its scenario that `Result.select` has taken out, the place on that axis."""
+    return result._selected
 
 
 def values_at(result: Result, index: Index) -> Values:
@@ -150,6 +157,12 @@ MAIN_COLUMNS = {
     "bench": (
         *("sndr_measured_db", "evm_measured", "mi_measured", "gmi_measured", "gmi_bit_rate_measured"),
         *("ber_raw", "ber", "fer", "clock_offset_ppm", "captured_frames"),
+    ),
+    "spectrum": ("out_of_band_db", "rms_ma", *_RUN),
+    "scope": _SIGNAL,
+    "required-ebn0": (
+        "spectral_efficiency",
+        *(f"required_{name}{end}" for name in EBN0_AXES.values() for end in ("", "_low", "_high", "_analytic")),
     ),
     "convergence": ("iterations", "mi_analytic", "optimal_rate"),
     "projection": ("seconds_exact", "seconds_bisection", "seconds_general", "general_solver"),

@@ -20,6 +20,7 @@ from simulator.runner.records import Record, assemble
 from simulator.runner.schedule import Job, Schedule
 from simulator.settings.scenario import Scenario
 
+_LONG_SECONDS = 3.0  # a run shows its progress unasked once it has taken this long
 _SAVE_SECONDS = 0.5
 _SAVE_SHARE = 0.01  # of the time, at most: a slow disk is written less often
 
@@ -40,9 +41,19 @@ class _Compiling(event.Listener):
         self.depth -= 1
 
 
+def _is_watched() -> bool:
+    """Whether messages go to a terminal or to a notebook, and not to a file or a pipe."""
+    in_notebook = type(sys.stderr).__module__.startswith("ipykernel")
+    return in_notebook or bool(getattr(sys.stderr, "isatty", bool)())
+
+
 @contextlib.contextmanager
-def _progress_bar(points: int) -> Iterator[Show]:
-    """A log file gets a line every ten seconds."""
+def _progress_bar(points: int, progress: bool | None) -> Iterator[Show | None]:
+    """`progress` is as for `simulator.run`. A log file that asks for the bar gets a line every ten seconds."""
+    is_watched = _is_watched()
+    if not (is_watched if progress is None else progress):
+        yield None
+        return
     from tqdm import tqdm
 
     class Bar(tqdm):
@@ -50,9 +61,10 @@ def _progress_bar(points: int) -> Iterator[Show]:
 
     Bar.set_lock(threading.RLock())
     compiling = _Compiling()
-    interval = 0.2 if sys.stderr.isatty() else 10
+    interval = 0.2 if is_watched else 10
+    delay = _LONG_SECONDS if progress is None else 0
     with (
-        Bar(total=points, bar_format=_FORM, mininterval=interval, miniters=0, smoothing=0.1) as bar,
+        Bar(total=points, bar_format=_FORM, mininterval=interval, miniters=0, smoothing=0.1, delay=delay) as bar,
         event.install_listener("numba:compile", compiling),
     ):
 
@@ -138,11 +150,11 @@ class Sweep:
             self.save(jobs)
 
 
-def _computed(plan: Plan, pool: Pool, records: dict[str, Record], save: Save | None, progress: bool) -> Result:
+def _computed(plan: Plan, pool: Pool, records: dict[str, Record], save: Save | None, progress: bool | None) -> Result:
     """This empties `records`, to make room for the file."""
     started = time.monotonic()
     sweep = Sweep(plan, records, save)
-    with _progress_bar(len(set(plan.layout.points))) if progress else contextlib.nullcontext() as show:
+    with _progress_bar(len(set(plan.layout.points)), progress) as show:
         sweep.run(pool, show)
     result = assemble(plan.layout, records)
     records.clear()
@@ -155,7 +167,7 @@ def _has_nothing(result: Result) -> bool:
 
 
 def run_sweep(
-    scenario: Scenario, output: Path | None, threads: int | None, scheduler: Any, fresh: bool, progress: bool
+    scenario: Scenario, output: Path | None, threads: int | None, scheduler: Any, fresh: bool, progress: bool | None
 ) -> Result:
     """Failed points are marked in the result. If all fail, the first one's message is raised."""
     threads = thread_count(threads)

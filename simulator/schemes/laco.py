@@ -47,8 +47,12 @@ class LayeredAco(Scheme):
     def __init__(self, layers: int | None = None) -> None:
         self.layers = layers
 
+    def options(self, subcarriers: int) -> dict[str, int]:
+        """Its arguments, with their defaults for that N filled in."""
+        return {"layers": self.layers or max(min(_DEFAULT_LAYERS, _room_for_layers(subcarriers)), 1)}
+
     def bins(self, subcarriers: int) -> Array:
-        layers = self.layers or max(min(_DEFAULT_LAYERS, _room_for_layers(subcarriers)), 1)
+        layers = self.options(subcarriers)["layers"]
         bins = np.arange(1, subcarriers // 2)
         return bins[layer_of(bins) < layers]
 

@@ -1,4 +1,4 @@
-"""The keys that name code or feed it: `waveform.scheme`, and the tables `[plugins.NAME]`."""
+"""The keys that name code or feed it: `waveform.scheme` with the table `[scheme]`, and the tables `[plugins.NAME]`."""
 
 import math
 from collections.abc import Mapping
@@ -10,7 +10,11 @@ from simulator.errors import InputError
 PLUGINS = "plugins"
 _PREFIX = f"{PLUGINS}."
 SCHEME_KEY = "waveform.scheme"
+SCHEME = "scheme"  # the table of its arguments
 _EXAMPLE = 'a plug-in is a table [plugins.NAME], with a line such as use = "ideas.py:MyIdea" and its arguments'
+
+Arguments = tuple[tuple[str, Any], ...]
+"""Of a user's class, in the order of their names."""
 
 
 class Recorded(str):
@@ -42,7 +46,7 @@ class PluginTable(NamedTuple):
 
     name: str
     use: str
-    arguments: tuple[tuple[str, Any], ...]
+    arguments: Arguments
 
     @property
     def owner(self) -> str:
@@ -57,6 +61,12 @@ def in_plugins(name: str) -> bool:
 def is_plugin_key(name: str) -> bool:
     """Whether the name has the form plugins.NAME.KEY."""
     return in_plugins(name) and name.count(".") == 2
+
+
+def is_scheme_argument(name: str) -> bool:
+    """Whether the name has the form scheme.NAME."""
+    table, _, inner = name.partition(".")
+    return table == SCHEME and inner.isidentifier()
 
 
 def use_key(name: str) -> str:
@@ -121,6 +131,20 @@ def plugin_tables(flat: Mapping[str, Any]) -> tuple[PluginTable, ...]:
             text = class_text(use) if isinstance(use, type) else str(use)
             found.append(PluginTable(table, text, tuple(sorted(values.items()))))
     return tuple(found)
+
+
+def scheme_arguments(flat: Mapping[str, Any]) -> Arguments:
+    """A built-in scheme takes none, so that a sweep may hold it beside the user's."""
+    names = sorted(filter(is_scheme_argument, flat))
+    for name in names:
+        _check_value(name, flat[name])
+    return tuple((name.partition(".")[2], flat[name]) for name in names if is_own_code(flat.get(SCHEME_KEY)))
+
+
+def idle_arguments(flat: Mapping[str, Any]) -> dict[str, str]:
+    """For each argument of a scheme: why it has no effect, or "" if it has one."""
+    why = "" if is_own_code(flat.get(SCHEME_KEY)) else f'has no effect without {SCHEME_KEY} = "FILE.py:CLASS"'
+    return {name: why and f"{name} {why}" for name in filter(is_scheme_argument, flat)}
 
 
 def check_every_table_has_use(names: set[str]) -> None:

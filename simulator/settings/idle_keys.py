@@ -68,7 +68,7 @@ def sees_the_link(settings: Settings) -> bool:
 
 
 def is_simulated(settings: Settings) -> bool:
-    return settings.study not in ("capacity", "convergence", "projection")
+    return settings.study not in ("capacity", "convergence", "projection", "scope")
 
 
 def _noise_psd_matters(settings: Settings) -> bool:
@@ -141,3 +141,8 @@ def ignored_keys(settings: Settings, names: Iterable[str]) -> dict[str, str]:
 def ignored_axes(settings: Settings, names: Iterable[str]) -> dict[str, str]:
     """The same for the names of a sweep's axes."""
     return {name: why_idle(name, _NEEDS_IF_SWEPT[name], settings) for name in names if name in _NEEDS_IF_SWEPT}
+
+
+def has_effect(name: str, settings: Settings) -> bool:
+    """Whether the key counts at this point, be it set or at its default."""
+    return all(need.met(settings) for rules in (_NEEDS, _STUDY_NEEDS, _NEEDS_IF_SWEPT) for need in rules.get(name, ()))

@@ -49,7 +49,7 @@ class Inputs:
         """The user's classes, loaded and checked. `flat` has the keys as given, where a class is still an object."""
         found = {}
         if is_own_code(flat.get(SCHEME_KEY)):
-            found[SCHEME_KEY] = self._library.scheme(flat[SCHEME_KEY])
+            found[SCHEME_KEY] = self._library.scheme(flat[SCHEME_KEY], settings.scheme)
         for table in settings.plugins:
             found[table.owner] = self._library.plugin(table, flat[f"{table.owner}.use"])
         return found

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field, SkipValidation
 from pydantic.fields import FieldInfo
 
-from simulator.settings.code_keys import PLUGINS, PluginTable
+from simulator.settings.code_keys import PLUGINS, SCHEME, Arguments, PluginTable
 from simulator.settings.fields import ANY_CASE, Section, Whole, key
 from simulator.settings.sections.channel import ChannelKeys
 from simulator.settings.sections.coding import CodingKeys
@@ -16,7 +16,7 @@ from simulator.settings.sections.signal import ConstellationKeys, DriveKeys, Noi
 from simulator.settings.sections.studies import BenchKeys, ConvergenceKeys, PaprKeys, PlotKeys, StopKeys, TheoryKeys
 from simulator.settings.sections.waveform import WaveformKeys
 
-StudyName = Literal["link", "capacity", "papr", "coded", "convergence", "projection"]
+StudyName = Literal["link", "capacity", "papr", "coded", "convergence", "projection", "spectrum", "scope"]
 
 
 class Settings(Section):
@@ -39,6 +39,7 @@ class Settings(Section):
     stop: StopKeys
     plot: PlotKeys
     plugins: SkipValidation[tuple[PluginTable, ...]] = ()  # their keys are the user's, so `code_keys` checks them
+    scheme: SkipValidation[Arguments] = ()  # the arguments of the user's scheme, likewise
 
     @property
     def has_code(self) -> bool:
@@ -55,8 +56,8 @@ def _flatten(section: type[Section], prefix: str = "") -> dict[str, FieldInfo]:
     return keys
 
 
-KEYS = {name: field for name, field in _flatten(Settings).items() if name != PLUGINS}
-"""Every key by its dotted name, but for those of plug-ins."""
+KEYS = {name: field for name, field in _flatten(Settings).items() if name not in (PLUGINS, SCHEME)}
+"""Every key by its dotted name, but for the arguments of plug-ins and of the user's scheme."""
 
 SECTIONS = tuple(dict.fromkeys(name.split(".")[0] for name in KEYS if "." in name))
 

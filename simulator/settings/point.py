@@ -13,7 +13,7 @@ from simulator.errors import InputError
 from simulator.model.constellation import canonical_name
 from simulator.model.link import Link
 from simulator.model.plugin import Plugin, PluginUse
-from simulator.settings.code_keys import PLUGINS, SCHEME_KEY, PluginTable
+from simulator.settings.code_keys import PLUGINS, SCHEME_KEY, PluginTable, idle_arguments
 from simulator.settings.fields import Flat
 from simulator.settings.idle_keys import idle_keys, ignored_keys, sees_the_link
 from simulator.settings.inputs import Data, Inputs
@@ -150,7 +150,7 @@ def make_point(flat: Flat, inputs: Inputs) -> Point:
     if unseen and settings.study == "papr" and not sees_the_link(settings):
         # New noise at each value of such a key would look like an effect.
         seed_from = make_point(flat | dict.fromkeys(unseen), inputs).key
-    return Point(settings, data, warnings, code, tuple(defaults), seed_from)
+    return Point(settings, data, warnings | idle_arguments(flat), code, tuple(defaults), seed_from)
 
 
 def build_link(point: Point) -> Link:
@@ -166,7 +166,7 @@ def _make_plugin(table: PluginTable, code: UserClass) -> Plugin:
     from simulator.settings.usercode.library import instantiate, keyword_arguments
 
     kind = code.load()
-    plugin: Plugin = instantiate(table.owner, kind, keyword_arguments(table, kind))
+    plugin: Plugin = instantiate(table.owner, kind, keyword_arguments(table.arguments, kind))
     return plugin
 
 

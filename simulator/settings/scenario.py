@@ -9,7 +9,14 @@ from pathlib import Path
 from typing import Any
 
 from simulator.notices import notify
-from simulator.settings.code_keys import Recorded, check_every_table_has_use, in_plugins, is_own_code, names_code
+from simulator.settings.code_keys import (
+    Recorded,
+    check_every_table_has_use,
+    in_plugins,
+    is_own_code,
+    is_scheme_argument,
+    names_code,
+)
 from simulator.settings.fields import Flat
 from simulator.settings.inputs import Inputs
 from simulator.settings.keys import KEYS, PATH_KEYS
@@ -142,6 +149,19 @@ class Scenario:
             flat = overridden(flat, axis.changes(at))
         return flat
 
+    def at(self, places: Mapping[str, int]) -> "Scenario":
+        """With some axes fixed, each at the value in that place. Later axes keep the last word on a key."""
+        fixed = self.fixed
+        axes: list[Axis] = []
+        for axis in self.axes:
+            if axis.name in places:
+                changes = axis.changes(places[axis.name])
+                fixed = overridden(fixed, changes)
+                axes = [earlier.without(displaced_by(changes)) for earlier in axes]
+            else:
+                axes.append(axis)
+        return Scenario(fixed, tuple(axes), self.inputs)
+
     def point(self, index: tuple[int, ...]) -> Point:
         return make_point(self.values_at(index), self.inputs)
 
@@ -151,6 +171,7 @@ class Scenario:
         touched = displaced_by({name: True for axis in self.axes for name in axis.keys})
         values = self.fixed | {name: value for name, value in common.items() if name not in touched}
         written = [name for name in KEYS if values.get(name) is not None and name not in swept]
+        written += (name for name in self.fixed if is_scheme_argument(name) and name not in swept)
         written += filter(in_plugins, self.fixed)  # swept ones too, since they fix the order of the plug-ins
         tables: dict[str, list[str]] = {}
         for name in written:

@@ -13,12 +13,15 @@ from pydantic import ValidationError
 from simulator.errors import InputError, suggestion
 from simulator.settings.code_keys import (
     PLUGINS,
+    SCHEME,
     SCHEME_KEY,
     check_plugin_key,
     class_text,
     in_plugins,
     is_plugin_key,
+    is_scheme_argument,
     plugin_tables,
+    scheme_arguments,
 )
 from simulator.settings.fields import Flat, Section
 from simulator.settings.keys import EXCLUSIVE, KEYS, SECTIONS, TABLES, Settings
@@ -40,13 +43,15 @@ _OUR_WORDS_FOR_PYDANTICS = {
 
 
 def is_key(name: str) -> bool:
-    return name in KEYS or is_plugin_key(name)
+    return name in KEYS or is_plugin_key(name) or is_scheme_argument(name)
 
 
 def check_key(name: str) -> str:
     """The name, if it is that of a key."""
     if in_plugins(name):
         return check_plugin_key(name)
+    if is_scheme_argument(name):
+        return name
     if name in SECTIONS:
         inside = ", ".join(each for each in KEYS if each.startswith(f"{name}."))
         raise InputError(f"{name} is a table, not a key; its keys are {inside}")
@@ -73,7 +78,7 @@ def plain(value: Any) -> Any:
 def _flatten_entry(name: str, value: Any) -> Flat:
     if is_key(name) or not isinstance(value, Mapping):
         return {check_key(name): plain(value)}
-    if not value and name not in (*SECTIONS, PLUGINS):
+    if not value and name not in (*SECTIONS, PLUGINS, SCHEME):
         if in_plugins(name):
             raise InputError(f'[{name}] needs a line such as use = "ideas.py:MyIdea"')
         raise InputError(f"unknown table [{name}]{suggestion(name, (*SECTIONS, PLUGINS))}")
@@ -105,12 +110,12 @@ def overridden(flat: Flat, changes: Flat) -> Flat:
 def _nested(flat: Flat) -> dict[str, Any]:
     nested: dict[str, Any] = {}
     for name, value in flat.items():
-        if value is None or in_plugins(name):
+        if value is None or in_plugins(name) or is_scheme_argument(name):
             continue
         section, _, inner = name.rpartition(".")
         is_class = name == SCHEME_KEY and isinstance(value, type)
         (nested.setdefault(section, {}) if section else nested)[inner] = class_text(value) if is_class else value
-    return nested | {PLUGINS: plugin_tables(flat)}
+    return nested | {PLUGINS: plugin_tables(flat), SCHEME: scheme_arguments(flat)}
 
 
 @functools.cache

@@ -16,6 +16,8 @@ STUDIES = {
     "coded": "coded:Coded",
     "convergence": "convergence:Convergence",
     "projection": "projection:Projection",
+    "spectrum": "waveforms:Spectrum",
+    "scope": "waveforms:Scope",
 }
 
 

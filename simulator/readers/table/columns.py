@@ -124,6 +124,12 @@ class Column:
             row = repeats[0]
             raise self.error(row, problem.format(self.place(first_alike[row])))
 
+    def only_rows(self, rows: list[int]) -> "Column":
+        """Of a column that has its `cells`."""
+        cells = [self.cells[row] for row in rows]
+        lines = [self.lines[row] for row in rows]
+        return replace(self, values=self.values[rows], cells=cells, lines=lines)
+
     def numbers(self) -> Array:
         """The values, all finite."""
         self.refuse(~np.isfinite(self.values), "is not a finite number; write one such as 1234.5, or delete the row")
@@ -248,13 +254,7 @@ class Table:
         rows = [row for row in range(len(columns[0])) if any(column.cells[row] for column in columns)]
         if len(rows) in (0, len(columns[0])):
             return list(columns)
-        return [_only_rows(column, rows) for column in columns]
-
-
-def _only_rows(column: Column, rows: list[int]) -> Column:
-    cells = [column.cells[row] for row in rows]
-    lines = [column.lines[row] for row in rows]
-    return replace(column, values=column.values[rows], cells=cells, lines=lines)
+        return [column.only_rows(rows) for column in columns]
 
 
 def is_one_row(columns: list[Column]) -> bool:

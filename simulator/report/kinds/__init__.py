@@ -15,8 +15,8 @@ for _module in pkgutil.iter_modules(__path__, f"{__name__}."):
     importlib.import_module(_module.name)
 
 
-def kind_for(results: Mapping[str, Result], choices: Choices) -> Kind:
-    """The kind that was chosen, or else the one that suits the first result best, ready to draw all of them."""
+def kind_for(results: Mapping[str, Result], choices: Choices) -> type[Kind]:
+    """The kind that was chosen, or else the one that suits the first result best. All must have what it needs."""
     first = next(iter(results.values()))
     if choices.kind and choices.kind not in KINDS:
         raise InputError(f"plot.kind = {choices.kind}: expected one of {', '.join(KINDS)}")
@@ -27,4 +27,4 @@ def kind_for(results: Mapping[str, Result], choices: Choices) -> Kind:
             raise InputError(f"{name}: no point has been computed yet, so there is nothing to draw")
         if kind.needs and kind.needs not in result:
             raise InputError(f"{name}: a figure of the kind {kind.name} needs {kind.needs}, which this result lacks")
-    return kind(first, choices)
+    return kind

@@ -1,6 +1,7 @@
 """A capture from the bench: the received constellation, and the SNDR across the band."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from simulator.report.kinds.kind import Kind
 from simulator.report.lookup import has
 from simulator.report.marks import GREY, Legend, sample
 from simulator.report.series import Series
+from simulator.results.result import Result
 
 _WIDTHS = (1, 1.25)  # of the two plots
 _SHOWN_SHARE = 0.995  # of the received symbols, so that a few far ones do not shrink the rest
@@ -24,21 +26,30 @@ _LEAST_SPAN_DB = 6.0  # of the SNDR axis, so that a flat band looks flat
 _BAND_OPACITY = 0.25
 
 
+def _without_padding(result: Result) -> Result:
+    """The points of a sweep may keep different numbers of symbols."""
+    kept = ~np.isnan(result["equalised_real"])
+    shown = {name: result[name][kept] for name in result if result.dims[name] == ("shown_symbol",)}
+    return replace(result, arrays=result.arrays | shown)
+
+
 def _draw_symbols(plot: Axes, legend: Legend, series: list[Series]) -> None:
     """Where the band is uneven, the weak subcarriers are grey, or they would hide the constellation."""
     reach = 0.0
     for each in series:
         x, y, sndr = (each.result[name] for name in ("equalised_real", "equalised_imag", "shown_sndr"))
         is_strong = sndr >= sndr.max() * 10 ** (-_STRONG_WITHIN_DB / 10)
-        plot.plot(x[is_strong], y[is_strong], color=each.look.colour, alpha=0.8, **_DOTS)
+        plot.plot(
+            x[is_strong], y[is_strong], color=each.look.colour, alpha=0.8, label=each.label or "received", **_DOTS
+        )
         if not is_strong.all():
             plot.plot(x[~is_strong], y[~is_strong], color=_WEAK_COLOUR, zorder=1, **_DOTS)
             weak = sample(marker="o", linestyle="none", color=_WEAK_COLOUR, markerfacecolor=_WEAK_COLOUR, ms=2.5)
             legend.explain(f"subcarriers over {_STRONG_WITHIN_DB:g} dB below the best", weak)
         reach = max(reach, _MARGIN * np.quantile(np.maximum(abs(x), abs(y))[is_strong], _SHOWN_SHARE))
-    sent = np.unique(series[-1].result["sent_real"] + 1j * series[-1].result["sent_imag"])
+    sent = np.unique((series[-1].result["sent_real"] + 1j * series[-1].result["sent_imag"]).round(6))
     if len(series) == 1 and sent.size <= _MOST_CROSSES:
-        plot.plot(sent.real, sent.imag, "+", color="black", markersize=2.5, markeredgewidth=0.4)
+        plot.plot(sent.real, sent.imag, "+", color="black", markersize=2.5, markeredgewidth=0.4, label="sent")
         legend.explain("points sent", sample(marker="+", linestyle="none", color="black"))
     limits = (-reach, reach)
     plot.set(xlim=limits, ylim=limits, aspect="equal", xlabel="In-phase", ylabel="Quadrature")
@@ -54,6 +65,15 @@ def _draw_levels(plot: Axes, legend: Legend, series: list[Series]) -> None:
     legend.explain("points sent", sample(marker="+", linestyle="none", color="black"))
     plot.set(xlabel="Level", ylabel="Probability density")
     plot.grid(visible=False)
+
+
+def draw_received(plot: Axes, legend: Legend, series: list[Series]) -> None:
+    """The symbols after the equaliser, and the points that were sent."""
+    series = [replace(each, result=_without_padding(each.result)) for each in series]
+    if any(each.result["equalised_imag"].any() for each in series):
+        _draw_symbols(plot, legend, series)
+    else:
+        _draw_levels(plot, legend, series)
 
 
 def _draw_sndr(plot: Axes, legend: Legend, series: Series) -> None:
@@ -73,7 +93,7 @@ def _draw_sndr(plot: Axes, legend: Legend, series: Series) -> None:
     sndr = np.where(sndr > 0, sndr, np.nan)
     sndr_db = 10 * np.log10(sndr)
     reach = marks.Z95 * 10 / np.log(10) * result["subcarrier_sndr_measured_stderr"] / sndr
-    plot.plot(megahertz, sndr_db, color=colour, marker=".", markersize=2, linewidth=0.9)
+    plot.plot(megahertz, sndr_db, color=colour, marker=".", markersize=2, linewidth=0.9, label=series.label)
     plot.fill_between(megahertz, sndr_db - reach, sndr_db + reach, color=colour, alpha=_BAND_OPACITY, linewidth=0)
     band = sample(color=GREY, linewidth=6, alpha=_BAND_OPACITY)
     legend.explain_symbol("measured, with 95 % interval", (band, sample(linewidth=0.9)))
@@ -93,10 +113,7 @@ class Bench(Kind):
         band.set_subplotspec(halves[1])
         symbols = band.figure.add_subplot(halves[0])
 
-        if any(each.result["equalised_imag"].any() for each in series):
-            _draw_symbols(symbols, legend, series)
-        else:
-            _draw_levels(symbols, legend, series)
+        draw_received(symbols, legend, series)
         for each in series:
             _draw_sndr(band, legend, each)
             legend.name(each, line=True)

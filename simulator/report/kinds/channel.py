@@ -42,7 +42,7 @@ class ImpulseResponse(Kind):
                 continue
             times_ns, gains = _in_every_bin(each.result["time_ns"][arrives], each.result["impulse_response"][arrives])
             shown = slice(np.searchsorted(gains.cumsum(), _SHOWN_SHARE * gains.sum()) + 2)
-            style = {"color": each.look.colour, "linestyle": each.look.dashes}
+            style = {"color": each.look.colour, "linestyle": each.look.dashes, "label": each.label}
             in_time.plot(times_ns[shown], gains[shown], drawstyle="steps-mid", **style)  # type: ignore[arg-type]
             response = np.exp(-2j * np.pi * np.outer(_FREQUENCIES_MHZ / 1e3, times_ns)) @ gains / gains.sum()
             in_frequency.plot(_FREQUENCIES_MHZ, 20 * np.log10(abs(response)), **style)  # type: ignore[arg-type]

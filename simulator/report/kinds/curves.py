@@ -9,7 +9,9 @@ from matplotlib.axes import Axes
 from simulator.arrays import Array
 from simulator.errors import InputError
 from simulator.report import marks
+from simulator.report.best import NET_RATES, TARGET_FER
 from simulator.report.kinds.kind import Choices, Fit, Kind
+from simulator.report.labels import axes_in_words
 from simulator.report.lookup import (
     best_values,
     column,
@@ -19,23 +21,20 @@ from simulator.report.lookup import (
     scalar_names,
     scalar_quantity,
     simulated_name,
+    usual_y,
 )
 from simulator.report.marks import Legend
 from simulator.report.series import Series, literal, scale_and_label
-from simulator.results.quantities import EBN0_AXES, ERROR_RATES, NOISE_AXES, axis_text, is_built_in, sweeps_noise
+from simulator.results.quantities import EBN0_AXES, ERROR_RATES, NOISE_AXES, axis_text, is_built_in
 from simulator.results.result import Result
 
-_LOGARITHMIC = ("clip_variance", "clip_probability", *ERROR_RATES)
+_PROBABILITIES = ("outage", *ERROR_RATES)
+_LOGARITHMIC = ("clip_variance", "clip_probability", *_PROBABILITIES)
+_SET_THE_RATE = ("constellation.name", "coding.net_rate", "shaping.entropy", "coding.rate")
 _LOG_X_SPAN = 30  # a swept x is logarithmic if its ends are further apart than this, and its steps uneven
 _LOWEST_PREDICTED_RATE = 1e-8  # where the axis of an error rate ends if nothing was simulated
 _UPRIGHT_LETTERS = 40  # that fit under a panel as the names of categories
 _CATEGORY_WIDTH = 0.5  # over which the series of a category are spread
-
-
-def _usual_y(result: Result) -> str:
-    wanted = ("fer", "ber", "mi") if sweeps_noise(result.sweep) else ("fer", "mi", "seconds_exact", "ber")
-    known = scalar_names(result)
-    return next((name for name in wanted if name in known), "symbols")
 
 
 def _tick(value: object, scale: float) -> str:
@@ -74,7 +73,7 @@ class Curves(Kind):
 
     def __init__(self, result: Result, choices: Choices) -> None:
         super().__init__(result, choices)
-        self.y = scalar_quantity(result, choices.y or _usual_y(result), "plot.y")
+        self.y = scalar_quantity(result, choices.y or usual_y(result), "plot.y")
         self.envelope = choices.envelope and scalar_quantity(result, choices.envelope, "plot.envelope")
         self.crossed = bool(simulated_name(result, self.y))
         self._lowest, self._highest = math.inf, 0.0  # of the error rates that must be visible, over all panels
@@ -84,7 +83,7 @@ class Curves(Kind):
         self.along = NOISE_AXES if swept in NOISE_AXES else [swept]  # overlaid results may sweep another of them
         self.x = swept
         if choices.x and choices.x != swept:
-            if "." not in choices.x:
+            if "." not in choices.x or choices.x in choices.best:
                 self.x = scalar_quantity(result, choices.x, "plot.x")
             elif EBN0_AXES.get(choices.x, "") in result:
                 self.x = choices.x
@@ -115,7 +114,7 @@ class Curves(Kind):
         from_middle = series.number % count - (count - 1) / 2
         return np.arange(x.size) + from_middle * _CATEGORY_WIDTH / count, False
 
-    def _draw_series(self, plot: Axes, legend: Legend, series: Series, x: Array, joined: bool) -> None:
+    def _draw_series(self, plot: Axes, legend: Legend, series: Series, x: Array, joined: bool, guided: bool) -> None:
         result = series.result
         order = _joining_order(series.result)
         x = x[order]
@@ -131,15 +130,17 @@ class Curves(Kind):
         if estimate := simulated_name(result, self.y):
             y = numbers(estimate)
             has_caveat = flagged(result, "interval_caveat")[order]
-            if self.y in ERROR_RATES:
+            reach = marks.Z95 * numbers(f"{estimate}_stderr")
+            low, high = y - reach, y + reach
+            if f"{estimate}_low" in result:
                 low, high = numbers(f"{estimate}_low"), numbers(f"{estimate}_high")
+            if self.y in _PROBABILITIES:
                 marks.error_rates(plot, legend, series, x, y, low, high, has_caveat, one_arrow=joined)
-                self._make_room(np.where(y == 0, high, y))
+                self._make_room(np.where(y == 0, np.where(high > 0, high, np.nan), y))
                 y = np.where(y > 0, y, np.nan)
             else:
-                reach = marks.Z95 * numbers(f"{estimate}_stderr")
-                marks.simulated(plot, legend, series, x, y, y - reach, y + reach, has_caveat)
-            if joined and np.isnan(predicted).all():
+                marks.simulated(plot, legend, series, x, y, low, high, has_caveat)
+            if joined and guided:
                 marks.guide(plot, legend, series, x, y)
             has_a_reason = flagged(result, "failed_assumption")[order]
             if (np.isnan(predicted) & has_a_reason).any() and is_built_in(self.y):
@@ -148,7 +149,7 @@ class Curves(Kind):
             marks.values(plot, legend, series, x, numbers(self.y), joined)
         elif has(result, f"{self.y}_simulated"):  # without a standard error
             marks.values(plot, legend, series, x, numbers(f"{self.y}_simulated"), joined=False)
-        if self.y in ERROR_RATES and not has(result, self.y):
+        if self.y in _PROBABILITIES and not has(result, estimate):
             self._make_room(np.maximum(predicted, _LOWEST_PREDICTED_RATE))
 
         if self.y in ("bit_rate", "gmi_bit_rate") and has(result, "loaded_bit_rate"):
@@ -172,14 +173,45 @@ class Curves(Kind):
     def draw(self, axes: Sequence[Axes], series: list[Series], legend: Legend) -> None:
         (plot,) = axes
         xs = []
+        # If one curve is told by its simulated points, all are: a baseline must not be read off its prediction.
+        simulated = [each.result for each in series if has(each.result, simulated_name(each.result, self.y))]
+        guided = not all(has(result, f"{self.y}_analytic") for result in simulated)
         for each in series:
             x, joined = self._positions(plot, each, len(series))
-            self._draw_series(plot, legend, each, x, joined)
+            self._draw_series(plot, legend, each, x, joined, guided)
             xs.append(x)
         if self.envelope:
             self._draw_envelope(plot, legend, series, xs, self.envelope)
+        if self.choices.best:
+            legend.explain_symbol(f"each point is the best over {literal(axes_in_words(self.choices.best))}")
+        if self.choices.best and self.y in NET_RATES:
+            legend.explain(f"at FER ≤ {TARGET_FER:g}")
         if self._highest > 0:  # predictions fall without end, so the simulation sets the limits
             plot.set_ylim(_rate_limits(self._lowest, self._highest))
-        if self.y in _LOGARITHMIC:
+        if self.y in _LOGARITHMIC or self.y.startswith("outage"):
             plot.set_yscale("log")
         plot.set(xlabel=scale_and_label(self.x)[1], ylabel=scale_and_label(self.y)[1])
+
+
+class RequiredEbn0(Curves):
+    """The Eb/N0 that a target needs, against bit rate over bandwidth where the sweep is of constellations or codes."""
+
+    name = "required-ebn0"
+    needs = "spectral_efficiency"
+
+    @classmethod
+    def suits(cls, result: Result, choices: Choices, overlaid: bool) -> Fit:
+        return Fit.THIS_STUDY if result.attrs["study"] == cls.name else Fit.NONE
+
+    def __init__(self, result: Result, choices: Choices) -> None:
+        super().__init__(result, choices)
+        rates = [axis for axis in _SET_THE_RATE if axis in result.sweep and axis not in choices.panels]
+        if rates and choices.x in (None, self.needs) and has(result, self.needs):
+            self.along, self.x = rates[:1], self.needs
+
+    def draw(self, axes: Sequence[Axes], series: list[Series], legend: Legend) -> None:
+        super().draw(axes, series, legend)
+        for each in series:
+            source = self.y if has(each.result, self.y) else f"{self.y}_analytic"
+            if np.isnan(column(each.result, source)).any():
+                legend.explain("no point where the sweep does not cross the target")

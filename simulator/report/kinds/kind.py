@@ -11,6 +11,8 @@ from typing import Any, ClassVar, NamedTuple
 from matplotlib.axes import Axes
 
 from simulator.errors import InputError
+from simulator.report.best import best_over
+from simulator.report.lookup import scalar_quantity, usual_y
 from simulator.report.marks import Legend
 from simulator.report.series import Series
 from simulator.results.quantities import EBN0_AXES
@@ -31,6 +33,7 @@ class Choices(NamedTuple):
     y: str | None = None
     envelope: str | None = None
     panels: Sequence[str] = ()
+    best: Sequence[str] = ()  # the sweep axes along which only the best point is drawn
 
 
 class Fit(IntEnum):
@@ -69,6 +72,13 @@ class Kind:
         self.along: Sequence[str] = ()  # the sweep axes that stay inside a series
         self.crossed = False  # whether every series has markers, so that they may stand for a sweep axis
 
+    @classmethod
+    def reduced(cls, result: Result, choices: Choices) -> Result:
+        """The result with the best point in place of the axes `choices.best`. Each kind knows what best means."""
+        if not choices.best:
+            return result
+        return best_over(result, choices.best, scalar_quantity(result, choices.y or usual_y(result), "plot.y"))
+
     def draw(self, axes: Sequence[Axes], series: list[Series], legend: Legend) -> None:
         """Fill and label the `rows` plots of one panel. The functions of `marks` keep the legend true."""
         raise NotImplementedError
@@ -79,6 +89,8 @@ def _listed(names: str | Sequence[str] | None) -> list[str]:
 
 
 def _stored_keys(result: Result) -> dict[str, Any]:
+    if result.attrs["study"] == "required-ebn0":  # its scenario's figure is that of the error rates
+        return {}
     try:
         keys = tomllib.loads(result.attrs["scenario"]).get("plot", {})
     except ValueError:
@@ -89,12 +101,18 @@ def _stored_keys(result: Result) -> dict[str, Any]:
 def _check_axes(result: Result, given: Mapping[str, Any]) -> None:
     """The caller's axes must exist. A scenario's need not, since an override may have ended their sweep."""
     axes = ", ".join(result.sweep) or "none"
-    for axis in _listed(given.get("panels")):
-        if axis not in result.sweep:
-            raise InputError(f"--panels {axis}: the sweep's axes are {axes}")
+    for option in ("panels", "best"):
+        for axis in _listed(given.get(option)):
+            if axis not in result.sweep:
+                raise InputError(f"--{option} {axis}: the sweep's axes are {axes}")
     for x in _listed(given.get("x")):
         if "." in x and x not in result.sweep and EBN0_AXES.get(x, x) not in result:
             raise InputError(f"--x {x}: the sweep's axes are {axes}")
+
+
+def chosen_kind(result: Result, given: Mapping[str, Any]) -> str:
+    """The name of the kind that the caller or the scenario asks for, or ""."""
+    return choose(result, given)[0].kind or ""
 
 
 def choose(result: Result, given: Mapping[str, Any]) -> list[Choices]:
@@ -109,4 +127,7 @@ def choose(result: Result, given: Mapping[str, Any]) -> list[Choices]:
     keys = stored | given
     xs = list(dict.fromkeys(_listed(keys.pop("x", None))))
     panels = [axis for axis in _listed(keys.pop("panels", None)) if axis in result.sweep and axis not in xs]
-    return [Choices(x=x, panels=panels[:_MOST_PANEL_AXES], **keys) for x in xs or (None,)]
+    best = [axis for axis in _listed(keys.pop("best", None)) if axis in result.sweep]
+    xs = [x for x in xs if x not in best or "x" in given]
+    panels = [axis for axis in panels if axis not in best]
+    return [Choices(x=x, panels=panels[:_MOST_PANEL_AXES], best=best, **keys) for x in xs or (None,)]

@@ -24,7 +24,9 @@ def _draw_history(rate_plot: Axes, gap_plot: Axes, legend: Legend, series: Serie
     best = result["optimal_rate"] if has(result, "optimal_rate") else np.nanmax(result["history"])
     views = ((rate_plot, lambda rate: rate), (gap_plot, lambda rate: np.maximum(best - rate, _LEAST_GAP)))
     for plot, view in views:
-        plot.plot(result["iteration"], view(result["history"]), color=look.colour, linestyle=look.dashes)
+        plot.plot(
+            result["iteration"], view(result["history"]), color=look.colour, linestyle=look.dashes, label=series.label
+        )
         if has(result, "history_low"):
             low, high = view(result["history_low"]), view(result["history_high"])
             plot.fill_between(result["iteration"], low, high, color=look.colour, alpha=0.2, linewidth=0)

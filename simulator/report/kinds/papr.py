@@ -20,6 +20,7 @@ _MARKERS = 24  # along a curve
 _LEAST_HITS = 5
 _MOST_RELATIVE_STDERR = 0.46  # a little over that of 5 hits
 _DEEPEST = 1e-12
+_MARGIN_DB = 0.25
 
 
 def _well_measured(result: Result) -> Array:
@@ -33,16 +34,18 @@ class Ccdf(Kind):
     studies = ("papr",)
     needs = "papr_threshold_db"
     _lowest = 0.1  # of the simulated points so far, over all panels
+    _left, _right = np.inf, -np.inf  # dB, of all that is visible so far
 
-    def _draw_simulation(self, plot: Axes, legend: Legend, series: Series, count: int) -> None:
+    def _draw_simulation(self, plot: Axes, legend: Legend, series: Series, count: int, guided: bool) -> None:
         """Markers at some of the thresholds, which differ between the series so that they do not hide each other."""
         result = series.result
         x, y = result["papr_threshold_db"], result["ccdf_simulated"]
         measured = _well_measured(result)
-        if not has(result, "ccdf_analytic"):
+        if guided:
             marks.guide(plot, legend, series, x[measured], y[measured])
+        if not has(result, "ccdf_analytic"):
             marks.unpredicted(legend)
-        own = np.flatnonzero(~np.isnan(y))
+        own = np.flatnonzero(y > 0)
         step = max(own.size // _MARKERS, 1)
         shown = own[series.number * step // count % step :: step]
         shown = shown[measured[shown]]
@@ -50,8 +53,18 @@ class Ccdf(Kind):
         marks.simulated(plot, legend, series, x[shown], y[shown], low, high, flagged(result, "interval_caveat"))
         self._lowest = max(y[shown].min(initial=self._lowest), _DEEPEST)
 
+    def _fit_x(self, plot: Axes, bottom: float) -> None:
+        """The thresholds may run far past the data, so the axis ends where the last curve leaves the plot."""
+        for line in plot.lines:
+            x, y = np.asarray(line.get_xydata()).T
+            self._left = x[y >= bottom].min(initial=self._left)
+            self._right = x[y >= bottom].max(initial=self._right)
+        if self._left < self._right:
+            plot.set_xlim(self._left - _MARGIN_DB, self._right + _MARGIN_DB)
+
     def draw(self, axes: Sequence[Axes], series: list[Series], legend: Legend) -> None:
         (plot,) = axes
+        guided = not all(has(each.result, "ccdf_analytic") for each in series)
         for each in series:
             result = each.result
             if has(result, "ccdf_analytic"):
@@ -59,8 +72,10 @@ class Ccdf(Kind):
                 x, y = result["papr_threshold_db"][known], result["ccdf_analytic"][known]
                 marks.predicted(plot, legend, each, x, y, flagged(result, "failed_assumption"))
             if has(result, "exceedances"):
-                self._draw_simulation(plot, legend, each, len(series))
-        plot.set_ylim(self._lowest / 3, 1.5)
+                self._draw_simulation(plot, legend, each, len(series), guided)
+        bottom = self._lowest / 3
+        plot.set_ylim(bottom, 1.5)
+        self._fit_x(plot, bottom)
         plot.set(yscale="log", xlabel="PAPR threshold (dB)", ylabel="Pr(PAPR ≥ threshold)")
 
 
@@ -99,6 +114,5 @@ class Remedies(Kind):
         if self._x:
             peaks = [replace(each, result=each.result.select({self._x: each.result[self._x][0]})) for each in peaks]
         self._peaks.draw(axes[:1], peaks, legend)
-        axes[0].set_xlim(right=min(axes[0].get_xlim()[1], 15))
         for plot, curves in zip(axes[1:], self._curves, strict=True):
             curves.draw([plot], [_of_study(each, "link") for each in series], legend)

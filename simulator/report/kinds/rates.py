@@ -1,5 +1,6 @@
 """Coded links: the rate against the drive, and the frame error rate against the net rate."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,18 +9,20 @@ from matplotlib.axes import Axes
 
 from simulator.arrays import Array
 from simulator.report import marks
+from simulator.report.best import TARGET_FER, best_over, comparable_net_rate, ranks
 from simulator.report.kinds.kind import Choices, Kind
+from simulator.report.labels import axes_in_words, label_of, value_in_words
 from simulator.report.lookup import column, flagged, has
 from simulator.report.marks import Legend, sample
-from simulator.report.series import Series, scale_and_label
-from simulator.report.tables import TARGET_FER, best_net_rates, meets_target_fer
+from simulator.report.series import Series, literal, scale_and_label
 from simulator.results.result import Result
 
 _ESTIMATE: dict[str, Any] = {"linestyle": (0, (2, 1.5)), "linewidth": 0.8}
 _STAR: dict[str, Any] = {"marker": "*", "markersize": 11, "markeredgewidth": 0.5, "linestyle": "none"}
 
 
-_INSIDE_A_CURVE = ("coding.net_rate", "shaping.entropy", "led.bias_ma", "led.bias_db")
+_SET_THE_RATE = ("coding.net_rate", "coding.rate", "shaping.entropy")
+_SET_THE_DRIVE = ("drive.", "led.bias_")
 
 
 def _symbols_in_two_samples(result: Result) -> Array:
@@ -41,23 +44,31 @@ def _draw_information(plot: Axes, legend: Legend, series: Series) -> None:
     else:
         marks.guide(plot, legend, series, drive, rate)
     if has(result, "mi_finite_n"):
-        plot.plot(drive, column(result, "mi_finite_n") * scale, color=series.look.colour, **_ESTIMATE)
+        label = marks.own_label(plot, series, "estimated for this N")
+        plot.plot(drive, column(result, "mi_finite_n") * scale, color=series.look.colour, label=label, **_ESTIMATE)
         legend.explain("estimated for this N", sample(**_ESTIMATE))
     marks.simulated(plot, legend, series, drive, rate, rate - margin, rate + margin)
 
 
-def _draw_decoded(plot: Axes, legend: Legend, series: Series) -> None:
-    """A star at the drive that the decoder found easiest, among those that meet the target FER."""
-    result = series.result
-    decodes = np.flatnonzero(meets_target_fer(result))
-    if not decodes.size:
-        return
-    best = decodes[column(result, "decoder_iterations")[decodes].argmin()]
-    drive = column(result, "rms_ma")[best]
-    rate = (column(result, "net_rate") * _symbols_in_two_samples(result))[best]
+def _star(plot: Axes, legend: Legend, series: Series, x: float, y: float, meaning: str) -> None:
     style: dict[str, Any] = _STAR | {"markerfacecolor": series.look.colour, "markeredgecolor": "black"}
-    plot.plot([drive], [rate], zorder=5, **style)
-    legend.explain(f"{series.label}: {rate:.2f} bit at FER ≤ {TARGET_FER:g}".removeprefix(": "), sample(**style))
+    plot.plot([x], [y], zorder=5, label=meaning, **style)
+    legend.explain(meaning, sample(**style))
+
+
+def _rounded_up(limit: float) -> float:
+    """To one digit."""
+    step = 10.0 ** math.floor(math.log10(limit))
+    return math.ceil(limit / step) * step
+
+
+def _draw_decoded(plot: Axes, legend: Legend, series: Series) -> None:
+    """A star at the drive with the lowest FER, if that decodes. The legend says how low the FER is known to be."""
+    best = best_over(series.result, series.result.sweep, "fer")
+    if best["fer"] <= TARGET_FER and best["fer_high"] < 0.5:
+        rate = float(best["net_rate"] * _symbols_in_two_samples(best)[0])
+        meaning = f"{series.label}: {rate:.2f} bit, FER < {_rounded_up(float(best['fer_high'])):g}".removeprefix(": ")
+        _star(plot, legend, series, float(best["rms_ma"]), rate, meaning)
 
 
 class Limit(Kind):
@@ -89,40 +100,65 @@ class Limit(Kind):
         plot.set(xlabel=scale_and_label("rms_ma")[1], ylabel="Rate (bit for two samples)")
 
 
-def _best_for_each_rate(result: Result) -> Array:
-    """For each net rate, in rising order, the point with the lowest upper limit on its FER."""
-    rate = column(result, "net_rate")
-    order = np.lexsort((column(result, "fer_high"), rate))
-    order = order[np.isfinite(column(result, "fer")[order])]
-    _, first_of_each = np.unique(rate[order], return_index=True)
-    return np.asarray(order[first_of_each])
+def _best_for_each_rate(result: Result, rate: Array) -> Array:
+    """The points that have the lowest FER of all at their net rate, by rising rate."""
+    rank = ranks(result, "fer")
+    order = np.lexsort((rank, rate))
+    order = order[np.isfinite(rank[order])]
+    return np.asarray(order[np.unique(rate[order], return_index=True)[1]])
+
+
+def _unbeaten(fer: Array) -> Array:
+    """[points] For points by rising rate: True unless a higher rate has a lower FER."""
+    return np.asarray(fer <= np.minimum.accumulate(fer[::-1])[::-1])
 
 
 class NetRate(Kind):
-    """The frame error rate against the net rate, with each rate at its best drive."""
+    """The frame error rate against the net rate, with each rate at its best drive. A star marks the highest one."""
 
     name = "net-rate"
     needs = "fer"
 
+    @classmethod
+    def reduced(cls, result: Result, choices: Choices) -> Result:
+        """The axes in `choices.best` may change the rate, so they stay, inside the curves."""
+        return result
+
     def __init__(self, result: Result, choices: Choices) -> None:
         super().__init__(result, choices)
-        self.along = [axis for axis in result.sweep if axis in _INSIDE_A_CURVE or axis.startswith("drive.")]
+        inside = (*_SET_THE_RATE, *_SET_THE_DRIVE, *choices.best)
+        self.along = [axis for axis in result.sweep if axis.startswith(inside) and axis not in choices.panels]
+        self._whole = result
+
+    def _mark_winner(self, plot: Axes, legend: Legend, series: list[Series], quantity: str) -> None:
+        """Its entry in the legend names the curve, and the settings inside it."""
+        bests = [(each, best_over(each.result, each.result.sweep, quantity)) for each in series]
+        if not (met := [(each, best) for each, best in bests if has(best, quantity)]):
+            return
+        winner, best = max(met, key=lambda pair: float(pair[1][quantity]))
+        label = label_of(quantity)
+        rate = float(best[quantity]) / label.scale
+        axes = [axis for axis in winner.result.sweep if axis != "coding.net_rate"]
+        settings = [literal(value_in_words(axis, best[axis].item())) for axis in axes]
+        who = "; ".join(filter(None, (plot.get_title(), winner.label, *settings)))
+        meaning = f"highest at FER ≤ {TARGET_FER:g}: {rate:.4g} {label.units}" + (who and f" ({who})")
+        _star(plot, legend, winner, rate, float(best["fer"] or best["fer_high"]), meaning)
 
     def draw(self, axes: Sequence[Axes], series: list[Series], legend: Legend) -> None:
         (plot,) = axes
-        highest: dict[str, float] = {}
+        quantity = comparable_net_rate([self._whole, *(each.result for each in series)])
+        scale, label = scale_and_label(quantity)
         for each in series:
-            best = _best_for_each_rate(each.result)
-            rate, fer, low, high = (
-                column(each.result, name)[best] for name in ("net_rate", "fer", "fer_low", "fer_high")
-            )
-            marks.error_rates(plot, legend, each, rate, fer, low, high, flagged(each.result, "interval_caveat")[best])
-            marks.guide(plot, legend, each, rate, np.where(fer > 0, fer, np.nan))
-            for name, (value, _) in best_net_rates(each.result).items():
-                highest[name] = max(value, highest.get(name, 0))
+            rate = column(each.result, quantity) / scale
+            best = _best_for_each_rate(each.result, rate)
+            if self.choices.best:
+                best = best[_unbeaten(column(each.result, "fer")[best])]
+                legend.explain_symbol(f"the best over {literal(axes_in_words(self.choices.best))}")
+            fer, low, high = (column(each.result, name)[best] for name in ("fer", "fer_low", "fer_high"))
+            has_caveat = flagged(each.result, "interval_caveat")[best]
+            marks.error_rates(plot, legend, each, rate[best], fer, low, high, has_caveat)
+            marks.guide(plot, legend, each, rate[best], np.where(fer > 0, fer, high))
         limits = plot.get_xlim()
         marks.reference(plot, legend, f"FER {TARGET_FER:g}", np.array(limits), np.full(2, TARGET_FER))
-        if highest:
-            found = ", ".join(f"{name} {value:.3f}" for name, value in highest.items())
-            plot.set_title(f"{plot.get_title()}\nHighest net rate at FER ≤ {TARGET_FER:g}: {found}".strip())
-        plot.set(xlim=limits, xlabel=scale_and_label("net_rate")[1], ylabel="Frame error rate at the best drive")
+        self._mark_winner(plot, legend, series, quantity)
+        plot.set(xlim=limits, xlabel=label, ylabel="Frame error rate at the best drive")

@@ -130,7 +130,7 @@ class Subcarriers(Kind):
             power = result["subcarrier_power"][used]
             power_db = _decibels(power / power.mean()).round(6)  # or equal powers would show their rounding
             for plot, y in ((entropy_plot, result["subcarrier_entropy"][used]), (power_plot, power_db)):
-                plot.plot(x, y, color=each.look.colour, linestyle=each.look.dashes, **_STEPS)
+                plot.plot(x, y, color=each.look.colour, linestyle=each.look.dashes, label=each.label, **_STEPS)
             legend.name(each, line=True)
         legend.explain("entropy and power are those sent")
         sndr_plot.set(ylabel="SNDR (dB)")

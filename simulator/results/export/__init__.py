@@ -14,7 +14,7 @@ def export_result(result: Result, path: Path, excel: bool = False) -> list[Path]
     """Write the format that the name's suffix asks for, and return the files written."""
     suffix = path.suffix.lower()
     if suffix not in _WRITERS:
-        raise InputError(f"{path}: export writes .csv, .xlsx or .mat")
+        raise InputError(f"{path}: export writes .csv, .xlsx, .mat or .tex")
     if excel and suffix == ".mat":
         raise InputError(f"{path}: Excel reads .csv or .xlsx; leave out --excel")
     writer = export_excel_csv if excel and suffix == ".csv" else _WRITERS[suffix]

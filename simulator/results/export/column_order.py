@@ -35,6 +35,7 @@ _BY_RELEASE = {
     channel_bandwidth delay_spread delay_spread_h2 illuminance_analytic illuminance_simulated impulse_response
     line_of_sight_gain received_power_analytic received_power_dbm_analytic received_power_dbm_simulated
     received_power_simulated sndr_db_analytic sndr_db_simulated
+    band_edge eye out_of_band_db out_of_band_db_stderr psd psd_stderr
     """,
 }
 _RANK = {name: rank for rank, names in enumerate(_BY_RELEASE.values()) for name in names.split()}

@@ -60,11 +60,15 @@ FigureKind = Literal[
     "constellation",
     "convergence",
     "curves",
+    "eye",
     "impulse-response",
     "limit",
     "map",
     "net-rate",
+    "received",
     "remedies",
+    "required-ebn0",
+    "spectrum",
     "subcarriers",
     "timing",
 ]
@@ -81,3 +85,4 @@ class PlotKeys(Section):
     y: str | None = key(None, "The quantity to draw", "mi")
     envelope: str | None = key(None, "A quantity whose highest value at each x is drawn as a bound", "mi_gaussian")
     panels: Annotated[tuple[str, ...], ONE_OR_MORE] = key((), "Up to two sweep axes that split the figure")
+    best: Annotated[tuple[str, ...], ONE_OR_MORE] = key((), "Sweep axes along which only the best point is drawn")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import json
 import math
 from typing import TYPE_CHECKING, Annotated
 
@@ -32,7 +33,7 @@ def _any_case_if_built_in(value: object) -> object:
 
 class WaveformKeys(Section):
     scheme: Annotated[str, BeforeValidator(_any_case_if_built_in)] = key(
-        "dco", f"{', '.join(SCHEMES)}, or your own as FILE.py:CLASS"
+        "dco", f"{', '.join(SCHEMES)}, or your own as FILE.py:CLASS, with its arguments as scheme.NAME"
     )
     layers: Whole | None = key(None, "The layers of laco. Default: 4, or as many as N has room for", 3, ge=1, le=12)
     subcarriers: Whole = key(128, "N, the FFT size; even", ge=MIN_SUBCARRIERS, le=MAX_SUBCARRIERS)
@@ -53,10 +54,12 @@ _LARGEST_BIAS_MA = 1e6  # as the key led.bias_ma allows
 
 
 @functools.lru_cache(maxsize=64)
-def _own_scheme(code: UserClass) -> Scheme:
-    from simulator.settings.usercode.library import instantiate
+def _own_scheme(code: UserClass, arguments_json: str) -> Scheme:
+    """One instance serves all points with these arguments. They come as text, since a table cannot be hashed."""
+    from simulator.settings.usercode.library import instantiate, keyword_arguments
 
-    scheme: Scheme = instantiate(SCHEME_KEY, code.load(), {})
+    kind = code.load()
+    scheme: Scheme = instantiate(SCHEME_KEY, kind, keyword_arguments(json.loads(arguments_json), kind))
     try:
         canonical_name(str(scheme.default_constellation))
     except InputError as error:
@@ -64,10 +67,11 @@ def _own_scheme(code: UserClass) -> Scheme:
     return scheme
 
 
-def scheme_of(keys: WaveformKeys, code: dict[str, UserClass]) -> Scheme:
+def scheme_of(settings: Settings, code: dict[str, UserClass]) -> Scheme:
     """`code` holds the point's own classes."""
     if SCHEME_KEY in code:
-        return _own_scheme(code[SCHEME_KEY])
+        return _own_scheme(code[SCHEME_KEY], json.dumps(settings.scheme))
+    keys = settings.waveform
     options = SCHEMES[keys.scheme].options if keys.scheme in SCHEMES else ()  # `built_in` refuses an unknown name
     return built_in(keys.scheme, **keys.model_dump(include=set(options), exclude_none=True))
 
@@ -85,7 +89,7 @@ def _default_bias(settings: Settings, data: dict[str, Data], scheme: Scheme) -> 
 
 
 def scheme_defaults(settings: Settings, data: dict[str, Data], code: dict[str, UserClass]) -> Flat:
-    scheme = scheme_of(settings.waveform, code)
+    scheme = scheme_of(settings, code)
     return {
         "constellation.name": None if "constellation" in data else scheme.default_constellation,
         "led.bias_ma": _default_bias(settings, data, scheme),
@@ -129,7 +133,7 @@ def build_waveform(point: Point) -> Waveform:
     if outside := [bin for bin in keys.unused if not 0 < bin < half]:
         raise InputError(f"waveform.unused: {outside[0]} is not a bin from 1 to {half - 1}")
     unused = frozenset((*keys.unused, *range(1, keys.unused_low + 1), *range(half - keys.unused_high, half)))
-    scheme = scheme_of(keys, point.code)
+    scheme = scheme_of(point.settings, point.code)
     if SCHEME_KEY in point.code:
         _check_own_scheme(scheme, size)
     waveform = Waveform(scheme, size, prefix, keys.oversampling, keys.phase_scrambling, unused)

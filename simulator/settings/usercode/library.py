@@ -5,6 +5,7 @@ Before any work starts, each is checked: its base, the names and signatures of i
 
 import difflib
 import inspect
+import pkgutil
 import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -19,7 +20,7 @@ from simulator.model.plugin import STAGE_METHODS, Plugin
 from simulator.model.scheme import Scheme
 from simulator.notices import notify
 from simulator.plugins import BUNDLED
-from simulator.settings.code_keys import SCHEME_KEY, PluginTable, Recorded, is_own_code
+from simulator.settings.code_keys import SCHEME, SCHEME_KEY, Arguments, PluginTable, Recorded, is_own_code
 from simulator.settings.toml_format import to_toml
 from simulator.settings.usercode.classes import UserClass, find_class
 from simulator.user_errors import place_of, user_code
@@ -97,13 +98,16 @@ def _check_arguments(owner: str, kind: type, arguments: Mapping[str, Any]) -> No
     names = [each.name for each in named]
     takes_any = any(each.kind == each.VAR_KEYWORD for each in parameters)
     where = f"{kind.__name__} ({place_of(kind.__init__ if parameters else kind)})"  # type: ignore[misc]
+    table = SCHEME if owner == SCHEME_KEY else owner
     for name in arguments:
         if name not in names and not takes_any:
             advice = suggestion(name, names) or f"; it takes {', '.join(names) or 'none'}"
-            raise InputError(f"{owner}.{name}: {where} has no such argument{advice}")
+            raise InputError(f"{table}.{name}: {where} has no such argument{advice}")
     for each in named:
         if each.default is each.empty and each.name not in arguments:
-            raise InputError(f"{owner}: {where} needs the argument {each.name}, which has no default")
+            raise InputError(
+                f"{owner}: {where} needs the argument {each.name}, which has no default; set {table}.{each.name}"
+            )
 
 
 def instantiate(owner: str, kind: type, arguments: Mapping[str, Any]) -> Any:
@@ -148,6 +152,16 @@ def _bundled_reference(name: str) -> str:
     return reference
 
 
+def bundled_plugin(name: str, arguments: Mapping[str, Any]) -> Plugin:
+    """An instance, for use outside a scenario."""
+    if (reference := BUNDLED.get(name.strip().lower())) is None:
+        raise InputError(f"plugins: {name} is none of {', '.join(BUNDLED)}{suggestion(name, BUNDLED)}")
+    kind = pkgutil.resolve_name(reference)
+    _check_arguments(f"plugins.{name}", kind, arguments)
+    plugin: Plugin = instantiate(f"plugins.{name}", kind, arguments)
+    return plugin
+
+
 def _fresh_copy(value: Any) -> Any:
     """With lists, as the user wrote them, which no instance shares with another."""
     if isinstance(value, tuple):
@@ -157,10 +171,10 @@ def _fresh_copy(value: Any) -> Any:
     return value
 
 
-def keyword_arguments(table: PluginTable, kind: type) -> dict[str, Any]:
+def keyword_arguments(given: Arguments, kind: type) -> dict[str, Any]:
     """The word none leaves an argument at its default, unless that argument takes text."""
     arguments = {}
-    for name, value in table.arguments:
+    for name, value in given:
         if value is not None:
             arguments[name] = _fresh_copy(value)
         elif takes_text(kind, name):
@@ -177,14 +191,14 @@ class Library:
         self._classes: dict[tuple[str, str | type], UserClass] = {}
         self._tried: set[tuple[UserClass, str]] = set()
 
-    def scheme(self, reference: str | type) -> UserClass:
+    def scheme(self, reference: str | type, arguments: Arguments) -> UserClass:
         found = self._find(SCHEME_KEY, reference, Scheme)
-        self._try(SCHEME_KEY, found, {}, Scheme)
+        self._try(SCHEME_KEY, found, keyword_arguments(arguments, found.load()), Scheme)
         return found
 
     def plugin(self, table: PluginTable, reference: str | type) -> UserClass:
         found = self._find(f"{table.owner}.use", reference, Plugin)
-        self._try(table.owner, found, keyword_arguments(table, found.load()), Plugin)
+        self._try(table.owner, found, keyword_arguments(table.arguments, found.load()), Plugin)
         return found
 
     def _find(self, key: str, reference: str | type, base: type) -> UserClass:

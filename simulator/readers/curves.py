@@ -1,0 +1,75 @@
+"""Curves to lay over a figure, such as those of another paper: a column of x, and one or more of y."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+from simulator.arrays import Array
+from simulator.errors import InputError
+from simulator.readers.table import read_table
+from simulator.readers.table.columns import Column, Table
+from simulator.readers.table.names import BY_LOWER_CASE, unit_of
+from simulator.readers.table.quantities import with_header_factor
+from simulator.units import UNITS, converted
+
+_MOST_CURVES = 9
+
+
+class Values(NamedTuple):
+    """A column, which knows its unit if its header names one."""
+
+    column: Column
+
+    def in_units(self, units: str) -> Array:
+        """In the units of an axis, which are "" for a plain number. A column without a unit is taken to have them."""
+        values = with_header_factor(self.column)
+        own = BY_LOWER_CASE.get(unit_of(self.column.name))
+        units = units or "1"
+        if own is None or own == units:
+            return values
+        if units not in UNITS or UNITS[own].base != UNITS[units].base:
+            axis = "a plain number" if units == "1" else f"in {units}"
+            raise InputError(
+                f"{self.column.path}: {self.column} is in {own}, but its axis is {axis}. The first column is x and "
+                "the next is y; reorder or convert them, or choose other axes with -x and -y"
+            )
+        return converted(values, own, units)
+
+
+class TableCurve(NamedTuple):
+    name: str  # its column's, if the table has several curves
+    x: Values
+    y: Values
+
+
+def _x_first(table: Table) -> list[Column]:
+    """The variables of a MATLAB or NumPy file have no order, so there x goes by its name."""
+    columns = table.data_columns
+    if len(columns) < 2:
+        raise table.error("a curve needs two columns of numbers, x and then y")
+    if table.holds_variables and len({column.name for column in columns}) > 1:
+        columns = sorted(columns, key=lambda column: column.name.lower() != "x")
+        if columns[0].name.lower() != "x":
+            raise table.error("cannot tell which variable is x; name it x, or save one matrix whose first column it is")
+    if len(columns) > 1 + _MOST_CURVES:
+        raise table.error(f"each column after the first is a curve, and {_MOST_CURVES} fit; keep those that you need")
+    return columns
+
+
+def _filled(table: Table, x: Column, y: Column) -> list[Column]:
+    """One of several curves may leave cells empty where it has no point."""
+    x, y = table.aligned([x, y], "another file")
+    rows = [row for row, cell in enumerate(y.cells) if cell]
+    return [x.only_rows(rows), y.only_rows(rows)] if rows and len(table.data_columns) > 2 else [x, y]
+
+
+def read_curves(path: Path) -> list[TableCurve]:
+    """A curve for each column after the first. Its points keep the file's order."""
+    table = read_table(path).narrowed()
+    table.refuse_decimal_commas("x,y")
+    x, *ys = _x_first(table)
+    names = [y.name for y in ys]
+    if len(ys) == 1:
+        names = [""]
+    elif len(set(names)) < len(names) or "" in names:
+        names = [f"column {y.number}" for y in ys]
+    return [TableCurve(name, *map(Values, _filled(table, x, y))) for name, y in zip(names, ys, strict=True)]
