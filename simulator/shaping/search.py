@@ -84,6 +84,15 @@ def _may_be_one_sided(link: Link, goal: Goal) -> bool:
     return goal.method == "optimal" and goal.limits_light and not goal.product and _mean_is_bias(link, goal)
 
 
+def _has_corners(link: Link) -> bool:
+    """Whether the samples are the levels themselves. The rate then has a corner where one meets a limit of the LED.
+
+    A climb can stall there. So the corner is a start, and the probabilities get one more climb with the levels held.
+    """
+    scheme = link.waveform.scheme
+    return scheme.dimensions == 1 and not scheme.multicarrier and link.waveform.oversampling == 1
+
+
 def _centred(link: Link, alphabet: Constellation, goal: Goal) -> Constellation:
     """Without a mean that the bias can give. Left in, it would spend the budget, and tie the light to the drive."""
     mean_share = abs(alphabet.mean) ** 2 / alphabet.power
@@ -279,7 +288,13 @@ def _starts_on_grid(link: Link, start: Constellation, goal: Goal, most_power: fl
         alphabets.append(start.with_pmf(boltzmann(start.energies / start.uniform_power, _GRID_NU)))
     if "bias" in goal.free:
         biases_ma += filter(math.isfinite, (led.i_min_ma, min((led.i_min_ma + led.i_max_ma) / 2, brightest_ma)))
-    return [(led.bias_ma, start), *itertools.product(biases_ma, alphabets)]
+    starts = [(led.bias_ma, start), *itertools.product(biases_ma, alphabets)]
+    if goal.free_scale and _has_corners(link):  # the outermost level on the LED's nearer limit
+        for bias_ma in biases_ma:
+            room_ma = min(bias_ma - led.i_min_ma, led.i_max_ma - bias_ma)
+            if 0 < room_ma < math.inf:
+                starts.append((bias_ma, start.scaled(room_ma / abs(start.points).max())))
+    return starts
 
 
 def _one_sided_starts(link: Link, start: Constellation, goal: Goal) -> list[_Start]:
@@ -366,6 +381,8 @@ def search(
                 for bias_ma, alphabet in _one_sided_starts(link, start, goal):
                     trials.trial(bias_ma, alphabet)
             trials.climb(trials.best_start(), goal)
+            if _has_corners(link) and goal.searches and goal.free:
+                trials.climb(trials.best_start(), replace(goal, free=()))
             known = [] if linear is None else [trials.trial(linear.link.led.bias_ma, linear.constellation)]
             optima.append(trials.best(known))
     best = max(optima, key=lambda trial: trial.rate)
