@@ -24,6 +24,7 @@ from scipy import optimize, sparse
 from benchmarks.random_links import (
     SIZES,
     clipped_case,
+    dispersive_pam_case,
     equalised_case,
     hard_case,
     random_case,
@@ -130,6 +131,13 @@ def ep_trial(link, signal, blocks):
     return reason or Trial(predict, simulated_with_receiver(link, signal, blocks * 2**18))
 
 
+def dfe_trial(link, signal, blocks):
+    """Likewise for the DFE on PAM."""
+    link = received_by("dfe", link)
+    predict = functools.partial(predicted, link, signal)
+    return predict()["failed_assumption"] or Trial(predict, simulated_with_receiver(link, signal, blocks * 2**20))
+
+
 def papr_trial(case_of, seed, samples):
     """Likewise for the PAPR. Every fifth seed takes an ensemble of random distributions."""
     link, signal = case_of(seed, SIZES[:-1])
@@ -172,6 +180,7 @@ FAMILIES = {
     "textbook": Family(lambda seed, blocks: link_trial(*textbook_case(seed), blocks), _OFDM),
     "schemes": Family(lambda seed, blocks: link_trial(*scheme_case(seed), blocks), _SCHEMES),
     "equalised": Family(lambda seed, blocks: link_trial(*equalised_case(seed), blocks), _SCHEMES),
+    "dfe": Family(lambda seed, blocks: dfe_trial(*dispersive_pam_case(seed), blocks), _SCHEMES),
     "papr": Family(lambda seed, blocks: papr_trial(random_case, seed, blocks * _PAPR_BLOCK), (fitted.Papr,)),
     "papr-schemes": Family(
         lambda seed, blocks: papr_trial(scheme_case, seed, blocks * _PAPR_BLOCK), (fitted.NonGaussianPapr,)

@@ -243,6 +243,33 @@ def equalised_case(seed):
     return link, Signal.flat(points, link.waveform.bins.size)
 
 
+def dispersive_pam_case(seed):
+    """PAM behind a slow LED or a strong echo, near the SNR that its levels need, and often with some clipping."""
+    rng = np.random.default_rng([seed, 5])
+    echo, size = rng.uniform(0.2, 0.5), int(rng.choice([128, 256, 1024]))
+    channels = (
+        {"led_bandwidth_hz": 10 ** rng.uniform(6.2, 7.3)},
+        {"times_s": np.array([0, 25e-9 * rng.integers(1, 6)]), "gains": 3e-6 * np.array([1 - echo, echo])},
+    )
+    changes = {"subcarriers": size, "cyclic_prefix": size // 2, "bias_ma": rng.uniform(480, 620)} | channels[seed % 2]
+    options = (
+        (0.3, {"oversampling": int(rng.choice([2, 4]))}),
+        (0.25, {"curve": rapp(CURRENTS, rng.uniform(1, 5))}),
+        (0.1, {"adc_bits": int(rng.integers(6, 11))}),
+    )
+    for chance, change in options:
+        if rng.random() < chance:
+            changes |= change
+    link = paper_link(scheme="pam", **changes)
+    points = driven(link, str(rng.choice(["2-pam", "4-pam", "8-pam", "16-pam"])), 0)
+    if rng.random() < 0.4:
+        weights = np.exp(-rng.uniform(-1, 1.5) * points.energies / points.uniform_power)
+        points = points.with_pmf(weights / weights.sum())
+    points = points.scaled(rng.uniform(120, 350) / points.power**0.5)
+    noise = points.power / (points.size**2 * 10 ** rng.uniform(-0.3, 1.5))
+    return link.with_noise_psd(link.receiver.noise_psd * noise / link.thermal_noise), Signal.flat(points, size)
+
+
 def clipped_case(seed):
     """A random link, driven so hard that there is much to undo."""
     rng = np.random.default_rng([seed, 2])

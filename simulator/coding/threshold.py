@@ -92,14 +92,14 @@ def _needed_information(code: LdpcCode, decoding: Decoding) -> tuple[float, floa
     return float(least.mean()), float(least.var(ddof=1))
 
 
-def ngmi_threshold(code: LdpcCode, decoding: Decoding) -> float:
-    """The NGMI at which the FER is `THRESHOLD_FER`, or 1 if there is none. It does not see an error floor.
+def ngmi_threshold(code: LdpcCode, decoding: Decoding, fer: float = THRESHOLD_FER) -> float:
+    """The NGMI at which frames fail at that rate, or 1 if there is none. It does not see an error floor.
 
     A frame fails if its noise leaves it less information than it needs. Both are taken as Gaussian.
     """
     needed, needed_variance = _needed_information(code, decoding)
     ngmi, variance = _bpsk()
-    reach = NormalDist().inv_cdf(1 - THRESHOLD_FER) * np.sqrt(variance / code.sent_length + needed_variance)
+    reach = NormalDist().inv_cdf(1 - fer) * np.sqrt(variance / code.sent_length + needed_variance)
     return float(np.interp(needed, np.maximum.accumulate(ngmi - reach), ngmi))
 
 

@@ -79,6 +79,12 @@ def set_up(scenario: Scenario) -> Setup:
     """For a scenario that has passed through `for_the_bench`."""
     study = study_for(scenario.point(()))
     assert isinstance(study, Capacity)
+    if isinstance(study, CodedCapacity) and study.receiver.decodes_in_groups:
+        raise InputError(
+            f'receiver.method = "{study.link.receiver.method}" spreads each codeword over as many symbols as it has '
+            'levels, so a frame holds no whole group of them. Measure its GMI with study = "link", and simulate the '
+            "code on that bench with channel.measurement"
+        )
     chosen = study.choose()
     link, signal = chosen.link, chosen.signal
     values = study.predictions(chosen)

@@ -5,15 +5,16 @@
             ...  # improve the linear receiver's estimates, `equalised`, in place
             return weights
 
-Name it in `METHODS` of `receivers/__init__.py`, and in the key `method` of `settings/sections/receiver.py`. It then
-runs in the studies `link` and `coded`, and on a capture. The other methods are there to be overridden:
+Name it in `METHODS` of `receivers/__init__.py`. It then runs in the studies `link` and `coded`, and on a capture. The
+other methods are there to be overridden:
 
-    tune         before each block, to take in the channel
-    calibrate    to measure more than the gain and the noise variance
-    decode       to put the decoder into its loop
+    tune          before each block, to take in the channel
+    calibrate     to measure more than the gain and the noise variance
+    count_errors  to take other decisions than the demapper
+    decode        to put the decoder into its loop
     check, notices, predictions, expected, optimise  what it cannot do, and its theory; by default the linear one's
 
-`detect`, `tune` and `calibrate` are described in `chain/receiver.py`.
+`detect` and the first three are described in `chain/receiver.py`.
 """
 
 from __future__ import annotations
@@ -60,6 +61,9 @@ class ReceiverMethod(Receiver):
     Each thread has an instance. What a study asks before anything is simulated is a class method.
     """
 
+    decodes_in_groups = False
+    """Whether each codeword needs those before it. The study `coded` is then that of `studies/coded_groups.py`."""
+
     @classmethod
     def check(cls, link: Link, study: str, goal: Goal, plugins: Sequence[PluginUse]) -> None:
         """Raise InputError, with the reason, for what this receiver cannot do."""
@@ -80,9 +84,21 @@ class ReceiverMethod(Receiver):
         return None
 
     @classmethod
-    def optimise(cls, link: Link, constellation: Constellation, goal: Goal) -> Optimum | None:
+    def optimise(
+        cls, link: Link, constellation: Constellation, goal: Goal, plugins: Sequence[PluginUse]
+    ) -> Optimum | None:
         """The best operating point for this receiver, or None to leave it to the usual optimisers."""
         return None
+
+    @classmethod
+    def data_share(cls, link: Link) -> float:
+        """With a code: the data symbols that it receives in a second, over the link's `symbol_rate`."""
+        return 1.0
+
+    @classmethod
+    def frames_a_failure(cls, link: Link) -> float:
+        """The frames that are lost, on average, when the decoder fails on one."""
+        return 1.0
 
     @classmethod
     def simulation(cls, link: Link, signal: Signal, key: bytes, plugins: Sequence[PluginUse]) -> Simulation:

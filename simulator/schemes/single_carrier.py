@@ -9,6 +9,10 @@ With the taps Wₖ, the channel Hₖ and gₖ = Wₖ·Hₖ, whose mean over the 
 (Falconer, Ariyavisitakul, Benyamin-Seeyar and Eidson, IEEE Commun. Mag. 40(4), 2002). All three are taken as AWGN,
 which is exact for a linear LED on a flat channel.
 
+A decision-feedback equaliser (DFE) with right feedback filters that output further, by Fₖ, and takes off what the
+earlier symbols add; see `receivers/dfe/feedback.py`. Fₖ·Wₖ then takes the place of Wₖ, and only the later symbols
+interfere. The distortion of the earlier ones stays, since the receiver does not know it.
+
 PAM at the Nyquist rate needs no model of distortion, and is exact for any LED, which only moves each level to a new
 place. The receiver does not know the new places. It measures one gain and one variance v, and weighs a level a by
 p(a)·exp(−(z − a)²/2v). Its rates are those of a mismatched decoder (Merhav, Kaplan, Lapidoth and Shamai, IEEE Trans.
@@ -133,13 +137,29 @@ class Impairments(NamedTuple):
     distortion: float
     leak: float  # from the block before, past the prefix; the prediction leaves it out
     isi_concentration: float  # Σ|cₘ|⁴/(Σ|cₘ|²)² over the ISI's taps c: 1 over the number of symbols that interfere
+    echoed_distortion: float  # the part of `distortion` that comes from the symbols which a DFE feeds back
 
     @property
     def total(self) -> float:
         return self.noise + self.isi + self.distortion
 
 
-def _impairments(link: Link, frequencies: Array, power: float, output: LedOutput) -> Impairments:
+def _feedback_filters(gains: Array, disturbances: Array, taps: int) -> tuple[Array, Array]:
+    """Fₖ = s·Bₖ/α and the feedback (Bₖ − 1)/α, from gₖ and each bin's noise and distortion over the symbols' power."""
+    if not taps:
+        return np.ones(1), np.zeros(1)
+    from scipy.linalg import solve_toeplitz
+
+    scale = 1 / (gains**2 + disturbances).mean()
+    correlation = np.fft.ifft((scale * gains - 1) ** 2 + scale**2 * disturbances).real  # of ε
+    correlation[0] *= 1 + 1e-12
+    tail = solve_toeplitz(correlation[:taps], -correlation[1 : taps + 1])
+    response = np.fft.fft(np.append(1, tail), gains.size)
+    bias = max(1 + (response * (scale * gains - 1)).mean().real, scale)  # without feedback, it is s
+    return scale * response / bias, (response - 1) / bias
+
+
+def _impairments(link: Link, frequencies: Array, power: float, output: LedOutput, feedback_taps: int) -> Impairments:
     """The equaliser is the simulated one: it takes all light for signal, and weighs that against the noise."""
     waveform = link.waveform
     noise = link.noise_at(output.bussgang.light)
@@ -152,15 +172,23 @@ def _impairments(link: Link, frequencies: Array, power: float, output: LedOutput
     if waveform.oversampling > 1:  # PAM's highest bin is received twice, at +B and at −B
         bin_noises[2 * abs(frequencies) == waveform.subcarriers] *= 2
 
-    isi_powers = abs(np.fft.ifft(gains)[1:]) ** 2
+    noises = bin_noises / output.squared_gain + power / MAX_SNDR
+    distortion = output.bussgang.clip_variance * in_band_share(link) / output.squared_gain
+    forward, feedback = _feedback_filters(gains, (noises + distortion * gains**2) / power, feedback_taps)
+    light_gains = abs(forward * gains) ** 2
+
+    isi_powers = abs(np.fft.ifft(forward * gains - feedback)[1:]) ** 2
     isi_gain = float(isi_powers.sum())
-    leaked = float((leakage(link)[np.abs(frequencies)] * gains**2).mean()) * output.light_variance / waveform.occupancy
+    leaked = (
+        float((leakage(link)[np.abs(frequencies)] * light_gains).mean()) * output.light_variance / waveform.occupancy
+    )
     return Impairments(
-        noise=float(bin_noises.mean()) / output.squared_gain + power / MAX_SNDR,
+        noise=float((abs(forward) ** 2 * noises).mean()),
         isi=power * isi_gain,
-        distortion=output.bussgang.clip_variance * in_band_share(link) * (1 + isi_gain) / output.squared_gain,
+        distortion=distortion * float(light_gains.mean()),
         leak=leaked / output.squared_gain,
         isi_concentration=float(isi_powers @ isi_powers) / (isi_gain**2 + 1e-300),
+        echoed_distortion=distortion * float((abs(feedback) ** 2).mean()),
     )
 
 
@@ -226,11 +254,14 @@ def _failed_assumption(link: Link, signal: Signal, output: LedOutput, impairment
     return ""
 
 
-def predict_single_carrier(link: Link, signal: Signal, pulses: Array, frequencies: Array) -> Values:
+def predict_single_carrier(
+    link: Link, signal: Signal, pulses: Array, frequencies: Array, feedback_taps: int = 0
+) -> Values:
     """The predictions by the names that results use, for one constellation on all symbols.
 
     Sample n is Σₘ Re(pulses[n, m]·Xₘ), for some samples that stand for all. `frequencies` are the FFT bins that the
-    receiver equalises, in the order in which it transforms them back.
+    receiver equalises, in the order in which it transforms them back. With `feedback_taps`, all is for a DFE whose
+    feedback is right.
     """
     alphabet = signal.alphabets[0].scaled(signal.amplitude[0])
     levels = Levels.of(alphabet)
@@ -241,7 +272,7 @@ def predict_single_carrier(link: Link, signal: Signal, pulses: Array, frequencie
         output = led_output(link, alphabet.power, pulse_amplitudes(pulses, alphabet).mean, fitted.SingleCarrier.drive)
     if link.receiver.training_symbols:
         return output.values | {"failed_assumption": TRAINED}
-    impairments = _impairments(link, frequencies, alphabet.power, output)
+    impairments = _impairments(link, frequencies, alphabet.power, output, feedback_taps)
     sndr = np.full(signal.choice.size, alphabet.power / impairments.total)
 
     distortion_share = 0.0 if exact_levels else impairments.distortion / impairments.total
@@ -250,6 +281,8 @@ def predict_single_carrier(link: Link, signal: Signal, pulses: Array, frequencie
     spread = fitted.SingleCarrier.distortion * distortion_share
     spread += fitted.SingleCarrier.isi * abs(isi_kurtosis)
     spread += other_errors
+    if exact_levels:  # it takes only a few values
+        spread += fitted.SingleCarrier.distortion * (impairments.echoed_distortion / impairments.total) ** 2
     kurtosis = output.bussgang.kurtosis * distortion_share**2 / link.waveform.scheme.dimensions
     # Less of the distortion falls in the band than `in_band_share` takes, since most of it is short spikes.
     shift = fitted.SingleCarrier.out_of_band * distortion_share if link.waveform.oversampling > 1 else 0.0

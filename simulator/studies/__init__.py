@@ -6,6 +6,7 @@ Each is imported when it is first used, so a run loads only the kernels that it 
 import functools
 import pkgutil
 
+from simulator.receivers import receiver_method
 from simulator.settings.point import Point
 from simulator.studies.study import Study
 
@@ -27,10 +28,10 @@ _imported = functools.cache(pkgutil.resolve_name)  # a sweep asks once for each 
 def study_for(point: Point) -> Study:
     """Raises InputError if the point's settings contradict each other."""
     settings = point.settings
-    name = (
-        "coded_capacity:CodedCapacity"
-        if settings.study == "capacity" and settings.has_code
-        else STUDIES[settings.study]
-    )
+    name = STUDIES[settings.study]
+    if settings.study == "capacity" and settings.has_code:
+        name = "coded_capacity:CodedCapacity"
+    if settings.study == "coded" and receiver_method(settings.receiver.method).decodes_in_groups:
+        name = "coded_groups:CodedGroups"
     kind: type[Study] = _imported(f"simulator.studies.{name}")
     return kind(point)

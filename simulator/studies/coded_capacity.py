@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from simulator.arrays import Values
 from simulator.coding.framing import Framing, UniformFraming
 from simulator.coding.pas import PasFraming
-from simulator.coding.threshold import feedback, ngmi_threshold
+from simulator.coding.threshold import THRESHOLD_FER, feedback, ngmi_threshold
 from simulator.model.goal import Goal
 from simulator.model.link import Link
 from simulator.model.signal import Signal
@@ -68,7 +68,7 @@ class CodedCapacity(Capacity):
         """The signal as it leaves the matchers, and its net rate."""
         framing = self.framing(signal)
         sent = matched(signal, framing) if isinstance(framing, PasFraming) else signal
-        return sent, framing.net_rate(signal.choice.size)
+        return sent, framing.net_rate(signal.choice.size) * self.receiver.data_share(self.link)
 
     def _loaded(self, link: Link) -> Design:
         from simulator.shaping.code_loading import Code, load_for_code
@@ -104,7 +104,7 @@ class CodedCapacity(Capacity):
 
     def _margin(self, design: Design, values: Values) -> Values:
         """By how much the predicted NGMI exceeds what the code needs, where there is a prediction."""
-        threshold = ngmi_threshold(self.code, self.decoding)
+        threshold = ngmi_threshold(self.code, self.decoding, THRESHOLD_FER / self.receiver.frames_a_failure(self.link))
         if "gmi_analytic" not in values:
             return {"ngmi_threshold": threshold}
         own = self.receiver.expected(design.link, design.signal, "gmi", self.feedback)
@@ -118,7 +118,7 @@ class CodedCapacity(Capacity):
             if f"ber{suffix}" in values:
                 values[f"ber_raw{suffix}"] = values.pop(f"ber{suffix}")
         framing, subcarriers = self.framing(design.signal), design.signal.choice.size
-        net_rate = framing.net_rate(subcarriers)
+        net_rate = framing.net_rate(subcarriers) * self.receiver.data_share(self.link)
         values |= {
             "code_rate": self.code.rate,
             "rate_loss": framing.rate_loss / subcarriers,

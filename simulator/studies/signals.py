@@ -125,9 +125,9 @@ def searches_by_simulation(link: Link, goal: Goal, plugins: Sequence[PluginUse])
 def _simulated_rate(objective: str, plugins: Sequence[PluginUse], link: Link, signal: Signal) -> tuple[float, float]:
     """The rate in bit and the mean light in mW. All trials share their random numbers, which the run does not use."""
     from simulator.chain.estimators import link_estimates
-    from simulator.chain.simulation import Simulation, block_symbols
+    from simulator.chain.simulation import block_symbols
 
-    simulation = Simulation(link, signal, b"search", plugins)
+    simulation = receiver_method(link.receiver.method).simulation(link, signal, b"search", plugins)
     calibration = simulation.calibrate(_TRIAL_CALIBRATION_EFFORT)
     tally = simulation.block(calibration, 0, block_symbols(link.waveform, _TRIAL_SAMPLES))
     measured = link_estimates(link, signal, calibration, tally)
@@ -138,7 +138,7 @@ def best_signal(
     settings: Settings, link: Link, alphabet: Constellation, goal: Goal, plugins: Sequence[PluginUse]
 ) -> Optimum:
     """By the receiver's own search, by simulation, or on the model."""
-    if (best := receiver_method(link.receiver.method).optimise(link, alphabet, goal)) is not None:
+    if (best := receiver_method(link.receiver.method).optimise(link, alphabet, goal, plugins)) is not None:
         return best
     if searches_by_simulation(link, goal, plugins):
         from simulator.shaping.search import SIMULATED, search

@@ -1,4 +1,5 @@
-"""The capacity of an AWGN channel whose input is confined to ±A: the limit that an LED's range sets to any scheme.
+"""The capacity of an AWGN channel whose input is confined to ±A: the limit that an LED's range sets to any scheme,
+at the link's own sample rate.
 
 The best input has finitely many levels (Smith, Information and Control 18, 1971). It is found on a fine grid by the
 algorithm of Blahut and Arimoto (Cover and Thomas, Elements of Information Theory, section 10.8). With D(x) the

@@ -6,11 +6,13 @@ import numpy as np
 import pytest
 
 import simulator
+from benchmarks.allowances import FAMILIES, mismatches
 from simulator.chain import counters
 from simulator.chain.numerics.layout import to_rows
 from simulator.model.signal import Signal
 from simulator.receivers.dfe.receiver import Dfe
 from simulator.reference import dfe as twin
+from simulator.schemes import single_carrier
 
 pytestmark = pytest.mark.filterwarnings("ignore::simulator.ModelWarning")
 
@@ -77,6 +79,58 @@ def test_the_rate_over_a_slow_led(keys, bit_rate):
     result = run(keys | {"waveform.subcarriers": 1024})
     mi = bit_rate / (2 * keys["receiver.bandwidth_hz"])
     assert result["mi_simulated"] == pytest.approx(mi, abs=4 * result["mi_simulated_stderr"] + 0.0025)
+
+
+def test_the_prediction_is_that_of_the_ideal_equaliser():
+    result = run(FOUR | {"study": "capacity", "waveform.cyclic_prefix": 128})
+    link = simulator.make_link(
+        LINK | {"channel.gain": 3e-5, "receiver.bandwidth_hz": 1e8, "waveform.cyclic_prefix": 128}
+    )
+    _, snr = twin.ideal_filter(335.4**2 * abs(link.spectrum) ** 2 / link.thermal_noise)
+    assert result["subcarrier_sndr_analytic"][0] == pytest.approx(snr, rel=1e-5)
+    assert result["mi_model_error"] < 0.005 and "ber_analytic" not in result
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_prediction_holds_on_random_links(seed):
+    trial = FAMILIES["dfe"].trial(seed, 1)
+    if isinstance(trial, str):
+        pytest.skip(trial)
+    assert not mismatches(trial[0](), trial[1])
+
+
+@pytest.mark.parametrize("fault", ["noise 3 % too strong", "too few taps"])
+def test_a_slightly_wrong_model_fails(monkeypatch, fault):
+    keys = FOUR | {"stop.symbols": 8192}
+    simulated = run(keys)
+
+    def gap():
+        predicted = run(keys | {"study": "capacity"})
+        allowed = predicted["mi_model_error"] + 4.5 * simulated["mi_simulated_stderr"]
+        return abs(predicted["mi_analytic"] - simulated["mi_simulated"]) / allowed
+
+    assert gap() < 1
+    filters, noise = single_carrier._feedback_filters, single_carrier.zero_forced_noise
+    if fault == "too few taps":
+        monkeypatch.setattr(single_carrier, "_feedback_filters", lambda gains, rest, _: filters(gains, rest, 6))
+    else:
+        monkeypatch.setattr(single_carrier, "zero_forced_noise", lambda *given: 1.03 * noise(*given))
+    assert gap() > 1
+
+
+@pytest.mark.parametrize("changes", [{}, pytest.param({"receiver.training_symbols": 64}, marks=pytest.mark.slow)])
+def test_the_search_finds_the_drive_that_fills_the_range(changes):
+    """By prediction, and with training by simulation. Two levels are best on the LED's two limits."""
+    free = {"led.bias_ma": 400, "drive.rms_ma": 600, "shaping.free": ["scale", "bias"], "stop.symbols": 1024}
+    found, best = run(OOK | changes | free), run(OOK | changes)
+    stderr = math.hypot(found["mi_simulated_stderr"], best["mi_simulated_stderr"])
+    assert found["mi_simulated"] > best["mi_simulated"] - 4 * stderr
+
+
+def test_shaping_for_it_beats_uniform_levels():
+    keys = FOUR | {"study": "capacity", "shaping.power_budget": 2, "shaping.free": ["scale"]}
+    uniform, shaped = (run(keys | {"shaping.method": method}) for method in ("uniform", "optimal"))
+    assert shaped["mi_analytic"] > uniform["mi_analytic"] + 0.004 and shaped["pmf"][0] > 0.26
 
 
 def test_on_a_flat_channel_it_is_the_linear_receiver():

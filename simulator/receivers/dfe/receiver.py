@@ -15,7 +15,8 @@ from simulator.chain.numerics.batch import LANES
 from simulator.chain.plugins import Chunk, stages_of
 from simulator.chain.receiver import Calibration, Feed
 from simulator.errors import InputError
-from simulator.model.goal import Goal
+from simulator.model.constellation import Constellation
+from simulator.model.goal import Goal, Optimum
 from simulator.model.link import Link
 from simulator.model.plugin import PluginUse
 from simulator.model.protocols import Conditions
@@ -29,9 +30,11 @@ from simulator.receivers.dfe.feedback import (
     feed_back_sent,
     prediction_error_filter,
 )
+from simulator.schemes.single_carrier import SingleCarrier, predict_single_carrier
 
 _KEY = 'receiver.method = "dfe"'
 _OWN_STAGES = {"symbols", "equalised", "llr"}
+_OWN_DECISIONS = ("ber_", "ser_", "error_rate_caveat")
 _LEAST_BIAS = 1e-3  # α; below it next to nothing arrives, and its own error would set the gain
 
 
@@ -79,10 +82,18 @@ class _Spectra:
         return DfeCalibration(**vars(linear), feedback=taps, scale=scale, bias=bias, mean_error=mean_e)
 
 
+def _with_right_feedback(link: Link, signal: Signal) -> Values:
+    waveform, scheme = link.waveform, link.waveform.scheme
+    assert isinstance(scheme, SingleCarrier)
+    taps = waveform.cyclic_prefix if link.taps.size > 1 else 0
+    return predict_single_carrier(link, signal, scheme.pulses(waveform), scheme.frequencies(waveform), taps)
+
+
 class Dfe(ReceiverMethod):
     """The rates and the EVM are those with right feedback. The error rates are those with its own decisions."""
 
     calibration_type = DfeCalibration
+    decodes_in_groups = True
 
     @classmethod
     def check(cls, link: Link, study: str, goal: Goal, plugins: Sequence[PluginUse]) -> None:
@@ -97,8 +108,6 @@ class Dfe(ReceiverMethod):
                 f"waveform.cyclic_prefix = {waveform.cyclic_prefix}: with {_KEY} it is also the length of the "
                 f"feedback, and of the known word that starts it; expected 1 to {waveform.subcarriers // 2}"
             )
-        if study == "coded":
-            raise InputError(f'{_KEY} works in the studies "capacity" and "link"')
         for use in plugins:
             if stages := stages_of([use]) & _OWN_STAGES:
                 raise InputError(
@@ -108,7 +117,42 @@ class Dfe(ReceiverMethod):
 
     @classmethod
     def predictions(cls, link: Link, signal: Signal, linear: Values) -> Values:
-        return {"failed_assumption": "no prediction covers the DFE"}
+        """None of the error rates, since a wrong decision breeds more."""
+        values = _with_right_feedback(link, signal)
+        kept = {name: value for name, value in values.items() if not name.startswith(_OWN_DECISIONS)}
+        return super().predictions(link, signal, kept)
+
+    @classmethod
+    def optimise(
+        cls, link: Link, constellation: Constellation, goal: Goal, plugins: Sequence[PluginUse]
+    ) -> Optimum | None:
+        """On the prediction where that is exact in the LED's levels. Else the search is by simulation."""
+        if plugins or link.receiver.training_symbols or link.waveform.oversampling > 1:
+            return None
+        from simulator.shaping.search import search
+
+        def rate(link: Link, alphabet: Constellation) -> tuple[float, float]:
+            values = _with_right_feedback(link, Signal.flat(alphabet, link.waveform.subcarriers))
+            return values[f"{goal.objective}_analytic"], values["optical_power_analytic"]
+
+        return search(rate, link, constellation, goal, "optimising for the receiver")
+
+    @classmethod
+    def sends_prefix(cls, link: Link) -> bool:
+        """With a code, each block ends in a known word of `waveform.cyclic_prefix` levels, which can be the next one's
+        prefix. But oversampling interpolates each block by itself, so that the word's samples differ."""
+        return link.waveform.oversampling > 1
+
+    @classmethod
+    def data_share(cls, link: Link) -> float:
+        waveform = link.waveform
+        sent_samples = waveform.period if cls.sends_prefix(link) else waveform.samples
+        return (1 - waveform.cyclic_prefix / waveform.subcarriers) * waveform.period / sent_samples
+
+    @classmethod
+    def frames_a_failure(cls, link: Link) -> float:
+        """The rest of its group, at worst."""
+        return (link.waveform.subcarriers - link.waveform.cyclic_prefix + 1) / 2 if link.taps.size > 1 else 1.0
 
     def __init__(self, link: Link, signal: Signal) -> None:
         super().__init__(link, signal)
@@ -148,5 +192,6 @@ class Dfe(ReceiverMethod):
 
     def count_errors(self, chunk: Chunk, counters: Array) -> None:
         if self.feedback is not None:
-            stacks = (chunk.stacks[name] for name in ("indices", "symbols", "equalised"))
-            count_own_errors(self.feedback.taps, self.levels, *stacks, chunk.weights, self._line, counters)
+            assert chunk.weights is not None
+            labels, sent, z = (chunk.stacks[name] for name in ("indices", "symbols", "equalised"))
+            count_own_errors(self.feedback.taps, self.levels, labels, sent, z, chunk.weights, self._line, counters)

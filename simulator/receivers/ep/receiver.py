@@ -116,7 +116,9 @@ class Ep(ReceiverMethod):
         return finite_expected(link, signal, objective)
 
     @classmethod
-    def optimise(cls, link: Link, constellation: Constellation, goal: Goal) -> Optimum | None:
+    def optimise(
+        cls, link: Link, constellation: Constellation, goal: Goal, plugins: Sequence[PluginUse]
+    ) -> Optimum | None:
         has_freedom = goal.searches or bool(goal.free)
         return _best_signal(link, constellation, goal) if has_freedom and not _only_for_linear(goal) else None
 

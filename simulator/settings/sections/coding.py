@@ -43,6 +43,7 @@ def _as_fraction(value: object) -> str:
 Rate = Annotated[str, BeforeValidator(_as_fraction)]
 
 _FILE_OPTIONS = ("coding.lifting", "coding.punctured", "coding.transpose", "coding.variable")
+_INTERLEAVES = Need('with receiver.method = "dfe"', lambda settings: settings.receiver.method != "dfe")
 _BUILT_IN = Need("with coding.file", lambda settings: settings.coding.file is None)
 
 
@@ -73,6 +74,7 @@ class CodingKeys(Section):
         (("coding.net_rate",), Need('without shaping.method = "maxwell-boltzmann"', _chooses_net_rate)),
         (("coding.normalisation",), one_of("coding.rule", "min-sum")),
         (("coding.family", "coding.length", "coding.rate", "coding.base_graph"), _BUILT_IN),
+        (("coding.interleaver_symbols",), _INTERLEAVES),
         (("coding.base_graph",), one_of("coding.family", "nr")),
     )
 

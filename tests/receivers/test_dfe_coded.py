@@ -1,0 +1,130 @@
+"""The DFE in `coded`: its feedback against the plain twin, its rates, and what it pays and refuses."""
+
+import math
+
+import numpy as np
+import pytest
+
+import simulator
+from simulator.coding.arguments import Decoding
+from simulator.coding.decoder import decode
+from simulator.receivers.dfe import decoded
+from simulator.reference import dfe as twin
+from tests.receivers.test_dfe import FOUR, OOK, run
+
+pytestmark = pytest.mark.filterwarnings("ignore::simulator.ModelWarning")
+
+CODED = {"study": "coded", "waveform.cyclic_prefix": 32, "coding.family": "nr", "stop.symbols": 64}
+
+
+def one_by_one(framing, alphabet, taps, group, window):
+    """The errors of each codeword, by the twin. It shares the decoder, but runs it on one codeword at a time."""
+    code, blocks = framing.code, framing.places.is_code.size // alphabet.bits
+    unit = alphabet.scaled(alphabet.uniform_power**-0.5)
+    level_of = unit.points.real[np.argsort(unit.labels)]
+    variance = 1 / (float(group.weights[0]) ** 2 * math.log(2))  # complex
+    sent = np.pad(level_of[group.labels[:, :blocks].T], ((0, 0), (0, taps.size)))  # a known word of zeros
+    noise = np.pad(group.noise[:, :blocks].T * decoded.NOISE_STEP / group.weights[0], ((0, 0), (0, taps.size)))
+    tail = np.append(0, taps[1:])
+    forward = sent + noise + twin.feedforward(sent, tail)
+    errors = []
+
+    def decode_column(j, z):
+        if j >= len(group.labels):
+            return sent[:, j], True
+        frame = decoded._part(window(j - j % decoded.WINDOW), [j % decoded.WINDOW])
+        posteriors = np.exp(-((z[:, None] - unit.points.real) ** 2) / variance) * unit.pmf + 1e-300
+        ones = unit.labels[:, None] >> np.arange(unit.bits)[::-1] & 1
+        llr = np.log((posteriors @ (1 - ones)) / (posteriors @ ones)).reshape(1, -1)
+        at = np.arange(llr.size, dtype=np.uint32)[None]
+        received = framing.gather(frame, llr, at, np.arange(1))
+        word = decode(code.layers, received.by_column, Decoding()).bits[0]
+        errors.append((received.raw_errors[0], np.count_nonzero((word ^ frame.codewords[0])[code.information])))
+        bits = (word[framing.places.column_at] ^ frame.inverted[0]).reshape(blocks, -1)
+        is_codeword = not (np.add.reduceat(word[code.columns], code.row_starts[:-1]) % 2).any()
+        return level_of[bits @ (1 << np.arange(unit.bits)[::-1])], is_codeword
+
+    def sliced(z):
+        return unit.points.real[twin.slicer(z, unit.points.real, unit.pmf, variance / 2)]
+
+    twin.equalise(forward, tail, 1.0, sent, twin.decode_group(decode_column, sliced, decoded.PATIENCE))
+    return np.array(errors).T
+
+
+@pytest.mark.parametrize(
+    ("keys", "least_lost", "most_lost"),
+    [
+        (FOUR | {"coding.rate": 0.665}, 0.1, 0.98),  # the group is lost on the way
+        (OOK | {"led.bandwidth_hz": 40e6, "channel.gain": 1.14e-6, "coding.rate": 0.75}, 0.3, 0.95),  # it recovers
+    ],
+)
+def test_runs_of_codewords_give_what_one_by_one_gives(monkeypatch, keys, least_lost, most_lost):
+    seen = []
+    original = decoded.GroupDecoder.decode
+
+    def spy(self, group, window):
+        seen.append((self, group, window, original(self, group, window)))
+        return seen[-1][-1]
+
+    monkeypatch.setattr(decoded.GroupDecoder, "decode", spy)
+    run(keys | CODED | {"coding.length": 600})
+    decoder, group, window, counts = seen[0]
+    alphabet = simulator.constellation(keys["constellation.name"])
+    raw, errors = one_by_one(decoder.framing, alphabet, decoder._detector.taps, group, window)
+    assert least_lost < np.mean(errors > 0) < most_lost
+    assert ((errors > 0) == (counts["decoded_errors"] > 0)).all()
+    assert abs(raw - counts["raw_errors"]).mean() < 0.5
+
+
+@pytest.mark.parametrize(("keys", "band_hz", "bit_rate"), [(OOK, 40e6, 59.2e6), (FOUR, 100e6, 296e6)])
+def test_the_decoded_rate_over_a_slow_led(keys, band_hz, bit_rate):
+    """A plain implementation decodes these rates, of which the known word takes an eighth here."""
+    code = {"coding.length": 11400, "coding.rate": 0.74, "coding.iterations": 50, "receiver.bandwidth_hz": band_hz}
+    result = run(keys | CODED | code)
+    assert result["net_bit_rate"] == pytest.approx(bit_rate * 7 / 8)
+    assert result["net_bit_rate"] == pytest.approx(result["net_rate"] * result["symbol_rate"])
+    assert (result["frames"], result["frame_errors"]) == (224, 0)
+    assert result["fer_high"] == pytest.approx(0.975)  # one group is one trial
+    assert result["ser"] > 0.1  # with its own decisions
+
+
+def test_wrong_decoding_is_fed_back():
+    """Beyond the code's reach, the decoder's input is as bad as with hard decisions, not as good as with a genie."""
+    lost, decoding = (run(FOUR | CODED | {"coding.length": 2000, "coding.rate": rate}) for rate in (0.85, 0.6))
+    assert (lost["fer"], decoding["fer"]) == (1, 0)
+    assert lost["ber_raw"] == pytest.approx(run(FOUR)["ber"], rel=0.15)
+    assert lost["ber_raw"] > 2 * decoding["ber_raw"]
+
+
+@pytest.mark.parametrize(
+    ("changes", "share"),
+    [
+        ({"waveform.oversampling": 2, "drive.rms_ma": 280}, 224 / 288),
+        ({"receiver.training_symbols": 16}, 224 / 256),
+        ({"led.bandwidth_hz": None}, 224 / 256),
+    ],
+)
+def test_other_links_decode_and_pay_for_the_word(changes, share):
+    result = run(FOUR | CODED | {"coding.length": 2000, "coding.rate": 0.5} | changes)
+    assert result["frame_errors"] == 0
+    assert result["net_bit_rate"] == pytest.approx(200e6 * share)
+
+
+def test_shaped_levels_decode():
+    shaping = {"shaping.method": "given", "shaping.probabilities": [0.3, 0.2, 0.2, 0.3], "coding.rate": 0.62}
+    result = run(FOUR | CODED | shaping | {"coding.length": 2000})
+    assert result["frames"] == 224 and result["data_bit_errors"] == 0
+
+
+def test_the_predicted_margin_counts_the_word_and_the_group():
+    keys = FOUR | CODED | {"coding.length": 2000, "coding.rate": 0.6, "coding.predict": True}
+    predicted, linear = (run(keys | {"study": "capacity", "receiver.method": method}) for method in ("dfe", "linear"))
+    assert predicted["net_bit_rate"] == pytest.approx(200e6 * 1.2 * 224 / 256)
+    assert predicted["ngmi_threshold"] > linear["ngmi_threshold"] + 0.01
+
+
+def test_refusals():
+    with pytest.raises(simulator.InputError, match="1001 bits must be a multiple of the constellation's 2"):
+        run(FOUR | CODED | {"coding.length": 1001})
+    with pytest.raises(simulator.InputError, match="a frame holds no whole group"):
+        simulator.transmit_frame(FOUR | CODED)
