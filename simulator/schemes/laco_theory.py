@@ -207,7 +207,7 @@ def predict_layered(link: Link, signal: Signal, layer_of: Array) -> Values:
     waveform = link.waveform
     amplitudes = layered_amplitudes(waveform, signal, layer_of)
     power = float(signal.powers.mean())
-    drive_error = fitted.Layered.drive + amplitudes.granularity
+    drive_error = fitted.Layered.drive + fitted.Layered.granularity * amplitudes.granularity
     output = led_output(link, power, amplitudes.finite, drive_error, amplitudes.gaussian)
     if link.receiver.training_symbols:
         return output.values | {"failed_assumption": TRAINED}

@@ -2,7 +2,7 @@
 
 The form of each term has a reason, which the function that uses it gives. The values are not derived: they are round
 numbers, chosen so that the simulations of seeded random links lie inside the allowances, and are not proved bounds.
-`python -m benchmarks.allowances --fit 3` fits them jointly, and tests/theory/test_coefficients.py fails if one grows.
+`python -m benchmarks.allowances --fit 3` fits them jointly, and tests/theory/test_widths.py fails if one grows.
 
 A coefficient whose name ends in `_factor` has no effect at 1, and any other has none at 0. None changes a prediction.
 Three fitted numbers do, and so stand in their models: one in `schemes/laco_theory.py`, two in `theory/state_evolution`.
@@ -28,8 +28,7 @@ class Sndr:
 
     first_order = 0.3  # × ε·d
     second_order = 0.6  # × ε²·√d
-    radial = 0.1  # × d × the relative variance of a symbol's energy
-    radial_if_improper = 1.5  # × q² × the same
+    radial = 1.5  # × q²·d × the relative variance of a symbol's energy
     adc_noise = 4.0  # × the clipping probability; a fixed rounding error has up to 3 times the mean power
     adc_gain = 0.5  # × the ADC's step over the light's swing: how far it can misplace a clipping level
 
@@ -84,6 +83,7 @@ class Layered:
     """Layered ACO: `schemes/laco_theory.py`. The band of an error rate takes the error of the propagation twice."""
 
     drive = 1e-4  # × the drive: what the grid of amplitudes may misplace
+    granularity = 0.4  # × the layers' ε^1.5, likewise: the top layers have few subcarriers
     less_distortion = 0.85  # × d, a rise of the SNDR: part of the distortion follows the data, or leaves the band
     bursts = 0.45  # × the loss to bursts of an OFDM link with the same kurtosis
     milder_distortion = 1.4  # for an error rate, the distortion may be smaller by the factor 1 + this
@@ -100,10 +100,10 @@ class SingleCarrier:
     out_of_band = 0.55  # × d, a rise of the SNDR with oversampling
     bursts = 0.7  # × d, in bit: the most that bursts cost
     inward_distortion = 2.5  # × d, for an error rate: clipping moves the outer points towards their neighbours
-    isi = 0.5  # × the |κ| that the intersymbol interference gives the noise
+    isi = 0.1  # × the |κ| that the intersymbol interference gives the noise
     adc = 1.1  # × the square of an ADC's share of the noise, to which the kurtosis that it gives is proportional
-    tail_by_kurtosis = 1 / 6  # × that |κ|·h², h standard deviations out: twice the Cornish–Fisher term
-    tail_by_spread = 0.05  # × h² × the errors from shot noise and an ADC, which change the tail as well
+    tail_by_kurtosis = 1 / 12  # × that |κ|·h², h standard deviations out: the Cornish–Fisher term
+    tail_by_spread = 0.02  # × h² × the errors from shot noise and an ADC, which change the tail as well
 
 
 class Ep:

@@ -6,7 +6,7 @@ for this reason, on top of the simulation's standard errors. It never changes a 
 
 The work has two steps. `sndr_uncertainty` says how a subcarrier differs from the AWGN channel that was predicted for
 it. `rate_allowance` and `evm_allowance` then turn that into the quantity's own unit. The error rates take the same
-uncertainty in `error_rates.py`. tests/theory/test_agreement.py checks that a slightly wrong model falls outside.
+uncertainty in `error_rates.py`. tests/theory/test_wrong_models.py checks that a slightly wrong model falls outside.
 """
 
 import math
@@ -57,11 +57,11 @@ def _higher_orders(point: OperatingPoint) -> Array:
 def _radial_error(point: OperatingPoint) -> Array:
     """A symbol with more energy clips more, so the LED's gain varies from symbol to symbol.
 
-    That moves the points radially, while the model takes all distortion as circular. It matters most for PAM, whose
-    points lie along that very direction.
+    That moves the points radially, while the model takes all distortion as circular. It matters for an improper signal
+    such as PAM, whose points lie along that very direction.
     """
     non_gaussianity = point.non_gaussianity
-    sensitivity = fitted.Sndr.radial + fitted.Sndr.radial_if_improper * non_gaussianity.pseudo_share**2
+    sensitivity = fitted.Sndr.radial * non_gaussianity.pseudo_share**2
     return sensitivity * non_gaussianity.energy_variance * point.distortion_share
 
 

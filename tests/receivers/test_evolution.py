@@ -67,6 +67,15 @@ def test_a_short_symbol_falls_short_of_the_limit_by_about_what_is_estimated():
     assert not mismatches(values)
 
 
+def test_near_a_stall_the_estimate_is_compared_and_does_not_count_as_agreement():
+    keys = {"receiver.method": "ep", "constellation.name": "64-qam", "channel.gain": 1e-5, "drive.rms_ma": 350}
+    result = simulator.run(keys | {"study": "link", "stop.symbols": 1000})
+    report = simulator.validate(result)
+    (check,) = (check for check in report.checks if check.quantity == "mi")
+    assert check.expected == result["mi_finite_n"] < result["mi_analytic"] - 0.3
+    assert (check.agrees, report.passed, report.verdict.split(":")[0]) == (False, True, "INCONCLUSIVE")
+
+
 @pytest.mark.parametrize(
     ("keys", "words"),
     [

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from benchmarks.allowances import THRESHOLDS_DB, exceeding, mismatches, outside_band, predicted, simulated
+from benchmarks.allowances import THRESHOLDS_DB, mismatches, predicted, simulated
 from benchmarks.random_links import CURRENTS
 from simulator.model.constellation import constellation
 from simulator.model.led import rapp
@@ -84,6 +84,14 @@ def test_pam_at_the_nyquist_rate_is_exact_on_any_led(changes):
     assert (prediction["failed_assumption"], mismatches(prediction, simulated(link, signal))) == ("", [])
 
 
+def test_pam_stays_exact_where_a_rare_level_is_clipped_far_from_its_place():
+    """Its posterior then falls to the demapper's floor."""
+    link = paper_link(scheme="pam", bias_ma=550.0, noise_psd=1e-18)
+    points = constellation("4-pam").with_pmf(np.array([0.002, 0.498, 0.498, 0.002]))
+    signal = Signal.flat(points.scaled(1200 / points.points.real.max()), 128)
+    assert mismatches(predicted(link, signal), simulated(link, signal, 1)) == []
+
+
 @pytest.mark.parametrize("scheme", ["dft-spread", "pam"])
 def test_a_linear_led_leaves_the_sinr_of_the_unbiased_mmse_equaliser(scheme):
     link, name = scheme_link(scheme, led_bandwidth_hz=5e6, **UNCLIPPED)
@@ -105,15 +113,6 @@ def test_the_distribution_of_each_sample_matches_an_enumeration(scheme, name):
     values, weights = pulse_amplitudes(pulses, alphabet)
     for order in (2, 4, 6):
         assert weights @ values**order == pytest.approx((samples**order).mean(axis=0), rel=1e-3)
-
-
-@pytest.mark.parametrize("scheme", OTHERS)
-def test_noise_that_is_wrong_by_half_a_decibel_falls_outside_the_allowances(scheme):
-    link, name = scheme_link(scheme, oversampling=2, i_max_ma=np.inf, noise_psd=1e-17)
-    signal = at_snr(link, name, 21 if link.waveform.scheme.unipolar else 15)
-    simulation = simulated(link, signal, 1)
-    assert mismatches(predicted(link, signal), simulation) == []
-    assert {"evm", "ber"} <= set(mismatches(predicted(link.with_noise_psd(1.122e-17), signal), simulation))
 
 
 @pytest.mark.parametrize("scheme", ["laco", "dft-spread", "pam"])
@@ -140,14 +139,3 @@ def test_the_papr_of_pam_at_the_nyquist_rate_is_exact():
     prediction = link.waveform.scheme.papr_prediction(link.waveform, signal, pmfs, THRESHOLDS_DB)
     outer_level_db = 10 * np.log10(9 / 1.16)
     assert prediction["ccdf_analytic"] == pytest.approx(np.where(outer_level_db > THRESHOLDS_DB, 1 - 0.98**8, 0))
-
-
-@pytest.mark.parametrize("scheme", OTHERS)
-def test_the_oversampled_papr_is_predicted_and_a_shifted_curve_is_caught(scheme):
-    link, name = scheme_link(scheme, oversampling=4)
-    signal = at_snr(link, name, 10)
-    pmfs, symbols = signal.alphabets[0].pmf[None], 16_000
-    counts = exceeding(link, signal, pmfs, symbols)
-    for error_db, fits in ((0, True), (-0.6, False), (0.6, False)):
-        prediction = link.waveform.scheme.papr_prediction(link.waveform, signal, pmfs, THRESHOLDS_DB + error_db)
-        assert (outside_band(prediction, counts, symbols) == []) == fits

@@ -44,7 +44,7 @@ LINKS = {
     "pam": ({"scheme": "pam"}, "8-pam", 250),
     "pam on a slow LED": ({"scheme": "pam"} | SLOW_LED, "8-pam", 250),
     "oversampled pam": ({"scheme": "pam", "oversampling": 2}, "8-pam", 220),
-    "dft-spread": ({"scheme": "dft-spread"}, "16-qam", 220),
+    "dft-spread": ({"scheme": "dft-spread"}, "16-qam", 190),
     "oversampled dft-spread": ({"scheme": "dft-spread", "oversampling": 2}, "16-qam", 220),
 }
 
