@@ -29,7 +29,7 @@ from simulator.studies.signals import best_signal, check_scheme_can_shape, goal_
 from simulator.theory.information import rates
 from simulator.theory.peak_capacity import best_input, capacity_bounds, link_amplitude, noise_rms, why_no_peak_capacity
 
-_LINK_SECTIONS = ("waveform", "led", "channel", "receiver")
+_LINK_SECTIONS = ("waveform", "scheme", "led", "channel", "receiver")
 _NOT_FOR_OPTIMISE = (
     "probabilities",
     "draws",

@@ -1,13 +1,15 @@
 """Curves to lay over a figure, such as those of another paper: a column of x, and one or more of y."""
 
+import re
 from pathlib import Path
 from typing import NamedTuple
 
 from simulator.arrays import Array
 from simulator.errors import InputError
+from simulator.notices import notify
 from simulator.readers.table import read_table
 from simulator.readers.table.columns import Column, Table
-from simulator.readers.table.names import BY_LOWER_CASE, unit_of
+from simulator.readers.table.names import BY_LOWER_CASE, factor_of, unit_of
 from simulator.readers.table.quantities import with_header_factor
 from simulator.units import UNITS, converted
 
@@ -22,17 +24,21 @@ class Values(NamedTuple):
     def in_units(self, units: str) -> Array:
         """In the units of an axis, which are "" for a plain number. A column without a unit is taken to have them."""
         values = with_header_factor(self.column)
-        own = BY_LOWER_CASE.get(unit_of(self.column.name))
-        units = units or "1"
-        if own is None or own == units:
-            return values
-        if units not in UNITS or UNITS[own].base != UNITS[units].base:
-            axis = "a plain number" if units == "1" else f"in {units}"
+        where = f"{self.column.path}: {self.column}"
+        bracketed = re.search(r"[(\[]\s*([^()\[\]]*?)\s*[)\]]\s*$", self.column.name)
+        written = bracketed[1] if bracketed and not factor_of(self.column.name) else ""
+        own = BY_LOWER_CASE.get(written.lower()) or BY_LOWER_CASE.get(unit_of(self.column.name))
+        axis = f"in {units}" if units else "a plain number"
+        if own and (target := UNITS.get(units or "1")) and UNITS[own].base == target.base:
+            return converted(values, own, units or "1")
+        if own and (written or own == "dB"):  # a bare word, as in "curve A", need be no unit
             raise InputError(
-                f"{self.column.path}: {self.column} is in {own}, but its axis is {axis}. The first column is x and "
-                "the next is y; reorder or convert them, or choose other axes with -x and -y"
+                f"{where} is in {own}, but its axis is {axis}. The first column is x and the next is y; reorder or "
+                "convert them, or choose other axes with -x and -y"
             )
-        return converted(values, own, units)
+        if written and units and written not in (units, units.partition("/")[0]):
+            notify("column", f"{where} is drawn as it stands, on an axis that is {axis}")
+        return values
 
 
 class TableCurve(NamedTuple):

@@ -1,5 +1,6 @@
 """Keys, quantities and their values in the words and units of a figure or a paper's table."""
 
+import contextlib
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -29,6 +30,9 @@ _KEY_NAMES = {
     "channel.azimuth_deg": "Photodiode azimuth",
     "channel.leds_m": "LED positions",
     "channel.room_m": "Room size",
+    "channel.lamp_leds": "LEDs in a lamp",
+    "channel.lumens_per_w": "Luminous efficacy in lm/W",
+    "channel.ambient_mw": "Ambient light",
     "channel.gain": "Channel gain",
     "receiver.bandwidth_hz": "Bandwidth",
     "receiver.noise_psd_ma2_per_hz": "Noise density N0",
@@ -143,6 +147,8 @@ def value_in_words(axis: str, value: Any) -> str:
         return name if value else f"no {name}"
     if axis in ("constellation.name", *_SPELT_OUT):
         return value_alone(axis, value)
+    with contextlib.suppress(ValueError):  # an axis of text may hold numbers too, as in [1e6, "none"]
+        value = float(value) if isinstance(value, str) and label_of(axis).units else value
     units = label_of(axis).units
     if isinstance(value, str) or not units:
         return f"{name} = {axis_text(value)}"

@@ -35,12 +35,14 @@ _WRITTEN = {
     ">": r"\textgreater{}",
     "|": r"\textbar{}",
     '"': r"\texttt{\char34}",
+    "²": "$^2$",
+    "°": r"$^\circ$",
     "−": "$-$",
     "–": "--",
     "—": "---",
 }
-_IN_EVERY_FONT = "ßæÆøØœŒłŁ°²³‘’“”…"
-_ACCENTS = "\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327"  # that LaTeX puts on any letter
+_IN_EVERY_FONT = "ßæÆøØœŒłŁ³‘’“”…"
+_ACCENTS = "\u0300\u0301\u0302\u0303\u0306\u0307\u0308\u030b\u030a\u030c\u0327"  # that LaTeX puts on any letter
 _SYMBOLS = {"Eb/N0": "$E_b/N_0$", "Es/N0": "$E_s/N_0$", "N0": "$N_0$"}
 _SHORT = {"mi": "MI", "gmi": "GMI", "ngmi": "NGMI", "ber": "BER", "ser": "SER", "fer": "FER", "evm": "EVM"}
 _SHORT |= {"ber_raw": "Raw BER", "mi_upper_bound": "Bound on MI", "rms_ma": "Drive", "bit_rate": "Bit rate"}
@@ -109,7 +111,7 @@ def _with_error(value: float, stderr: float) -> str:
     if not 0 < stderr < math.inf or not math.isfinite(value):
         return _formula(f"{value:.4g}")
     exponent = math.floor(math.log10(abs(value))) if 0 < abs(value) < 1e-2 else 0
-    value, stderr = value / 10.0**exponent, stderr / 10.0**exponent
+    value, stderr = value / 10.0**exponent, float(f"{stderr / 10.0**exponent:.2g}")
     decimals = min(max(1 - math.floor(math.log10(stderr)), 0), 6)
     pair = rf"{value:.{decimals}f} \pm {stderr:.{decimals}f}"
     return rf"({pair}) \times 10^{{{exponent}}}" if exponent else pair
@@ -139,8 +141,14 @@ def _cell(result: Result, name: str, index: Index) -> str:
         formula = _with_error(value / scale, result[f"{name}_stderr"][index] / scale)
     elif base_name(name) in ERROR_RATES and value:
         formula = _formula(f"{value:.4f}" if value >= 1e-2 else f"{value:.2e}")
+    elif label_of(name).units == "dB":
+        formula = _formula(f"{value:.2f}")
     else:
-        is_whole = float(value / scale).is_integer() and abs(value / scale) < 1e9
+        is_whole = (
+            round(float(value / scale), 9).is_integer()
+            and (value == 0 or abs(value / scale) >= 1)
+            and abs(value / scale) < 1e9
+        )
         formula = _formula(f"{value / scale:.0f}" if is_whole else f"{value / scale:#.4g}".removesuffix("."))
     doubt = _doubt(result, name, index)
     return f"${formula}$" + (doubt and f"$^{doubt}$")
@@ -149,6 +157,8 @@ def _cell(result: Result, name: str, index: Index) -> str:
 def _heading(name: str) -> str:
     """In several lines, so that a column is no wider than its numbers."""
     label = label_of(name)
+    if name.startswith("required_") and name.endswith(("_low", "_high")):  # it stands beside its estimate
+        label = label._replace(words=f"{label.words.rpartition(', ')[2].capitalize()} at 95 %")
     lines = [""]
     for word in (_SHORT.get(base_name(name)) or label.words.removesuffix(", per information bit")).split():
         if lines[-1] and len(lines[-1]) + len(word) >= _HEADING_LETTERS:
@@ -198,4 +208,4 @@ def _papr_heading(name: str) -> str:
     """From a heading of the terminal's table, such as "dB at 0.01, analytic"."""
     level, _, origin = name.removeprefix("dB at ").partition(", ")
     power = _formula(f"{float(level):.0e}")
-    return rf"PAPR at ${power}$\\{origin.replace('analytic', 'predicted')}\\(dB)"
+    return rf"PAPR\\at ${power}$\\{origin.replace('analytic', 'predicted')}\\(dB)"

@@ -5,8 +5,11 @@ import numpy as np
 from simulator.arrays import Array
 from simulator.errors import InputError
 from simulator.results.notices import texts
-from simulator.results.quantities import NOISE_AXES, sweeps_noise
+from simulator.results.quantities import ERROR_RATES, NOISE_AXES, sweeps_noise
 from simulator.results.result import Result
+
+PROBABILITIES = ("outage", *ERROR_RATES)
+"""Small shares of counts, which take a logarithmic scale."""
 
 _UNCERTAINTIES = ("_stderr", "_low", "_high", "_model_error")
 

@@ -13,6 +13,7 @@ from simulator.report.best import NET_RATES, TARGET_FER
 from simulator.report.kinds.kind import Choices, Fit, Kind
 from simulator.report.labels import axes_in_words
 from simulator.report.lookup import (
+    PROBABILITIES,
     best_values,
     column,
     flagged,
@@ -28,8 +29,7 @@ from simulator.report.series import Series, literal, scale_and_label
 from simulator.results.quantities import EBN0_AXES, ERROR_RATES, NOISE_AXES, axis_text, is_built_in
 from simulator.results.result import Result
 
-_PROBABILITIES = ("outage", *ERROR_RATES)
-_LOGARITHMIC = ("clip_variance", "clip_probability", *_PROBABILITIES)
+_LOGARITHMIC = ("clip_variance", "clip_probability", *PROBABILITIES)
 _SET_THE_RATE = ("constellation.name", "coding.net_rate", "shaping.entropy", "coding.rate")
 _LOG_X_SPAN = 30  # a swept x is logarithmic if its ends are further apart than this, and its steps uneven
 _LOWEST_PREDICTED_RATE = 1e-8  # where the axis of an error rate ends if nothing was simulated
@@ -134,7 +134,7 @@ class Curves(Kind):
             low, high = y - reach, y + reach
             if f"{estimate}_low" in result:
                 low, high = numbers(f"{estimate}_low"), numbers(f"{estimate}_high")
-            if self.y in _PROBABILITIES:
+            if self.y in PROBABILITIES:
                 marks.error_rates(plot, legend, series, x, y, low, high, has_caveat, one_arrow=joined)
                 self._make_room(np.where(y == 0, np.where(high > 0, high, np.nan), y))
                 y = np.where(y > 0, y, np.nan)
@@ -149,7 +149,7 @@ class Curves(Kind):
             marks.values(plot, legend, series, x, numbers(self.y), joined)
         elif has(result, f"{self.y}_simulated"):  # without a standard error
             marks.values(plot, legend, series, x, numbers(f"{self.y}_simulated"), joined=False)
-        if self.y in _PROBABILITIES and not has(result, estimate):
+        if self.y in PROBABILITIES and not has(result, estimate):
             self._make_room(np.maximum(predicted, _LOWEST_PREDICTED_RATE))
 
         if self.y in ("bit_rate", "gmi_bit_rate") and has(result, "loaded_bit_rate"):

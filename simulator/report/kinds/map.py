@@ -9,10 +9,18 @@ from matplotlib.ticker import MaxNLocator
 from simulator.arrays import Array
 from simulator.errors import InputError
 from simulator.report.kinds.kind import Choices, Fit, Kind
-from simulator.report.lookup import column, has, numeric_axes, scalar_names, scalar_quantity, simulated_name
+from simulator.report.lookup import (
+    PROBABILITIES,
+    column,
+    has,
+    numeric_axes,
+    scalar_names,
+    scalar_quantity,
+    simulated_name,
+)
 from simulator.report.marks import Legend
 from simulator.report.series import Series, scale_and_label
-from simulator.results.quantities import ERROR_RATES, sweeps_noise
+from simulator.results.quantities import sweeps_noise
 from simulator.results.result import Result
 
 _USUAL_FROM = 10  # values on the second axis, beyond which curves would be a thicket
@@ -30,7 +38,7 @@ def _source(result: Result, base: str) -> tuple[str, str]:
     """
     estimate = f"{base}_simulated" if f"{base}_simulated" in result else simulated_name(result, base)
     unpredicted = np.isnan(column(result, f"{base}_analytic")) & ~np.isnan(column(result, estimate))
-    if estimate and (unpredicted.any() or base in ERROR_RATES):
+    if estimate and (unpredicted.any() or base in PROBABILITIES):
         return estimate, "simulated"
     return (f"{base}_analytic", "predicted") if f"{base}_analytic" in result else (base, "")
 
@@ -67,7 +75,7 @@ class Map(Kind):
         self.along = sorted(axes, key=lambda axis: (axis != choices.x, axis in choices.panels))[:2]
         if len(self.along) < 2:
             raise InputError("a map needs two sweep axes of finite numbers")
-        self.is_error_rate = self.quantity in ERROR_RATES
+        self.is_error_rate = self.quantity in PROBABILITIES
         self.source, self.origin = _source(result, self.quantity)
         self.all_values = self._coloured(column(result, self.source) / scale_and_label(self.quantity)[0])
 

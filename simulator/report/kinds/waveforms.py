@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
+from simulator.arrays import Array
 from simulator.report import marks
 from simulator.report.kinds.bench import draw_received
 from simulator.report.kinds.kind import Choices, Fit, Kind
@@ -15,7 +16,18 @@ from simulator.report.marks import Legend, sample
 from simulator.report.series import Series, look_of
 from simulator.results.result import Result
 
+_BANDS_AVERAGED = (1, 2, 4, 8)
+_RIPPLE_DB = 0.5
 _DEEPEST_DB = -120  # the samples' rounding to float32 lies below that
+
+
+def _averaged(hertz: Array, psd: Array) -> tuple[Array, Array]:
+    """Over as few neighbouring bands as hide a ripple from one subcarrier to the next, which would fill the plot."""
+    for bands in _BANDS_AVERAGED:
+        means = psd[: psd.size // bands * bands].reshape(-1, bands).mean(axis=1)
+        if np.median(abs(np.diff(10 * np.log10(means), 2))) < _RIPPLE_DB:
+            break
+    return hertz[: means.size * bands].reshape(-1, bands).mean(axis=1), means
 
 
 class Spectrum(Kind):
@@ -36,8 +48,10 @@ class Spectrum(Kind):
             result = each.result
             known = result["psd"] > 0
             hertz, psd = result["frequency_hz"][known], result["psd"][known]
-            if not (inside := hertz < result["band_edge"]).any():
+            if known.sum() < 3 * _BANDS_AVERAGED[-1]:  # a point that failed, or sends nothing
                 continue
+            hertz, psd = _averaged(hertz, psd)
+            inside = hertz < result["band_edge"]
             level_db = 10 * np.log10(psd / psd[inside].mean())
             style = {"color": each.look.colour, "linestyle": each.look.dashes, "linewidth": 0.9}
             plot.plot(hertz / 1e6, level_db, label=each.label or "simulated", **style)  # type: ignore[arg-type]
@@ -68,6 +82,8 @@ class Received(Kind):
         (plot,) = axes
         if has(series[0].result, self.needs):
             draw_received(plot, legend, [replace(series[0], look=look_of(0))])
+        if has(series[0].result, "subcarrier_pmf"):
+            legend.explain("the subcarriers with the commonest constellation")
 
 
 class Eye(Kind):
