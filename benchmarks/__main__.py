@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 USUAL = ("chain", "shaping", "variants", "receivers", "decoder", "sweeps", "tables")
-LONG = ("accuracy", "allowances", "captures", "coverage", "curves", "nr", "release", "rooms")
+LONG = ("accuracy", "allowances", "captures", "coverage", "curves", "loading", "nr", "release", "rooms")
 
 
 def purpose(name: str) -> str:

@@ -24,7 +24,7 @@ from simulator.model.constellation import Constellation, constellation, shape_of
 from simulator.model.goal import Expected, Goal
 from simulator.model.link import Link
 from simulator.model.signal import Signal
-from simulator.shaping.exponential_family import boltzmann, parameter_for_entropy
+from simulator.shaping.exponential_family import least_entropy, with_entropy
 from simulator.shaping.loading import Expect, Loaded, Loader, best_over_drives, signal_of
 from simulator.shaping.rate_tables import RateTable, concave_hull, fill
 from simulator.theory.information import unclipped_rate
@@ -49,15 +49,23 @@ class Code(NamedTuple):
     framed: Callable[[Signal], tuple[Signal, float]]  # the signal as it leaves the matchers, and its true net rate
     net_rate: float | None  # the bit per data subcarrier that are wanted, or None for the most that decode
 
+    def surplus(self, signal: Signal, gmi: float) -> float:
+        """In bit per data subcarrier."""
+        return (signal.ngmi(gmi) - self.threshold) * signal.mean_label_bits
+
+    def merit(self, signal: Signal, surplus: float) -> float:
+        """For a given rate, the surplus. Otherwise the rate, and less than 0 for what does not decode."""
+        if self.net_rate is not None or surplus < 0:
+            return surplus
+        return self.framed(signal)[1] + _SURPLUS_WORTH * surplus
+
 
 @functools.cache
 def shaped_qams(most_bits_per_axis: int) -> tuple[Constellation, ...]:
     """4-QAM, and Maxwell–Boltzmann distributions on each larger square QAM."""
     alphabets = [constellation("4-qam")]
     for bits in range(4, 2 * most_bits_per_axis + 1, 2):
-        qam = constellation(f"{2**bits}-qam")
-        for entropy in bits - np.array(_BELOW_UNIFORM):
-            alphabets.append(qam.with_pmf(boltzmann(qam.energies, parameter_for_entropy(qam.energies, entropy))))
+        alphabets += [with_entropy(constellation(f"{2**bits}-qam"), bits - less) for less in _BELOW_UNIFORM]
     return tuple(alphabets)
 
 
@@ -155,15 +163,39 @@ class CodeLoader(Loader):
         return self._given_data(sndr, power, self.code.net_rate)
 
     def judge(self, signal: Signal, expected: Expected) -> tuple[float, bool]:
-        surplus = expected.rate - signal.mean_entropy + (1 - self.code.threshold) * signal.mean_label_bits
+        surplus = self.code.surplus(signal, expected.rate)
         self._table_error = self._surplus(self._last, expected.sndr) - surplus
-        if self.code.net_rate is not None:
-            return surplus, True
-        net_rate = self.code.framed(signal)[1]
-        if surplus < 0:  # worse than all that decode
-            return surplus, False
         is_full = self._mean(self.data_bits, self._last) >= self.data_bits.max() - 1e-9
-        return net_rate + _SURPLUS_WORTH * surplus, is_full or surplus <= _TOLERANCE * signal.mean_label_bits
+        is_used_up = surplus >= 0 and (is_full or surplus <= _TOLERANCE * signal.mean_label_bits)
+        return self.code.merit(signal, surplus), is_used_up or self.code.net_rate is not None
+
+
+def _unloaded(alphabets: Sequence[Constellation], code: Code, net_rate: float) -> Constellation | None:
+    """The largest constellation, if it carries that rate on all subcarriers; shaped down to it, if it may be."""
+
+    def rate(alphabet: Constellation) -> float:
+        return code.framed(Signal.flat(alphabet, 1))[1]
+
+    largest = [alphabet for alphabet in alphabets if alphabet.size == alphabets[-1].size]
+    if len(largest) > 1:
+        return least_entropy(largest[0], rate, net_rate)
+    return largest[0] if rate(largest[0]) >= net_rate else None
+
+
+def _or_unloaded(best: Loaded, alphabets: Sequence[Constellation], code: Code, expect: Expect) -> Loaded:
+    """No loading may be better at the same drive: it needs one matcher, and its decisions may help `ep` more."""
+    link, power, subcarriers = best.link, best.signal.mean_power, best.signal.choice.size
+    wanted = code.net_rate or code.framed(best.signal)[1]
+    for _ in range(_MOST_CORRECTIONS):
+        if (alphabet := _unloaded(alphabets, code, wanted)) is None:
+            break
+        signal, net_rate = code.framed(Signal.flat(alphabet.scaled(math.sqrt(power / alphabet.power)), subcarriers))
+        surplus = code.surplus(signal, expect(link, signal).rate)
+        best = max(best, Loaded(link, signal, code.merit(signal, surplus)), key=lambda trial: trial.merit)
+        if code.net_rate is not None or surplus <= _TOLERANCE * signal.mean_label_bits:
+            break
+        wanted = net_rate + surplus / 2
+    return best
 
 
 def load_for_code(
@@ -171,4 +203,5 @@ def load_for_code(
 ) -> Loaded:
     """Within a mean power of `budget`, in mA². `expect` gives the GMI."""
     turns = goal.loading == "bits" and not link.waveform.phase_scrambling
-    return best_over_drives(link, goal, budget, functools.partial(CodeLoader, alphabets, code, turns), expect)
+    best = best_over_drives(link, goal, budget, functools.partial(CodeLoader, alphabets, code, turns), expect)
+    return _or_unloaded(best, alphabets, code, expect)

@@ -8,6 +8,7 @@ the product distributions of probabilistic amplitude shaping, where each is an a
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -24,6 +25,7 @@ _POWER_TOLERANCE = 1e-13  # of the greatest energy
 _EQUAL_ENERGIES = 1e-12  # of the greatest energy
 _FIRST_REACH = 8  # a step from ν = 0 changes no ratio of two probabilities by more than e to this power
 _LARGEST_NU = 1e6  # a ν that leaves only the innermost points
+_HALVINGS = 14  # of a range of entropies of up to 8 bit, which leaves 5e-4 bit
 _LEAST_START = 1e-9  # a probability that started lower would take too long to grow
 _LEAST_LOGIT = -200  # below the highest; keeps every probability above 0
 
@@ -95,6 +97,25 @@ def parameter_for_entropy(energies: Array, bits: float) -> float:
     while surplus(high) > 0:
         high *= 4
     return float(brentq(surplus, 0.0, high))
+
+
+def with_entropy(alphabet: Constellation, bits: float) -> Constellation:
+    """The same points with the Maxwell–Boltzmann distribution of that entropy."""
+    energies = alphabet.with_uniform_power(1.0).energies
+    return alphabet.with_pmf(boltzmann(energies, parameter_for_entropy(energies, bits)))
+
+
+def least_entropy(
+    alphabet: Constellation, rate: Callable[[Constellation], float], wanted: float
+) -> Constellation | None:
+    """The Maxwell–Boltzmann PAM or square QAM of the least entropy whose `rate` is as wanted, if one has it."""
+    low, high = float(axes_of(alphabet)), float(alphabet.bits)  # from the signs alone, which are uniform
+    if not rate(with_entropy(alphabet, low)) <= wanted <= rate(with_entropy(alphabet, high)):
+        return None
+    for _ in range(_HALVINGS):
+        middle = (low + high) / 2
+        low, high = (middle, high) if rate(with_entropy(alphabet, middle)) < wanted else (low, middle)
+    return with_entropy(alphabet, high)
 
 
 def best_boltzmann(objective: Objective) -> Array:

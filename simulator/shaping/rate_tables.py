@@ -89,8 +89,12 @@ def required_sndr(alphabet: Constellation, ber: float) -> float:
 
 
 def alphabets_by_bits(constellation: Constellation, most_bits: int) -> list[Constellation]:
-    """For 1, 2, 3, … bits: BPSK and the QAMs, but the scenario's own constellation for as many bits as that has."""
-    alphabets = [named("bpsk"), *(named(f"{2**bits}-qam") for bits in range(2, most_bits + 1))]
+    """For 1, 2, 3, … bits: BPSK and the QAMs, or the PAMs if the scenario has a PAM of four levels or more.
+
+    The scenario's own constellation stands for as many bits as it has.
+    """
+    family = "pam" if constellation.size > 2 and not constellation.points.imag.any() else "qam"
+    alphabets = [named("bpsk"), *(named(f"{2**bits}-{family}") for bits in range(2, most_bits + 1))]
     return [constellation if alphabet.size == constellation.size else alphabet for alphabet in alphabets]
 
 

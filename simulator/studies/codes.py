@@ -19,6 +19,7 @@ from simulator.coding.pas import PasFraming, check_pairing, most_bits_per_axis
 from simulator.coding.wifi import LENGTHS, RATES, wifi_code
 from simulator.errors import InputError
 from simulator.model.constellation import Constellation
+from simulator.model.constellation import constellation as named
 from simulator.model.goal import Goal
 from simulator.model.link import Link
 from simulator.model.signal import Signal
@@ -26,7 +27,7 @@ from simulator.notices import Notice
 from simulator.settings.inputs import Data
 from simulator.settings.point import Point
 from simulator.settings.sections.coding import CodingKeys
-from simulator.shaping.exponential_family import amplitude_indices, axes_of, boltzmann, parameter_for_entropy
+from simulator.shaping.exponential_family import amplitude_indices, axes_of, least_entropy, with_entropy
 from simulator.shaping.optimise import optimise, unit_constellation
 from simulator.studies.signals import model_of
 from simulator.studies.study import Study
@@ -57,8 +58,17 @@ def built_in_code(keys: CodingKeys) -> LdpcCode:
 
 
 def code_notices(point: Point, code: LdpcCode) -> list[Notice]:
-    """About a code that is valid, but cannot be decoded."""
-    return [Notice("undecodable", f"{_source(point)}: {text}") for text in puncturing_notes(code)]
+    """About a code that is valid, but cannot be decoded, or holds entropy loading to small constellations."""
+    notices = [Notice("undecodable", f"{_source(point)}: {text}") for text in puncturing_notes(code)]
+    keys, name = point.settings.shaping, point.settings.constellation.name
+    largest = 4 ** most_bits_per_axis(code)
+    if keys.loading == "entropy" and keys.method != "uniform" and name and named(name).size > largest:
+        text = (
+            f"{_source(point)}: PAS has signs enough for the parity bits only up to {largest}-QAM, so the loading "
+            'stops there; raise the rate, or use shaping.loading = "bits"'
+        )
+        notices.append(Notice("loading-order", text))
+    return notices
 
 
 def decoding_of(point: Point) -> Decoding:
@@ -97,7 +107,6 @@ def _stored_code(data: Data) -> LdpcCode:
 
 
 _ROUNDING = 0.01  # the total probability by which a typed distribution may miss being a product
-_HALVINGS = 14  # of a range of up to 8 bit, which leaves 5e-4 bit
 
 
 def _product(alphabet: Constellation, amplitudes: Array) -> Array:
@@ -136,26 +145,17 @@ def entropy_for(alphabet: Constellation, code: LdpcCode, net_rate: float, share_
 
     The rate is the mean over all data subcarriers, of which only a share may be in use.
     """
-    energies = alphabet.with_uniform_power(1.0).energies
 
-    def rate(entropy: float) -> float:
-        shaped = alphabet.with_pmf(boltzmann(energies, parameter_for_entropy(energies, entropy)))
+    def rate(shaped: Constellation) -> float:
         return share_in_use * pas_framing(code, Signal.flat(shaped, 1)).net_rate(1)
 
-    low = float(axes_of(alphabet))  # the signs alone, which are uniform
-    high = float(alphabet.bits)
-    if not rate(low) <= net_rate <= rate(high):
+    if (found := least_entropy(alphabet, rate, net_rate)) is None:
+        least, most = (rate(with_entropy(alphabet, bits)) for bits in (axes_of(alphabet), alphabet.bits))
         raise InputError(
             f"coding.net_rate = {net_rate:g} is outside what PAS gives with this code and constellation: "
-            f"{math.ceil(rate(low) * 1e3) / 1e3:g} to {math.floor(rate(high) * 1e3) / 1e3:g} bit"
+            f"{math.ceil(least * 1e3) / 1e3:g} to {math.floor(most * 1e3) / 1e3:g} bit"
         )
-    for _ in range(_HALVINGS):
-        middle = (low + high) / 2
-        if rate(middle) < net_rate:
-            low = middle
-        else:
-            high = middle
-    return high
+    return found.entropy
 
 
 def alphabets_to_load(point: Point, code: LdpcCode, constellation: Constellation, goal: Goal) -> list[Constellation]:

@@ -277,6 +277,12 @@ def search_notices(study: Study, goal: Goal) -> Iterator[Notice]:
     """Where "optimal" promises more than the search can keep."""
     if not goal.sets_drive:
         return
+    if goal.loading == "bits" and not study.receiver.is_linear and not study.settings.has_code:
+        yield Notice(
+            "optimised-for-linear",
+            'without a code, shaping.loading = "bits" keeps shaping.target_ber for the linear receiver, whichever '
+            "receiver.method then receives it",
+        )
     is_simulated = searches_by_simulation(study.link, goal, study.plugins)
     if study.plugins and not is_simulated:
         yield Notice(

@@ -55,6 +55,8 @@ def _checked(owner: str, method: Callable[..., Any], given: Any, sizes: Mapping[
 def scheme_predictions(link: Link, signal: Signal) -> Values:
     """Those of a built-in scheme, or else what a user's scheme predicts, or the reason that there are none."""
     scheme = link.waveform.scheme
+    if not signal.is_flat and scheme.sndr_model(link) is None:
+        return {"failed_assumption": f"the scheme {scheme} has no prediction for a loaded signal"}
     if (values := scheme.link_prediction(link, signal)) is not None:
         return values
     with user_code("waveform.scheme", scheme.predict):

@@ -113,6 +113,21 @@ def test_a_code_corrects_the_errors_of_a_capture(keys):
     assert result["frames"] >= 40
 
 
+@pytest.mark.parametrize(
+    "keys",
+    [
+        pytest.param({"shaping.loading": "entropy", "coding.net_rate": 1.3}, id="entropy"),
+        pytest.param({"shaping.subcarrier_bits": (4,) * 10 + (2,) * 30 + (1,) * 3 + (0,) * 20}, id="own"),
+        slow({"shaping.loading": "bits", "coding.net_rate": 1.3, "receiver.method": "turbo"}, "turbo"),
+    ],
+)
+def test_a_loaded_frame_is_decoded(keys):
+    _, result = measured({"study": "coded", "led.bandwidth_hz": 8e6} | keys)
+    assert result["ber_raw"] > 1e-3
+    assert result["ber"] == result["ber_data"] == result["fer"] == 0
+    assert result["frames"] >= 16
+
+
 def test_codewords_fail_where_the_noise_is_too_strong():
     scenario = {"study": "coded", "drive.rms_ma": 120, "bench.symbols": 64}
     assert receive(scenario, capture(current_of(scenario), NOISE))["fer"] == 1
