@@ -1,4 +1,4 @@
-"""The speed and the memory of the receiver `ep`, on one thread: python -m benchmarks.receivers
+"""The speed and the memory of the receivers `ep` and `dfe`, on one thread: python -m benchmarks.receivers
 
 The link is the paper's, with uniform 16-QAM at 340 mA. Both receivers run all their rounds, so neither gains by
 stopping early, and NumPy gets its fastest batch size. A round is also set against the whole linear link: source, FFTs,
@@ -31,6 +31,17 @@ OTHER_LINKS = {
     "a soft LED": {"led.saturation": "rapp"},
     "an LED of 10 MHz": {"led.bandwidth_hz": 10e6},
     "ACO": {"waveform.scheme": "aco"},
+}
+SLOW_LED = {"study": "link", "waveform.scheme": "pam", "waveform.cyclic_prefix": 64, "led.bandwidth_hz": 5e6}
+SLOW_LED |= {"led.bias_ma": 550, "waveform.subcarriers": 1024, "stop.symbols": 16384}
+OOK = {"constellation.name": "ook", "drive.rms_ma": 450, "receiver.bandwidth_hz": 40e6}
+FOUR_LEVELS = {"drive.rms_ma": 335, "receiver.bandwidth_hz": 100e6, "channel.gain": 3e-5}
+DFE_LINKS = {
+    "2 levels at 40 MHz": OOK,
+    "4 levels at 100 MHz": FOUR_LEVELS,
+    "the same at N = 128": FOUR_LEVELS | {"waveform.subcarriers": 128, "stop.symbols": 131072},
+    "the same at N = 4096": FOUR_LEVELS | {"waveform.subcarriers": 4096, "stop.symbols": 4096},
+    "a tenth of the samples": FOUR_LEVELS | {"stop.symbols": 1600},
 }
 
 
@@ -77,6 +88,23 @@ def peak_kib(link: Link, signal: Signal, symbols: int) -> float:
     return peak / 1024
 
 
+def dfe() -> None:
+    """Whole runs on an LED of 5 MHz, with their calibration and prediction."""
+    print("A link with the DFE, in times linear PAM:")
+    for name, keys in DFE_LINKS.items():
+        runs = [
+            functools.partial(simulator.run, SLOW_LED | keys | {"receiver.method": method}, threads=1)
+            for method in ("dfe", "linear")
+        ]
+        own, linear = best_seconds(runs, TURNS // 3)
+        print(f"{own / linear:6.2f} with {name}")
+    coded = {"study": "coded", "coding": {"family": "nr", "length": 11400, "rate": 0.72}, "receiver.method": "dfe"}
+    tracemalloc.start()
+    simulator.run(SLOW_LED | OOK | coded | {"waveform.subcarriers": 4096, "stop.symbols": 11400}, threads=1)
+    print(f"{tracemalloc.get_traced_memory()[1] / 1e6:6.0f} MB allocated for a group of 11400-bit codewords, N = 4096")
+    tracemalloc.stop()
+
+
 def main() -> None:
     link, signal = workload({})
     ours, light, found = compiled(link, signal)
@@ -97,6 +125,7 @@ def main() -> None:
         print(f"{own / ROUNDS / linear:6.2f} with {name}")
     for symbols in (SYMBOLS, 32 * SYMBOLS):
         print(f"{peak_kib(link, signal, symbols):6.0f} KiB allocated for {symbols} symbols")
+    dfe()
 
 
 if __name__ == "__main__":
