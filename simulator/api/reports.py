@@ -93,7 +93,9 @@ def parameters(result: Place | Result) -> "Parameters":
     for index in scenario.indices():
         values = values_at(source, index)
         stored = {name: float(value) for name, value in values.items() if isinstance(value, np.number)}
-        points.append(used_settings(scenario.values_at(index), scenario.inputs, stored))
+        points.append(
+            used_settings(scenario.values_at(index), scenario.inputs, stored, source.attrs["study"] == "bench")
+        )
         cases.append(str(source["case"][index[source.sweep.index("case")]]) if "case" in source.sweep else "")
     return Parameters(points, cases, list(KEYS))
 

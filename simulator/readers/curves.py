@@ -21,6 +21,11 @@ class Values(NamedTuple):
 
     column: Column
 
+    def has_unit_of(self, units: str) -> bool:
+        """Whether its header names a unit that measures the same."""
+        own = BY_LOWER_CASE.get(unit_of(self.column.name))
+        return own is not None and units in UNITS and UNITS[own].base == UNITS[units].base
+
     def in_units(self, units: str) -> Array:
         """In the units of an axis, which are "" for a plain number. A column without a unit is taken to have them."""
         values = with_header_factor(self.column)
@@ -45,6 +50,11 @@ class TableCurve(NamedTuple):
     name: str  # its column's, if the table has several curves
     x: Values
     y: Values
+
+    def along(self, x_units: str) -> "TableCurve":
+        """With the columns of a lone curve exchanged, if only the second has the unit of x."""
+        is_reversed = not self.name and self.y.has_unit_of(x_units) and not self.x.has_unit_of(x_units)
+        return self._replace(x=self.y, y=self.x) if is_reversed and not unit_of(self.x.column.name) else self
 
 
 def _x_first(table: Table) -> list[Column]:

@@ -194,9 +194,10 @@ def _overlay(cells: list[_Cell], legend: Legend, curves: Mapping[str, "TableCurv
         raise InputError(f"{next(iter(curves))}: a table needs a figure of curves along a numeric x; choose it with -x")
     first = 1 + max(series.number for cell in cells for series in cell.panel.series)
     for plot in (cell.plots[0] for cell in cells if cell.kind is kind):
-        for number, (name, curve) in enumerate(curves.items(), first):
-            x = curve.x.in_units(_units_in(plot.get_xlabel()))
-            y = curve.y.in_units(_units_in(plot.get_ylabel()))
+        x_units, y_units = _units_in(plot.get_xlabel()), _units_in(plot.get_ylabel())
+        for number, (name, given) in enumerate(curves.items(), first):
+            curve = given if given.y.has_unit_of(y_units) else given.along(x_units)
+            x, y = curve.x.in_units(x_units), curve.y.in_units(y_units)
             if plot.get_yscale() == "log":
                 curve.y.column.refuse(y < 0, "is negative, but the axis is logarithmic; give the value itself")
                 y = np.where(y > 0, y, np.nan)

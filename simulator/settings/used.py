@@ -19,7 +19,7 @@ from simulator.settings.keys import KEYS, SECTIONS, Settings
 from simulator.settings.sections.waveform import scheme_defaults, scheme_of
 from simulator.settings.values import to_settings, value_of
 
-_NOT_OF_THE_MODEL = ("title", "plot.*", "bench.*", "design.*", "shaping.bound")
+_NOT_OF_THE_MODEL = ("title", "plot.*", "design.*", "shaping.bound")
 _AFTER_THE_CURRENT = (
     "channel.*",
     "noise.*",
@@ -28,6 +28,14 @@ _AFTER_THE_CURRENT = (
     "led.efficiency_w_per_a",
     "led.saturation",
     "led.knee",
+)
+_OF_A_REAL_LINK = (
+    "channel.*",
+    "noise.*",
+    "stop.*",
+    "receiver.responsivity*",
+    "receiver.noise_psd*",
+    "led.bandwidth_hz",
 )
 _DRIVE_IN_DB = ("drive.ebn0_db", "drive.esn0_db")
 _OFF_AT_ZERO = ("channel.ambient_mw", "receiver.level_error")
@@ -82,7 +90,7 @@ def _outcomes(settings: Settings, keys: Flat, stored: Mapping[str, float]) -> Fl
     return {name: value for name, value in found.items() if not math.isclose(value, keys.get(name) or 0, rel_tol=1e-9)}
 
 
-def used_settings(flat: Flat, inputs: Inputs, stored: Mapping[str, float]) -> Flat:
+def used_settings(flat: Flat, inputs: Inputs, stored: Mapping[str, float], is_capture: bool) -> Flat:
     """`flat` holds the point's keys, and `stored` those of its quantities that are one number."""
     settings = _with_defaults(flat, inputs)
     keys = {name: value_of(settings, name) for name in KEYS}
@@ -91,7 +99,7 @@ def used_settings(flat: Flat, inputs: Inputs, stored: Mapping[str, float]) -> Fl
         keys["channel.gain"] = PAPER_GAIN
     outcomes = _outcomes(settings, keys, stored)
 
-    left_out = list(_NOT_OF_THE_MODEL)
+    left_out = [*_NOT_OF_THE_MODEL, *(_OF_A_REAL_LINK if is_capture else ["bench.*"])]
     if settings.noise.axis:  # a drive in dB counted from an N0 that the noise key has since replaced
         left_out += _DRIVE_IN_DB
         keys["receiver.noise_psd_ma2_per_hz"] = None

@@ -91,10 +91,16 @@ def test_a_table_is_laid_over_the_figure_in_its_units_under_its_name(tmp_path):
     assert (plot.get_xlim(), plot.get_ylim(), plot.get_xscale()) == ((0.5, 4), (0.1, 10), "log")
 
 
+def test_a_unit_tells_that_x_is_the_second_column(tmp_path):
+    (tmp_path / "other.csv").write_text("BER,Eb/N0 (dB)\n0.1,4\n0.01,8\n")
+    (plot,) = simulator.plot([textbook().select(ONE_CURVE), tmp_path / "other.csv"]).axes
+    assert plot.lines[-1].get_xydata().tolist() == [[4, 0.1], [8, 0.01]]
+
+
 @pytest.mark.parametrize(
     ("text", "options", "named"),
     [
-        ("BER,Eb/N0 (dB)\n0.1,4\n0.01,8\n", {}, "first column is x"),
+        ("f (MHz),BER\n4,0.1\n8,0.01\n", {}, "first column is x"),
         ("x,y\n4,-1\n8,-2\n", {}, "logarithmic"),
         ("x,y\n4,0.1\n8,oops\n", {}, "line 3"),
         ("x\n4\n8\n", {}, "two columns"),

@@ -185,7 +185,7 @@ class Curves(Kind):
         if self.choices.best:
             legend.explain_symbol(f"each point is the best over {literal(axes_in_words(self.choices.best))}")
         if self.choices.best and self.y in NET_RATES:
-            legend.explain(f"at FER ≤ {TARGET_FER:g}")
+            legend.explain(f"only points that are shown to have FER ≤ {TARGET_FER:g}")
         if self._highest > 0:  # predictions fall without end, so the simulation sets the limits
             plot.set_ylim(_rate_limits(self._lowest, self._highest))
         if self.y in _LOGARITHMIC or self.y.startswith("outage"):

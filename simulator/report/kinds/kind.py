@@ -77,6 +77,8 @@ class Kind:
         """The result with the best point in place of the axes `choices.best`. Each kind knows what best means."""
         if not choices.best:
             return result
+        if not choices.y and usual_y(result) == "symbols":
+            raise InputError("--best needs one number at each point to judge it by; name that with -y")
         return best_over(result, choices.best, scalar_quantity(result, choices.y or usual_y(result), "plot.y"))
 
     def draw(self, axes: Sequence[Axes], series: list[Series], legend: Legend) -> None:

@@ -118,6 +118,7 @@ class NetRate(Kind):
 
     name = "net-rate"
     needs = "fer"
+    _lowest = TARGET_FER  # of the points so far, over all panels
 
     @classmethod
     def reduced(cls, result: Result, choices: Choices) -> Result:
@@ -158,6 +159,8 @@ class NetRate(Kind):
             has_caveat = flagged(each.result, "interval_caveat")[best]
             marks.error_rates(plot, legend, each, rate[best], fer, low, high, has_caveat)
             marks.guide(plot, legend, each, rate[best], np.where(fer > 0, fer, high))
+            self._lowest = np.where(fer > 0, fer, high).min(initial=self._lowest)
+        plot.set_ylim(self._lowest / 5, 1.5)  # a bar from one error would reach down by decades
         limits = plot.get_xlim()
         marks.reference(plot, legend, f"FER {TARGET_FER:g}", np.array(limits), np.full(2, TARGET_FER))
         self._mark_winner(plot, legend, series, quantity)
