@@ -10,6 +10,7 @@ from simulator.chain.counters import COUNTERS
 from simulator.chain.numerics.batch import LANES
 from simulator.chain.numerics.layout import batches_for
 from simulator.chain.numerics.random import stream
+from simulator.chain.stages.fading import FIXED, Fades
 from simulator.chain.stages.led import plan_led
 from simulator.chain.stages.photodiode import plan_photodiode
 from simulator.chain.stages.scoring import GAIN, NO_LABELS, NO_LLR, plan_scorer
@@ -40,7 +41,12 @@ class Chain(ABC):
         self.totals = aligned((COUNTERS, LANES), np.float64)  # the counters, summed over the batches
         self.final_gain = np.ones(1, complex)  # [subcarrier or 1] or [subcarrier, lane]: what plug-ins leave
         self.bits = transmitter.source.bits[transmitter.source.alphabet_of]  # of each active subcarrier's label
+        self.fades = FIXED
         self._tuned_to: Conditions | None = None
+
+    def hold(self, fades: Fades) -> None:
+        """Put the channel into these states, from the next call of `send` on."""
+        self.fades = fades
 
     def seed(self, key: bytes, purpose: str, index: int) -> None:
         """Begin a random stream that depends on nothing that went before."""

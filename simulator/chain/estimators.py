@@ -143,8 +143,8 @@ def error_vector_magnitude(counters: Moments) -> Estimate:
 
 def bit_cluster(signal: Signal, cluster: float) -> float:
     """The bits that fail with a cluster of data symbols: one of each, but half of all if an OFDM symbol is lost."""
-    is_lost = cluster >= signal.active.sum() > 1
-    return max(cluster, float(signal.bits.sum()) / 2) if is_lost else cluster
+    lost_symbols = cluster // signal.active.sum() if cluster > 1 else 0
+    return max(cluster, float(lost_symbols * signal.bits.sum()) / 2)
 
 
 def rates_and_errors(signal: Signal, counters: Moments, suffix: str, cluster: float = 1.0) -> dict[str, float]:

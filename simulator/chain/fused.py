@@ -8,7 +8,8 @@ from simulator.arrays import Array
 from simulator.chain.base import Chain
 from simulator.chain.counters import COUNTERS, add_totals, clip_and_count, count_distortion
 from simulator.chain.numerics.batch import LANES
-from simulator.chain.stages.channel import ChannelStage, plan_channel, propagate
+from simulator.chain.stages.channel import ChannelStage, copy_rows, plan_channel, propagate
+from simulator.chain.stages.fading import Fades, fade, weigh
 from simulator.chain.stages.led import LedStage, clip, emit
 from simulator.chain.stages.modem import CompiledModem, Kernels
 from simulator.chain.stages.photodiode import PhotodiodeStage, detect
@@ -27,6 +28,7 @@ class Stages(NamedTuple):
     scorer: Scorer
     analogue: Array  # [sample, lane]: in turn the current, the light, the photocurrent and what is received
     equalised: Array  # [subcarrier, 2, lane]
+    weights: Array  # [subcarrier, lane]: the demapper's, under fading
     line: Array
     antisymmetric: bool
     counters: Array
@@ -38,9 +40,10 @@ def _link_loop(kernels: Kernels) -> Callable[..., None]:
     """The loop, with one scheme's kernels compiled into it."""
     modulate, demodulate = kernels
 
-    def run_link(stages: Stages, modem: Any, symbols: int, mode: int, given: Array, llr: Array) -> None:
+    def run_link(stages: Stages, modem: Any, fades: Fades, symbols: int, mode: int, given: Array, llr: Array) -> None:
         transmitter, led, scorer = stages.transmitter, stages.led, stages.scorer
         analogue, equalised, counters = stages.analogue, stages.equalised, stages.counters
+        weights = stages.weights if fades.gains.size else scorer.weights
         for batch in range((symbols + LANES - 1) // LANES):
             # Transmit
             labels = given[batch] if given.size else transmitter.labels
@@ -60,13 +63,19 @@ def _link_loop(kernels: Kernels) -> Callable[..., None]:
             # Channel
             if stages.channel.taps.size > 1:
                 propagate(stages.channel, analogue)
+            state = batch % max(len(fades.gains), 1)
+            if fades.gains.size:
+                fade(fades, state, stages.photodiode, analogue)
+                weigh(fades, state, scorer.weights, stages.weights)
             detect(stages.photodiode, transmitter.generator, analogue, analogue)
 
             # Receive
             demodulate(modem, analogue, equalised)
             own_llr = llr[batch if llr.size else 0]
-            score(scorer, mode, labels, transmitter.symbols, equalised, scorer.weights, counters, own_llr)
+            score(scorer, mode, labels, transmitter.symbols, equalised, weights, counters, own_llr)
             add_totals(counters, stages.totals, symbols - batch * LANES)
+            if fades.gains.size:
+                copy_rows(counters, 0, fades.counters[state], 0, COUNTERS)
 
     return kernels.compile(run_link)
 
@@ -91,6 +100,7 @@ class FusedChain(Chain):
             scorer=self.scorer,
             analogue=memory[: samples.size].reshape(samples.shape),
             equalised=memory[: symbols.size].reshape(symbols.shape),
+            weights=aligned(self.scorer.weights.shape),
             line=self.line,
             antisymmetric=link.waveform.scheme.antisymmetric,
             counters=aligned((COUNTERS, LANES)),
@@ -98,7 +108,7 @@ class FusedChain(Chain):
         )
 
     def _send(self, symbols: int, mode: int, labels: Array, llr: Array) -> None:
-        _link_loop(self.modem.kernels)(self.stages, self.modem.state, symbols, mode, labels, llr)
+        _link_loop(self.modem.kernels)(self.stages, self.modem.state, self.fades, symbols, mode, labels, llr)
 
     @property
     def equalised(self) -> Array:

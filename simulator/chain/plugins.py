@@ -13,7 +13,7 @@ from simulator.chain.numerics.random import stream
 from simulator.errors import InputError
 from simulator.model.constellation import Constellation
 from simulator.model.link import Link
-from simulator.model.plugin import HOMEWARD, STAGE_METHODS, Plugin, PluginUse
+from simulator.model.plugin import RECEIVER_STAGES, STAGE_METHODS, Plugin, PluginUse
 from simulator.model.signal import Signal
 from simulator.tally import Moments
 from simulator.user_errors import check_stage, checked_return, refuse_not_finite, user_code
@@ -43,6 +43,7 @@ class Chunk:
         self.signal = signal
         self.stacks: dict[str, Array] = {}
         self.weights: Array | None = None  # the demapper's, as a stack, once the receiver has measured its noise
+        self.gains: Array | None = None  # [batch, lane], under fading: what the photocurrent's stacks are divided by
         self._replaced_symbols = False
         resting = link.led.resting_light
         self._offset_and_scale = {
@@ -54,11 +55,18 @@ class Chunk:
             "received": (resting, link.gain),
         }
 
+    def _gains_of(self, stage: str) -> Array | None:
+        """[OFDM symbol, 1], for the stages that fade."""
+        if self.gains is None or stage not in ("photocurrent", "received"):
+            return None
+        return to_rows(self.gains)[:, None]
+
     def rows(self, stage: str) -> Array:
         """A new array [OFDM symbol, column], in the documented unit. Idle subcarriers hold 0."""
         stack = self.stacks[stage]
         if stage in self._offset_and_scale:
-            return real_rows(stack, *self._offset_and_scale[stage])
+            rows = real_rows(stack, *self._offset_and_scale[stage])
+            return rows * gains if (gains := self._gains_of(stage)) is not None else rows
         if stage == "indices":
             return self.signal.indices_of(self.signal.spread(to_rows(stack)))
         if stage == "symbols" and not self._replaced_symbols:  # the exact points, not their float32 values
@@ -71,6 +79,7 @@ class Chunk:
         """Make these rows the stage, held in the given stack. Returns whether they are all usable numbers."""
         self.stacks[stage] = stack
         if stage in self._offset_and_scale:
+            rows = rows / gains if (gains := self._gains_of(stage)) is not None else rows
             return fill_real(stack, rows, *self._offset_and_scale[stage])
         if stage == "llr":
             stack[:] = to_stack(rows[:, self.signal.active].swapaxes(1, 2).clip(-_CERTAIN, _CERTAIN))
@@ -82,7 +91,7 @@ class Chunk:
 _MOST_RECORDS = 100
 
 
-class _Record:
+class Record:
     """The values that a plug-in has recorded under one name, as counts and sums of independent units."""
 
     def __init__(self) -> None:
@@ -109,12 +118,20 @@ class Batch:
     again for the same symbols. `batch[stage]` is an earlier stage, as the plug-ins left it.
     """
 
-    def __init__(self, chunk: Chunk, rng: np.random.Generator, records: dict[str, _Record]) -> None:
-        self.link: Link = chunk.link
+    def __init__(
+        self, link: Link, rng: np.random.Generator, records: dict[str, Record], chunk: Chunk | None = None
+    ) -> None:
+        self.link = link
         self.rng = rng
         self.kept: dict[Any, Any] = {}
-        self._chunk = chunk
+        self._sent = chunk
         self._records = records
+
+    @property
+    def _chunk(self) -> Chunk:
+        if self._sent is None:
+            raise InputError("gain is called before any symbol is sent, so its batch has only link, rng and record")
+        return self._sent
 
     @property
     def constellation(self) -> Constellation:
@@ -153,8 +170,8 @@ class Batch:
             raise InputError(f"batch.record: the values of {name} must be finite real numbers")
         if name not in self._records and len(self._records) == _MOST_RECORDS:
             raise InputError(f"batch.record: a plug-in may record at most {_MOST_RECORDS} names")
-        symbols = len(self._chunk.stacks["indices"]) * LANES
-        self._records.setdefault(name, _Record()).add(array.astype(float), symbols)
+        symbols = len(self._sent.stacks["indices"]) * LANES if self._sent else -1
+        self._records.setdefault(name, Record()).add(array.astype(float), symbols)
 
 
 class _Running:
@@ -164,7 +181,7 @@ class _Running:
         self.name = use.name
         self.rng = rng
         self.plugin: Plugin = use.make()
-        self.records: dict[str, _Record] = {}
+        self.records: dict[str, Record] = {}
 
 
 def stages_of(uses: Sequence[PluginUse]) -> set[str]:
@@ -200,7 +217,7 @@ class Plugins:
         }
 
     def begin(self, chunk: Chunk) -> None:
-        self._batches = [Batch(chunk, each.rng, each.records) for each in self._running]
+        self._batches = [Batch(chunk.link, each.rng, each.records, chunk) for each in self._running]
 
     def apply(self, stage: str, chunk: Chunk, in_place: bool = False) -> Array:
         """Let each plug-in that has a method for this stage replace it in the chunk. Returns the stage's stack.
@@ -214,7 +231,7 @@ class Plugins:
         shape = rows.shape
         dtype = complex if rows.dtype.kind == "c" else float
         stack = chunk.stacks[stage] if in_place else self._buffers.get(stage, *chunk.stacks[stage].shape[:-1])
-        for each, batch in reversed(turns) if stage in HOMEWARD else turns:
+        for each, batch in reversed(turns) if stage in RECEIVER_STAGES else turns:
             if (method := getattr(each.plugin, stage, None)) is None:
                 continue
             owner = f"plugins.{each.name}"

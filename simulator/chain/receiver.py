@@ -33,7 +33,10 @@ _FLOAT32_ERROR = 1e-6  # the relative error that the sums have even without nois
 
 @dataclass(frozen=True, eq=False)
 class Calibration(Saved):
-    """What the receiver has measured. Arrays are [active subcarrier or 1], or on a capture [subcarrier, lane]."""
+    """What the receiver has measured. Arrays are [active subcarrier or 1], or on a capture [subcarrier, lane].
+
+    Under fading the variance is a table; see `chain/fading.py`.
+    """
 
     gain: Array  # complex: on top of the known channel
     final_gain: Array  # complex: what is left after the plug-ins
@@ -43,7 +46,7 @@ class Calibration(Saved):
     light_mean: float  # in equivalent mA, less the light at the bias
     light_variance: float
 
-    def conditions(self, spectrum: Array, noise: float) -> Conditions:
+    def conditions(self, spectrum: Array, noise: float | Array) -> Conditions:
         """What the equaliser is set from, on a channel with this response and this noise."""
         return Conditions(spectrum, _by_lane(self.gain), noise, self.light_variance, self.light_offset)
 
@@ -63,6 +66,9 @@ class Receiver:
 
     is_linear: ClassVar[bool] = True
     """Whether `detect` is left as it is. The fused loop, and the optimisers' model, then hold for this receiver."""
+
+    takes_variance: ClassVar[bool] = True
+    """Whether `detect` relies on the measured variance. If it finds its own, measuring that of a state can skip it."""
 
     def __init_subclass__(cls) -> None:
         cls.is_linear = cls.detect is Receiver.detect
@@ -94,7 +100,7 @@ class Receiver:
         return replace(calibration, variance=2 * variance if is_real else variance)
 
     def tune(self, calibration: Calibration, conditions: Conditions) -> None:
-        """Called before each block, with the channel as the receiver knows it."""
+        """Called before each block, and for each new set of states, with the channel as the receiver knows it."""
 
     def detect(self, received: Array, equalised: Array, weights: Array, sent: Array) -> Array:
         """Improve the linear estimates in place, and return the demapper's weights for them.

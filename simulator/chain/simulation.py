@@ -3,8 +3,9 @@
 import functools
 import math
 import operator
+import sys
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -43,6 +44,15 @@ def block_symbols(waveform: Waveform, samples: int = 2**20) -> int:
 
 
 @dataclass(frozen=True, eq=False)
+class StateTally(Tally):
+    """The states of a channel that changes, in the bins of `fading.STRENGTHS`."""
+
+    count: float  # of independent states
+    symbols: Array  # [bin]: the OFDM symbols
+    equivocations: Array  # [bin]: their sum, in bit
+
+
+@dataclass(frozen=True, eq=False)
 class LinkTally(Tally):
     """A lane of a block is the independent unit behind the standard errors."""
 
@@ -51,6 +61,7 @@ class LinkTally(Tally):
     residuals: Array  # Σ|Z − X|²·|gain|² of each active subcarrier
     residual_symbols: int  # those that `residuals` sums over: whole batches
     records: dict[str, Moments]  # from the plug-ins and the receiver
+    fading: dict[str, StateTally] = field(default_factory=dict, kw_only=True)  # "states", or nothing if fixed
 
 
 def assemble(
@@ -59,7 +70,11 @@ def assemble(
     """The fused loop wherever nothing has to act between the stages."""
     transmitter, modem = plan_transmitter(link.waveform, signal)
     is_linear = receiver is None or receiver.is_linear
-    if isinstance(modem, CompiledModem) and is_linear and not (plugins or staged or link.is_cyclic):
+    if (
+        isinstance(modem, CompiledModem)
+        and is_linear
+        and not (plugins or staged or link.is_cyclic or link.changes_response)
+    ):
         return FusedChain(link, signal, transmitter, modem)
     from simulator.chain.staged import StagedChain
 
@@ -81,7 +96,7 @@ def _known_conditions(link: Link, calibration: Calibration) -> Conditions:
     return calibration.conditions(link.spectrum, link.noise_at(link.led.resting_light + calibration.light_mean))
 
 
-def _mean_by_group(values: Array, group_of: Array) -> Array:
+def mean_by_group(values: Array, group_of: Array) -> Array:
     """Each value replaced by the mean of its group. Groups are numbered from 0 without a gap."""
     return (np.bincount(group_of, values) / np.bincount(group_of))[group_of]
 
@@ -108,10 +123,21 @@ def alike_neighbours(link: Link, signal: Signal, families: Array | int) -> tuple
     size = min(link.waveform.body_samples // _SHORT_SYMBOL, log_power.size // _LEAST_GROUPS)
     while size > 1:
         group_of = _runs(family_of, size)
-        if np.std(log_power - _mean_by_group(log_power, group_of)) <= _MOST_SPREAD:
+        if np.std(log_power - mean_by_group(log_power, group_of)) <= _MOST_SPREAD:
             return group_of, size
         size //= 2
     return np.arange(log_power.size), 1
+
+
+def variance_groups(chain: Chain) -> tuple[Array, int]:
+    """The group of each active subcarrier, within which all share their noise variance, and the size of the groups."""
+    link, subcarriers = chain.link, chain.bits.size
+    are_alike = link.is_flat and chain.signal.is_flat and not chain.has_user_code and not chain.modem.adapts
+    if are_alike or not link.waveform.scheme.multicarrier:
+        return np.zeros(subcarriers, np.int64), sys.maxsize
+    if chain.has_user_code:
+        return np.arange(subcarriers), 1
+    return alike_neighbours(link, chain.signal, chain.modem.families)
 
 
 class _CalibrationSize(NamedTuple):
@@ -121,16 +147,11 @@ class _CalibrationSize(NamedTuple):
 
 
 def _calibration_size(chain: Chain, effort: float) -> _CalibrationSize:
-    link, subcarriers = chain.link, chain.bits.size
-    for_all = block_symbols(link.waveform, int(_CALIBRATION_SAMPLES * effort))
+    for_all = block_symbols(chain.link.waveform, int(_CALIBRATION_SAMPLES * effort))
     for_each = max(for_all, LANES * batches_for(int(_SUBCARRIER_CALIBRATION * effort)))
-    are_alike = link.is_flat and chain.signal.is_flat and not chain.has_user_code and not chain.modem.adapts
-    if are_alike or not link.waveform.scheme.multicarrier:
-        return _CalibrationSize(for_all, for_all, np.zeros(subcarriers, np.int64))
-    if chain.has_user_code:
-        return _CalibrationSize(for_each, for_each, np.arange(subcarriers))
-    group_of, group_size = alike_neighbours(link, chain.signal, chain.modem.families)
-    return _CalibrationSize(for_all, max(for_all, for_each // group_size), group_of)
+    group_of, group_size = variance_groups(chain)
+    variance_symbols = max(for_all, for_each // group_size)
+    return _CalibrationSize(variance_symbols if chain.has_user_code else for_all, variance_symbols, group_of)
 
 
 class Simulation(Feed):
@@ -187,7 +208,7 @@ class Simulation(Feed):
             power_gain = self.start_block(calibration, index, "variance")
             self.chain.send(each, RESIDUALS)
             variance += (self.chain.scorer.residuals * power_gain).sum(axis=1) / (each * _CALIBRATION_ROUNDS)
-        return _mean_by_group(variance, self._size.group_of)
+        return mean_by_group(variance, self._size.group_of)
 
     def calibrate(self, effort: float = 1.0) -> Calibration:
         """Let the receiver calibrate, on symbols that no result is taken from. `effort` scales their number."""

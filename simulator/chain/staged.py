@@ -11,14 +11,15 @@ import numpy as np
 from simulator.arrays import Array
 from simulator.chain import counters as c
 from simulator.chain.base import Chain
-from simulator.chain.numerics.batch import LANES, get_complex, put_complex, times
+from simulator.chain.numerics.batch import LANES, get_complex, get_row, put_complex, times
 from simulator.chain.numerics.layout import Stacks, batches_for
 from simulator.chain.plugins import Chunk, Plugins
 from simulator.chain.receiver import Receiver
-from simulator.chain.stages.channel import ChannelStream, CyclicChannel
+from simulator.chain.stages.channel import ChannelStream, CyclicChannel, LaneChannel
+from simulator.chain.stages.fading import Fades, weigh
 from simulator.chain.stages.led import LedStage, clip, emit
 from simulator.chain.stages.modem import CompiledModem, inverse
-from simulator.chain.stages.photodiode import detect
+from simulator.chain.stages.photodiode import PhotodiodeStage, detect, follow_gain
 from simulator.chain.stages.scoring import DEMAP, GAIN, NO_LABELS, NO_LLR, RESIDUALS, score_stack
 from simulator.chain.stages.transmitter import Transmitter, draw, look_up_points
 from simulator.model.link import Link
@@ -26,7 +27,7 @@ from simulator.model.plugin import PluginUse
 from simulator.model.protocols import Modem
 from simulator.model.signal import Signal
 from simulator.native.jit import stage
-from simulator.native.simd import load, store
+from simulator.native.simd import load, maximum, store
 from simulator.tally import Moments
 
 CHUNK_SAMPLES = 2**17  # enough to hide the cost of Python, and few enough that a plug-in's arrays stay small
@@ -120,6 +121,21 @@ def _total_stack(counters: Array, totals: Array, symbols: int) -> None:
         c.add_totals(counters[batch], totals, symbols - batch * LANES)
 
 
+@stage
+def _detect_stack(
+    fades: Fades, states: Array, photodiode: PhotodiodeStage, generator: Array, photocurrent: Array, received: Array
+) -> None:
+    for batch in range(states.size):
+        follow_gain(photodiode, maximum(get_row(fades.gains, states[batch]), fades.least_gain))
+        detect(photodiode, generator, photocurrent[batch], received[batch])
+
+
+@stage
+def _weigh_stack(fades: Fades, states: Array, unit_weights: Array, weights: Array) -> None:
+    for batch in range(states.size):
+        weigh(fades, states[batch], unit_weights, weights[batch])
+
+
 class StagedChain(Chain):
     """For plug-ins, a user's scheme, a receiver that is not linear, and for looking at the stages."""
 
@@ -142,13 +158,20 @@ class StagedChain(Chain):
         self.changes_symbols = bool(self.plugins.stages & {"symbols", "equalised"})
         self.has_user_code = bool(plugins) or not isinstance(modem, CompiledModem)
         self.receiver = receiver or Receiver(link, signal)
-        self.channel = CyclicChannel(link) if link.is_cyclic else ChannelStream(link)
+        kind = LaneChannel if link.changes_response else CyclicChannel if link.is_cyclic else ChannelStream
+        self.channel: LaneChannel | CyclicChannel | ChannelStream = kind(link)
+        self._states: list[int] = []  # for each batch of the last chunk, its place in the `fades`; none if fixed
         self.chunk = Chunk(link, signal)  # the last one that was sent
 
     def seed(self, key: bytes, purpose: str, index: int) -> None:
         super().seed(key, purpose, index)
         self.plugins.seed(key, purpose, index)
         self.channel.reset()
+
+    def hold(self, fades: Fades) -> None:
+        super().hold(fades)
+        if isinstance(self.channel, LaneChannel):
+            self.channel.taps = fades.taps
 
     def clear(self) -> None:
         super().clear()
@@ -167,8 +190,12 @@ class StagedChain(Chain):
             part = slice(first, min(first + self.front.chunk_batches, batches))
             self.chunk, drawn = self.front.transmit(part.stop - first, labels[part])
             count = min(symbols - first * LANES, len(drawn) * LANES)
+            if held := len(self.fades.gains):
+                self._states = [batch % held for batch in range(part.start, part.stop)]
             self.travel(self.chunk)
-            self.receive(self.chunk, drawn, count, mode, llr[part] if llr.size else NO_LLR)
+            counters = self.receive(self.chunk, drawn, count, mode, llr[part] if llr.size else NO_LLR)
+            if held:
+                self.fades.counters[self._states] = counters
 
     def drive_led(self, chunk: Chunk) -> None:
         """From the stage `waveform` to the stage `optical_power`, before the plug-ins act on that."""
@@ -194,12 +221,35 @@ class StagedChain(Chain):
         self.drive_led(chunk)
         stacks = chunk.stacks
         stacks["photocurrent"] = self._propagate(self.plugins.apply("optical_power", chunk))
+        if self._states:
+            stacks["photocurrent"] = self._faded(chunk)
         photocurrent = self.plugins.apply("photocurrent", chunk)
 
         received = stacks["received"] = self.buffers.get("received", *photocurrent.shape[:-1])
         generator = self.transmitter.generator
-        detect(self.photodiode, generator, photocurrent.reshape(-1, LANES), received.reshape(-1, LANES))
+        if self._states:
+            _detect_stack(self.fades, np.array(self._states), self.photodiode, generator, photocurrent, received)
+        else:
+            detect(self.photodiode, generator, photocurrent.reshape(-1, LANES), received.reshape(-1, LANES))
         self.plugins.apply("received", chunk)
+
+    def _faded(self, chunk: Chunk) -> Array:
+        """The photocurrent, with no light where a state is dark. The chunk learns by which gains it is divided."""
+        gains, least = self.fades.gains[self._states], self.fades.least_gain
+        chunk.gains = np.maximum(gains, least)
+        photocurrent = chunk.stacks["photocurrent"]
+        if (gains >= least).all():
+            return photocurrent
+        return np.where(gains[:, None] < least, np.float32(-self.photodiode.resting), photocurrent)
+
+    def _detected(self, received: Array, equalised: Array, sent: Array) -> Array:
+        """Let the receiver improve the estimates. Returns the weights, which under fading differ by OFDM symbol."""
+        if not self._states:
+            return self.receiver.detect(received, equalised, self.scorer.weights[None], sent)
+        weights = self.buffers.get("weights", len(equalised), self.bits.size)
+        _weigh_stack(self.fades, np.array(self._states), self.scorer.weights, weights)
+        found = self.receiver.detect(received, equalised, weights, sent)
+        return found if found is weights else np.where(weights > 0, found, 0)
 
     def _bodies(self, chunk: Chunk, stage: str, buffer: str) -> Array:
         return self.front.reframed(buffer, chunk.stacks[stage], self.link.waveform.body_samples)
@@ -235,7 +285,7 @@ class StagedChain(Chain):
             score_stack(self.scorer, mode, labels, chunk.stacks["symbols"], equalised, weights, counters, NO_LLR)
             return
         if mode >= RESIDUALS:
-            weights = self.receiver.detect(received, equalised, weights, chunk.stacks["symbols"])
+            weights = self._detected(received, equalised, chunk.stacks["symbols"])
         equalised = self.plugins.apply("equalised", chunk)
         if (self.final_gain != 1).any():
             factor = inverse(self.final_gain).reshape(len(self.final_gain), -1)

@@ -1,13 +1,15 @@
 """Looking inside the chain: its stages as ordinary arrays, and their powers where no formula gives them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from simulator.arrays import Array, Arrays
+from simulator.chain.fading import FadingSimulation, simulation_of
 from simulator.chain.numerics.batch import LANES
 from simulator.chain.numerics.layout import batches_for, fill_real
 from simulator.chain.numerics.random import stream
+from simulator.chain.own_gains import with_own_gains
 from simulator.chain.plugins import STAGES, Chunk
 from simulator.chain.simulation import Simulation, assemble
 from simulator.chain.staged import StagedChain, StagedTransmitter
@@ -28,20 +30,28 @@ def trace(link: Link, alphabet: Constellation, symbols: int, key: bytes, plugins
 
 def trace_signal(link: Link, signal: Signal, symbols: int, key: bytes, plugins: Sequence[PluginUse]) -> Arrays:
     """The same for a signal that may be loaded."""
-    simulation = Simulation(link, signal, key, plugins, staged=True)
+    link, plugins = with_own_gains(link, plugins)
+    simulation = simulation_of(link, signal, key, plugins, staged=True)
     chain = simulation.chain
     assert isinstance(chain, StagedChain)
-    simulation.start_block(simulation.calibrate(), 0)
-    chain.send(LANES, GAIN)  # so that the first prefix follows a symbol, as all the others do
     parts: dict[str, list[Array]] = {name: [] for name in STAGES}
-    step = chain.front.chunk_batches * LANES
-    for first in range(0, symbols, step):
-        batches = batches_for(min(step, symbols - first))
+    for batches in _chunks(simulation, batches_for(symbols), chain.front.chunk_batches):
         llr = np.empty((batches, int(signal.bits.max()), *chain.transmitter.labels.shape), np.float32)
         chain.send(batches * LANES, DEMAP, llr=llr)
         for name, rows in parts.items():
             rows.append(chain.chunk.rows(name))
     return {name: np.concatenate(rows)[:symbols] for name, rows in parts.items()}
+
+
+def _chunks(simulation: Simulation, batches: int, most: int) -> Iterator[int]:
+    """Get ready for each chunk in turn, and give the number of its batches."""
+    calibration = simulation.calibrate()
+    if isinstance(simulation, FadingSimulation):
+        yield from (1 for _ in simulation.consecutive_batches(calibration, batches))
+        return
+    simulation.start_block(calibration, 0)
+    simulation.chain.send(LANES, GAIN)  # so that the first prefix follows a symbol, as all the others do
+    yield from (min(most, batches - first) for first in range(0, batches, most))
 
 
 def travel(link: Link, samples: Array, key: bytes) -> Arrays:

@@ -137,7 +137,7 @@ class SpectrumTraining(Training):
         if waveform.scheme.multicarrier:
             # As a gain on top of the known channel, which cancels, so that the demapper weighs each subcarrier by it.
             bins = waveform.bins[self.chain.signal.active]
-            return known._replace(gain=known.gain * estimate[bins] * inverse(known.spectrum[bins, None]))
+            return known._replace(gain=known.gain * estimate[bins] * inverse(known.response(bins)))
         # The estimate includes the LED's slope, so the light is now counted before it.
         slope = light_slope or 1.0
         return Conditions(

@@ -5,7 +5,7 @@ of its subcarriers in the order of the interleaver, each with its most significa
 same number of bits from it, without a gap, so a frame may end inside a label.
 
 The chain holds labels[batch, subcarrier, lane] and llr[batch, bit, subcarrier, lane], for the subcarriers in use. OFDM
-symbol i is in batch i // WIDTH and lane i % WIDTH.
+symbol i is in batch i // WIDTH and lane i % WIDTH, unless the channel holds a state for several: those share a lane.
 """
 
 import functools
@@ -99,13 +99,14 @@ class Placement:
 
 
 @functools.lru_cache(maxsize=8)
-def place(streams: Streams, symbols: int, depth: int) -> Placement:
-    """In so many OFDM symbols, with an interleaver of that depth."""
+def place(streams: Streams, symbols: int, depth: int, hold: int = 1) -> Placement:
+    """In so many OFDM symbols, with an interleaver of that depth, on a channel whose states `hold` for so many."""
     frames = int(symbols / streams.symbols_per_frame)
     bits_of, stream_of = np.array(streams.bits), np.array(streams.stream_of)
-    batches, most_bits, plane = -(-symbols // WIDTH), max(streams.bits), bits_of.size * WIDTH
+    batches, most_bits, plane = hold * -(-symbols // (hold * WIDTH)), max(streams.bits), bits_of.size * WIDTH
     rows, columns = interleave(symbols, bits_of.size, depth)
-    batch, inside = rows // WIDTH, columns * WIDTH + rows % WIDTH
+    state, within = np.divmod(rows, hold)
+    batch, inside = state // WIDTH * hold + within, columns * WIDTH + state % WIDTH
     labels_at, first_llr_at = batch * plane + inside, batch * most_bits * plane + inside
 
     llr_at = np.empty((frames, sum(streams.places)), np.uint32)

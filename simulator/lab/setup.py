@@ -1,6 +1,6 @@
 """What a scenario sends on the bench: its one point, with the shaping, the loading and the code decided."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from simulator.arrays import Values
@@ -86,7 +86,7 @@ def set_up(scenario: Scenario) -> Setup:
             "code on that bench with channel.measurement"
         )
     chosen = study.choose()
-    link, signal = chosen.link, chosen.signal
+    link, signal = replace(chosen.link, fading=None), chosen.signal  # the bench is the channel
     values = study.predictions(chosen)
     framing = study.framing(signal) if isinstance(study, CodedCapacity) else None
     described = {name: values[name] for name in _ABOUT_THE_SIGNAL if name in values}

@@ -1,18 +1,18 @@
 """The whole physical link: waveform, LED, channel and receiver, and the gain, noise and response that they give."""
 
-import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from simulator.arrays import Array
-from simulator.model.channel import ChannelModel, Filter, Sampling
+from simulator.model.channel import Channel, ChannelModel, Filter, Sampling
+from simulator.model.fading import Fading, ScaledChannel
 from simulator.model.led import Led
 from simulator.model.waveform import Waveform
 
 _ELECTRON_MA_S = 1.602176634e-16  # q, in mA·s
-_ADC_NOISE_MARGIN = 4.0  # standard deviations
+ADC_NOISE_MARGIN = 4.0  # standard deviations
 
 
 @dataclass(frozen=True)
@@ -37,12 +37,31 @@ class Receiver:
 
 @dataclass(frozen=True, eq=False)
 class Link:
-    """Waveform, LED, channel and receiver. Build one with `make_link`."""
+    """Waveform, LED, channel and receiver. Build one with `make_link`.
+
+    With `fading`, its gain and noise are those of a state whose gain is 1.
+    """
 
     waveform: Waveform
     led: Led
     channel: ChannelModel
     receiver: Receiver
+    fading: Fading | None = None
+
+    @property
+    def changes_response(self) -> bool:
+        return self.fading is not None and self.fading.changes_response
+
+    @property
+    def state_symbols(self) -> int:
+        """The consecutive OFDM symbols that must share a lane of the chain, because they share a state."""
+        return 1 if self.fading is None else self.fading.symbols
+
+    def in_state(self, gain: float, channel: ChannelModel | None = None) -> "Link":
+        """The fixed link of one state of its fading, which has this gain, or a channel of its own."""
+        if channel is None:
+            channel = ScaledChannel(self.channel, gain) if gain else Channel(np.empty(0), np.empty(0))
+        return replace(self, channel=replace(channel, ambient_mw=self.channel.ambient_mw), fading=None)
 
     def with_bias(self, bias_ma: float) -> "Link":
         return self if bias_ma == self.led.bias_ma else replace(self, led=replace(self.led, bias_ma=bias_ma))
@@ -83,6 +102,11 @@ class Link:
         """Data subcarriers sent a second, counting the prefix and unused bins: bit/s over bit per subcarrier."""
         return self.sample_rate_hz * self.waveform.bins.size / self.waveform.period
 
+    def adc_margin(self, gain: Array | float) -> Array:
+        """The room that the ADC leaves for noise on each side, in equivalent mA, in states with these gains."""
+        noise = self.thermal_noise / gain**2 + self.shot_noise_per_ma / gain * self.led.light_range[1]
+        return ADC_NOISE_MARGIN * np.sqrt(noise * self.waveform.oversampling)
+
     @cached_property
     def adc(self) -> tuple[float, float]:
         """The ADC's lowest level and its step, in mA of photocurrent; the step is 0 without an ADC.
@@ -93,8 +117,7 @@ class Link:
         if self.receiver.adc_bits is None:
             return 0.0, 0.0
         low, high = self.led.light_range
-        noise_variance = (self.thermal_noise + self.shot_noise_per_ma * high) * self.waveform.oversampling
-        margin = _ADC_NOISE_MARGIN * math.sqrt(noise_variance)
+        margin = float(self.adc_margin(1.0))
         resting = self.led.resting_light
         swings = np.outer(self.taps, [low - resting, high - resting])  # [tap, end of the range]
         lowest = resting + float(swings.min(axis=1).sum()) - margin
@@ -113,6 +136,14 @@ class Link:
         `light` is the mean light in equivalent mA.
         """
         return self.thermal_noise + self.adc_noise + self.shot_noise_per_ma * max(light, 0.0)
+
+    def noise_in_states(self, light: float | Array, gains: Array) -> Array:
+        """The same in states with these gains above 0. An amplifier undoes the gain ahead of the ADC."""
+        noise = self.thermal_noise / gains**2 + self.shot_noise_per_ma * np.maximum(light, 0.0) / gains
+        if self.receiver.adc_bits is None:
+            return noise
+        span = self.adc[1] / self.gain * (2**self.receiver.adc_bits - 1)
+        return noise + self.adc_noise * (1 + 2 * (self.adc_margin(gains) - self.adc_margin(1.0)) / span) ** 2
 
     @property
     def sampling(self) -> Sampling:

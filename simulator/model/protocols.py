@@ -14,9 +14,9 @@ from simulator.model.link import Link
 class Conditions(NamedTuple):
     """What the receiver knows when it sets its equaliser."""
 
-    spectrum: Array  # complex[FFT bin]: the response of LED and channel; [FFT bin, lane] if a single carrier trains
+    spectrum: Array  # complex[FFT bin], or [FFT bin, lane] where lanes differ: the response of LED and channel
     gain: Array  # complex[active subcarrier or 1, lane or 1]: what it has measured on top of that
-    noise: float = 0.0  # the variance of the noise on one subcarrier, in equivalent mA²
+    noise: float | Array = 0.0  # the noise's variance on one subcarrier in equivalent mA²; [lane] under fading
     light_variance: float = 1.0  # of a sample, in equivalent mA²
     light_offset: float = 0.0  # the mean light that the waveform's own mean does not explain, in equivalent mA
 

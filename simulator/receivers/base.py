@@ -23,6 +23,7 @@ from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 from simulator.arrays import Array, Arrays, Values
+from simulator.chain.fading import simulation_of
 from simulator.chain.receiver import Receiver
 from simulator.chain.simulation import Simulation
 from simulator.model.constellation import Constellation
@@ -102,7 +103,7 @@ class ReceiverMethod(Receiver):
 
     @classmethod
     def simulation(cls, link: Link, signal: Signal, key: bytes, plugins: Sequence[PluginUse]) -> Simulation:
-        return Simulation(link, signal, key, plugins, cls(link, signal))
+        return simulation_of(link, signal, key, plugins, cls(link, signal))
 
     def decode(self, block: CodedBlock) -> Arrays:
         """The counts of `Framing.receive`."""

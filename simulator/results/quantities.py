@@ -31,6 +31,7 @@ OWN_AXES = {
     "trace": Quantity("1", "Index of a trace of the eye diagram"),
     "eye_time": Quantity("1", "Time along a trace, in Nyquist intervals 1/(2B)"),
     "time_ns": Quantity("ns", "Time since the light was sent, at the middle of a bin of 0.5 ns"),
+    "outage_probability": Quantity("1", "Share of the channel's states"),
     "room_led": Quantity("1", "Index of an LED in the room"),
 }
 
@@ -100,6 +101,14 @@ _CHANNEL = {
     "impulse_response": Quantity("1", "Optical gain of the room within a bin", ("time_ns",)),
     "led_x_m": Quantity("m", "An LED's place along x", ("room_led",)),
     "led_y_m": Quantity("m", "An LED's place along y", ("room_led",)),
+}
+
+_FADING = {
+    "outage_analytic": Quantity("1", "Outage probability, predicted"),
+    "outage_model": Quantity("1", "Outage probability, band of the prediction"),
+    "outage_simulated": Quantity("1", "Outage probability, simulated"),
+    "outage_rate": Quantity("bit/s", "MI that this share of the states stays below", ("outage_probability",)),
+    "fading_states": Quantity("1", "Independent states that were simulated"),
 }
 
 _PAPR = {
@@ -212,6 +221,7 @@ TOPICS = {
     "A link: its signal, rates and errors": _LINK,
     "The operating point, in each convention of the literature": _CONVENTIONS,
     "The channel": _CHANNEL,
+    "A channel that changes": _FADING,
     "The PAPR": _PAPR,
     "The spectrum and the eye": _WAVEFORM,
     "What `required_ebn0` reads off a sweep": _REQUIRED,

@@ -10,6 +10,7 @@ from simulator.model.protocols import Modem
 from simulator.model.scheme import Scheme
 from simulator.model.signal import Signal
 from simulator.model.waveform import Waveform
+from simulator.theory.ergodic import ErgodicSndrModel
 from simulator.theory.sndr import SndrModel, signal_model
 from simulator.validation.prediction import predict
 
@@ -23,7 +24,7 @@ class Dco(Scheme):
         return OfdmModem(waveform, signal.scales)
 
     def sndr_model(self, link: Link, spectrum: Array | None = None) -> SndrModel:
-        return SndrModel(link, spectrum)
+        return (SndrModel if link.fading is None else ErgodicSndrModel)(link, spectrum)
 
     def link_prediction(self, link: Link, signal: Signal) -> Values:
         return predict(signal_model(link, signal), signal)

@@ -82,7 +82,7 @@ def _draws_numbers(settings: Settings) -> bool:
     return settings.study != "capacity" or not is_plain
 
 
-_LINK = ("led.*", "channel.*", "receiver.*", "noise.*", "theory.*", "waveform.cyclic_prefix")
+_LINK = ("led.*", "channel.*", "fading.*", "receiver.*", "noise.*", "theory.*", "waveform.cyclic_prefix")
 _NOT_PROJECTION = Need("on the study projection", lambda settings: settings.study != "projection")
 _BEFORE_THE_LED = Need(
     "on the study papr, which measures the signal before the prefix, the bias and the LED",

@@ -9,6 +9,7 @@ from simulator.settings.code_keys import PLUGINS, SCHEME, Arguments, PluginTable
 from simulator.settings.fields import ANY_CASE, Section, Whole, key
 from simulator.settings.sections.channel import ChannelKeys
 from simulator.settings.sections.coding import CodingKeys
+from simulator.settings.sections.fading import FadingKeys
 from simulator.settings.sections.led import LedKeys
 from simulator.settings.sections.receiver import ReceiverKeys
 from simulator.settings.sections.shaping import ShapingKeys
@@ -28,6 +29,7 @@ class Settings(Section):
     shaping: ShapingKeys
     led: LedKeys
     channel: ChannelKeys
+    fading: FadingKeys
     receiver: ReceiverKeys
     drive: DriveKeys
     noise: NoiseKeys

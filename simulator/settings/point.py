@@ -19,6 +19,7 @@ from simulator.settings.idle_keys import idle_keys, ignored_keys, sees_the_link
 from simulator.settings.inputs import Data, Inputs
 from simulator.settings.keys import FILES, KEYS, SECTIONS, Settings
 from simulator.settings.sections.channel import build_channel
+from simulator.settings.sections.fading import with_fading
 from simulator.settings.sections.led import build_led
 from simulator.settings.sections.receiver import build_receiver
 from simulator.settings.sections.waveform import build_waveform, scheme_defaults
@@ -156,6 +157,7 @@ def make_point(flat: Flat, inputs: Inputs) -> Point:
 def build_link(point: Point) -> Link:
     """The model that the keys describe. Values that contradict each other are refused."""
     link = Link(build_waveform(point), build_led(point), build_channel(point), build_receiver(point))
+    link = with_fading(point, link)
     scheme = link.waveform.scheme
     with user_code(SCHEME_KEY, scheme.check) if SCHEME_KEY in point.code else contextlib.nullcontext():
         scheme.check(link)

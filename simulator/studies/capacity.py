@@ -11,6 +11,7 @@ from simulator.settings.point import Point
 from simulator.studies.channel_values import channel_values, reception
 from simulator.studies.conventions import conventions, settle
 from simulator.studies.design import Design, describe
+from simulator.studies.fading import Outage, ergodic_predictions, fading_notices
 from simulator.studies.notices import link_notices, search_notices
 from simulator.studies.plugins import plugin_predictions, scheme_predictions, side_information
 from simulator.studies.signals import check_shaping, goal_of, model_of, shape_for
@@ -45,6 +46,7 @@ class Capacity(Study):
         yield from link_notices(self.point, self.link, self.constellation.uniform_power)
         yield from search_notices(self, self.goal)
         yield from self.receiver.notices(self.goal)
+        yield from fading_notices(self.settings, self.link)
 
     def numbers(self) -> int:
         for_each_subcarrier = 8 if self.goal.loading == "none" else 8 + 3 * self.constellation.size
@@ -63,13 +65,21 @@ class Capacity(Study):
     def choose(self) -> Design:
         return settle(self, functools.partial(shape_for, self, self.goal), self.goal.sets_drive)
 
-    def _predicted(self, link: Link, signal: Signal) -> Values:
+    @property
+    def outage(self) -> Outage:
+        return Outage(self.link.symbol_rate, self.side_rate, self.settings.fading.outage_bit_rate)
+
+    def _on_fixed(self, signal: Signal, link: Link) -> Values:
         if self.settings.theory.printed_phi:
             values = predict(model_of(self.settings, link), signal)
         else:
             values = scheme_predictions(link, signal)
         values = self.receiver.predictions(link, signal, values)
-        values = plugin_predictions(self, link, signal, values, {"subcarrier": signal.choice.size})
+        return plugin_predictions(self, link, signal, values, {"subcarrier": signal.choice.size})
+
+    def _predicted(self, link: Link, signal: Signal) -> Values:
+        on_fixed = functools.partial(self._on_fixed, signal)
+        values = on_fixed(link) if link.fading is None else ergodic_predictions(link, signal, on_fixed, self.outage)
         for rate, per_second in RATES.items():
             if f"{rate}_analytic" in values:
                 values[f"{per_second}_analytic"] = self.bit_rate(values[f"{rate}_analytic"])
@@ -95,7 +105,9 @@ class Capacity(Study):
             values["loaded_bit_rate"] = self.bit_rate(signal.mean_label_bits) if link.channel.optical_gain != 0 else 0.0
             values["loading_caveat"] = loading_caveat(self, link, signal)
         values |= channel_values(self.point, link) | reception(self.point, link, signal, values, "_analytic")
-        if not any(hasattr(use.make(), stage) for use in self.plugins for stage in _CHANNEL_STAGES):
+        if link.fading is None and not any(
+            hasattr(use.make(), stage) for use in self.plugins for stage in _CHANNEL_STAGES
+        ):
             values |= bound_values(link)
         if self.plugins:
             values["side_information"] = self.side_rate * waveform.bins.size

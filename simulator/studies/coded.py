@@ -25,6 +25,7 @@ from simulator.studies.study import Sampler
 
 _LEAST_FRAMES = 32  # in a block: the decoder's lanes stay busy, and little of the block is padding
 _BLOCK_SAMPLES = 2**18
+_MOST_BLOCK_SAMPLES = 2**24
 
 
 class Coded(CodedCapacity, SimulatedLink):
@@ -35,9 +36,15 @@ class Coded(CodedCapacity, SimulatedLink):
         frame_symbols = math.ceil((self.code.sent_length + 2 * self.constellation.bits) / self._bits_a_symbol())
         if self.goal.loading == "none":
             self._check_room(frame_symbols)
-        self.unit_symbols = unit_symbols(frame_symbols, self.settings.coding.interleaver_symbols)
+        self.unit_symbols = unit_symbols(frame_symbols, self.settings.coding.interleaver_symbols, self.link.fading)
         wanted = max(block_symbols(self.link.waveform, _BLOCK_SAMPLES), _LEAST_FRAMES * frame_symbols)
-        self.block_symbols = self.unit_symbols * math.ceil(wanted / self.unit_symbols)
+        step = math.lcm(self.unit_symbols, self.stretch)
+        if self.link.state_symbols > 1 and step * self.link.waveform.body_samples > _MOST_BLOCK_SAMPLES:
+            raise InputError(
+                f"fading.symbols = {self.link.state_symbols} and the interleaver's groups end together only after "
+                f"{step} OFDM symbols, which is too many to hold; choose a power of 2, or a smaller value"
+            )
+        self.block_symbols = step * math.ceil(wanted / step)
 
     def _bits_a_symbol(self) -> float:
         """The label bits of an OFDM symbol, which size the blocks. Before a loading is chosen, it is a low guess."""
@@ -82,7 +89,7 @@ class Coded(CodedCapacity, SimulatedLink):
         """A trained receiver makes the whole unit a cluster, since its frames share their channel estimates."""
         link, signal, _ = self.restore(state)
         clusters = coded_clusters(self, link, signal, total.counters, self.code.sent_length)
-        if link.receiver.training_symbols:
+        if link.receiver.training_symbols and link.fading is None:
             return clusters._replace(frames=self.unit_symbols * float(signal.bits.sum()) / self.code.sent_length)
         return clusters
 

@@ -9,7 +9,7 @@ many frames can fail together.
 import functools
 import math
 import operator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from simulator.chain.simulation import LinkTally, Simulation
 from simulator.coding.decoder import Decoding
 from simulator.coding.framing import Framing, Transmission
 from simulator.coding.placement import Placement, place
+from simulator.model.fading import Fading
 from simulator.model.signal import Signal
 from simulator.receivers.base import CodedBlock, ReceiverMethod
 from simulator.studies.intervals import Clusters
@@ -39,10 +40,11 @@ _UNIT_SYMBOLS = 128  # at least, so that the training and the calls cost little
 LEAST_UNITS = 4  # whose scatter gives a standard error
 
 
-def unit_symbols(frame_symbols: int, depth: int) -> int:
-    """The OFDM symbols of a unit: whole batches, and whole groups of the interleaver's `depth`."""
-    step = math.lcm(depth, LANES)
-    return step * math.ceil(max(_UNIT_FRAMES * frame_symbols, _UNIT_SYMBOLS) / step)
+def unit_symbols(frame_symbols: int, depth: int, fading: Fading | None) -> int:
+    """The OFDM symbols of a unit: whole batches, whole groups of the interleaver's `depth`, and whole states."""
+    step = math.lcm(depth, LANES, fading.symbols if fading else 1)
+    least = max(_UNIT_FRAMES * frame_symbols, _UNIT_SYMBOLS, fading.unit_symbols if fading else 1)
+    return step * math.ceil(least / step)
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,7 +107,7 @@ def by_frame_and_unit(counters: Array, unit_frames: float) -> tuple[Moments, Mom
 
 
 def send_frames(
-    framing: Framing, signal: Signal, symbols: int, depth: int, rng: np.random.Generator
+    framing: Framing, signal: Signal, symbols: int, depth: int, rng: np.random.Generator, hold: int = 1
 ) -> tuple[Transmission, Placement, Array]:
     """As many frames as fit into so many OFDM symbols, their places, and the labels[batch, subcarrier, lane].
 
@@ -120,7 +122,7 @@ def send_frames(
             labels[own] = rng.choice(alphabet.labels, np.count_nonzero(own), p=alphabet.pmf)
         return labels
 
-    placement = place(framing.streams, symbols, depth)
+    placement = place(framing.streams, symbols, depth, hold)
     sent = framing.transmit(rng, placement.frames)
     return sent, placement, placement.stack_labels(sent.streams, filler)
 
@@ -136,7 +138,12 @@ class CodedSampler:
     block_symbols: int
 
     def _through_chain(self, index: int, symbols: int, labels: Array, llr: Array) -> LinkTally:
-        if not self.simulation.link.receiver.training_symbols:
+        link = self.simulation.link
+        if link.fading is not None:  # it trains on each state, and cuts none short
+            return replace(
+                self.simulation.block(self.calibration, index, len(labels) * LANES, labels, llr), symbols=symbols
+            )
+        if not link.receiver.training_symbols:
             return self.simulation.block(self.calibration, index, symbols, labels, llr)
         tallies = []
         for start in range(0, symbols, self.unit_symbols):
@@ -148,7 +155,8 @@ class CodedSampler:
 
     def block(self, index: int, symbols: int) -> CodedTally:
         rng = np.random.default_rng(stream(self.simulation.key, "data", index))
-        sent, placement, labels = send_frames(self.framing, self.simulation.signal, symbols, self.depth, rng)
+        signal, hold = self.simulation.signal, self.simulation.link.state_symbols
+        sent, placement, labels = send_frames(self.framing, signal, symbols, self.depth, rng, hold)
         llr = placement.empty_llr()
         link = self._through_chain(index, symbols, labels, llr)
         block = CodedBlock(self.framing, self.decoding, sent, placement, labels, llr)

@@ -30,6 +30,7 @@ from simulator.studies.codes import (
 )
 from simulator.studies.conventions import settle
 from simulator.studies.design import Design
+from simulator.studies.fading import loaded_on_average
 from simulator.studies.signals import expectation, own_loading_of, searches_by_simulation, shape_for
 
 _PREDICTED_BER = ("_analytic", "_model_low", "_model_high")
@@ -81,8 +82,9 @@ class CodedCapacity(Capacity):
         return Design(loaded.link, loaded.signal, {})
 
     def _pick(self, goal: Goal, link: Link) -> Design:
-        can_load = goal.loading != "none" and link.channel.optical_gain > 0
-        design = self._loaded(link) if can_load else shape_for(self, goal, link)
+        can_load = goal.loading != "none"
+        power = self.constellation.uniform_power
+        design = loaded_on_average(self._loaded, link, power) if can_load else shape_for(self, goal, link)
         signal, net_rate = self._framed(design.signal)
         return Design(design.link, signal, {}, net_rate)
 
@@ -105,7 +107,7 @@ class CodedCapacity(Capacity):
     def _margin(self, design: Design, values: Values) -> Values:
         """By how much the predicted NGMI exceeds what the code needs, where there is a prediction."""
         threshold = ngmi_threshold(self.code, self.decoding, THRESHOLD_FER / self.receiver.frames_a_failure(self.link))
-        if "gmi_analytic" not in values:
+        if "gmi_analytic" not in values or design.link.fading is not None:  # a codeword meets too few states
             return {"ngmi_threshold": threshold}
         own = self.receiver.expected(design.link, design.signal, "gmi", self.feedback)
         gmi = own.rate if own else values["gmi_analytic"]

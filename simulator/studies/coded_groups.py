@@ -7,12 +7,14 @@ import dataclasses
 import functools
 import math
 import operator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from simulator.arrays import Array, Arrays, Values
 from simulator.chain.counters import SYMBOLS
+from simulator.chain.fading import FadingSimulation
 from simulator.chain.numerics.batch import LANES
 from simulator.chain.numerics.layout import batches_for
 from simulator.chain.numerics.random import stream
@@ -68,7 +70,7 @@ class CodedGroups(Coded):
     def clusters(self, state: Arrays, total: CodedTally) -> Clusters:
         """Without feedback, as on a flat channel, the codewords share only what they would with the linear receiver."""
         link, _, _ = self.restore(state)
-        if state["feedback"].size == 1 and not (self.plugins or link.receiver.training_symbols):
+        if state["feedback"].size == 1 and not (self.plugins or link.receiver.training_symbols or link.fading):
             return Clusters(raw_bits=1.0, frames=1.0)
         return Clusters(raw_bits=float(self.group_frames), frames=float(self.group_frames))
 
@@ -124,6 +126,22 @@ class _Groups(NamedTuple):
         self._send(group, number)
         return self.decoder.decode(group, window)
 
+    def _chunks(self, number: int, most: int) -> Iterator[tuple[int, int]]:
+        """Get ready for each chunk of a group in turn. Gives its first batch, and how many it has."""
+        simulation, batches = self.simulation, batches_for(self.decoder.blocks)
+        lengths: Iterable[int] = [batches]  # of the stretches that have one equaliser
+        if isinstance(simulation, FadingSimulation):
+            lengths = (len(each.strengths) for each in simulation.stretches(self.calibration, -1 - number, batches))
+        else:
+            simulation.start_block(self.calibration, number, "group")
+        start = 0
+        for length in lengths:
+            assert isinstance(simulation.receiver, Dfe)
+            if self.decoder.taps.ndim > 1 and (feedback := simulation.receiver.feedback):
+                self.decoder.taps[:, start * LANES : (start + length) * LANES] = np.tile(feedback.taps, length)
+            yield from ((start + first, min(most, length - first)) for first in range(0, length, most))
+            start += length
+
     def _send(self, group: Group, number: int) -> None:
         """Through the chain, with right feedback. The decoder adds the effect of its mistakes, which is linear."""
         chain, waveform = self.simulation.chain, self.simulation.link.waveform
@@ -134,12 +152,11 @@ class _Groups(NamedTuple):
             fill_labels(group, first, self.word, labels)
             chain.send(batches * LANES, RESIDUALS, labels)
 
-        self.simulation.start_block(self.calibration, number, "group")
-        chain.sends_prefix = Dfe.sends_prefix(self.simulation.link)
-        send(0, 1)  # so that the first block, too, follows a known word
-        batches = batches_for(self.decoder.blocks)
-        for first in range(0, batches, chain.front.chunk_batches):
-            send(first, min(chain.front.chunk_batches, batches - first))
+        for first, batches in self._chunks(number, chain.front.chunk_batches):
+            if not first:
+                chain.sends_prefix = Dfe.sends_prefix(self.simulation.link)
+                send(0, 1)  # so that the first block, too, follows a known word
+            send(first, batches)
             stacks, weights = chain.chunk.stacks, chain.chunk.weights
             assert weights is not None
             keep_noise(group, first, stacks["symbols"], stacks["equalised"], weights)

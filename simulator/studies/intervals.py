@@ -8,7 +8,7 @@ Two notions serve every study, and the bench.
              were counted, so it holds also where a run has met no such event; see `estimators.error_rate`.
 
 A receiver that overrides `detect` gets the OFDM symbol as its cluster of symbols, and the interleaver's group as its
-cluster of frames. Whatever else ties symbols together, such as a channel's state, belongs in `symbol_cluster`.
+cluster of frames. Under fading, the cluster is a state of the channel.
 """
 
 import math
@@ -89,6 +89,8 @@ def symbol_cluster(study: Study, link: Link, signal: Signal, moments: Moments) -
     def added_errors(exposed: float, factor: float) -> float:
         return float(exposed * (usual ** (1 / factor) - usual))
 
+    if link.fading is not None:  # a deep fade loses all symbols of its state
+        return points * link.fading.coherence
     clusters = [1.0]
     can_lose_symbols = study.plugins or not study.receiver.is_linear
     if can_lose_symbols and not scatter_suffices(study, moments, counters.SYMBOL_ERRORS):
@@ -119,6 +121,8 @@ def coded_clusters(study: Study, link: Link, signal: Signal, moments: Moments, s
     raw_bits = bit_cluster(signal, symbol_cluster(study, link, signal, moments))
     frames_a_symbol = float(signal.bits.sum()) / sent_bits
     group = max(study.settings.coding.interleaver_symbols * frames_a_symbol, 1.0)
+    if link.fading is not None:
+        return Clusters(raw_bits, max(group, link.fading.coherence * frames_a_symbol))
     usual_errors = moments.means[counters.BIT_ERRORS] / frames_a_symbol  # of a frame
     peaks_matter = raw_bits / group > math.sqrt(max(usual_errors, 1.0))
     fail_together = study.plugins or not study.receiver.is_linear or peaks_matter
@@ -133,6 +137,8 @@ def coded_clusters(study: Study, link: Link, signal: Signal, moments: Moments, s
 _LEAST_UNITS = 16
 _LEAST_CLIPPINGS = 500  # their sizes scatter so widely that fewer give a skewed mean of the distortion
 _LEAST_ERRORS = 100
+_LEAST_STATES = 64
+_HARMLESS_LOSS = 1e-4  # bit
 _RARE_FROM = 2.0  # standard deviations between the bias and a clipping level
 _MOST_SKEWNESS = 0.5  # of the estimate; at this, a 95 % interval covers about 92 %
 _LEAST_SHIFT = 0.25  # of a standard error: bursts that cost less in all cannot move the estimate out of its interval
@@ -212,9 +218,21 @@ def _noise_varies(study: Study, link: Link, tally: LinkTally) -> bool:
     return bool(scatter > _NOISE_SCATTER * gaussian + _HARMLESS_SCATTER)
 
 
+def _fading_caveat(signal: Signal, tally: LinkTally) -> str:
+    """The scatter between the states hides all other."""
+    if tally.fading["states"].count < _LEAST_STATES or tally.counters.units < _LEAST_UNITS:
+        return "too few states of the channel were seen to estimate the errors of their means; raise stop.symbols"
+    loss = tally.counters.means[counters.EQUIVOCATION] / signal.choice.size
+    if tally.counters.contributing_units(counters.EQUIVOCATION) < LEAST_FAILED_UNITS and loss > _HARMLESS_LOSS:
+        return "a few deep fades carry the loss of rate, and too few were seen; raise stop.symbols"
+    return ""
+
+
 def rate_caveat(study: Study, link: Link, signal: Signal, tally: LinkTally) -> str:
     """Why the intervals of the rates and error rates may hold the truth less often than they say, or nothing."""
     moments = tally.counters
+    if tally.fading:
+        return _fading_caveat(signal, tally)
     if moments.units < _LEAST_UNITS:
         return "too few symbols were simulated to estimate their errors; raise stop.symbols"
     if _noise_varies(study, link, tally):

@@ -7,7 +7,6 @@ from simulator.arrays import Arrays, Values
 from simulator.chain import counters
 from simulator.chain.estimators import link_estimates, subcarrier_sndr
 from simulator.chain.numerics.batch import LANES
-from simulator.chain.numerics.layout import batches_for
 from simulator.chain.receiver import Calibration
 from simulator.chain.simulation import LinkTally, Simulation, block_symbols
 from simulator.model.link import Link
@@ -17,6 +16,7 @@ from simulator.settings.point import Point
 from simulator.studies.capacity import RATES, Capacity
 from simulator.studies.channel_values import reception
 from simulator.studies.design import Design, link_state, restored_link
+from simulator.studies.fading import with_states
 from simulator.studies.intervals import errors_for_stopping, interval_caveats, rate_caveat, symbol_cluster
 from simulator.studies.notices import rounding_noise
 from simulator.studies.plugins import recorded_values
@@ -32,7 +32,8 @@ class SimulatedLink(Capacity):
 
     def __init__(self, point: Point) -> None:
         super().__init__(point)
-        self.block_symbols = block_symbols(self.link.waveform)
+        self.stretch = LANES * self.link.state_symbols  # OFDM symbols: a whole state in each lane
+        self.block_symbols = self.stretch * math.ceil(block_symbols(self.link.waveform) / self.stretch)
 
     def notices(self) -> Iterator[Notice]:
         yield from super().notices()
@@ -62,7 +63,7 @@ class SimulatedLink(Capacity):
         def block(index: int, symbols: int) -> Arrays:
             if index:
                 return simulation.block(calibration, index, symbols).to_arrays()
-            size = LANES * batches_for(-(-symbols // _FIRST_BLOCK_PARTS))
+            size = self.stretch * math.ceil(symbols / (_FIRST_BLOCK_PARTS * self.stretch))
             starts = enumerate(range(0, symbols, size), 1)
             parts = [simulation.block(calibration, -part, min(size, symbols - start)) for part, start in starts]
             return sum(parts[1:], parts[0]).to_arrays()
@@ -83,6 +84,8 @@ class SimulatedLink(Capacity):
             "samples": float(total.symbols) * link.waveform.body_samples,
             "subcarrier_sndr_simulated": subcarrier_sndr(signal, calibration, total),
         }
+        if total.fading:
+            values = with_states(values, signal, total.fading["states"], self.outage)
         values |= reception(self.point, link, signal, values, "_simulated")
         return values | interval_caveats(self, link, signal, total) | recorded_values(total.records)
 

@@ -23,11 +23,14 @@ from simulator.settings.sections.shaping import ShapingKeys
 from simulator.shaping.own_loading import OwnLoading, own_loading
 from simulator.studies.conventions import check_conventions
 from simulator.studies.design import Design
+from simulator.studies.fading import loaded_on_average
 from simulator.studies.study import Study
+from simulator.theory.ergodic import ergodic_rate
 from simulator.theory.sndr import PrintedPhiModel
 
 _TRIAL_SAMPLES = 2**18  # of the search by simulation
 _TRIAL_CALIBRATION_EFFORT = 1 / 4
+_TRIAL_STATE_SYMBOLS = 32  # where each state has a response to work out
 
 
 def goal_of(settings: Settings) -> Goal:
@@ -83,7 +86,7 @@ def check_shaping(study: Study, goal: Goal) -> None:
         )
     if settings.theory.printed_phi:
         clips = led.is_ideal and math.isfinite(led.i_max_ma - led.i_min_ma)
-        if not (scheme == "dco" and link.is_flat and clips and not settings.shaping.is_loaded):
+        if not (scheme == "dco" and link.is_flat and link.fading is None and clips and not settings.shaping.is_loaded):
             raise InputError("theory.printed_phi is for the paper's link alone: flat DCO, and an ideal LED that clips")
     own_loading_of(study)
     check_scheme_can_shape(link, goal)
@@ -127,6 +130,8 @@ def _simulated_rate(objective: str, plugins: Sequence[PluginUse], link: Link, si
     from simulator.chain.estimators import link_estimates
     from simulator.chain.simulation import block_symbols
 
+    if link.fading is not None and link.fading.symbols > (most := _TRIAL_STATE_SYMBOLS if link.changes_response else 1):
+        link = dataclasses.replace(link, fading=dataclasses.replace(link.fading, symbols=most))  # for more states
     simulation = receiver_method(link.receiver.method).simulation(link, signal, b"search", plugins)
     calibration = simulation.calibrate(_TRIAL_CALIBRATION_EFFORT)
     tally = simulation.block(calibration, 0, block_symbols(link.waveform, _TRIAL_SAMPLES))
@@ -175,7 +180,7 @@ def _best_under(own: OwnLoading, study: Study, link: Link, alphabet: Constellati
         if is_simulated:
             return _simulated_rate(goal.objective, study.plugins, link, signal)
         light = sndr_predictor(link).at(np.array([alphabet.power])).light[0]
-        return expect(link, signal).rate, light * link.led.efficiency
+        return ergodic_rate(link, lambda state: expect(state, signal).rate), light * link.led.efficiency
 
     return search(rate, link, alphabet, goal, "optimising under the loading", SIMULATED if is_simulated else PREDICTED)
 
@@ -220,7 +225,7 @@ def shape_for(study: Study, goal: Goal, link: Link) -> Design:
     if goal.loading != "none" and link.channel.optical_gain == 0:  # in the dark there is nothing to load
         return Design(link, Signal.flat(alphabet, link.waveform.bins.size), values)
     if goal.loading != "none":
-        return _loaded(study, link, alphabet, goal)
+        return loaded_on_average(lambda fixed: _loaded(study, fixed, alphabet, goal), link, alphabet.uniform_power)
     own = own_loading_of(study)
     if goal.sets_drive or goal.method == "maxwell-boltzmann":
         if own is None:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterator
-from functools import cached_property
 
 import numpy as np
 
@@ -34,6 +33,11 @@ class Study:
         self.point = point
         self.settings = point.settings
         self.link = build_link(point)
+        self.plugins: tuple[PluginUse, ...] = ()
+        if self.settings.plugins:
+            from simulator.chain.own_gains import with_own_gains
+
+            self.link, self.plugins = with_own_gains(self.link, plugins_of(point))
         self.constellation = build_constellation(point, self.link)
         self.link.waveform.scheme.check(self.link, self.constellation)
         self.receiver = receiver_method(self.link.receiver.method)
@@ -45,10 +49,6 @@ class Study:
             if getattr(self.settings.stop, rule) is not None and rule not in self.stop_rules:
                 known = ", ".join(f"stop.{name}" for name in ("symbols", *self.stop_rules))
                 raise InputError(f"stop.{rule} does not apply to the study {self.settings.study}, which has {known}")
-
-    @cached_property
-    def plugins(self) -> tuple[PluginUse, ...]:
-        return plugins_of(self.point)
 
     def notices(self) -> Iterator[Notice]:
         """What the user should know about these settings."""

@@ -28,7 +28,13 @@ _RESCALED = ("ngmi", "bit_rate", "gmi_bit_rate")  # MI or GMI in other units, wh
 BOUND = "mi above its bound"
 _DEVIATIONS = ("deviation_exact", "deviation_bisection")
 _OF_SOLVERS = (BOUND, *_DEVIATIONS)  # these should be 0, to a solver's accuracy
-_COUNTED_AMONG = {"ber": "bits", "ser": "qam_symbols", "ber_raw": "raw_bits", "fer": "frames"}
+_COUNTED_AMONG = {
+    "ber": "bits",
+    "ser": "qam_symbols",
+    "ber_raw": "raw_bits",
+    "fer": "frames",
+    "outage": "fading_states",
+}
 
 _RARE_SAMPLES = 13.0  # a Poisson count with this mean is 0 as rarely as a 4.5σ event
 _LEAST_HITS = 100  # of importance sampling, before its standard error means much
@@ -131,6 +137,8 @@ def _sigmas(values: PointValues) -> float:
     if math.isnan(symbols):
         return SIGMAS
     units = max(_UNITS_IN_A_BLOCK, _number(values, "samples", 0) / _SAMPLES_IN_A_UNIT)
+    if not math.isnan(states := _number(values, "fading_states")):  # a unit holds whole states
+        units = max(min(units, states), 2)
     return float(-special.stdtrit(min(symbols, units) - 1, _tail()))
 
 
@@ -172,12 +180,17 @@ def is_for_finite_n(values: PointValues, name: str) -> bool:
     return _holds(values, f"{name}_finite_n")
 
 
+def _estimate_of(values: PointValues, name: str) -> str:
+    """An error rate, and what a plug-in records, is a bare NAME."""
+    return f"{name}_simulated" if f"{name}_simulated" in values else name
+
+
 def _check_mean(values: PointValues, name: str, point: str, reason: str) -> Iterator[Check]:
     """|simulated − predicted| ≤ 4.5 standard errors + NAME_model_error.
 
     A NaN with a standard error or a model error beside it is a fault, not an absence, and so a mismatch.
     """
-    estimate = f"{name}_simulated" if f"{name}_simulated" in values else name  # a plug-in records a bare NAME
+    estimate = _estimate_of(values, name)
     predicted = _number(values, f"{name}_analytic")
     model_error = _number(values, f"{name}_model_error", _FLOAT32_ROUNDING * abs(predicted))
     if is_for_finite_n(values, name):
@@ -199,8 +212,9 @@ def _independent_trials(values: PointValues, name: str) -> float:
     This is Korn and Graubard's effective sample size, p(1 − p) / stderr². Without errors there is no spread to
     measure, and the point's own 95 % limit says it, since that limit is −ln(0.025) / trials.
     """
-    rate = _number(values, name)
     sent = _number(values, _COUNTED_AMONG[name])
+    name = _estimate_of(values, name)
+    rate = _number(values, name)
     stderr = _number(values, f"{name}_stderr", 0) * _sigmas(values) / SIGMAS
     if rate == 0 and _number(values, f"{name}_high", 0) > 0:
         return min(sent, -math.log(0.025) / _number(values, f"{name}_high"))
@@ -211,7 +225,7 @@ def _check_error_rate(values: PointValues, name: str, point: str, reason: str) -
     """The 4.5σ limits of the counted rate must meet the prediction's band, which allows for bursts of clipping."""
     if not (_holds(values, f"{name}_analytic") and _number(values, _COUNTED_AMONG[name]) > 0):
         return
-    rate = np.array(_number(values, name))
+    rate = np.array(_number(values, _estimate_of(values, name)))
     trials = _independent_trials(values, name)
     allowed, factor = _against_band(values, name, rate, *_binomial_limits(rate * trials, trials))
     check = Check(point, name, _number(values, f"{name}_analytic"), float(rate), float(allowed), reason)

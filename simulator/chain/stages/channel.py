@@ -116,6 +116,40 @@ class ChannelStream:
         return output[: len(rows)].reshape(light.shape)
 
 
+@stage
+def convolve_lanes(taps: Array, line: Array, output: Array) -> None:
+    """As `convolve`, with taps[delay, lane]."""
+    start = line.size - output.size
+    for at in range(0, output.size, LANES):
+        keep_rolled()
+        total = load(line, start + at) * load(taps, 0)
+        for back in range(LANES, taps.size, LANES):
+            keep_rolled()
+            total += load(line, start + at - back) * load(taps, back)
+        store(output, at, total)
+
+
+class LaneChannel:
+    """In place of `ChannelStream`, where each lane is a stream of its own, through the `taps` of its own state."""
+
+    def __init__(self, link: Link) -> None:
+        self.taps = link.taps.astype(np.float32)[:, None].repeat(LANES, axis=1)  # [delay, lane]
+        self.reset()
+
+    def reset(self) -> None:
+        self._earlier = np.empty((0, LANES), np.float32)  # the last stack
+
+    def propagate(self, light: Array) -> Array:
+        """From one stack [batch, sample, lane] to another."""
+        history = len(self.taps)
+        earlier = self._earlier[-history:]
+        line = np.concatenate([np.zeros((history - len(earlier), LANES), np.float32), earlier, *light])
+        output = aligned(light.shape)
+        convolve_lanes(self.taps, line, output)
+        self._earlier = line
+        return output
+
+
 class CyclicChannel:
     """In place of `ChannelStream`, a filter that acts on each symbol by itself, as if the prefix were long enough.
 

@@ -66,7 +66,7 @@ def inverse(response: Array) -> Array:
     return np.divide(1, response, out=np.zeros_like(response), where=abs(response) > _NO_RESPONSE)
 
 
-def unbiased_mmse(response: Array, noise_to_signal: float) -> Array:
+def unbiased_mmse(response: Array, noise_to_signal: float | Array) -> Array:
     """The taps H*/(|H|² + noise/signal) of least mean squared error, scaled so that the mean of tap·H is 1.
 
     The bins lie along the first axis.
@@ -79,11 +79,15 @@ _OWNER = "waveform.scheme"
 
 
 def zero_forced(samples: Array, waveform: Waveform, spectrum: Array) -> Array:
-    """[symbol, sample] without prefixes, with each part's FFT bins divided by the channel's `spectrum`."""
+    """[symbol, sample] without prefixes, with each part's FFT bins divided by the channel's `spectrum`.
+
+    That is [FFT bin], or [FFT bin, lane] for rows that hold one lane after the other.
+    """
     if (spectrum == 1).all():
         return samples
-    bins = np.fft.rfft(samples.reshape(-1, waveform.samples))
-    return np.fft.irfft(bins * inverse(spectrum[: bins.shape[1]])).reshape(samples.shape)
+    by_lane = spectrum.reshape(len(spectrum), -1).T
+    bins = np.fft.rfft(samples.reshape(len(by_lane), -1, waveform.samples))
+    return np.fft.irfft(bins * inverse(by_lane[:, None, : bins.shape[2]])).reshape(samples.shape)
 
 
 class NumpyModem(Modem):

@@ -110,7 +110,7 @@ def from_samples(state: OfdmState, samples: Array, symbols: Array) -> None:
 
 def zero_forcing(ofdm: Ofdm, conditions: Conditions) -> Array:
     """complex[subcarrier, lane or 1]: the taps that undo the channel and the measured gain."""
-    return inverse(conditions.spectrum[ofdm.bins, None] * conditions.gain)
+    return inverse(conditions.response(ofdm.bins) * conditions.gain)
 
 
 class OfdmModem(CompiledModem):

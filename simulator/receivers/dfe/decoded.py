@@ -30,7 +30,7 @@ from simulator.model.constellation import Constellation
 from simulator.native.jit import stage
 from simulator.native.shorts import SHORTS
 from simulator.native.simd import aligned, convert, element, keep_rolled, maximum, minimum, rint, splat
-from simulator.receivers.dfe.feedback import Levels, likeliest
+from simulator.receivers.dfe.feedback import Levels, likeliest, tap_of
 
 PATIENCE = 8
 WINDOW = 128  # codewords that are unpacked at a time: enough to keep the decoder's lanes busy
@@ -113,13 +113,14 @@ def _demap_run(detector: _Detector, group: Group, first: int, is_lost: bool, llr
                 put_row(sliced[frame], batch, zero)
                 for lane in range(LANES):
                     sliced[frame, batch * LANES + lane] = element(levels.values, element(labels, batch * LANES + lane))
-        for delay in range(1, min(taps.size, j + 1)):
-            row = (j - delay) % taps.size
+        for delay in range(1, min(len(taps), j + 1)):
+            row = (j - delay) % len(taps)
             if is_lost if delay <= frame else detector.is_wrong[row]:
                 mistakes = sliced[frame - delay] if delay <= frame else detector.mistakes[row]
                 for batch in range(batches):
                     keep_rolled()
-                    put_row(z, 2 * batch, get_row(z, 2 * batch) - get_row(mistakes, batch) * element(taps, delay))
+                    echo = get_row(mistakes, batch) * tap_of(taps, delay, batch)
+                    put_row(z, 2 * batch, get_row(z, 2 * batch) - echo)
         demap(detector.demapper, z, group.weights, detector.labels, detector.scratch, detector.counters, llr[frame])
         if is_lost:
             for batch in range(batches):
@@ -142,12 +143,16 @@ def _part(sent: Transmission, frames: slice) -> Transmission:
 
 
 class GroupDecoder:
-    """One thread's. `taps` is b/α, as in `feedback`; a single one means no feedback."""
+    """One thread's. `taps` is b/α, as in `feedback`; a single one means no feedback.
+
+    If they are [delay, lane], each block has its own, and the caller fills in the decoder's `taps` for each group.
+    """
 
     def __init__(self, framing: Framing, decoding: Decoding, alphabet: Constellation, taps: Array) -> None:
         self.framing, self.decoding, self.bits = framing, decoding, alphabet.bits
         self.blocks = framing.places.is_code.size // self.bits
         batches = batches_for(self.blocks)
+        self.taps = taps = taps if taps.ndim == 1 else aligned((len(taps), batches * LANES))
         demapper = plan_demapper((alphabet,), np.zeros(batches, np.int64))
         self._detector = _Detector(
             taps=taps,
@@ -157,8 +162,8 @@ class GroupDecoder:
             counters=aligned((COUNTERS, LANES)),
             labels=aligned((batches, LANES), np.uint32),
             z=aligned((batches, 2, LANES)),
-            mistakes=aligned((taps.size, batches * LANES)),
-            is_wrong=np.zeros(taps.size, bool),
+            mistakes=aligned((len(taps), batches * LANES)),
+            is_wrong=np.zeros(len(taps), bool),
         )
         self._llr = aligned((WINDOW, self.bits, batches, LANES))
         self._sliced = aligned((SHORTS, batches * LANES))
@@ -184,7 +189,7 @@ class GroupDecoder:
             _demap_run(self._detector, group, first + done, is_lost, self._llr[:count], self._sliced)
             received = self.framing.gather(sent, self._llr, self._at[:count], np.arange(count))
             decoded = decode(self.framing.code.layers, received.by_column, self.decoding)
-            if self._detector.taps.size > 1:
+            if len(self._detector.taps) > 1:
                 count = self._feed_back(group, first + done, is_lost, sent, decoded)
             kept = slice(count)
             decoded = Decoded(*(array[kept] for array in decoded))
@@ -200,7 +205,7 @@ class GroupDecoder:
         if not is_right.all():
             is_found = (code.codewords(take_columns(words, code.information)) == words).all(axis=1)
         for frame, word in enumerate(words):
-            row = (first + frame) % detector.taps.size
+            row = (first + frame) % len(detector.taps)
             self._failures = 0 if is_found[frame] else self._failures + 1
             detector.is_wrong[row] = not is_right[frame]
             if self._failures > PATIENCE:

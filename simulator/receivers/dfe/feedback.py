@@ -18,7 +18,7 @@ import numpy as np
 from simulator.arrays import Array
 from simulator.chain.counters import BIT_ERRORS, SYMBOL_ERRORS
 from simulator.chain.numerics.batch import get_row, put_row
-from simulator.chain.stages.channel import convolve, copy_rows
+from simulator.chain.stages.channel import convolve, convolve_lanes, copy_rows
 from simulator.chain.stages.transmitter import by_label, unit_points
 from simulator.model.constellation import Constellation
 from simulator.native.jit import inline, stage
@@ -53,12 +53,44 @@ def prediction_error_filter(correlation: Array, observations: float) -> Array:
 
 
 class Feedback(NamedTuple):
-    """All float32, in the chain's units."""
+    """All float32, in the chain's units. The last three are [lane]."""
 
-    taps: Array  # b/α
-    scale: np.float32  # s
-    level_gain: np.float32  # 1/α
-    offset: np.float32  # what the means of y and x add to z, which is taken off
+    taps: Array  # b/α, as [delay], or under fading as [delay, lane]
+    scale: Array  # s
+    level_gain: Array  # 1/α
+    offset: Array  # what the means of y and x add to z, which is taken off
+
+
+def feedback_in_states(gains: Array, taps: int, mean_level: float) -> Feedback:
+    """From the gain of the linear MMSE estimate s·y on each FFT bin, gains[bin from 0 to N/2, lane].
+
+    The spectrum of ε is then 1 − gain, in units of the levels' variance. b solves the Yule–Walker equations, and α is 1
+    less the variance that it leaves.
+    """
+    correlation = np.fft.irfft(np.maximum(1 - gains, _LEAST_ERROR).T)[:, : taps + 1]  # [lane, lag]
+    lags = abs(np.arange(taps) - np.arange(taps)[:, None])
+    tail = np.linalg.solve(correlation[:, lags], -correlation[:, 1:, None])[..., 0]
+    b = np.vstack([np.ones(len(tail)), tail.T])
+    bias = np.maximum(1 - (b * correlation.T).sum(axis=0), _LEAST_ERROR)
+    offset = (b.sum(axis=0) * (gains[0] - 1) + 1 - bias) / bias * mean_level
+    fields = b / bias, np.fft.irfft(gains, axis=0)[0], 1 / bias, offset
+    return Feedback(*(np.ascontiguousarray(each, np.float32) for each in fields))
+
+
+@inline
+def tap_of(taps: Array, delay: int, batch: int) -> Vector:
+    """From taps[delay], which all blocks share, or from taps[delay, block]."""
+    if taps.ndim == 1:
+        return splat(element(taps, delay))
+    return get_row(taps[delay], batch)
+
+
+@inline
+def _filter(taps: Array, line: Array, filtered: Array) -> None:
+    if taps.ndim == 1:
+        convolve(taps, line, filtered)
+    else:
+        convolve_lanes(taps, line, filtered)
 
 
 @stage
@@ -67,17 +99,18 @@ def feed_back_sent(feedback: Feedback, sent: Array, equalised: Array, line: Arra
 
     line[taps + level, lane] and filtered[level, lane] are scratch space.
     """
-    size, history = filtered.shape[0], feedback.taps.size
+    size, history = filtered.shape[0], len(feedback.taps)
+    scale, level_gain, offset = get_row(feedback.scale, 0), get_row(feedback.level_gain, 0), get_row(feedback.offset, 0)
     for batch in range(sent.shape[0]):
         levels, estimates = sent[batch], equalised[batch]
         for j in range(size):
             keep_rolled()
-            put_row(line, history + j, get_row(estimates, 2 * j) * feedback.scale - get_row(levels, 2 * j))
+            put_row(line, history + j, get_row(estimates, 2 * j) * scale - get_row(levels, 2 * j))
         copy_rows(line, size, line, 0, history)
-        convolve(feedback.taps, line, filtered)
+        _filter(feedback.taps, line, filtered)
         for j in range(size):
             keep_rolled()
-            z = get_row(levels, 2 * j) * feedback.level_gain + get_row(filtered, j) - feedback.offset
+            z = get_row(levels, 2 * j) * level_gain + get_row(filtered, j) - offset
             put_row(estimates, 2 * j, z)
 
 
@@ -115,13 +148,13 @@ def likeliest(levels: Levels, z: Vector, weight: Vector) -> tuple[Vector, Vector
 def _echo(taps: Array, mistakes: Array, row: int) -> Vector:
     """Σᵢ taps[i]·mistakes[row − i] for i ≥ 1. The latest comes last, so that the rest need not wait for it."""
     odd = even = splat(np.float32(0))
-    for delay in range(taps.size - 1, 2, -2):
+    for delay in range(len(taps) - 1, 2, -2):
         keep_rolled()
-        odd += get_row(mistakes, row - delay) * element(taps, delay)
-        even += get_row(mistakes, row - delay + 1) * element(taps, delay - 1)
-    if taps.size % 2:
-        odd += get_row(mistakes, row - 2) * element(taps, 2)
-    return odd + even + get_row(mistakes, row - 1) * element(taps, 1)
+        odd += get_row(mistakes, row - delay) * tap_of(taps, delay, 0)
+        even += get_row(mistakes, row - delay + 1) * tap_of(taps, delay - 1, 0)
+    if len(taps) % 2:
+        odd += get_row(mistakes, row - 2) * tap_of(taps, 2, 0)
+    return odd + even + get_row(mistakes, row - 1) * tap_of(taps, 1, 0)
 
 
 @stage
@@ -139,7 +172,7 @@ def count_own_errors(
 
     `equalised` holds z with right feedback, and is left as it is. There are at least two taps.
     """
-    history = taps.size
+    history = len(taps)
     for row in range(history):
         put_row(line, row, splat(np.float32(0)))
     for batch in range(sent.shape[0]):

@@ -2,6 +2,7 @@
 
 Its filter is fitted to the errors that the linear equaliser makes on known levels. So it takes in whatever colours
 them: the channel, the LED's distortion, a plug-in, the errors of a trained equaliser, or the noise of a capture.
+Under fading, each state's filter is computed from its response and its noise.
 """
 
 import math
@@ -28,9 +29,11 @@ from simulator.receivers.dfe.feedback import (
     Levels,
     count_own_errors,
     feed_back_sent,
+    feedback_in_states,
     prediction_error_filter,
 )
 from simulator.schemes.single_carrier import SingleCarrier, predict_single_carrier
+from simulator.theory.ergodic import searched_states
 
 _KEY = 'receiver.method = "dfe"'
 _OWN_STAGES = {"symbols", "equalised", "llr"}
@@ -132,8 +135,9 @@ class Dfe(ReceiverMethod):
         from simulator.shaping.search import search
 
         def rate(link: Link, alphabet: Constellation) -> tuple[float, float]:
-            values = _with_right_feedback(link, Signal.flat(alphabet, link.waveform.subcarriers))
-            return values[f"{goal.objective}_analytic"], values["optical_power_analytic"]
+            signal = Signal.flat(alphabet, link.waveform.subcarriers)
+            each = [_with_right_feedback(state, signal) for state in searched_states(link)]
+            return sum(one[f"{goal.objective}_analytic"] for one in each) / len(each), each[0]["optical_power_analytic"]
 
         return search(rate, link, constellation, goal, "optimising for the receiver")
 
@@ -165,6 +169,9 @@ class Dfe(ReceiverMethod):
 
     def calibrate(self, feed: Feed) -> DfeCalibration:
         """Calibrate the linear equaliser, fit the feedback to its errors, and measure the noise that is left."""
+        if self.link.fading is not None:
+            linear = super().calibrate(feed)
+            return DfeCalibration(**vars(linear), feedback=np.ones(1), scale=1.0, bias=1.0, mean_error=0.0)
         waveform = self.link.waveform
         spectra = self._spectra = _Spectra(waveform.subcarriers, self._mean_level)
         linear = super().calibrate(feed)
@@ -176,17 +183,30 @@ class Dfe(ReceiverMethod):
 
     def tune(self, calibration: Calibration, conditions: Conditions) -> None:
         self.feedback = None
-        if isinstance(calibration, DfeCalibration) and calibration.feedback.size > 1:
+        if self.link.fading is not None:
+            if self.link.waveform.cyclic_prefix and (self.link.taps.size > 1 or self.link.changes_response):
+                self.feedback = self._in_states(calibration, conditions)
+        elif isinstance(calibration, DfeCalibration) and calibration.feedback.size > 1:
             taps, scale, gain = calibration.feedback / calibration.bias, calibration.scale, 1 / calibration.bias
             mean_epsilon = scale * (self._mean_level + calibration.mean_error) - self._mean_level
             offset = taps.sum() * mean_epsilon + (gain - 1) * self._mean_level
-            self.feedback = Feedback(taps.astype(np.float32), np.float32(scale), np.float32(gain), np.float32(offset))
+            self.feedback = Feedback(
+                taps.astype(np.float32), *np.repeat([[scale], [gain], [offset]], LANES, 1).astype(np.float32)
+            )
+
+    def _in_states(self, calibration: Calibration, conditions: Conditions) -> Feedback:
+        """The LED's distortion passes through the channel as the levels do, and takes its share of the light."""
+        alphabet, waveform = self.signal.alphabets[0], self.link.waveform
+        useful = calibration.light_slope**2 * (alphabet.power - alphabet.mean.real**2) / calibration.light_variance
+        strengths = abs(conditions.response(np.arange(waveform.subcarriers // 2 + 1))) ** 2
+        gains = min(useful, 1.0) * strengths / (strengths + conditions.noise / conditions.light_variance + 1e-300)
+        return feedback_in_states(gains, waveform.cyclic_prefix, self._mean_level)
 
     def detect(self, received: Array, equalised: Array, weights: Array, sent: Array) -> Array:
         if self._spectra is not None:
             self._spectra.add(sent, equalised)
         elif self.feedback is not None:
-            line = self._line[: self.feedback.taps.size + len(self._filtered)]
+            line = self._line[: len(self.feedback.taps) + len(self._filtered)]
             feed_back_sent(self.feedback, sent, equalised, line, self._filtered)
         return weights
 

@@ -174,7 +174,7 @@ class Propagator:
         rising = np.flatnonzero(self.curve.slopes)[0] if self.curve.is_clipper else 0
         low, high = self.curve.edges[rising : rising + 2]
         self.path: Path = "curve"
-        if link.taps.size > 1 or receiver.training_symbols:
+        if link.taps.size > 1 or receiver.training_symbols or link.fading is not None:
             self.path = "dispersive"
         elif self.curve.is_clipper and not self._paired and high - low >= LEAST_RANGE * math.sqrt(noise):
             self.path = "clipper"
@@ -196,17 +196,17 @@ class Propagator:
         self._shared_state = make_states(self.plan, 1)
 
     def equaliser(self, response: Array, noise: Array) -> Equaliser:
-        """From the channel's response[bin, lane], which is 0 where it is unknown, and the received noise[bin].
+        """From the channel's response[bin, lane], which is 0 where it is unknown, and the received noise[bin, lane].
 
         Both cover the bins from 0 to half the sample rate. The noise is the variance that a sample would have if all
-        bins were like this one.
+        bins were like this one. Where all lanes are alike, one column serves them, or for the noise a vector.
         """
         # Half the sum or the difference of two samples has half their noise.
         noise = np.maximum(noise, self._least_noise) / self._light_unit**2 / (2 if self._paired else 1)
         if self.path != "dispersive":
             return Equaliser(1 / self._light_unit, float(noise.mean()), _NO_TAPS, _NO_NOISES)
         order = self.plan.bins.fft_bin
-        response, noise = response[order], noise[order, None]
+        response, noise = np.broadcast_arrays(response[order], noise[order].reshape(order.size, -1))
         strength = abs(response) ** 2
         observed = strength * _UNOBSERVED > noise
         inverse = np.divide(1 / self._light_unit, response, out=np.zeros(response.shape, complex), where=observed)

@@ -8,6 +8,7 @@ import numpy as np
 
 from simulator.arrays import Array, Values
 from simulator.chain.counters import EQUIVOCATION
+from simulator.chain.fading import FadingSimulation
 from simulator.chain.numerics.batch import LANES
 from simulator.chain.numerics.layout import Stacks
 from simulator.chain.receiver import Calibration, Feed
@@ -19,7 +20,7 @@ from simulator.model.constellation import Constellation
 from simulator.model.goal import Expected, Goal, Optimum
 from simulator.model.link import Link
 from simulator.model.plugin import PluginUse
-from simulator.model.protocols import Conditions
+from simulator.model.protocols import Conditions, sndr_predictor
 from simulator.model.scheme import Scheme
 from simulator.model.signal import Signal
 from simulator.notices import Notice
@@ -27,6 +28,7 @@ from simulator.receivers.base import MeasureFeedback, ReceiverMethod
 from simulator.receivers.ep.propagator import Detected, Propagator
 from simulator.receivers.ep.state import Equaliser
 from simulator.tally import Moments
+from simulator.theory.ergodic import ergodic_rate
 from simulator.theory.sndr import SndrModel
 from simulator.theory.state_evolution.finite import finite_expected, finite_rate
 from simulator.validation.ep import predict_ep
@@ -35,6 +37,7 @@ _NOISE_SAMPLES = 2**18
 _NOISE_OBSERVATIONS = 8192  # of bins, behind each value of the noise: a relative error of 1 %
 _CHANNEL_ESTIMATES = 256  # likewise, of a trained equaliser's errors, which change only with the training
 _TRIAL_SAMPLES = 2**18
+_NOISE_MARGIN = 1.03  # three times the error of the measured noise
 _CALIBRATION_BLOCK = 2**31  # the index of the first block that calibrates; no result is taken from those
 
 
@@ -69,9 +72,10 @@ def _best_signal(link: Link, constellation: Constellation, goal: Goal) -> Optimu
 
     def rate(link: Link, alphabet: Constellation) -> tuple[float, float]:
         light_mw = SndrModel(link).at(np.array([alphabet.power])).light[0] * link.led.efficiency
-        return finite_rate(link, Signal.flat(alphabet, link.waveform.bins.size), goal.objective), light_mw
+        signal = Signal.flat(alphabet, link.waveform.bins.size)
+        return ergodic_rate(link, lambda state: finite_rate(state, signal, goal.objective)), light_mw
 
-    linear = optimise(SndrModel(link), constellation, replace(goal, bound=False))
+    linear = optimise(sndr_predictor(link), constellation, replace(goal, bound=False))
     return search(rate, link, constellation, goal, "optimising for the receiver", linear=linear)
 
 
@@ -79,6 +83,7 @@ class Ep(ReceiverMethod):
     """Until it is calibrated, and where it does not help, it leaves the linear receiver's estimates as they are."""
 
     calibration_type = EpCalibration
+    takes_variance = False
 
     own_stages: tuple[str, ...] = ("symbols", "waveform", "equalised")
     """The stages that the receiver must know, or replaces, so that no plug-in may change them."""
@@ -152,7 +157,10 @@ class Ep(ReceiverMethod):
             return replace(linear, light_noise=np.full(len(self.response), sample_variance), helps=True)
         assert isinstance(feed, Simulation)
         trials = _Trials(self, feed)
-        candidates = [replace(linear, light_noise=trials.light_noise(linear), helps=True)]
+        light_noise = trials.light_noise(linear)
+        if isinstance(feed, FadingSimulation):  # only what all states share is kept
+            light_noise = np.maximum(light_noise - _NOISE_MARGIN * self.state_noise(feed.conditions).mean(), 0)
+        candidates = [replace(linear, light_noise=light_noise, helps=True)]
         if not (self.link.waveform.fills_band and self.signal.is_flat):
             candidates.append(trials.rescaled(candidates[0]))
         return min([*candidates, linear], key=trials.equivocation)
@@ -165,12 +173,21 @@ class Ep(ReceiverMethod):
             return
         self.is_on = calibration.helps
         self.output_gain, self.variance_ratio = calibration.output_gain, calibration.variance_ratio
+        noise = calibration.light_noise
+        if self.link.fading is not None:
+            self.response = conditions.response(np.arange(len(self.response)))
+            noise = noise[:, None] + self.state_noise(conditions)
         if self._trains:
             bins = self.link.waveform.bins[self.signal.active]
             led_gain = np.where(calibration.gain == 0, 1, calibration.gain)  # Bussgang's R, which pilots measure too
             self.response = np.zeros((len(self.response), LANES), complex)
-            self.response[bins] = conditions.spectrum[bins, None] * conditions.gain / led_gain[:, None]
-        self._equaliser = self.propagator.equaliser(self.response, calibration.light_noise)
+            self.response[bins] = conditions.response(bins) * conditions.gain / led_gain[:, None]
+        self._equaliser = self.propagator.equaliser(self.response, noise)
+
+    def state_noise(self, conditions: Conditions) -> Array:
+        """[lane]: the part of a sample's noise that follows the channel's state, with that of the channel estimate."""
+        pilots = self.link.receiver.training_symbols
+        return np.asarray(conditions.noise * self.link.waveform.oversampling * (1 + 1 / pilots if pilots else 1))
 
     def detect(self, received: Array, equalised: Array, weights: Array, sent: Array) -> Array:
         batches, subcarriers = equalised.shape[:2]

@@ -32,6 +32,8 @@ _BY_RELEASE = {
     "0.3.0": """
     ngmi_margin ngmi_threshold
     bit_rate_bound
+    fading_states outage_analytic outage_model_high outage_model_low outage_rate_analytic outage_rate_simulated
+    outage_simulated outage_simulated_high outage_simulated_low outage_simulated_stderr
     channel_bandwidth delay_spread delay_spread_h2 illuminance_analytic illuminance_simulated impulse_response
     line_of_sight_gain received_power_analytic received_power_dbm_analytic received_power_dbm_simulated
     received_power_simulated sndr_db_analytic sndr_db_simulated

@@ -65,6 +65,7 @@ FigureKind = Literal[
     "limit",
     "map",
     "net-rate",
+    "outage",
     "received",
     "remedies",
     "required-ebn0",

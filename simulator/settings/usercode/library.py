@@ -16,7 +16,7 @@ import numpy as np
 from simulator.arrays import Arrays
 from simulator.errors import InputError, suggestion
 from simulator.fingerprint import names_in
-from simulator.model.plugin import STAGE_METHODS, Plugin
+from simulator.model.plugin import STAGE_METHODS, Plugin, gives_gains, looks_like_gain
 from simulator.model.scheme import Scheme
 from simulator.notices import notify
 from simulator.plugins import BUNDLED
@@ -62,6 +62,14 @@ def check_names(owner: str, kind: type, base: type, signatures: Signatures, sour
     if not issubclass(kind, base):
         raise InputError(f"{owner}: {kind.__name__} ({place_of(kind)}) must be a subclass of simulator.{base.__name__}")
     members = _own_members(kind, base)
+    if base is Plugin and gives_gains(kind):  # `gain` is no reserved name: it may as well be a value or a helper
+        signatures = {**signatures, "gain": ("h", "batch")}
+    elif base is Plugin and looks_like_gain(kind):
+        notify(
+            "gain-is-a-helper",
+            f"{owner}: {kind.__name__}.gain is used by another of its methods, so it counts as a helper, and not as "
+            "the channel's gain; for that, no other method may refer to self.gain",
+        )
     attributes = [name for name in vars(base) if name[0] != "_" and name not in signatures]
     for name, item in _unused_members(kind, base, source):
         if name in signatures:
