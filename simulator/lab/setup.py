@@ -8,6 +8,7 @@ from simulator.coding.framing import Framing
 from simulator.errors import InputError
 from simulator.model.link import Link
 from simulator.model.signal import Signal
+from simulator.notices import notify
 from simulator.settings.idle_keys import optimises
 from simulator.settings.keys import KEYS, PATH_KEYS
 from simulator.settings.point import make_point
@@ -23,13 +24,15 @@ _DETECTOR_KEYS = tuple(
     f"receiver.{name}" for name in ("method", "rounds", "damping", "level_error", "decoder_iterations")
 )
 
+_ABOUT_THE_CODE = ("code_rate", "rate_loss", "net_rate", "net_bit_rate")
+
 # What a study reports about the signal. Its predictions are for the scenario's channel, and not for the bench's.
 _ABOUT_THE_SIGNAL = (
     *("entropy", "bias_ma", "rms_ma", "symbol_rate", "loaded_bit_rate", "loading_caveat", "side_information"),
     *("pmf", "points_real", "points_imag", "labels"),
     *("subcarrier", "subcarrier_frequency", "subcarrier_entropy", "subcarrier_power"),
     *("subcarrier_pmf", "subcarrier_points_real", "subcarrier_points_imag"),
-    *("code_rate", "rate_loss", "net_rate", "net_bit_rate"),
+    *_ABOUT_THE_CODE,
 )
 
 
@@ -79,15 +82,16 @@ def set_up(scenario: Scenario) -> Setup:
     """For a scenario that has passed through `for_the_bench`."""
     study = study_for(scenario.point(()))
     assert isinstance(study, Capacity)
-    if isinstance(study, CodedCapacity) and study.receiver.decodes_in_groups:
-        raise InputError(
-            f'receiver.method = "{study.link.receiver.method}" spreads each codeword over as many symbols as it has '
-            'levels, so a frame holds no whole group of them. Measure its GMI with study = "link", and simulate the '
-            "code on that bench with channel.measurement"
-        )
     chosen = study.choose()
     link, signal = replace(chosen.link, fading=None), chosen.signal  # the bench is the channel
     values = study.predictions(chosen)
     framing = study.framing(signal) if isinstance(study, CodedCapacity) else None
     described = {name: values[name] for name in _ABOUT_THE_SIGNAL if name in values}
+    if framing is not None and study.receiver.decodes_in_groups:
+        notify(
+            "frame-without-code",
+            f'receiver.method = "{link.receiver.method}" spreads a codeword over more symbols than a frame holds, so '
+            "the frame has its levels without the code and the known word; a capture gives the NGMI, but no FER",
+        )
+        framing, described = None, {name: value for name, value in described.items() if name not in _ABOUT_THE_CODE}
     return Setup(study, link, signal, framing, _frame_key(scenario, study), described)

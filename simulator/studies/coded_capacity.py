@@ -7,6 +7,8 @@ import dataclasses
 import functools
 from collections.abc import Iterator
 
+import numpy as np
+
 from simulator.arrays import Values
 from simulator.coding.framing import Framing, UniformFraming
 from simulator.coding.pas import PasFraming
@@ -34,6 +36,25 @@ from simulator.studies.fading import loaded_on_average
 from simulator.studies.signals import expectation, own_loading_of, searches_by_simulation, shape_for
 
 _PREDICTED_BER = ("_analytic", "_model_low", "_model_high")
+_HARMLESS_ECHO = 0.05  # over the noise: at most 0.2 dB for the first codeword
+
+
+def _short_word_notices(link: Link, power: float) -> Iterator[Notice]:
+    """What outlasts the prefix falls on a block's first levels, and so on the first codewords of every group.
+
+    A tap that is d samples late gives d samples the difference of two unrelated levels.
+    """
+    waveform, (low, high) = link.waveform, link.led.light_range
+    late_energy = np.cumsum(np.cumsum(link.taps[:0:-1] ** 2))[::-1]  # [prefix in samples]: Σ d·tap²
+    interference = 2 * min(power, (high - low) ** 2 / 4) * late_energy[:: waveform.oversampling]
+    needed = np.count_nonzero(interference > _HARMLESS_ECHO * link.noise_at(link.led.resting_light))
+    if needed > waveform.cyclic_prefix and not link.is_cyclic:
+        yield Notice(
+            "short-known-word",
+            "the echo outlasts the known word, and harms the first codewords of each group far more than the GMI "
+            f"shows; waveform.cyclic_prefix = {needed} avoids that",
+            severity=needed,
+        )
 
 
 class CodedCapacity(Capacity):
@@ -52,6 +73,8 @@ class CodedCapacity(Capacity):
     def notices(self) -> Iterator[Notice]:
         yield from super().notices()
         yield from code_notices(self.point, self.code)
+        if self.receiver.decodes_in_groups:
+            yield from _short_word_notices(self.link, self.constellation.power)
         if self.settings.drive.ebn0_db is not None and not self.settings.noise.axis and not self.goal.free_scale:
             yield Notice(
                 "ebn0-per-code-bit",

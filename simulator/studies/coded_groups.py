@@ -22,10 +22,9 @@ from simulator.chain.receiver import Calibration
 from simulator.chain.simulation import Simulation, block_symbols
 from simulator.chain.staged import StagedChain
 from simulator.chain.stages.scoring import RESIDUALS
-from simulator.coding.framing import Framing, Transmission
 from simulator.errors import InputError
 from simulator.model.constellation import Constellation
-from simulator.receivers.dfe.decoded import WINDOW, Group, GroupDecoder, fill_labels, keep_noise, labels_of
+from simulator.receivers.dfe.decoded import Group, GroupDecoder, fill_labels, keep_noise
 from simulator.receivers.dfe.receiver import Dfe
 from simulator.settings.point import Point
 from simulator.studies.coded import Coded
@@ -87,7 +86,7 @@ class CodedGroups(Coded):
         taps = np.ones(1, np.float32) if receiver.feedback is None else receiver.feedback.taps
         decoder = GroupDecoder(framing, self.decoding, alphabet, taps)
         word = known_word(alphabet, link.waveform.cyclic_prefix)
-        groups = _Groups(simulation, calibration, framing, decoder, word)
+        groups = _Groups(simulation, calibration, decoder, word)
 
         def block(index: int, symbols: int) -> Arrays:
             first, count = index * self.block_symbols // self.unit_symbols, math.ceil(symbols / self.unit_symbols)
@@ -107,24 +106,16 @@ class _Groups(NamedTuple):
 
     simulation: Simulation
     calibration: Calibration
-    framing: Framing
     decoder: GroupDecoder
     word: Array
 
     def counts(self, number: int) -> Arrays:
-        """Those of `Framing.receive`. To save memory, the codewords are drawn twice from the same random numbers."""
-        frames, blocks = self.simulation.link.waveform.subcarriers - self.word.size, self.decoder.blocks
-
-        def window(first: int) -> Transmission:
-            rng = np.random.default_rng(stream(self.simulation.key, f"data from {first}", number))
-            return self.framing.transmit(rng, min(WINDOW, frames - first))
-
-        group = Group.empty(frames, blocks, self.decoder.bits)
-        for first in range(0, frames, WINDOW):
-            sent = window(first)
-            group.labels[first : first + WINDOW, :blocks] = labels_of(sent.bits ^ sent.inverted, self.decoder.bits)
+        """Those of `Framing.receive`."""
+        rng = np.random.default_rng(stream(self.simulation.key, "data", number))
+        frames = self.simulation.link.waveform.subcarriers - self.word.size
+        group = Group(self.decoder.framing, rng, frames, self.decoder.bits)
         self._send(group, number)
-        return self.decoder.decode(group, window)
+        return self.decoder.decode(group)
 
     def _chunks(self, number: int, most: int) -> Iterator[tuple[int, int]]:
         """Get ready for each chunk of a group in turn. Gives its first batch, and how many it has."""
@@ -149,7 +140,7 @@ class _Groups(NamedTuple):
 
         def send(first: int, batches: int) -> None:
             labels = chain.buffers.get("given", batches, waveform.subcarriers, dtype=np.uint32)
-            fill_labels(group, first, self.word, labels)
+            fill_labels(group.cells, first, self.word, labels)
             chain.send(batches * LANES, RESIDUALS, labels)
 
         for first, batches in self._chunks(number, chain.front.chunk_batches):
@@ -159,5 +150,5 @@ class _Groups(NamedTuple):
             send(first, batches)
             stacks, weights = chain.chunk.stacks, chain.chunk.weights
             assert weights is not None
-            keep_noise(group, first, stacks["symbols"], stacks["equalised"], weights)
+            keep_noise(group.cells, group.weights, first, stacks["symbols"], stacks["equalised"], weights)
         chain.sends_prefix = True

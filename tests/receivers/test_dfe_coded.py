@@ -1,6 +1,7 @@
 """The DFE in `coded`: its feedback against the plain twin, its rates, and what it pays and refuses."""
 
 import math
+import re
 
 import numpy as np
 import pytest
@@ -17,22 +18,25 @@ pytestmark = pytest.mark.filterwarnings("ignore::simulator.ModelWarning")
 CODED = {"study": "coded", "waveform.cyclic_prefix": 32, "coding.family": "nr", "stop.symbols": 64}
 
 
-def one_by_one(framing, alphabet, taps, group, window):
+def one_by_one(framing, alphabet, taps, group):
     """The errors of each codeword, by the twin. It shares the decoder, but runs it on one codeword at a time."""
     code, blocks = framing.code, framing.places.is_code.size // alphabet.bits
     unit = alphabet.scaled(alphabet.uniform_power**-0.5)
     level_of = unit.points.real[np.argsort(unit.labels)]
     variance = 1 / (float(group.weights[0]) ** 2 * math.log(2))  # complex
-    sent = np.pad(level_of[group.labels[:, :blocks].T], ((0, 0), (0, taps.size)))  # a known word of zeros
-    noise = np.pad(group.noise[:, :blocks].T * decoded.NOISE_STEP / group.weights[0], ((0, 0), (0, taps.size)))
+    frames = [decoded._part(window, [row]) for _, window in group.windows() for row in range(len(window.bits))]
+    place_values = 1 << np.arange(unit.bits)[::-1]
+    labels = np.array([(frame.bits ^ frame.inverted).reshape(blocks, -1) @ place_values for frame in frames])
+    sent = np.pad(level_of[labels.T], ((0, 0), (0, taps.size)))  # a known word of zeros
+    noise = np.pad(group.cells[:, :blocks].T * decoded.NOISE_STEP / group.weights[0], ((0, 0), (0, taps.size)))
     tail = np.append(0, taps[1:])
     forward = sent + noise + twin.feedforward(sent, tail)
     errors = []
 
     def decode_column(j, z):
-        if j >= len(group.labels):
+        if j >= len(frames):
             return sent[:, j], True
-        frame = decoded._part(window(j - j % decoded.WINDOW), [j % decoded.WINDOW])
+        frame = frames[j]
         posteriors = np.exp(-((z[:, None] - unit.points.real) ** 2) / variance) * unit.pmf + 1e-300
         ones = unit.labels[:, None] >> np.arange(unit.bits)[::-1] & 1
         llr = np.log((posteriors @ (1 - ones)) / (posteriors @ ones)).reshape(1, -1)
@@ -42,7 +46,7 @@ def one_by_one(framing, alphabet, taps, group, window):
         errors.append((received.raw_errors[0], np.count_nonzero((word ^ frame.codewords[0])[code.information])))
         bits = (word[framing.places.column_at] ^ frame.inverted[0]).reshape(blocks, -1)
         is_codeword = not (np.add.reduceat(word[code.columns], code.row_starts[:-1]) % 2).any()
-        return level_of[bits @ (1 << np.arange(unit.bits)[::-1])], is_codeword
+        return level_of[bits @ place_values], is_codeword
 
     def sliced(z):
         return unit.points.real[twin.slicer(z, unit.points.real, unit.pmf, variance / 2)]
@@ -62,16 +66,16 @@ def test_runs_of_codewords_give_what_one_by_one_gives(monkeypatch, keys, least_l
     seen = []
     original = decoded.GroupDecoder.decode
 
-    def spy(self, group, window):
-        seen.append((self, group, window, original(self, group, window)))
+    def spy(self, group):
+        seen.append((self, group, original(self, group)))
         return seen[-1][-1]
 
     monkeypatch.setattr(decoded.GroupDecoder, "decode", spy)
-    run(keys | CODED | {"coding.length": 600})
-    decoder, group, window, counts = seen[0]
+    run(keys | CODED | {"coding.length": 600, "stop.symbols": 3000})
+    mixed = (each for each in seen if least_lost < np.mean(each[-1]["decoded_errors"] > 0) < most_lost)
+    decoder, group, counts = next(mixed)
     alphabet = simulator.constellation(keys["constellation.name"])
-    raw, errors = one_by_one(decoder.framing, alphabet, decoder._detector.taps, group, window)
-    assert least_lost < np.mean(errors > 0) < most_lost
+    raw, errors = one_by_one(decoder.framing, alphabet, decoder._detector.taps, group)
     assert ((errors > 0) == (counts["decoded_errors"] > 0)).all()
     assert abs(raw - counts["raw_errors"]).mean() < 0.5
 
@@ -126,5 +130,20 @@ def test_the_predicted_margin_counts_the_word_and_the_group():
 def test_refusals():
     with pytest.raises(simulator.InputError, match="1001 bits must be a multiple of the constellation's 2"):
         run(FOUR | CODED | {"coding.length": 1001})
-    with pytest.raises(simulator.InputError, match="a frame holds no whole group"):
-        simulator.transmit_frame(FOUR | CODED)
+
+
+def test_a_word_that_is_too_short_loses_every_group_and_says_so():
+    keys = FOUR | CODED | {"coding.length": 5600, "coding.rate": 0.72}
+    with pytest.warns(simulator.ModelWarning) as caught:
+        assert run(keys | {"waveform.cyclic_prefix": 12})["fer"] == 1
+    (text,) = (str(each.message) for each in caught if "known word" in str(each.message))
+    needed = int(re.search(r"cyclic_prefix = (\d+) avoids", text)[1])
+    assert needed <= 32 and run(keys | {"waveform.cyclic_prefix": needed})["fer"] == 0
+
+
+def test_the_bench_sends_its_levels_without_the_code():
+    keys = {name: value for name, value in (FOUR | CODED).items() if name != "stop.symbols"}
+    with pytest.warns(simulator.ModelWarning, match="without the code"):
+        current = np.tile(simulator.transmit_frame(keys)["current_mA"], 2)
+        measured = simulator.receive_capture(keys, np.random.default_rng(1).normal(current, 30), sample_rate_hz=2e8)
+    assert measured["gmi_measured"] > 1.99 and "fer" not in measured and "net_bit_rate" not in measured
