@@ -43,6 +43,8 @@ _KEY_NAMES = {
     "shaping.free": "Also optimised",
     "shaping.optical_cap_mw": "Cap on mean optical power",
     "shaping.optical_target_mw": "Mean optical power",
+    "fading.outage_bit_rate": "Bit rate for outage in bit/s",
+    "fading.symbols": "OFDM symbols a fading state",
     "coding.rate": "Code rate",
     "coding.length": "Code length",
     "coding.family": "Code",
@@ -109,6 +111,8 @@ def label_of(name: str) -> Label:
     >>> str(label_of("led.bandwidth_hz")), str(label_of("mi_analytic"))
     ('LED bandwidth (MHz)', 'Mutual information (bit/subcarrier)')
     """
+    if base_name(name) == "outage":  # without a suffix, the name is left to plug-ins' records
+        return Label("Outage probability", "", 1)
     try:
         units, words, _ = describe(base_name(EBN0_AXES[name] if name in NOISE_AXES else name))
     except KeyError:
