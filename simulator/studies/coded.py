@@ -18,7 +18,7 @@ from simulator.studies.coded_blocks import (
     unit_symbols,
 )
 from simulator.studies.coded_capacity import CodedCapacity
-from simulator.studies.intervals import Clusters, coded_clusters, errors_for_stopping
+from simulator.studies.intervals import Clusters, coded_clusters, errors_for_stopping, scatter_suffices
 from simulator.studies.link import SimulatedLink
 from simulator.studies.signals import own_loading_of
 from simulator.studies.study import Sampler
@@ -93,9 +93,14 @@ class Coded(CodedCapacity, SimulatedLink):
             return clusters._replace(frames=self.unit_symbols * float(signal.bits.sum()) / self.code.sent_length)
         return clusters
 
+    def unseen_clusters(self, state: Arrays, total: CodedTally) -> Clusters:
+        """Those that the intervals must allow for beyond the measured scatter."""
+        clusters = self.clusters(state, total)
+        return clusters._replace(frames=1.0) if scatter_suffices(self, total.by_unit, FRAME_ERRORS) else clusters
+
     def estimates(self, state: Arrays, tally: Arrays) -> Values:
         total = CodedTally.from_arrays(tally)
-        frames = frame_estimates(total, state["frame_bits"], self.clusters(state, total))
+        frames = frame_estimates(total, state["frame_bits"], self.unseen_clusters(state, total))
         values = super().estimates(state, tally) | frames
         if self.link.receiver.training_symbols and total.by_unit.units < LEAST_UNITS and not values["interval_caveat"]:
             values["interval_caveat"] = (
@@ -106,8 +111,7 @@ class Coded(CodedCapacity, SimulatedLink):
 
     def progress(self, rule: str, state: Arrays, tally: Arrays) -> float:
         total = CodedTally.from_arrays(tally)
-        clusters = self.clusters(state, total)
         if rule == "stderr":
-            return total.fer_stderr(clusters)
+            return total.fer_stderr(self.unseen_clusters(state, total))
         counter = FRAME_ERRORS if rule == "frame_errors" else DECODED_ERRORS
-        return errors_for_stopping(total.independent(clusters), counter)
+        return errors_for_stopping(total.independent(self.clusters(state, total)), counter)

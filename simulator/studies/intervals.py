@@ -70,9 +70,10 @@ def _overshoot_ma(link: Link, moments: Moments) -> float:
 def scatter_suffices(study: Study, moments: Moments, counter: int) -> bool:
     """Whether enough units have failed to show how large failures are, so that no unseen cluster need be feared.
 
-    That takes the linear receiver. A stall of another one is a different event from its usual errors.
+    That takes the linear receiver and a fixed channel. A stall or a deep fade is another event than the usual errors.
     """
-    return study.receiver.is_linear and moments.contributing_units(counter) >= _LEAST_SEEN
+    are_of_one_kind = study.receiver.is_linear and study.link.fading is None
+    return are_of_one_kind and moments.contributing_units(counter) >= _LEAST_SEEN
 
 
 def symbol_cluster(study: Study, link: Link, signal: Signal, moments: Moments) -> float:

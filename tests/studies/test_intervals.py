@@ -153,3 +153,9 @@ def test_many_errors_under_a_plug_in_get_no_wider_limits_than_their_scatter_give
     result = run(UNCLIPPED | {"study": "link", "plugins.it.use": "slm", "noise.ebn0_db": 11, "stop.symbols": 2000})
     assert result["bit_errors"] > 100
     assert result["ber_high"] - result["ber_low"] < 5 * result["ber_stderr"]
+
+
+def test_many_failed_frames_of_a_trained_link_get_no_wider_limits_than_their_scatter_gives():
+    result = run(CASES["coded, 1 training symbol"].keys | {"stop.symbols": 6144})
+    assert result["frame_errors"] > 30
+    assert result["fer_high"] - result["fer_low"] < 6 * result["fer_stderr"]
