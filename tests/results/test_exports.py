@@ -84,8 +84,10 @@ def test_a_result_that_is_open_elsewhere_costs_no_work(tmp_path, monkeypatch):
     run(keys | {"sweep.drive.ebn0_db": [5]}, output)
     before, longer = output.read_bytes(), keys | {"sweep.drive.ebn0_db": [5, 15]}
 
-    def refuse(*_):
-        raise PermissionError(13, "Access is denied")
+    def refuse(path, target):
+        if Path(target) == output:
+            raise PermissionError(13, "Access is denied")
+        return path.rename(target)
 
     with monkeypatch.context() as patch:
         patch.setattr(Path, "replace", refuse)
