@@ -49,7 +49,9 @@ class Capacity(Study):
         yield from fading_notices(self.settings, self.link)
 
     def numbers(self) -> int:
-        for_each_subcarrier = 8 if self.goal.loading == "none" else 8 + 3 * self.constellation.size
+        keys = self.settings.shaping
+        points = 2 ** max(keys.subcarrier_bits) if keys.subcarrier_bits else self.constellation.size
+        for_each_subcarrier = 8 + 3 * points if keys.is_loaded else 8
         of_room = self.point.placement.channel.gains.size if self.point.placement else 0
         return super().numbers() + of_room + for_each_subcarrier * self.link.waveform.bins.size
 

@@ -105,9 +105,8 @@ class CodedCapacity(Capacity):
         return Design(loaded.link, loaded.signal, {})
 
     def _pick(self, goal: Goal, link: Link) -> Design:
-        can_load = goal.loading != "none"
         power = self.constellation.uniform_power
-        design = loaded_on_average(self._loaded, link, power) if can_load else shape_for(self, goal, link)
+        design = shape_for(self, goal, link) if goal.loading == "none" else loaded_on_average(self._loaded, link, power)
         signal, net_rate = self._framed(design.signal)
         return Design(design.link, signal, {}, net_rate)
 

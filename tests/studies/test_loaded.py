@@ -18,6 +18,7 @@ SLOW_LED = {
     "drive.rms_ma": 300,
     "constellation.name": "64-qam",
 }
+DARK = {"channel": {"height_m": 2, "x_m": 5, "field_of_view_deg": 10}}
 PREDICTED = {"study": "capacity", "coding.predict": True}
 
 
@@ -112,6 +113,7 @@ def test_a_list_is_one_value_and_a_list_of_lists_a_sweep(tmp_path):
         (PREDICTED | {"shaping.loading": "entropy", "constellation.name": "32-qam"}, "square QAM"),
         (PREDICTED | {"shaping.loading": "bits", "coding.net_rate": 3.1}, "above the 3 bit"),
         (PREDICTED | {"shaping.loading": "entropy", "channel.gain": 1e-10}, "too low for any subcarrier"),
+        (PREDICTED | DARK | {"shaping.loading": "bits"}, "too low for any subcarrier"),
     ],
 )
 def test_what_cannot_be_loaded_is_refused(keys, message):
