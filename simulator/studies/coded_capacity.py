@@ -53,7 +53,7 @@ def _short_word_notices(link: Link, power: float) -> Iterator[Notice]:
             "short-known-word",
             "the echo outlasts the known word, and harms the first codewords of each group far more than the GMI "
             f"shows; waveform.cyclic_prefix = {needed} avoids that",
-            severity=needed,
+            severity=float(needed),
         )
 
 
