@@ -92,6 +92,7 @@ def test_the_prediction_is_that_of_the_ideal_equaliser():
 
 
 @pytest.mark.parametrize("seed", range(10))
+@pytest.mark.slow
 def test_the_prediction_holds_on_random_links(seed):
     trial = FAMILIES["dfe"].trial(seed, 1)
     if isinstance(trial, str):
@@ -153,6 +154,7 @@ def test_it_beats_the_linear_equaliser(changes):
     assert result["mi_simulated"][1] > result["mi_simulated"][0] + 0.15
 
 
+@pytest.mark.slow
 def test_on_a_capture():
     """The capture comes from a plain recursive filter, and the rate expected from the ideal DFE for that filter."""
     from scipy.signal import lfilter

@@ -81,6 +81,7 @@ def test_runs_of_codewords_give_what_one_by_one_gives(monkeypatch, keys, least_l
 
 
 @pytest.mark.parametrize(("keys", "band_hz", "bit_rate"), [(OOK, 40e6, 59.2e6), (FOUR, 100e6, 296e6)])
+@pytest.mark.slow
 def test_the_decoded_rate_over_a_slow_led(keys, band_hz, bit_rate):
     """A plain implementation decodes these rates, of which the known word takes an eighth here."""
     code = {"coding.length": 11400, "coding.rate": 0.74, "coding.iterations": 50, "receiver.bandwidth_hz": band_hz}
@@ -114,6 +115,7 @@ def test_other_links_decode_and_pay_for_the_word(changes, share):
     assert result["net_bit_rate"] == pytest.approx(200e6 * share)
 
 
+@pytest.mark.slow
 def test_shaped_levels_decode():
     shaping = {"shaping.method": "given", "shaping.probabilities": [0.3, 0.2, 0.2, 0.3], "coding.rate": 0.62}
     result = run(FOUR | CODED | shaping | {"coding.length": 2000})
@@ -141,6 +143,7 @@ def test_a_word_that_is_too_short_loses_every_group_and_says_so():
     assert needed <= 32 and run(keys | {"waveform.cyclic_prefix": needed})["fer"] == 0
 
 
+@pytest.mark.slow
 def test_the_bench_sends_its_levels_without_the_code():
     keys = {name: value for name, value in (FOUR | CODED).items() if name != "stop.symbols"}
     with pytest.warns(simulator.ModelWarning, match="without the code"):
