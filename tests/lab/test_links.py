@@ -116,7 +116,7 @@ def test_a_code_corrects_the_errors_of_a_capture(keys):
 @pytest.mark.parametrize(
     "keys",
     [
-        pytest.param({"shaping.loading": "entropy", "coding.net_rate": 1.3}, id="entropy"),
+        slow({"shaping.loading": "entropy", "coding.net_rate": 1.3}, "entropy"),
         pytest.param({"shaping.subcarrier_bits": (4,) * 10 + (2,) * 30 + (1,) * 3 + (0,) * 20}, id="own"),
         slow({"shaping.loading": "bits", "coding.net_rate": 1.3, "receiver.method": "turbo"}, "turbo"),
     ],

@@ -77,6 +77,7 @@ def test_a_hybrid_scheme_gives_its_two_parts_their_own_bits_and_powers():
     assert result["entropy"] == pytest.approx((32 * 4 + 31 * 2) / 63)
 
 
+@pytest.mark.slow
 def test_layered_aco_cancels_a_loaded_signal_and_claims_no_prediction():
     keys = {"waveform.scheme": "laco", "led.i_max_ma": np.inf, "receiver.noise_psd_ma2_per_hz": 0, "drive.rms_ma": 200}
     count = run(keys | {"study": "capacity"})["subcarrier"].size
@@ -128,7 +129,7 @@ def test_own_powers_under_pas_count_the_empty_subcarriers_in_the_net_rate():
     assert result["frames"] > result["frame_errors"] == 0
 
 
-@pytest.mark.parametrize("loading", ["bits", "entropy"])
+@pytest.mark.parametrize("loading", [pytest.param("bits", marks=pytest.mark.slow), "entropy"])
 def test_the_chosen_loading_decodes_and_a_tenth_more_does_not(loading):
     keys = SLOW_LED | {"study": "coded", "shaping.loading": loading, "stop.symbols": 8192}
     chosen = run(keys)
@@ -171,6 +172,7 @@ def test_each_better_receiver_is_given_more_bits_and_decodes_them():
     assert np.all(result["fer"] < 0.03)
 
 
+@pytest.mark.slow
 def test_entropy_loading_under_ep_is_no_worse_than_no_loading():
     keys = {"study": "capacity", "receiver.method": "ep", "drive.rms_ma": 400, "shaping.entropy": 3.8}
     unloaded, loaded = run(keys | {"sweep.shaping.loading": ["none", "entropy"]})["mi_finite_n"]
