@@ -77,6 +77,7 @@ def test_without_errors_the_trials_are_the_groups_that_can_fail_together(keys, t
 
 
 @pytest.mark.filterwarnings("ignore::simulator.ModelWarning")
+@pytest.mark.slow
 def test_on_the_bench_too_the_group_is_the_trial_however_often_it_is_repeated():
     scenario = {name: value for name, value in CODED.items() if name != "stop.symbols"}
     scenario |= {"receiver.method": "turbo", "drive.rms_ma": 250, "bench.symbols": 384}
@@ -124,6 +125,7 @@ def test_a_count_of_errors_ends_a_point_only_once_ten_groups_have_failed():
     assert plain["symbols"] < 10 * 256 <= trained["symbols"]
 
 
+@pytest.mark.slow
 def test_a_standard_error_that_cannot_be_trusted_ends_no_point():
     result = run(STALLING | {"stop.symbols": 10**6, "stop.stderr": 0.01, "drive.rms_ma": 210})
     assert result["stop_reason"] == "stderr"
@@ -143,6 +145,7 @@ def test_the_densest_turbo_point_at_its_edge():
     assert ((result["fer_low"] <= pooled) & (pooled <= result["fer_high"])).sum() >= 21
 
 
+@pytest.mark.slow
 def test_a_single_group_says_next_to_nothing():
     result = run(CASES["coded, turbo, one group"].keys | {"sweep.seed": range(4), "sweep.drive.rms_ma": [400, 600]})
     assert result["fer"].mean(axis=0).tolist() == [0, 1]
