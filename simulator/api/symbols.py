@@ -7,11 +7,13 @@ from scipy.special import chdtri, rel_entr
 
 from simulator.api.arguments import any_constellation, numbers
 from simulator.arrays import Array
+from simulator.chain.counters import SYMBOL_ERRORS
 from simulator.chain.estimators import moments_of_rows, rates_and_errors, score_symbols
 from simulator.errors import InputError
 from simulator.model.constellation import Constellation
 from simulator.model.signal import Signal
 from simulator.notices import notify
+from simulator.studies.intervals import LEAST_SEEN
 
 _COLUMNS = 64  # that a flat list of symbols is folded into, for the demapper's speed
 _ROUNDING = 1e-3  # how far a sent symbol may lie from its point, in rms values of the constellation
@@ -114,6 +116,7 @@ def measure(
     Args:
         constellation: With the probabilities that the symbols were drawn with.
         sent: Its points, as [OFDM symbol, data subcarrier] or as one list. Rows count as independent of each other.
+            The symbols of one row may fail together, so with few errors the limits count rows.
         received: Of the same shape. If it is real, so is the noise taken to be.
         per_subcarrier: Measure g and σ² for each column by itself, as a channel that is not flat needs.
 
@@ -143,4 +146,7 @@ def measure(
     indices = _indices(alphabet, x)
     _check_probabilities(alphabet, indices)
     counters, _ = score_symbols(signal, indices, equalised, variance, keep_llr=False)
-    return {name: float(value) for name, value in rates_and_errors(signal, moments_of_rows(counters), "").items()}
+    moments = moments_of_rows(counters)
+    # Until several rows have failed, nothing shows that a row cannot fail whole.
+    cluster = 1 if moments.contributing_units(SYMBOL_ERRORS) >= LEAST_SEEN else x.shape[1]
+    return {name: float(value) for name, value in rates_and_errors(signal, moments, "", cluster).items()}

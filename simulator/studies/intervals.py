@@ -27,7 +27,7 @@ from simulator.studies.study import Study
 from simulator.tally import Moments
 
 LEAST_FAILED_UNITS = 10  # that a count of errors must rest on to end a point; they fix a rate within a factor of 2
-_LEAST_SEEN = 4  # failed units, whose scatter shows how large failures are
+LEAST_SEEN = 4  # failed units, whose scatter shows how large failures are
 
 
 def errors_for_stopping(moments: Moments, counter: int) -> float:
@@ -73,7 +73,7 @@ def scatter_suffices(study: Study, moments: Moments, counter: int) -> bool:
     That takes the linear receiver and a fixed channel. A stall or a deep fade is another event than the usual errors.
     """
     are_of_one_kind = study.receiver.is_linear and study.link.fading is None
-    return are_of_one_kind and moments.contributing_units(counter) >= _LEAST_SEEN
+    return are_of_one_kind and moments.contributing_units(counter) >= LEAST_SEEN
 
 
 def symbol_cluster(study: Study, link: Link, signal: Signal, moments: Moments) -> float:

@@ -38,6 +38,13 @@ def test_each_subcarrier_may_have_its_own_gain_and_noise():
         assert measured[name] == pytest.approx(expected, abs=4 * measured[f"{name}_stderr"]), name
 
 
+def test_with_no_errors_the_limit_counts_rows():
+    sent, received = noisy(simulator.constellation("16-qam"), (200, 20), 40)
+    for shape, trials in ((200, 20), 200), (-1, 4000):
+        measured = simulator.measure("16-qam", sent.reshape(shape), received.reshape(shape))
+        assert measured["ser_high"] == pytest.approx(1 - 0.025 ** (1 / trials))
+
+
 def test_real_symbols_have_real_noise():
     sent, received = noisy(simulator.constellation("4-pam"), 50_000, 8)
     measured = simulator.measure("4-pam", sent.real, received.real)
