@@ -63,6 +63,11 @@ ALPHABETS = {
     "empty corners": (weighted("64-qam", disc), "coupled mirrored"),
     "irregular 8": (weighted("8-qam", irregular), "coupled gray"),
     "warped irregular 16": (weighted(warped("16-qam"), irregular), "coupled plain"),
+    "32-qam": (constellation("32-qam"), "cross mirrored"),
+    "boltzmann 128": (weighted("128-qam", boltzmann), "cross mirrored"),
+    "round 128": (weighted("128-qam", disc), "cross mirrored"),
+    "warped 32": (warped("32-qam"), "points plain"),
+    "irregular 32": (weighted("32-qam", irregular), "points plain"),
     "8-psk": (constellation("8-psk"), "points plain"),
     "five points": (Constellation([0, 1, 1j, -1, -1j], [7, 0, 1, 2, 4], [0.4, 0.3, 0.1, 0.1, 0.1]), "points plain"),
     "shuffled labels": (Constellation(SQUARE.points, np.random.default_rng(2).permutation(16)), "points plain"),
@@ -158,11 +163,23 @@ def test_every_size(name, weight):
         check([weighted(name, weight)], [0] * SUBCARRIERS, snr_db)
 
 
-@pytest.mark.parametrize("name", ["boltzmann 256", "short 8-pam", "quartic 16", "empty corners", "five points"])
+@pytest.mark.parametrize(
+    "name", ["boltzmann 256", "short 8-pam", "quartic 16", "empty corners", "five points", "32-qam", "round 128"]
+)
 @pytest.mark.parametrize("overconfidence", [30, 300, 3000])
 def test_outliers_are_still_decided_exactly(name, overconfidence):
     """As in a rare burst of clipping. Near a point that is never sent, a grid's masses all underflow."""
     check([ALPHABETS[name][0]], [0] * SUBCARRIERS, 5, overconfidence)
+
+
+def test_a_cross_may_have_any_labels_beside_its_signs():
+    cross = ALPHABETS["boltzmann 128"][0]
+    others = np.array([label for label in range(128) if not label & 0b1000100])
+    shuffled = np.zeros(128, int)
+    shuffled[others] = np.random.default_rng(4).permutation(others)
+    alphabet = Constellation(cross.points, cross.labels & 0b1000100 | shuffled[cross.labels & 0b0111011], cross.pmf)
+    assert lay_out(alphabet).form.__name__ == "demap_cross"
+    check([alphabet], [0] * SUBCARRIERS, 15)
 
 
 def test_each_subcarrier_has_its_own_alphabet():
@@ -174,14 +191,14 @@ def test_each_subcarrier_has_its_own_alphabet():
     )
 
 
-@pytest.mark.parametrize("name", ["16-qam", "boltzmann 256", "quartic 16", "five points"])
+@pytest.mark.parametrize("name", ["16-qam", "boltzmann 256", "quartic 16", "five points", "boltzmann 128"])
 def test_where_nothing_arrives_the_posteriors_are_the_priors(name):
     alphabet = ALPHABETS[name][0]
     counters, _ = run([alphabet], [0], np.ones((1, LANES)), np.full((1, LANES), np.inf), np.zeros((1, LANES)))
     np.testing.assert_allclose(counters[c.EQUIVOCATION], -np.log2(alphabet.pmf[alphabet.labels == 0][0]), 1e-6)
 
 
-@pytest.mark.parametrize("name", ["16-qam", "short 8-pam", "empty corners", "five points"])
+@pytest.mark.parametrize("name", ["16-qam", "short 8-pam", "empty corners", "five points", "32-qam"])
 def test_absurd_values_give_finite_results(name):
     z = np.resize([1e6, -1e15j, 3e38 + 3e38j, 0], (1, LANES))
     variance = np.repeat([1e-14, 1e-3, 1, 1e30], 4)[None]

@@ -5,6 +5,9 @@ Separable  A grid, whose high label bits choose the real part a and whose low bi
            p(x) = p(a)·p(b). The metric is a product of one factor for each axis, so the axes are demapped one by one.
            Uniform and Maxwell–Boltzmann QAM have this form, and so has any real alphabet, with its one axis.
 Coupled    A grid with any other p(a, b). The likelihoods still factor, and the matrix p couples the axes.
+Cross      Some of the points of a square grid, with any labels that have a sign bit for each axis, and probabilities
+           that do not depend on the signs. The likelihoods are the grid's, and the sums run over one quadrant.
+           Uniform and shaped 32-, 128- and 512-QAM have this form.
 
 An alphabet's table starts with all its points, since a grid falls back on them. A grid's two axes follow.
 """
@@ -17,7 +20,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator.arrays import Array
-from simulator.chain.demapper.forms import demap_coupled, demap_points, demap_separable
+from simulator.chain.demapper.forms import demap_coupled, demap_cross, demap_points, demap_separable
 from simulator.chain.demapper.posteriors import add_tile, clear_sums, write_counters, write_llrs
 from simulator.chain.demapper.tile import IMAGINARY, REAL, TILE_SUBCARRIERS, Axis, Lists, Tile, size_of_rows
 from simulator.chain.numerics.batch import LANES
@@ -29,6 +32,7 @@ from simulator.native.simd import PART, aligned, flat, local_array
 
 _TOLERANCE = 1e-9  # of the tests for a form: far below what float32 resolves
 _LOG2_OF_ZERO = -1e30
+_LEAST_CROSS_BITS = 5  # 32-QAM is the smallest cross
 
 _TILE = np.dtype(
     [
@@ -79,7 +83,8 @@ def plan_demapper(alphabets: tuple[Constellation, ...], alphabet_of: Array) -> D
 def demap_scratch(demapper: Demapper) -> Array:
     """One thread's working memory: a row for the tile, and one for each of the lists."""
     bits = int(demapper.tiles["bits"].max(initial=1))
-    return aligned((1 + len(Lists._fields), max(size_of_rows(bits), PART << bits)))
+    grid_bits = bits + bits % 2  # the grid around a cross has one more
+    return aligned((1 + len(Lists._fields), max(size_of_rows(grid_bits), PART << bits)))
 
 
 @inline
@@ -93,7 +98,7 @@ def lay_out(alphabet: Constellation) -> Layout:
     table = _level_entries(points, pmf)
     low_bits = _imaginary_bits(points, alphabet.bits)
     if low_bits is None:
-        return Layout(demap_points, all_points(alphabet.bits), table)
+        return _lay_out_cross(points, pmf, table) or Layout(demap_points, all_points(alphabet.bits), table)
 
     grid = points.reshape(-1, 1 << low_bits)
     levels = grid[:, 0].real, grid[0].imag
@@ -122,6 +127,38 @@ def lay_out(alphabet: Constellation) -> Layout:
     if _is_close(table[real.step : real.step + 2], table[imaginary.step : imaginary.step + 2]):
         imaginary = imaginary._replace(step=real.step)  # so that the compiler shares the work on it
     return Layout(demap_separable if is_separable else demap_coupled, (real, imaginary), table)
+
+
+def _lay_out_cross(points: Array, pmf: Array, table: Array) -> Layout | None:
+    """None unless these points, in the order of their labels, have the form of a cross."""
+    bits = points.size.bit_length() - 1
+    if bits < _LEAST_CROSS_BITS:
+        return None
+    low_bits = bits // 2
+    high_bits = bits - low_bits  # each axis of the grid has as many
+    shape = 2, 1 << (high_bits - 1), 2, 1 << (low_bits - 1)  # [real sign, row, imaginary sign, column]
+    points, pmf = points.reshape(shape), pmf.reshape(shape)
+    quadrant, priors = points[:1, :, :1], pmf[:1, :, :1]
+    signs = np.array([1, -1])
+    images = quadrant.real * signs[:, None, None, None] + 1j * quadrant.imag * signs[:, None]
+    coordinates = np.stack([quadrant.real.ravel(), quadrant.imag.ravel()])
+    step = -2 * float(coordinates.max())  # the levels of this quadrant are −½, −1½, … steps
+    if abs(images - points).max() > _TOLERANCE or not _is_close(pmf, priors) or step < _TOLERANCE:
+        return None
+    place = coordinates / step + ((1 << high_bits) - 1) / 2  # counted from the grid's lowest level
+    index = np.rint(place).astype(np.int64)
+    if abs(place - index).max() > _TOLERANCE or index.min() < 0:
+        return None
+
+    parts = [table, [step, 0], *(index ^ (index >> 1)), priors.ravel() / priors.max()]
+    spacing, real_levels, imaginary_levels, prior, _ = itertools.accumulate(map(len, parts))
+    axes = (
+        Axis(REAL, high_bits, low_bits, False, True, False, real_levels, 0, prior),
+        Axis(IMAGINARY, low_bits, 0, False, True, False, imaginary_levels, 0, prior),
+        Axis(REAL, high_bits, high_bits, True, True, False, 0, spacing, 0),
+        Axis(IMAGINARY, high_bits, 0, True, True, False, 0, spacing, 0),
+    )
+    return Layout(demap_cross, axes, np.concatenate(parts))
 
 
 def _imaginary_bits(points: Array, bits: int) -> int | None:
@@ -194,7 +231,7 @@ def routine_address(form: Callable[..., bool], axes: tuple[Axis, ...]) -> int:
 
 
 def routine_for(form: Callable[..., bool], axes: tuple[Axis, ...]) -> Callable[[Array, Tile, Array], bool]:
-    bits = sum(axis.bits for axis in axes)
+    bits = axes[0].shift + axes[0].bits
     list_bits = max(axis.bits for axis in axes)
     size = PART << min(list_bits, _MOST_BITS_ON_STACK)
 

@@ -32,7 +32,18 @@ from simulator.chain.demapper.tile import (
 from simulator.chain.numerics.batch import Pair
 from simulator.native.jit import inline, merged_stage
 from simulator.native.shuffles import lookup
-from simulator.native.simd import PART, any_lane, element, keep_rolled, maximum, minimum, splat_part, view
+from simulator.native.simd import (
+    PART,
+    any_lane,
+    convert,
+    element,
+    keep_rolled,
+    maximum,
+    minimum,
+    splat_part,
+    view,
+    where,
+)
 from simulator.native.vector import Vector
 
 _LEAST_SOUND_MASS = 2.0**-40
@@ -119,6 +130,27 @@ def demap_coupled(axes: tuple[Axis, ...], table: Array, tile: Tile, lists: Lists
     return not any_lane(least_total < _LEAST_SOUND_MASS)
 
 
+@merged_stage
+def demap_cross(axes: tuple[Axis, ...], table: Array, tile: Tile, lists: Lists) -> bool:
+    high, low, real, imaginary = axes  # the two parts of a label, and the axes of the grid around the cross
+    least_total = splat_part(np.float32(1))
+    fold(real, imaginary, table, tile)
+    for at in range(0, tile.size, PART):
+        keep_rolled()
+        high_inverted = fill_likelihoods(lists.first, real, table, tile, at)
+        low_inverted = fill_likelihoods(lists.second, imaginary, table, tile, at) >> (imaginary.bits - low.bits)
+        inverted = high_inverted << high.shift | low_inverted
+
+        sent = cross_mass_at(axes, table, lists, get_label(tile, at) ^ inverted)
+        put_decision(tile.rows, at, fill_cross_masses(axes, table, lists) ^ inverted)
+        total = sum_by_bit(lists.first_priors, high, high_inverted, tile.rows, at)
+        sum_by_bit(lists.second_priors, low, low_inverted, tile.rows, at)
+
+        least_total = minimum(total, least_total)
+        put_posterior(tile.rows, at, posterior(sent, total))
+    return not any_lane(least_total < _LEAST_SOUND_MASS)
+
+
 # From the likelihoods of a grid's axes to masses, by the probabilities p(a, b) of its points.
 #
 # a is a level of the real axis, and b one of the imaginary axis. On a mirrored grid the probabilities do not depend on
@@ -197,3 +229,57 @@ def likeliest_point(real: Axis, imaginary: Axis, table: Array, lists: Lists) -> 
     for b in range(columns):
         put(lists.spare, b, get(lists.second, b) * lookup(table, imaginary.prior + b * rows, rows, best_a))
     return best_a, index_of_largest(lists.spare, columns)
+
+
+# The same for a cross, whose labels are not those of its levels.
+#
+# A label has a high part h and a low part l, and the first bit of each is a sign. The table lists the points of one
+# quadrant by [h, l]: their levels a and b on the grid, and their probabilities. Each stands for its four mirror images.
+# `lists.first` and `lists.second` hold the likelihoods of the grid's levels, those on the side of z first.
+
+
+@inline
+def fill_cross_masses(axes: tuple[Axis, ...], table: Array, lists: Lists) -> Vector:
+    """Put the mass of each h in `lists.first_priors`, and of each l in `second_priors`. Returns the likeliest label."""
+    high, low, real, imaginary = axes
+    by_high, by_low = lists.first_priors, lists.second_priors
+    rows, columns = tabulated(high), tabulated(low)
+    zero = splat_part(np.float32(0))
+    largest = likeliest = splat_part(np.int32(0))
+    for column in range(2 * columns):
+        put(by_low, column, zero)
+    for row in range(rows):
+        keep_rolled()
+        near_row = far_row = zero
+        for column in range(columns):
+            point = row * columns + column
+            p = element(table, high.prior + point)
+            a, b = int(element(table, high.levels + point)), int(element(table, low.levels + point))
+            near_a, far_a = get(lists.first, a) * p, get(lists.first, tabulated(real) + a) * p
+            near_b, far_b = get(lists.second, b), get(lists.second, tabulated(imaginary) + b)
+
+            near_row += near_a * (near_b + far_b)
+            far_row += far_a * (near_b + far_b)
+            put(by_low, column, get(by_low, column) + (near_a + far_a) * near_b)
+            put(by_low, columns + column, get(by_low, columns + column) + (near_a + far_a) * far_b)
+
+            mass = view(near_a * near_b, np.int32)  # see `index_of_largest`
+            likeliest = where(mass > largest, row << high.shift | column, likeliest)
+            largest = maximum(mass, largest)
+        put(by_high, row, near_row)
+        put(by_high, rows + row, far_row)
+    return likeliest
+
+
+@inline
+def cross_mass_at(axes: tuple[Axis, ...], table: Array, lists: Lists, label: Vector) -> Vector:
+    """The mass of each lane's own point. A sign bit of its `label` is 0 on the side of z."""
+    high, low, real, imaginary = axes
+    rows, columns = tabulated(high), tabulated(low)
+    point = ((label >> high.shift) & (rows - 1)) * columns + (label & (columns - 1))
+    a = convert(lookup(table, high.levels, rows * columns, point), np.int32) | ((label >> high.shift) & rows)
+    b = convert(lookup(table, low.levels, rows * columns, point), np.int32)
+    b |= (label & columns) << (imaginary.bits - low.bits)
+    mass = lookup(table, high.prior, rows * columns, point)
+    mass *= entry_at(lists.first, real.bits, a, lists.spare)
+    return mass * entry_at(lists.second, imaginary.bits, b, lists.spare)

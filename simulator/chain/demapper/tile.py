@@ -130,6 +130,7 @@ class Axis(NamedTuple):
 
     The axis has 2**bits *levels*, and they are always in the order of their labels. These fields are compiled into the
     kernels as constants. The levels and their probabilities are not: they stand in the alphabet's table.
+    A cross also has one for each part of its labels, whose `levels` and `prior` list a quadrant: see `forms.py`.
     """
 
     part: int  # REAL or IMAGINARY
@@ -152,7 +153,7 @@ class Axis(NamedTuple):
 
 
 class Lists(NamedTuple):
-    """Room for the lists of PART received values. Only a coupled grid needs more than `first` and `spare`."""
+    """Room for the lists of PART received values. Only coupled grids and crosses use all of them."""
 
     first: Array
     second: Array
