@@ -1,12 +1,14 @@
 """Notices: what the user must be told of a run that is valid. Every warning of the package is raised here.
 
-They are made in these places:
+Their texts are written in these places:
 
-    readers/                 what was assumed or mended in a user's file
-    settings/idle_keys.py    keys that have no effect
-    studies/notices.py       settings that are unphysical, or whose effect is easy to overlook
-    runner/preflight.py      what only the whole sweep shows
-    results/notices.py       failed points, and the text quantities such as `failed_assumption`
+    studies/notices.py          a point's settings that are unphysical or easy to overlook, such as a short prefix
+    studies/channel_notices.py  the same for a measured channel
+    the method `notices`        of a study or a receiver: what concerns it alone
+    settings/idle_keys.py       keys that have no effect
+    runner/preflight.py         what only the whole sweep shows
+    results/notices.py          failed points, and the text quantities such as `failed_assumption`
+    a call of `notify`          what concerns no point: a user's file or class, a saved run, a capture
 """
 
 import contextlib

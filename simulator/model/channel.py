@@ -4,7 +4,7 @@
 |---|---|
 | `Channel` | Paths with their delays and gains: a flat channel, an impulse response, or a room |
 | `SubcarrierChannel` | The strength of each subcarrier, from a list of SNRs or from the bench |
-| `TabulatedChannel` | Paths, times a measured frequency response. It has a module of its own. |
+| `TabulatedChannel` | Paths, times a measured frequency response. It stands in `response_filter.py`. |
 """
 
 import hashlib

@@ -8,13 +8,16 @@
 Name it in `METHODS` of `receivers/__init__.py`. It then runs in the studies `link` and `coded`, and on a capture. The
 other methods are there to be overridden:
 
-    tune          before each block, to take in the channel
-    calibrate     to measure more than the gain and the noise variance
-    count_errors  to take other decisions than the demapper
-    decode        to put the decoder into its loop
-    check, notices, predictions, expected, optimise  what it cannot do, and its theory; by default the linear one's
+    tune                             before each block, to take in the channel
+    calibrate                        to measure more than the gain and the noise variance
+    count_errors                     to take other decisions than the demapper
+    recorded                         to add quantities of its own to the result
+    decode                           to put the decoder into its loop
+    check, notices                   to refuse what it cannot do, or to warn of it
+    predictions, expected, optimise  its theory; by default the linear receiver's
 
-`detect` and the first three are described in `chain/receiver.py`.
+`chain/receiver.py` describes the first four, and `detect` with the shapes of its arrays. A key of its own is a field in
+`settings/sections/receiver.py`, and one of the same name in `Receiver` of `model/link.py`.
 """
 
 from __future__ import annotations
