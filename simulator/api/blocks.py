@@ -22,10 +22,11 @@ from simulator.runner.pools import single_threaded_blas
 from simulator.settings.idle_keys import idle_keys
 from simulator.settings.inputs import Inputs
 from simulator.settings.point import build_link, make_point
+from simulator.settings.sections.shaping import build_goal
 from simulator.settings.sections.signal import nominal_power
 from simulator.settings.values import flatten, to_settings
 from simulator.studies.plugins import scheme_predictions
-from simulator.studies.signals import best_signal, check_scheme_can_shape, goal_of
+from simulator.studies.signals import best_signal, check_scheme_can_shape
 from simulator.theory.information import rates
 from simulator.theory.peak_capacity import best_input, capacity_bounds, link_amplitude, noise_rms, why_no_peak_capacity
 
@@ -163,7 +164,7 @@ def optimise(link: Link, constellation: Constellation, method: str = "optimal", 
     for why in filter(None, idle_keys(settings).values()):
         notify("no-effect", why)
     alphabet = driven_constellation(constellation, link)
-    goal = goal_of(settings)
+    goal = build_goal(settings.shaping)
     check_scheme_can_shape(link, goal)
     receiver_method(link.receiver.method).check(link, "capacity", goal, ())
     with single_threaded_blas():

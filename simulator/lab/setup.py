@@ -9,10 +9,10 @@ from simulator.errors import InputError
 from simulator.model.link import Link
 from simulator.model.signal import Signal
 from simulator.notices import notify
-from simulator.settings.idle_keys import optimises
 from simulator.settings.keys import KEYS, PATH_KEYS
 from simulator.settings.point import make_point
 from simulator.settings.scenario import Scenario
+from simulator.settings.sections.shaping import optimises
 from simulator.studies import study_for
 from simulator.studies.capacity import Capacity
 from simulator.studies.coded_capacity import CodedCapacity

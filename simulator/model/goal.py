@@ -75,10 +75,26 @@ class Goal:
         return self.optical_cap_mw is not None or self.optical_target_mw is not None
 
     @property
+    def light_limit_mw(self) -> float:
+        """That cap or target, or infinity."""
+        return self.optical_cap_mw or self.optical_target_mw or math.inf
+
+    @property
+    def budget(self) -> float:
+        """The most power that a search may use, as a share of the nominal power P."""
+        return self.power_budget or 1.0
+
+    @property
     def sets_drive(self) -> bool:
         """Whether an optimiser decides or limits the signal's power or the bias, instead of the drive's keys alone."""
         limited = self.power_budget is not None or self.limits_light
         return self.searches or limited or bool(self.free) or self.loading != "none"
+
+
+def check_sends(constellation: Constellation) -> None:
+    """Refuse probabilities that leave an optimiser, and the link, no power to work with."""
+    if not constellation.power > 1e-9 * constellation.uniform_power:
+        raise InputError("shaping.probabilities: all the probability is on the origin, so nothing is sent")
 
 
 class Expected(NamedTuple):

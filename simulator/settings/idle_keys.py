@@ -11,6 +11,7 @@ from collections.abc import Iterable
 from simulator.settings.code_keys import is_own_code
 from simulator.settings.fields import Need, Needs, is_set
 from simulator.settings.keys import FILES, KEYS, TABLES, Settings
+from simulator.settings.sections.shaping import optimises
 from simulator.settings.values import value_of
 
 
@@ -44,15 +45,6 @@ def idle_keys(settings: Settings, among: Iterable[str] = KEYS) -> dict[str, str]
         for name in among
         if name in _NEEDS and value_of(settings, name) != KEYS[name].default
     }
-
-
-def optimises(settings: Settings) -> bool:
-    """Whether the shaping chooses or limits the signal by what the link does to it."""
-    keys = settings.shaping
-    has_target = keys.entropy is not None or settings.coding.net_rate is not None
-    searches = keys.method in ("pgd", "optimal") or (keys.method == "maxwell-boltzmann" and not has_target)
-    limits = (keys.power_budget, keys.optical_cap_mw, keys.optical_target_mw)
-    return searches or bool(keys.free) or keys.loading != "none" or any(limit is not None for limit in limits)
 
 
 def _has_own_code(settings: Settings) -> bool:

@@ -13,9 +13,10 @@ from simulator.model.channel import PAPER_GAIN
 from simulator.plugins import BUNDLED
 from simulator.settings.code_keys import is_own_code
 from simulator.settings.fields import Flat
-from simulator.settings.idle_keys import has_effect, optimises
+from simulator.settings.idle_keys import has_effect
 from simulator.settings.inputs import Inputs
 from simulator.settings.keys import KEYS, SECTIONS, Settings
+from simulator.settings.sections.shaping import optimises
 from simulator.settings.sections.waveform import scheme_defaults, scheme_of
 from simulator.settings.values import to_settings, value_of
 

@@ -25,6 +25,7 @@ from simulator.model.goal import Expected, Goal
 from simulator.model.link import Link
 from simulator.model.signal import Signal
 from simulator.shaping.exponential_family import least_entropy, with_entropy
+from simulator.shaping.line_search import bisection
 from simulator.shaping.loading import Expect, Loaded, Loader, best_over_drives, signal_of
 from simulator.shaping.rate_tables import RateTable, concave_hull, fill
 from simulator.theory.information import unclipped_rate
@@ -118,10 +119,7 @@ class CodeLoader(Loader):
 
     def _bisect(self, is_low: Callable[[_Allocation], bool], sndr: Array) -> tuple[_Allocation, _Allocation]:
         """The allocations on both sides of the weight at which a condition ends."""
-        low, high = -_MOST_WEIGHT, _MOST_WEIGHT
-        for _ in range(_HALVINGS):
-            middle = (low + high) / 2
-            low, high = (middle, high) if is_low(self._fill(middle, sndr)) else (low, middle)
+        low, high = bisection(lambda weight: is_low(self._fill(weight, sndr)), -_MOST_WEIGHT, _MOST_WEIGHT, _HALVINGS)
         return self._fill(low, sndr), self._fill(high, sndr)
 
     def _framed(self, allocation: _Allocation, power: float) -> tuple[Signal, float]:

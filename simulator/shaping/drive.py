@@ -44,7 +44,7 @@ class Light:
         self.led = model.link.led
         self.goal = goal
         self.free_bias = "bias" in goal.free
-        self.limit_mw = goal.optical_target_mw or goal.optical_cap_mw or math.inf
+        self.limit_mw = goal.light_limit_mw
 
     def at(self, power: Array, bias: Array) -> Array:
         """The model's mean light, without its analysis of the distortion, which costs far more on a measured curve."""

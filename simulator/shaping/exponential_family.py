@@ -16,7 +16,7 @@ from simulator.arrays import Array
 from simulator.errors import InputError, round_up
 from simulator.model.constellation import Constellation, entropy
 from simulator.native.jit import kernel
-from simulator.shaping.line_search import maximise_costly
+from simulator.shaping.line_search import bisection, maximise_costly
 from simulator.shaping.objective import Objective
 from simulator.shaping.symmetry import Orbits
 
@@ -112,10 +112,8 @@ def least_entropy(
     low, high = float(axes_of(alphabet)), float(alphabet.bits)  # from the signs alone, which are uniform
     if not rate(with_entropy(alphabet, low)) <= wanted <= rate(with_entropy(alphabet, high)):
         return None
-    for _ in range(_HALVINGS):
-        middle = (low + high) / 2
-        low, high = (middle, high) if rate(with_entropy(alphabet, middle)) < wanted else (low, middle)
-    return with_entropy(alphabet, high)
+    _, enough = bisection(lambda bits: rate(with_entropy(alphabet, bits)) < wanted, low, high, _HALVINGS)
+    return with_entropy(alphabet, enough)
 
 
 def best_boltzmann(objective: Objective) -> Array:

@@ -47,3 +47,11 @@ def last_true(holds: Callable[[Array], Array], inside: Array, outside: Array) ->
         inside = np.where(good, middle, inside)
         outside = np.where(good, outside, middle)
     return inside
+
+
+def bisection(is_low: Callable[[float], bool], low: float, high: float, halvings: int) -> tuple[float, float]:
+    """For one number: the narrowed bracket around the place at which `is_low` turns false."""
+    for _ in range(halvings):
+        middle = (low + high) / 2
+        low, high = (middle, high) if is_low(middle) else (low, middle)
+    return low, high

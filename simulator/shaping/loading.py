@@ -142,7 +142,7 @@ def load(link: Link, constellation: Constellation, goal: Goal) -> tuple[Signal, 
     drive = Drive(sndr_predictor(link), goal)
     table = entropy_table(constellation, goal) if goal.loading == "entropy" else bit_table(constellation, goal)
     hull = concave_hull(table)
-    budget = (goal.power_budget or 1.0) * constellation.uniform_power
+    budget = goal.budget * constellation.uniform_power
     power, allocation = _best_allocation(drive, table, hull, budget)
     signal = _signal(table, allocation, power, goal, turns=not link.waveform.phase_scrambling)
     return signal, link.with_bias(allocation.bias_ma)

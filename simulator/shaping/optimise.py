@@ -14,7 +14,7 @@ from simulator import progress
 from simulator.arrays import Array
 from simulator.errors import InputError, round_up
 from simulator.model.constellation import Constellation
-from simulator.model.goal import Goal, Optimum
+from simulator.model.goal import Goal, Optimum, check_sends
 from simulator.model.protocols import SndrPredictor
 from simulator.shaping.certificate import certify, peak_sndr
 from simulator.shaping.drive import SAME_OPTIMUM, Drive
@@ -90,7 +90,7 @@ def _budgeted_powers(unit: Constellation, goal: Goal) -> tuple[float, float]:
     """The least and the greatest s that the method can give fixed points, within the budget."""
     if goal.searches:
         least, most = energy_range(unit)
-        budget = goal.power_budget or 1.0
+        budget = goal.budget
     else:
         least = most = unit.power
         budget = goal.power_budget or math.inf
@@ -131,7 +131,7 @@ def _mean_rates(shaped: Constellation, objective: str, sndr: Array) -> Array:
 
 def _with_free_scale(drive: Drive, unit: Constellation, nominal: float, goal: Goal) -> tuple[Shaped, float]:
     """The power sets the SNDR and the shape makes the most of it. On a flat link the two searches separate exactly."""
-    budget = (goal.power_budget or 1.0) * nominal
+    budget = goal.budget * nominal
     least = drive.least_power(budget)
     low, high = drive.feasible(least, budget)
     power = drive.best_power(low, high)
@@ -215,6 +215,6 @@ def unit_constellation(constellation: Constellation, goal: Goal) -> Constellatio
         return unit.with_pmf(np.full(unit.size, 1 / unit.size))
     if goal.method == "maxwell-boltzmann" and goal.entropy is not None:
         return unit.with_pmf(boltzmann(unit.energies, parameter_for_entropy(unit.energies, goal.entropy)))
-    if not goal.searches and unit.power < _AT_ORIGIN:
-        raise InputError("shaping.probabilities: all the probability is on the origin, so nothing is sent")
+    if not goal.searches:
+        check_sends(unit)
     return unit

@@ -19,6 +19,7 @@ from simulator.errors import InputError
 from simulator.model.constellation import Constellation
 from simulator.model.constellation import constellation as named
 from simulator.model.goal import Goal
+from simulator.shaping.line_search import bisection
 from simulator.shaping.optimise import shape_at, unit_constellation
 from simulator.theory.information import rates
 
@@ -134,13 +135,7 @@ def fill(hull: RateTable, sndr: Array) -> Array:
         steps = minus_slopes.searchsorted(math.exp(log_price) * minus_inverse_sndr)
         return hull.sndr[steps] / sndr
 
-    too_cheap, dear_enough = _LOG_PRICES
-    for _ in range(_HALVINGS):
-        middle = (too_cheap + dear_enough) / 2
-        if powers_at(middle).sum() > sndr.size:
-            too_cheap = middle
-        else:
-            dear_enough = middle
+    too_cheap, dear_enough = bisection(lambda price: powers_at(price).sum() > sndr.size, *_LOG_PRICES, _HALVINGS)
     powers = powers_at(dear_enough)
     # Equal subcarriers step up at the same price: as many of them do so as the power allows.
     extra = powers_at(too_cheap) - powers

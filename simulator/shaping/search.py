@@ -24,7 +24,7 @@ from simulator import progress
 from simulator.arrays import Array
 from simulator.errors import InputError
 from simulator.model.constellation import Constellation, entropy
-from simulator.model.goal import Goal, Optimum
+from simulator.model.goal import Goal, Optimum, check_sends
 from simulator.model.link import Link
 from simulator.shaping.exponential_family import boltzmann, parameter_for_entropy, softmax
 
@@ -183,8 +183,8 @@ class _Search:
     def margins(self, trial: _Trial) -> list[float]:
         """Relative distances to the limits on the power and then the light, which are negative beyond them."""
         margins = [math.log(self.most_power / trial.constellation.power) if self.most_power < math.inf else 1.0]
-        if limit_mw := self.goal.optical_cap_mw or self.goal.optical_target_mw:
-            margins.append(1 - trial.light_mw / limit_mw)
+        if self.goal.limits_light:
+            margins.append(1 - trial.light_mw / self.goal.light_limit_mw)
         if self.goal.optical_target_mw:
             margins.append(self.accuracy.light_tolerance / 10 - margins[-1])
         return margins
@@ -278,7 +278,7 @@ def _shortest_move(margins: Array, slopes: Array) -> Array:
 def _starts_on_grid(link: Link, start: Constellation, goal: Goal, most_power: float) -> list[_Start]:
     """The given signal, and a coarse grid over what is free."""
     led = link.led
-    brightest_ma = (goal.optical_cap_mw or goal.optical_target_mw or math.inf) / led.efficiency
+    brightest_ma = goal.light_limit_mw / led.efficiency
     alphabets, biases_ma = [start], [led.bias_ma]
     if goal.free_scale:
         most_rms_ma = min(2 * (led.i_max_ma - led.i_min_ma), 4 * brightest_ma)
@@ -302,7 +302,7 @@ def _one_sided_starts(link: Link, start: Constellation, goal: Goal) -> list[_Sta
 
     With a free scale, the lowest level rests on the LED's lower one. Near the upper one, all this is mirrored.
     """
-    bias_ma = (goal.optical_cap_mw or goal.optical_target_mw or math.inf) / link.led.efficiency
+    bias_ma = goal.light_limit_mw / link.led.efficiency
     below_ma, above_ma = bias_ma - link.led.i_min_ma, link.led.i_max_ma - bias_ma
     headroom_ma, side = (below_ma, 1) if below_ma <= above_ma else (above_ma, -1)
     levels = side * start.points.real
@@ -338,8 +338,7 @@ def _distributions(link: Link, start: Constellation, goal: Goal) -> list[Constel
     if goal.searches:
         return [start.with_pmf(np.full(start.size, 1 / start.size))]
     if goal.method != "maxwell-boltzmann":
-        if not start.power > 1e-9 * start.uniform_power:
-            raise InputError("shaping.probabilities: all the probability is on the origin, so nothing is sent")
+        check_sends(start)
         return [_centred(link, start, goal)]
     assert goal.entropy is not None
     energies = start.energies / start.uniform_power
@@ -364,7 +363,7 @@ def search(
     The starts lie near the `linear` receiver's optimum if there is one, and otherwise on a grid.
     """
     is_limited = goal.searches or goal.free_scale or goal.power_budget is not None
-    most_power = (goal.power_budget or 1.0) * constellation.uniform_power if is_limited else math.inf
+    most_power = goal.budget * constellation.uniform_power if is_limited else math.inf
     optima = []
     with progress.search(label) as steps:
         for start in _distributions(link, constellation, goal):

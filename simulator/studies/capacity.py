@@ -7,14 +7,13 @@ from simulator.arrays import Arrays, Values
 from simulator.model.link import Link
 from simulator.model.signal import Signal
 from simulator.notices import Notice
-from simulator.settings.point import Point
 from simulator.studies.channel_values import channel_values, reception
-from simulator.studies.conventions import conventions, settle
+from simulator.studies.conventions import conventions
 from simulator.studies.design import Design, describe
 from simulator.studies.fading import Outage, ergodic_predictions, fading_notices
 from simulator.studies.notices import link_notices, search_notices
 from simulator.studies.plugins import plugin_predictions, scheme_predictions, side_information
-from simulator.studies.signals import check_shaping, goal_of, model_of, shape_for
+from simulator.studies.signals import SignalStudy, model_of
 from simulator.studies.study import Study
 from simulator.theory.rate_bound import bound_values
 from simulator.validation.prediction import predict
@@ -36,12 +35,7 @@ def loading_caveat(study: Study, link: Link, signal: Signal) -> str:
     )
 
 
-class Capacity(Study):
-    def __init__(self, point: Point) -> None:
-        super().__init__(point)
-        self.goal = goal_of(self.settings)
-        check_shaping(self, self.goal)
-
+class Capacity(SignalStudy):
     def notices(self) -> Iterator[Notice]:
         yield from link_notices(self.point, self.link, self.constellation.uniform_power)
         yield from search_notices(self, self.goal)
@@ -63,9 +57,6 @@ class Capacity(Study):
     def bit_rate(self, rate: float) -> float:
         """From bit per data subcarrier to bit/s, less the side information."""
         return max(rate - self.side_rate, 0.0) * self.link.symbol_rate
-
-    def choose(self) -> Design:
-        return settle(self, functools.partial(shape_for, self, self.goal), self.goal.sets_drive)
 
     @property
     def outage(self) -> Outage:

@@ -32,6 +32,8 @@ from simulator.shaping.optimise import optimise, unit_constellation
 from simulator.studies.signals import model_of
 from simulator.studies.study import Study
 
+_ROUNDING = 0.01  # the total probability by which a typed distribution may miss being a product
+
 
 def code_of(point: Point, constellation: Constellation) -> LdpcCode:
     """The code from `coding.file`, or the built-in one. The constellation must carry a whole number of bits."""
@@ -104,9 +106,6 @@ def _source(point: Point) -> str:
 def _stored_code(data: Data) -> LdpcCode:
     arrays = data.arrays
     return LdpcCode(int(arrays["length"][0]), arrays["row_starts"], arrays["columns"], arrays.get("sent"))
-
-
-_ROUNDING = 0.01  # the total probability by which a typed distribution may miss being a product
 
 
 def _product(alphabet: Constellation, amplitudes: Array) -> Array:

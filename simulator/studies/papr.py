@@ -1,6 +1,5 @@
 """The study `papr`: the CCDF of the PAPR before clipping and bias, predicted and simulated."""
 
-import functools
 import math
 from collections.abc import Iterator
 from statistics import NormalDist
@@ -18,27 +17,24 @@ from simulator.model.link import Link
 from simulator.model.signal import Signal
 from simulator.notices import Notice
 from simulator.settings.point import Point
-from simulator.studies.conventions import settle
 from simulator.studies.design import describe, link_state, restored_link
 from simulator.studies.notices import few_subcarriers, search_notices
 from simulator.studies.plugins import plugin_predictions, recorded_values, side_information
-from simulator.studies.signals import check_shaping, goal_of, shape_for, starting_pmfs
-from simulator.studies.study import Sampler, Study
+from simulator.studies.signals import SignalStudy, starting_pmfs
+from simulator.studies.study import Sampler
 
 _BLOCK_SAMPLES = 2**22
 _REACH = NormalDist().inv_cdf((1 + CONFIDENCE) / 2)
 _SLOPE_DB = 0.05  # on each side of a threshold, over which the CCDF's slope is taken
 
 
-class Papr(Study):
+class Papr(SignalStudy):
     stop_rules = ("stderr",)
 
     def __init__(self, point: Point) -> None:
         super().__init__(point)
         keys = self.settings.papr
         shaping = self.settings.shaping
-        self.goal = goal_of(self.settings)
-        check_shaping(self, self.goal)
         if keys.min_db > keys.max_db:
             raise InputError(f"papr.min_db = {keys.min_db:g} is above papr.max_db = {keys.max_db:g}")
         count = math.floor((keys.max_db - keys.min_db) / keys.step_db + 1e-9) + 1
@@ -80,7 +76,7 @@ class Papr(Study):
         return PeakSimulation(link, signal, pmfs, self.thresholds, self.point.key, self.plugins, power_ratio)
 
     def prepare(self) -> tuple[Values, Arrays]:
-        design = settle(self, functools.partial(shape_for, self, self.goal), self.goal.sets_drive)
+        design = self.choose()
         link, signal = design.link, design.signal
         values = describe(self, design) if self.members == 1 else {}
         plain = link.waveform.scheme.papr_prediction(link.waveform, signal, self._pmfs(signal), self.thresholds)

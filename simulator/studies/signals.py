@@ -1,4 +1,8 @@
-"""What a point sends: its shaping keys, applied. The optimisers are imported only where there is work for them."""
+"""What a point sends: its shaping keys, applied.
+
+`SignalStudy` checks those keys, and `shape_for` hands them to the optimiser that suits the link and its receiver. The
+optimisers are imported only where there is work for them.
+"""
 
 import contextlib
 import dataclasses
@@ -11,7 +15,7 @@ import numpy as np
 from simulator.arrays import Array, Values
 from simulator.errors import InputError
 from simulator.model.constellation import Constellation
-from simulator.model.goal import Expected, Goal, Optimum
+from simulator.model.goal import Expected, Goal, Optimum, check_sends
 from simulator.model.link import Link
 from simulator.model.plugin import PluginUse
 from simulator.model.protocols import SndrPredictor, sndr_predictor
@@ -19,9 +23,10 @@ from simulator.model.signal import Signal
 from simulator.receivers import receiver_method
 from simulator.receivers.base import MeasureFeedback
 from simulator.settings.keys import Settings
-from simulator.settings.sections.shaping import ShapingKeys
+from simulator.settings.point import Point
+from simulator.settings.sections.shaping import build_goal
 from simulator.shaping.own_loading import OwnLoading, own_loading
-from simulator.studies.conventions import check_conventions
+from simulator.studies.conventions import check_conventions, settle
 from simulator.studies.design import Design
 from simulator.studies.fading import loaded_on_average
 from simulator.studies.study import Study
@@ -33,16 +38,17 @@ _TRIAL_CALIBRATION_EFFORT = 1 / 4
 _TRIAL_STATE_SYMBOLS = 32  # where each state has a response to work out
 
 
-def goal_of(settings: Settings) -> Goal:
-    return _goal_of(settings.shaping)
+class SignalStudy(Study):
+    """A study of the signal that the table `shaping` asks for."""
 
+    def __init__(self, point: Point) -> None:
+        super().__init__(point)
+        self.goal = build_goal(self.settings.shaping)
+        _check_shaping(self, self.goal)
 
-@functools.lru_cache(maxsize=64)
-def _goal_of(shaping: ShapingKeys) -> Goal:
-    keys = {field.name: getattr(shaping, field.name) for field in dataclasses.fields(Goal)}
-    if keys["method"] == "random":
-        keys["method"] = "given"  # once it is drawn
-    return Goal(**keys)
+    def choose(self) -> Design:
+        """The signal, and the link with its final bias and noise."""
+        return settle(self, functools.partial(shape_for, self, self.goal), self.goal.sets_drive)
 
 
 def check_scheme_can_shape(link: Link, goal: Goal) -> None:
@@ -68,10 +74,10 @@ def own_loading_of(study: Study) -> OwnLoading | None:
     keys = study.settings.shaping
     if not keys.is_own_loading:
         return None
-    return own_loading(keys.subcarrier_bits, keys.subcarrier_powers, study.link.waveform, goal_of(study.settings))
+    return own_loading(keys.subcarrier_bits, keys.subcarrier_powers, study.link.waveform, build_goal(keys))
 
 
-def check_shaping(study: Study, goal: Goal) -> None:
+def _check_shaping(study: Study, goal: Goal) -> None:
     """Refuse keys that contradict each other, or that ask the scheme or the receiver for what it cannot do."""
     settings = study.settings
     link = study.link
@@ -200,7 +206,7 @@ def _loaded(study: Study, link: Link, alphabet: Constellation, goal: Goal) -> De
         trials = [loading.Loaded(biased, signal, expect(biased, signal).rate)]
     else:
         loader = loading.EntropyLoader(entropy_table(alphabet, goal), goal, turns)
-        budget = (goal.power_budget or 1.0) * alphabet.uniform_power
+        budget = goal.budget * alphabet.uniform_power
         trials = [loading.best_over_drives(link, goal, budget, lambda: loader, expect)]
 
     with contextlib.suppress(InputError):  # fixed points may be unable to keep a limit that loading keeps
@@ -238,8 +244,7 @@ def shape_for(study: Study, goal: Goal, link: Link) -> Design:
             values = {"mi_upper_bound": best.upper_bound if is_covered else math.nan}
         elif best.history.size:
             values = {"history": best.history, "iterations": best.history.size - 1}
-    if not alphabet.power > 1e-9 * alphabet.uniform_power:
-        raise InputError("shaping.probabilities: all the probability is on the origin, so nothing is sent")
+    check_sends(alphabet)
     if study.settings.drive.normalise:
         alphabet = alphabet.scaled(math.sqrt(alphabet.uniform_power / alphabet.power))
     return Design(link, own.signal(alphabet) if own else Signal.flat(alphabet, link.waveform.bins.size), values)

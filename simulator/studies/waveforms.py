@@ -1,6 +1,5 @@
 """The studies that look at the waveform as instruments do: `spectrum` at the LED, and `scope` at the receiver."""
 
-import functools
 import math
 from collections.abc import Iterator
 
@@ -15,24 +14,23 @@ from simulator.model.signal import Signal
 from simulator.model.waveform import Waveform
 from simulator.notices import Notice
 from simulator.settings.point import Point
-from simulator.studies.conventions import settle
-from simulator.studies.design import Design, describe, link_state, restored_link
+from simulator.studies.design import describe, link_state, restored_link
 from simulator.studies.notices import search_notices
 from simulator.studies.plugins import recorded_values
-from simulator.studies.signals import check_shaping, goal_of, shape_for
-from simulator.studies.study import Sampler, Study
+from simulator.studies.signals import SignalStudy
+from simulator.studies.study import Sampler
 
 _DB_PER_NEPER = 10 / math.log(10)
 _ENOUGH_OVERSAMPLING = 4
+_SNDR_SYMBOLS = 256  # OFDM symbols, which measure a subcarrier's SNDR to 0.3 dB
+_MOST_SAMPLES = 2**20
+_SHOWN_SYMBOLS = 4096
+_TRACES = 400
+_STEPS = 16  # of the eye's traces, from one Nyquist sample to the next
 
 
-class _OfTheWaveform(Study):
-    """The signal is chosen as in the study `link`."""
-
-    def __init__(self, point: Point) -> None:
-        super().__init__(point)
-        self.goal = goal_of(self.settings)
-        check_shaping(self, self.goal)
+class _OfTheWaveform(SignalStudy):
+    """What both studies share. Neither predicts anything."""
 
     def notices(self) -> Iterator[Notice]:
         yield from search_notices(self, self.goal)
@@ -40,9 +38,6 @@ class _OfTheWaveform(Study):
     def numbers(self) -> int:
         loaded = 0 if self.goal.loading == "none" else 3 * self.constellation.size * self.link.waveform.bins.size
         return super().numbers() + loaded
-
-    def choose(self) -> Design:
-        return settle(self, functools.partial(shape_for, self, self.goal), self.goal.sets_drive)
 
 
 class Spectrum(_OfTheWaveform):
@@ -70,10 +65,11 @@ class Spectrum(_OfTheWaveform):
 
     def prepare(self) -> tuple[Values, Arrays]:
         design = self.choose()
-        values = describe(self, design) | {"frequency_hz": (np.arange(self._bands) + 0.5) * self._band_hz}
-        return values | {"band_edge": self.link.receiver.bandwidth_hz}, design.signal.to_arrays() | link_state(
-            design.link
-        )
+        values = describe(self, design) | {
+            "frequency_hz": (np.arange(self._bands) + 0.5) * self._band_hz,
+            "band_edge": self.link.receiver.bandwidth_hz,
+        }
+        return values, design.signal.to_arrays() | link_state(design.link)
 
     def sampler(self, state: Arrays) -> Sampler:
         link = restored_link(self, state)
@@ -100,13 +96,6 @@ class Spectrum(_OfTheWaveform):
         }
 
 
-_SNDR_SYMBOLS = 256  # OFDM symbols, which measure a subcarrier's SNDR to 0.3 dB
-_MOST_SAMPLES = 2**20
-_SHOWN_SYMBOLS = 4096
-_TRACES = 400
-_STEPS = 16  # of the eye's traces, from one Nyquist sample to the next
-
-
 def eye_traces(received: Array, waveform: Waveform) -> Array:
     """[trace, step] Stretches of two Nyquist intervals, from [OFDM symbol, sample] with the prefix.
 
@@ -127,7 +116,8 @@ class Scope(_OfTheWaveform):
 
     def notices(self) -> Iterator[Notice]:
         yield from super().notices()
-        if (method := self.link.receiver.method) != "linear":
+        if not self.receiver.is_linear:
+            method = self.link.receiver.method
             yield Notice("scope-is-linear", f"the symbols are those after the linear equaliser, without {method}")
 
     def numbers(self) -> int:

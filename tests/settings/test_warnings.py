@@ -10,9 +10,7 @@ from simulator.notices import notify
 from simulator.runner.preflight import preflight
 from simulator.runner.sources import open_scenario
 from simulator.settings.bundled import bundled
-from simulator.settings.idle_keys import optimises
 from simulator.settings.sections.channel import ChannelKeys
-from simulator.studies.signals import goal_of
 from tests.command import run
 
 
@@ -51,15 +49,6 @@ def test_such_a_key_leaves_the_papr_as_it_is():
     swept = run({"study": "papr", "stop.symbols": 512, "sweep.led.i_max_ma": [600, 1000], "led.bias_ma": 300})
     plain = run({"study": "papr", "stop.symbols": 512})
     np.testing.assert_array_equal(swept["exceedances"], [plain["exceedances"]] * 2)
-
-
-@pytest.mark.parametrize("method", ["uniform", "random", "maxwell-boltzmann", "pgd", "optimal"])
-@pytest.mark.parametrize(
-    "keys", [{}, {"entropy": 3}, {"free": "bias"}, {"power_budget": 0.5}, {"optical_cap_mw": 200}, {"loading": "bits"}]
-)
-def test_the_warnings_and_the_optimisers_agree_on_when_the_link_shapes_the_signal(method, keys):
-    settings = open_scenario({"study": "papr", "shaping": keys | {"method": method}}).point(()).settings
-    assert optimises(settings) == goal_of(settings).sets_drive
 
 
 class Idle(simulator.Plugin):

@@ -24,6 +24,8 @@ if TYPE_CHECKING:
 
 _PAPER_EFFICIENCY = 0.44
 _LEAST_EFFICIENCY, _MOST_EFFICIENCY = 1e-6, 1e3
+_LARGEST_MA = 1e9
+_NEED_A_FINITE_RANGE = ("led.saturation", "led.dac_bits", "receiver.adc_bits")
 
 
 class LedKeys(Section):
@@ -102,10 +104,6 @@ def _fitted(table: Data, low: float, high: float, smooth: bool) -> MeasuredCurve
     from simulator.model.measured_curve import fit_curve
 
     return fit_curve(table.arrays["current_ma"], table.arrays["power_mw"], low, high, smooth)
-
-
-_LARGEST_MA = 1e9
-_NEED_A_FINITE_RANGE = ("led.saturation", "led.dac_bits", "receiver.adc_bits")
 
 
 def build_led(point: Point) -> Led:

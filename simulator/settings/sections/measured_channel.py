@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 
 _NEAR_ONE = 1.5  # 3.5 dB
 _ROUNDING = 1e-3  # of the subcarriers' spacing
+_DEAD = 1e-12  # the strength of a subcarrier that carries nothing, against the best one's
+_UNIPOLAR_GAIN = 0.5  # clipping at zero halves the amplitude of every data subcarrier
 
 
 def passband_level(magnitude: Array) -> float:
@@ -86,10 +88,6 @@ def _check_coverage(link: Link, table_hz: Array) -> None:
             f"{bins.size} subcarriers from {band}. Check its unit of frequency and receiver.bandwidth_hz, leave bins "
             'empty with waveform.unused_low or unused_high, or set channel.extrapolation to "slope" or "hold"'
         )
-
-
-_DEAD = 1e-12  # the strength of a subcarrier that carries nothing, against the best one's
-_UNIPOLAR_GAIN = 0.5  # clipping at zero halves the amplitude of every data subcarrier
 
 
 def listed_power(point: Point, link: Link) -> float:

@@ -1,5 +1,7 @@
-"""The table `shaping`: the probabilities, and what is optimised."""
+"""The table `shaping`: the probabilities, and the goal that the optimisers are given."""
 
+import dataclasses
+import functools
 from typing import TYPE_CHECKING, Annotated
 
 from pydantic import Field
@@ -94,3 +96,20 @@ class ShapingKeys(Section):
         else:
             method = "uniform"
         return {"shaping.method": method}
+
+
+@functools.lru_cache(maxsize=64)
+def build_goal(shaping: ShapingKeys) -> Goal:
+    """From keys whose defaults have been filled in."""
+    keys = {field.name: getattr(shaping, field.name) for field in dataclasses.fields(Goal)}
+    if keys["method"] == "random":
+        keys["method"] = "given"  # once it is drawn
+    return Goal(**keys)
+
+
+def optimises(settings: "Settings") -> bool:
+    """Whether the shaping chooses or limits the signal by what the link does to it."""
+    goal = build_goal(settings.shaping)
+    if settings.coding.net_rate:  # it stands for an entropy
+        goal = dataclasses.replace(goal, entropy=settings.coding.net_rate)
+    return goal.sets_drive

@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from simulator.settings.keys import Settings
     from simulator.settings.point import Point
 
+_EBN0_DB = 5
+
 
 class ConstellationKeys(Section):
     name: str | None = key(None, 'M-qam, M-pam or M-psk. Default: "16-qam"', "16-qam")
@@ -44,9 +46,6 @@ class ConstellationKeys(Section):
         points, labels, pmf = read_constellation(path, labels_path, self.columns, self.sheet)
         columns = {"points_real": points.real, "points_imag": points.imag, "labels": labels, "probabilities": pmf}
         return {name: np.array(values) for name, values in columns.items() if values is not None}
-
-
-_EBN0_DB = 5
 
 
 class DriveKeys(Section):

@@ -26,6 +26,9 @@ if TYPE_CHECKING:
     from simulator.settings.point import Point
     from simulator.settings.usercode.classes import UserClass
 
+_LARGEST_BIAS_MA = 1e6  # as the key led.bias_ma allows
+_MOST_PARTS = 64
+
 
 def _any_case_if_built_in(value: object) -> object:
     return value.strip().lower() if isinstance(value, str) and ":" not in value else value
@@ -48,9 +51,6 @@ class WaveformKeys(Section):
 
     def derived(self, settings: Settings, data: dict[str, Data]) -> Flat:
         return {"waveform.cyclic_prefix": self.subcarriers // 4}
-
-
-_LARGEST_BIAS_MA = 1e6  # as the key led.bias_ma allows
 
 
 @functools.lru_cache(maxsize=64)
@@ -94,9 +94,6 @@ def scheme_defaults(settings: Settings, data: dict[str, Data], code: dict[str, U
         "constellation.name": None if "constellation" in data else scheme.default_constellation,
         "led.bias_ma": _default_bias(settings, data, scheme),
     }
-
-
-_MOST_PARTS = 64
 
 
 def _check_own_scheme(scheme: Scheme, subcarriers: int) -> None:
