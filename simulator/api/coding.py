@@ -6,7 +6,7 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
-from simulator.coding.ldpc import LdpcCode, puncturing_notes
+from simulator.coding.ldpc import LdpcCode, why_undecodable
 from simulator.coding.matcher import Matcher
 from simulator.errors import InputError
 from simulator.notices import notify
@@ -74,6 +74,6 @@ def ldpc_code(
         code = built_in_code(keys)
     for why in filter(None, idle_keys(settings).values()):
         notify("no-effect", why)
-    for text in puncturing_notes(code):
+    if text := why_undecodable(code):
         notify("undecodable", text)
     return code

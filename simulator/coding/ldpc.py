@@ -179,14 +179,14 @@ def with_punctured_last(code: LdpcCode) -> LdpcCode:
     return code_from(matrix, new_column_of[code.sent])
 
 
-def puncturing_notes(code: LdpcCode) -> list[str]:
-    """A warning if the decoder cannot fill in the punctured information bits, even from a channel without noise."""
+def why_undecodable(code: LdpcCode) -> str:
+    """A warning if the decoder cannot fill in the punctured information bits even without noise; else it is empty."""
     if code.is_sent.all():
-        return []
+        return ""
     lost = np.count_nonzero(~solvable_from(code, code.is_sent)[code.information])
     if not lost:
-        return []
-    return [
+        return ""
+    return (
         f"the ({code.sent_length}, {code.dimension}) code is punctured so heavily that the decoder cannot recover "
         f"{lost} of its information bits even without noise, so nearly every frame fails"
-    ]
+    )

@@ -90,13 +90,10 @@ def _sent_information(code: LdpcCode) -> Array:
     return np.flatnonzero(code.is_sent[code.information])
 
 
-_with_punctured_last = functools.lru_cache(maxsize=8)(with_punctured_last)
-
-
 def _encoder_for(code: LdpcCode, needed: int) -> LdpcCode:
     """The code itself, or if it sends fewer information bits than `needed`, the same code with other such bits."""
     if _sent_information(code).size < needed:
-        code = _with_punctured_last(code)
+        code = with_punctured_last(code)
     if (available := _sent_information(code).size) < needed:
         raise InputError(f"PAS needs more than the {available} information bits of the code that are sent")
     return code

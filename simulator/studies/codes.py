@@ -13,7 +13,7 @@ import numpy as np
 
 from simulator.arrays import Array
 from simulator.coding.arguments import Decoding
-from simulator.coding.ldpc import LdpcCode, puncturing_notes
+from simulator.coding.ldpc import LdpcCode, why_undecodable
 from simulator.coding.nr import nr_code
 from simulator.coding.pas import PasFraming, check_pairing, most_bits_per_axis
 from simulator.coding.wifi import LENGTHS, RATES, wifi_code
@@ -61,7 +61,9 @@ def built_in_code(keys: CodingKeys) -> LdpcCode:
 
 def code_notices(point: Point, code: LdpcCode) -> list[Notice]:
     """About a code that is valid, but cannot be decoded, or holds entropy loading to small constellations."""
-    notices = [Notice("undecodable", f"{_source(point)}: {text}") for text in puncturing_notes(code)]
+    notices = []
+    if text := why_undecodable(code):
+        notices.append(Notice("undecodable", f"{_source(point)}: {text}"))
     keys, name = point.settings.shaping, point.settings.constellation.name
     largest = 4 ** most_bits_per_axis(code)
     if keys.loading == "entropy" and keys.method != "uniform" and name and named(name).size > largest:

@@ -140,11 +140,19 @@ def in_band_share(link: Link) -> float:
     return (1 + 1 / link.waveform.oversampling) / 2
 
 
+def undithered(link: Link) -> float:
+    """How much of its dependence on the signal an ADC's error keeps, from 0 to 1.
+
+    Noise of variance s² leaves exp(−2π²s²/step²) of it (Widrow and Kollár, Quantization Noise, ch. 4).
+    """
+    return math.exp(-(math.pi**2) * link.thermal_noise / (6 * link.adc_noise))  # both are per subcarrier
+
+
 def undithered_adc_share(link: Link, noise: float) -> float:
     """The share of the noise that is an ADC's error, and that the thermal noise does not make Gaussian and white."""
     if not link.adc_noise:
         return 0.0
-    return link.adc_noise / noise * math.exp(-(math.pi**2) * link.thermal_noise / (6 * link.adc_noise))
+    return link.adc_noise / noise * undithered(link)
 
 
 def beyond_the_model(link: Link, output: LedOutput, distortion_share: float, rates: Values) -> str:

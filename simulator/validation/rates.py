@@ -21,7 +21,7 @@ from simulator.theory.operating_point import OperatingPoint, awgn_rates, circula
 from simulator.theory.rate_curves import remembered_rates
 from simulator.validation import coefficients as fitted
 from simulator.validation.assumptions import deep_fades, interference
-from simulator.validation.led import density_at_limits, rare_share
+from simulator.validation.led import density_at_limits, rare_share, undithered
 
 _EVM_FLOOR = 1e-6  # the rounding of float32
 
@@ -69,12 +69,11 @@ def _adc_error(point: OperatingPoint) -> Array | float:
     """The model takes the ADC's error as AWGN, which it is only if the thermal noise dithers it.
 
     Without dither, all the samples that were clipped to one level round alike. That changes both the noise and the
-    gain. Noise of variance s² leaves exp(−2π²s²/step²) of such effects (Widrow and Kollár, Quantization Noise, ch. 4).
+    gain.
     """
     link = point.link
     if not link.adc_noise:
         return 0.0
-    undithered = math.exp(-(math.pi**2) * link.thermal_noise / (6 * link.adc_noise))  # both are per subcarrier
     step = link.adc[1] / link.gain
     noise_share = 1 - point.distortion_share
     of_noise = fitted.Sndr.adc_noise * point.clip_probability * noise_share
@@ -82,7 +81,7 @@ def _adc_error(point: OperatingPoint) -> Array | float:
     of_gain = fitted.Sndr.adc_gain * density_at_limits(point) * step / (abs(point.attenuation) * point.sigma + step)
     # As for any distortion of that share:
     not_gaussian = fitted.Sndr.first_order * point.non_gaussianity.epsilon * noise_share
-    return undithered * (of_noise + of_gain + not_gaussian)
+    return undithered(link) * (of_noise + of_gain + not_gaussian)
 
 
 def _subcarrier_kurtosis(point: OperatingPoint) -> Array:

@@ -9,7 +9,7 @@ from scipy.stats import fisher_exact
 from benchmarks.nr import codeword_cases, digest, fixed_bits
 from simulator.coding.arguments import Decoding
 from simulator.coding.framing import UniformFraming
-from simulator.coding.ldpc import puncturing_notes, with_punctured_last
+from simulator.coding.ldpc import why_undecodable, with_punctured_last
 from simulator.coding.nr import BASE_GRAPHS, SET_OF_LIFTING, nr_code
 from simulator.errors import InputError
 from tests.coding.test_codes import assert_encodes
@@ -58,7 +58,7 @@ def test_any_length_and_rate_gives_a_code_that_decodes_or_says_that_it_cannot(le
     assert (code.sent_length, code.dimension) == (length, dimension)
     assert np.array_equal(code.information, np.arange(dimension))
     assert_encodes(code, 2)
-    if not puncturing_notes(code):
+    if not why_undecodable(code):
         assert_comes_back(UniformFraming(code, 3))
 
 
@@ -75,9 +75,9 @@ def test_the_copies_of_a_repeated_bit_add_up():
 
 
 def test_a_code_that_is_punctured_beyond_decoding_says_so():
-    assert not puncturing_notes(nr_code(8893, 8448))
+    assert not why_undecodable(nr_code(8893, 8448))
     code = nr_code(1000, 990)
-    assert "cannot recover" in puncturing_notes(code)[0]
+    assert "cannot recover" in why_undecodable(code)
     bits = np.random.default_rng(0).integers(0, 2, 990)
     assert not np.array_equal(code.decode(40 - 80.0 * code.encode(bits), iterations=100), bits)
 
