@@ -17,6 +17,8 @@ from simulator.arrays import Array
 from simulator.errors import InputError
 
 _PACKAGE = str(Path(__file__).parent)
+_ROUNDING = 1e-9  # an imaginary part this small beside the real one is what a complex IFFT leaves
+_LARGEST = 1e17  # the chain squares its values in float32, which ends at 3e38
 
 
 @functools.cache
@@ -83,12 +85,6 @@ def user_import(module: str, files: Collection[str] = ()) -> Iterator[None]:
         place = _last_line_in(files, error)
         where = f" at {place}" if place else ""
         raise InputError(f"importing {module} failed{where}: {_cause(error)}") from error
-
-
-# Checking the arrays that a user's code returns.
-
-_ROUNDING = 1e-9  # an imaginary part this small beside the real one is what a complex IFFT leaves
-_LARGEST = 1e17  # the chain squares its values in float32, which ends at 3e38
 
 
 def _refuse(owner: str, method: Any, problem: str) -> NoReturn:

@@ -5,8 +5,10 @@ fused         calls the stages from one compiled loop
 staged        calls the same kernels from Python, a stage at a time, so that `plugins` can act between them
 receiver      calibrates and sets the equaliser and the `demapper/`, in a simulation and on a capture
 simulation    runs a chain block by block, with pilots from `training` if the channel is to be learnt
+fading        the same on a channel that changes; `own_gains` takes its states from a plug-in
 estimators    turns the sums of `counters` into rates and error rates
 trace         shows the stages as ordinary arrays
+spectrum      measures the spectrum of the LED's current
 papr/         needs the transmitter alone
 numerics/     the layout of a batch, the FFT and random numbers
 """

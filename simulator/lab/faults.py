@@ -1,4 +1,4 @@
-"""What can be wrong with a capture, each with a message of its own."""
+"""What can be wrong with a capture: its sample rate, its length, saturation, or a jump in its timing."""
 
 import math
 from typing import NamedTuple

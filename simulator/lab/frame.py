@@ -36,6 +36,16 @@ from simulator.studies import coded_blocks as c
 from simulator.studies.codes import decoding_of
 from simulator.studies.intervals import coded_clusters
 
+REST_SYMBOLS = 3  # at each end
+MOST_FRAME_SAMPLES = 2**24
+
+# Lengths in samples before oversampling.
+_USUAL_SAMPLES = 2**16
+_LEAST_SAMPLES = 2**13
+
+_LEAST_USUAL_SYMBOLS = 256  # a gain from this many costs 0.02 dB
+_LEAST_CODEWORDS = 4
+
 
 class Codewords:
     """As many as fit into the frame's data symbols, placed as the study `coded` places them."""
@@ -68,17 +78,6 @@ class Codewords:
         clusters = coded_clusters(setup.study, setup.link, setup.signal, link_tally.counters, code.sent_length)
         frame_bits = np.array([code.sent_length, code.dimension, self._framing.data_bits])
         return c.frame_estimates(tally, frame_bits, clusters._replace(repetitions=repetitions))
-
-
-REST_SYMBOLS = 3  # at each end
-MOST_FRAME_SAMPLES = 2**24
-
-# Lengths in samples before oversampling.
-_USUAL_SAMPLES = 2**16
-_LEAST_SAMPLES = 2**13
-
-_LEAST_USUAL_SYMBOLS = 256  # a gain from this many costs 0.02 dB
-_LEAST_CODEWORDS = 4
 
 
 class FrameChain(StagedChain):

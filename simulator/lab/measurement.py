@@ -11,7 +11,6 @@ from simulator.chain.plugins import stages_of
 from simulator.errors import InputError
 from simulator.lab import estimates, faults
 from simulator.lab.equaliser import Equalised, equalise
-from simulator.lab.faults import find_jump
 from simulator.lab.frame import Frame
 from simulator.lab.replay import Replay
 from simulator.lab.search import Track, find_frame
@@ -25,6 +24,9 @@ from simulator.runner.journal import journal_path, locked
 from simulator.runner.records import Layout, Record, assemble
 from simulator.settings.scenario import Scenario
 from simulator.studies.coded_blocks import FRAMES
+
+STUDY = "bench"
+"""In the attributes of a result, where a simulation has the name of its study."""
 
 _LEAST_USED = 0.9  # of the capture: if less holds the frame, the user is told
 _CLEAR_EXCESS_DB = 1.5
@@ -101,7 +103,7 @@ def measure_capture(setup: Setup, frame: Frame, capture: Capture) -> Values:
     caveats = faults.saturation_caveats(capture, saturated) + _use_caveats(capture, stretch)
 
     equalised = equalise(stretch)
-    if (sample := find_jump(stretch, equalised)) is not None:
+    if (sample := faults.find_jump(stretch, equalised)) is not None:
         raise faults.timing_jump(capture, sample)
     scores = Replay(setup, stretch, equalised).score()
     if frame.codewords is not None and not scores.codeword_counters[FRAMES].any():
@@ -118,10 +120,6 @@ def measure_capture(setup: Setup, frame: Frame, capture: Capture) -> Values:
         | channel
         | {"saturated_share": saturated, "capture_caveat": ". Also, ".join(caveats)}
     )
-
-
-STUDY = "bench"
-"""In the attributes of a result, where a simulation has the name of its study."""
 
 
 def check_replaceable(output: Path, scenario: Scenario) -> None:

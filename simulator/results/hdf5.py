@@ -1,7 +1,7 @@
 """Results as HDF5 files; docs/results.md describes the layout, and integrity.py the checks.
 
-The HDF5 library only ever sees memory, so it takes no lock and never meets a full disk. On a
-damaged file it can abort or hang. So a file without an intact seal is first read by a process of its own.
+The HDF5 library only ever sees memory, so it takes no lock and never meets a full disk. On a damaged file it can
+abort or hang. So a file without an intact seal is first read by a process of its own.
 """
 
 import atexit

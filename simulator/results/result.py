@@ -251,7 +251,7 @@ def _columns(result: Result, names: Sequence[str]) -> dict[str, Callable[[Index]
     available = [name for name in result if result.dims[name] != (name,)]
     if unknown := [name for name in names if name not in available]:
         raise InputError(f"the result has no quantity {unknown[0]}; it has {', '.join(available)}")
-    columns: dict[str, Any] = {}
+    columns: dict[str, Callable[[Index], str]] = {}
     if not names:
         for level in _CCDF_LEVELS:
             for kind in ("analytic", "simulated"):

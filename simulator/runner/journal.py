@@ -4,6 +4,8 @@ The state is a row of entries: the layout, and a record for each point that has 
 itself (see results/integrity.py), so damage costs only the entries that it touches. A save appends to the journal, and
 a later entry replaces an earlier one of its name. A kill or a full disk therefore leaves the save before it whole.
 The finished result holds the last entries, so that the run can be extended.
+
+A second file beside the output is the lock of `locked`, which keeps two runs from writing one output.
 """
 
 import contextlib
@@ -31,6 +33,7 @@ _LAYOUT = "layout"
 _MOST_OUTDATED_BYTES = 2**20  # in a journal, beyond the size of its current entries; it is then written anew
 _SQLITE = b"SQLite format 3"
 _UNREADABLE = (zlib.error, ValueError, TypeError, KeyError, AttributeError)
+_NO_LOCKS = {errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP, errno.EINVAL}
 
 
 class Origin(NamedTuple):
@@ -201,11 +204,6 @@ def load_latest(path: Path) -> Result:
     if present in ("", journal.origin.replaces):
         return unfinished_result(journal.layout, journal.records)
     return read_result(path)
-
-
-# The lock that keeps two runs from writing one output.
-
-_NO_LOCKS = {errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP, errno.EINVAL}
 
 
 def _lock_path(output: Path) -> Path:

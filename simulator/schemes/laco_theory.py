@@ -152,7 +152,7 @@ def cancel_layers(curve: ErrorCurve, layers: list[Layer], grid: Array, start: tu
     return Cancelled(np.sum(total_costs, axis=0), np.array(added_mean), np.array(added_variance))
 
 
-class _Receiver:
+class _Cancellation:
     """The successive cancellation of one link, which can be worked out for more or less noise than is predicted."""
 
     def __init__(self, link: Link, signal: Signal, layer_of: Array, output: LedOutput, gain: float) -> None:
@@ -188,7 +188,7 @@ class _Receiver:
 
 
 def _error_rates(
-    receiver: _Receiver, likeliest: Cancelled, noise_uncertainty: float, propagation_uncertainty: float
+    receiver: _Cancellation, likeliest: Cancelled, noise_uncertainty: float, propagation_uncertainty: float
 ) -> Values:
     """The prediction already holds the bursts. The band is that of the mildest and the harshest link."""
     noise = 1 + noise_uncertainty
@@ -211,7 +211,7 @@ def predict_layered(link: Link, signal: Signal, layer_of: Array) -> Values:
     output = led_output(link, power, amplitudes.finite, drive_error, amplitudes.gaussian)
     if link.receiver.training_symbols:
         return output.values | {"failed_assumption": TRAINED}
-    receiver = _Receiver(link, signal, layer_of, output, _gain_of_the_data(link.led, amplitudes))
+    receiver = _Cancellation(link, signal, layer_of, output, _gain_of_the_data(link.led, amplitudes))
     cancelled = receiver.cancel()
 
     rank = np.unique(layer_of, return_inverse=True)[1]

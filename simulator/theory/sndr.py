@@ -6,6 +6,7 @@ response Hₖ, then has
     SNDRₖ = R²·P / (Dₖ + noise/|Hₖ|²)
 
 where Dₖ is the distortion that falls on it. See Dardari, Tralli and Vaccari, IEEE Trans. Commun. 48(10), 2000.
+`SndrModel.at` computes it. The interference past the cyclic prefix is left out; `leakage` says how large it is.
 """
 
 import math

@@ -1,4 +1,4 @@
-"""A result as the variables of a .mat file, for MATLAB and Octave."""
+"""MAT-files for MATLAB and Octave: the variables that a result becomes, and the bytes of such a file."""
 
 import re
 import struct
