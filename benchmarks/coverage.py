@@ -83,6 +83,17 @@ class GammaGamma(simulator.Plugin):
         return np.asarray(symbols / batch.kept["gain"])
 
 
+class LastingGains(simulator.Plugin):
+    """Log-normal gains, each for 10 symbols, which the simulator has to find out."""
+
+    def gain(self, h: Array, batch: Any) -> Array:
+        return np.asarray(batch.rng.lognormal(-0.2, 0.6, h.shape).repeat(10, axis=0)[: len(h)])
+
+
+_OUTAGE = {"fading.outage_bit_rate": 30e6}
+_FADING = _OUTAGE | {"fading.model": "gamma-gamma", "fading.rytov_variance": 1.6}
+_OF_STATES = ("mi_simulated", "gmi_simulated", "ber", "ser", "outage_simulated")
+
 CASES = {
     "link": _link({}),
     "link, ACO": _link({"waveform.scheme": "aco", "drive.ebn0_db": 12}),
@@ -101,6 +112,9 @@ CASES = {
     "link, ep, rare stalls": _link(_STALLING | {"stop.symbols": 500}, _RATES),
     "link, ep, rare stalls, 20 times longer": _link(_STALLING | {"stop.symbols": 10_000}, _RATES),
     "link, turbulence by a plug-in": _link(_UNCLIPPED | {"noise.ebn0_db": 10, "plugins.it.use": GammaGamma}, _RATES),
+    "link, fading": _link(_FADING, _OF_STATES),
+    "link, fading, 32 symbols a state": _link(_FADING | {"fading.symbols": 32}, _OF_STATES),
+    "link, fading, lasting gains of a plug-in": _link(_OUTAGE | {"plugins.it.use": LastingGains}, _OF_STATES),
     "papr": _papr({}, 10),
     "papr, importance sampling": _papr({"papr.importance_sampling": True}, 15),
     "papr, random distributions": _papr({"shaping.method": "random", "shaping.draws": 1000}, 10),
@@ -112,6 +126,7 @@ CASES = {
     "coded, 1 training symbol, no interleaving": _coded(_TRAINED | {"coding.interleaver_symbols": 1}),
     "coded, compander": _coded({"plugins.it.use": "compander", "drive.ebn0_db": 1.5}),
     "coded, rare clipping": _coded(_RARE | _SHORT_GROUPS | {"drive.rms_ma": 160, "stop.symbols": 2048}),
+    "coded, fading, 32 symbols a state": _coded(_FADING | {"fading.symbols": 32, "stop.symbols": 2048}),
     "coded, ep": _coded(_SHORT_GROUPS | {"receiver.method": "ep", "drive.rms_ma": 340, "stop.symbols": 1024}),
     "coded, turbo": _coded(_TURBO | {"stop.symbols": 512}),
     "coded, turbo, one group": _coded(_TURBO | {"stop.symbols": 16}),
