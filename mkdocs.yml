@@ -21,6 +21,7 @@ nav:
   - Your own link:
       - files.md
       - rooms.md
+      - fading.md
       - bench.md
   - Run and publish:
       - sweeps.md

@@ -18,7 +18,7 @@ import numpy as np
 from simulator.arrays import Array
 from simulator.chain.counters import COUNTERS, EQUIVOCATION, SYMBOLS
 from simulator.chain.numerics.batch import LANES
-from simulator.chain.numerics.layout import batches_for
+from simulator.chain.numerics.layout import Stacks, batches_for
 from simulator.chain.numerics.random import stream
 from simulator.chain.receiver import Calibration, Receiver
 from simulator.chain.simulation import LinkTally, Simulation, StateTally, mean_by_group, variance_groups
@@ -29,7 +29,6 @@ from simulator.model.link import Link
 from simulator.model.plugin import PluginUse
 from simulator.model.protocols import Conditions
 from simulator.model.signal import Signal
-from simulator.native.simd import aligned
 from simulator.tally import Moments, add_by_name
 
 _STEP = 10 ** (5 / 20)  # from one gain of the table to the next
@@ -88,6 +87,7 @@ class FadingSimulation(Simulation):
         super().__init__(link, signal, key, plugins, receiver, staged)
         assert link.fading is not None
         self.fading = link.fading
+        self._buffers = Stacks()
         self._records: dict[str, Moments] = {}  # of the present block
         has_one_equaliser = self.receiver.is_linear and not self.chain.modem.adapts
         self._retunes = bool(self._training or link.changes_response or not has_one_equaliser)
@@ -109,7 +109,7 @@ class FadingSimulation(Simulation):
         entries = np.ceil(steps).clip(1, LANES - 1)
         excess = np.maximum(np.expm1((entries - steps) * (2 * math.log(_STEP))), 0)
         variances = np.broadcast_to(variances.reshape(len(variances), -1), (len(variances), LANES))
-        slopes = np.maximum(np.roll(variances, 1, axis=1) - variances, 0) / (_STEP**2 - 1)
+        slopes = np.maximum(variances[:, _EACH_LANE[0] - 1] - variances, 0) / (_STEP**2 - 1)
         return FIXED._replace(
             gains=gains,
             least_gain=self._least_gain,
@@ -117,7 +117,7 @@ class FadingSimulation(Simulation):
             excess=excess,
             variances=_single(variances),
             slopes=_single(slopes),
-            counters=aligned((len(gains), COUNTERS, LANES)),
+            counters=self._buffers.get("counters", len(gains), COUNTERS),
         )
 
     def _taps(self, channel: _Channel) -> Array:
@@ -133,7 +133,7 @@ class FadingSimulation(Simulation):
     def _hold(self, fades: Fades) -> None:
         self.chain.hold(fades)
         if self._training is not None:
-            self._training.chain.hold(fades._replace(counters=np.empty_like(fades.counters)))
+            self._training.chain.hold(fades)
 
     def _enter(self, calibration: Calibration, channel: _Channel, fades: Fades, purpose: str, index: int) -> Array:
         """Set the equaliser for the first batch's states. Returns its |gain|², which each lane may have trained."""
@@ -151,9 +151,12 @@ class FadingSimulation(Simulation):
         self.conditions = conditions
         return self.tune(replace(calibration, variance=np.ones(1)), conditions)
 
-    def _start(self, calibration: Calibration, channel: _Channel, purpose: str, index: int) -> Array:
+    def _start(
+        self, calibration: Calibration, channel: _Channel, purpose: str, index: int, fades: Fades | None = None
+    ) -> Array:
         """As `start_block`, in given states, and with the channel's memory filled."""
-        fades = self._from_table(calibration.variance, channel.gains[:1])._replace(taps=self._taps(channel))
+        if fades is None:
+            fades = self._from_table(calibration.variance, channel.gains)._replace(taps=self._taps(channel))
         power_gain = self._enter(calibration, channel, fades, purpose, index)
         self.chain.begin(self.conditions, self.key, purpose, index)
         if (overhang := len(fades.taps) - 1 - self.link.waveform.prefix_samples) > 0:
@@ -235,7 +238,7 @@ class FadingSimulation(Simulation):
     def _enter_each(self, calibration: Calibration, index: int, channels: list[_Channel]) -> Iterator[Stretch]:
         """Begin a block, and get ready for each of its stretches in turn."""
         stretches = [self._stretch(calibration, each, f"variance {index}, {n}") for n, each in enumerate(channels)]
-        self._start(calibration, channels[0], "block", index)
+        self._start(calibration, channels[0], "block", index, stretches[0].fades)
         for number, (channel, stretch) in enumerate(zip(channels, stretches, strict=True)):
             if number:
                 self._enter(calibration, channel, stretch.fades, f"block {index},", number)
@@ -264,21 +267,24 @@ class FadingSimulation(Simulation):
     ) -> LinkTally:
         """A block that ends within a stretch cuts its states short. Its `residuals` are not kept."""
         batches = batches_for(symbols)
-        sent: list[Stretch] = []
+        counts_lanes = self.fading.unit_symbols == self.fading.symbols  # they share no state
+        strengths, equivocations, counters = [], [], []
         first = 0
         for stretch in self.stretches(calibration, index, batches):
             part = slice(first, first + len(stretch.strengths))
             count = min(symbols, part.stop * LANES) - first * LANES
             self.chain.send(count, DEMAP, labels[part], llr[part] if llr.size else NO_LLR)
             self._records = add_by_name(self._records, self.receiver.recorded())
-            sent.append(stretch)
+            strengths.append(stretch.strengths)
+            equivocations.append(stretch.fades.counters[:, EQUIVOCATION].astype(float))
+            if not counts_lanes:
+                counters.append(stretch.fades.counters.copy())
             first = part.stop
-        counters = np.concatenate([each.fades.counters for each in sent]) if sent[1:] else sent[0].fades.counters
-        strengths = np.concatenate([each.strengths for each in sent], axis=None)[:symbols]
-        states = _state_tally(strengths, counters[:, EQUIVOCATION].ravel()[:symbols], self._count(symbols))
+        by_symbol = (np.concatenate(each, axis=None)[:symbols] for each in (strengths, equivocations))
+        states = _state_tally(self._count(symbols), *by_symbol)
         return LinkTally(
             symbols=symbols,
-            counters=Moments.of(self._by_unit(counters, symbols)),
+            counters=Moments.of(self.chain.totals if counts_lanes else self._by_run(counters, symbols)),
             residuals=np.zeros(self.chain.bits.size),
             residual_symbols=batches * LANES,
             records=self._records | self.chain.recorded(),
@@ -291,17 +297,15 @@ class FadingSimulation(Simulation):
         whole, rest = divmod(symbols, LANES * hold)
         return max((LANES * whole + min(rest, LANES)) * hold / self.fading.coherence, 1.0)
 
-    def _by_unit(self, counters: Array, symbols: int) -> Array:
-        """[counter, unit]. Lanes share no state, unless a plug-in's gains last: then long runs are the units."""
-        if self.fading.unit_symbols == self.fading.symbols:
-            return self.chain.totals
-        rows = counters.transpose(1, 0, 2).reshape(COUNTERS, -1)[:, :symbols].astype(float)
+    def _by_run(self, counters: list[Array], symbols: int) -> Array:
+        """[counter, unit]. A plug-in's gains may last across the lanes, so long runs in time are the units."""
+        rows = np.concatenate(counters).transpose(1, 0, 2).reshape(COUNTERS, -1)[:, :symbols].astype(float)
         rows[SYMBOLS] = 1
         units = max(symbols // self.fading.unit_symbols, 1)
         return np.add.reduceat(rows, np.arange(units) * symbols // units, axis=1)
 
 
-def _state_tally(strengths: Array, equivocations: Array, states: float) -> StateTally:
+def _state_tally(states: float, strengths: Array, equivocations: Array) -> StateTally:
     """From each symbol's strength and equivocation."""
     bins = ((strengths - float(STRENGTHS[0])) / float(STRENGTHS[1] - STRENGTHS[0])).clip(1, STRENGTHS.size - 1)
     bins = np.where(strengths > -np.inf, bins, 0).astype(np.intp)

@@ -43,7 +43,7 @@ class Chunk:
         self.signal = signal
         self.stacks: dict[str, Array] = {}
         self.weights: Array | None = None  # the demapper's, as a stack, once the receiver has measured its noise
-        self.gains: Array | None = None  # [batch, lane], under fading: what the photocurrent's stacks are divided by
+        self.gains: Array | None = None  # [batch, lane], under fading: what the photocurrent's stack is divided by
         self._replaced_symbols = False
         resting = link.led.resting_light
         self._offset_and_scale = {
@@ -56,8 +56,8 @@ class Chunk:
         }
 
     def _gains_of(self, stage: str) -> Array | None:
-        """[OFDM symbol, 1], for the stages that fade."""
-        if self.gains is None or stage not in ("photocurrent", "received"):
+        """[OFDM symbol, 1], for the photocurrent under fading. `received` lies behind the amplifier that undoes it."""
+        if self.gains is None or stage != "photocurrent":
             return None
         return to_rows(self.gains)[:, None]
 

@@ -124,8 +124,8 @@ class GammaGamma(Fading):
     beta: float
 
     def draw(self, rng: np.random.Generator, count: int) -> States:
-        large_eddies = rng.standard_gamma(self.alpha, count)
-        small_eddies = rng.standard_gamma(self.beta, count)
+        large_eddies = rng.standard_gamma(self.alpha, count, np.float32)
+        small_eddies = rng.standard_gamma(self.beta, count, np.float32)
         return States(large_eddies * small_eddies / (self.alpha * self.beta))
 
     @property

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -165,7 +166,7 @@ def _snr_notices(point: Point, link: Link) -> Iterator[Notice]:
 
 def _distorts(point: Point, link: Link) -> bool:
     """Whether the LED takes some subcarrier noticeably below its listed SNR, at the drive for which that holds."""
-    model = link.waveform.scheme.sndr_model(link)
+    model = link.waveform.scheme.sndr_model(replace(link, fading=None))
     if model is None or point.settings.led.bias_db is not None:
         return math.isfinite(link.led.i_max_ma) or point.settings.led.bias_db is not None
     power = listed_power(point, link)

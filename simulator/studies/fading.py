@@ -80,6 +80,14 @@ def _failed_assumption(each: list[Values], weights: Array) -> str:
     return str(reason) if shares[reason] > 1 - _NEGLIGIBLE_SHARE else f"in some of the channel's states, {reason}"
 
 
+def _error_rate_caveat(each: list[Values], weights: Array) -> Values:
+    """It holds for the mean if it holds for the states that make most of the errors."""
+    errors = weights * [values.get("ber_analytic", 0.0) for values in each]
+    if errors @ [bool(values.get("error_rate_caveat")) for values in each] <= errors.sum() / 2:
+        return {}
+    return {"error_rate_caveat": "the errors come in bursts, unlike those of Gaussian noise: see ber_model_high"}
+
+
 def _means(states: StateLinks, each: list[Values]) -> Values:
     """Of all that every state predicts, the allowances included. Those then grow by the error of the mean itself."""
     names = [name for name, value in each[0].items() if not isinstance(value, str) and all(name in one for one in each)]
@@ -98,7 +106,8 @@ def _means(states: StateLinks, each: list[Values]) -> Values:
         if f"{base}_model_low" in means:
             means[f"{base}_model_low"] = max(min(means[f"{base}_model_low"], means[name]) - error, 0.0)
             means[f"{base}_model_high"] = max(means[f"{base}_model_high"], means[name]) + error
-    return means | {"failed_assumption": _failed_assumption(each, weights.mean(axis=0))}
+    by_link = weights.mean(axis=0)
+    return means | {"failed_assumption": _failed_assumption(each, by_link)} | _error_rate_caveat(each, by_link)
 
 
 def _predicted_outage(states: StateLinks, each: list[Values], entropy: float, outage: Outage) -> Values:

@@ -19,7 +19,7 @@ from simulator.theory.sndr import MAX_SNDR, SndrModel
 
 _SPACING = 0.25  # in ln g; cubics then follow a rate to 5e-4 bit
 _MOST_NODES = 96
-_LEAST_SNR = 1e-6  # weaker states count as this one
+_LEAST_SNR = 1e-5  # weaker states count as this one
 _LEAST_PROBABILITY = 1e-15  # and so do the rarest, at each end
 _CUBIC = 4  # nodes
 

@@ -26,7 +26,9 @@ def test_the_symbols_of_a_state_share_a_lane():
     assert placement.llr_shape[0] == 6
 
 
-@pytest.mark.parametrize("method", ["linear", "ep", "turbo"])
+@pytest.mark.parametrize(
+    "method", ["linear", *(pytest.param(name, marks=pytest.mark.slow) for name in ("ep", "turbo"))]
+)
 def test_a_code_across_many_states_decodes_below_the_ergodic_rate(method):
     keys = {"receiver.method": method, "coding.interleaver_symbols": 128, "drive.rms_ma": 280, "channel.gain": 4e-6}
     result = run(GAMMA_GAMMA | HALF_RATE | keys, 1024, "coded")
@@ -50,9 +52,10 @@ def test_a_plug_ins_gains_reach_the_codewords_in_the_order_of_time():
     assert run(keys | {"coding.interleaver_symbols": 256}, 2048, "coded")["frame_errors"] == 0
 
 
-@pytest.mark.parametrize(("gain", "fer"), [(6e-6, 0), (2.5e-6, 1)])
+@pytest.mark.slow
+@pytest.mark.parametrize(("gain", "fer"), [(7.8e-6, 0), (3.25e-6, 1)])
 def test_the_dfe_decodes_where_its_ergodic_rate_allows(gain, fer):
     keys = {"waveform.scheme": "pam", "led.bandwidth_hz": 4e6, "receiver.method": "dfe", "drive.rms_ma": 300}
-    result = run(GAMMA_GAMMA | HALF_RATE | keys | {"channel.gain": gain * 1.3}, 972, "coded")
+    result = run(GAMMA_GAMMA | HALF_RATE | keys | {"channel.gain": gain}, 972, "coded")
     assert (result["gmi_analytic"] > 1.15) if fer == 0 else (result["gmi_analytic"] < 1)
     assert result["fer"] == fer

@@ -21,6 +21,7 @@ def test_tilts_follow_the_measured_distributions(activity):
     assert [tilt_deg(activity, share) for share in shares] == pytest.approx(TILTS[activity].ppf(shares))
 
 
+@pytest.mark.slow
 @quietly
 @pytest.mark.parametrize("activity", TILTS)
 def test_below_an_led_the_outage_is_that_of_blockage_and_of_tilts_beyond_the_field_of_view(activity):
@@ -46,6 +47,7 @@ def test_a_random_place_covers_the_floor_evenly():
     )
 
 
+@pytest.mark.slow
 @quietly
 @pytest.mark.parametrize(
     "keys",

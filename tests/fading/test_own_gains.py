@@ -52,9 +52,11 @@ def test_gains_that_last_are_found_out_and_widen_the_intervals():
     [
         {},
         {"receiver.noise_psd_ma2_per_hz": 0, "drive.rms_ma": 100},
-        {"receiver.method": "ep"},
+        pytest.param({"receiver.method": "ep"}, marks=pytest.mark.slow),
         {"receiver.training_symbols": 4},
-        {"waveform.scheme": "pam", "led.bandwidth_hz": 5e6, "receiver.method": "dfe"},
+        pytest.param(
+            {"waveform.scheme": "pam", "led.bandwidth_hz": 5e6, "receiver.method": "dfe"}, marks=pytest.mark.slow
+        ),
         {"shaping.method": "maxwell-boltzmann", "shaping.entropy": 3.5},
     ],
     ids=str,
@@ -76,14 +78,24 @@ def test_in_lasting_darkness_each_bit_is_a_guess():
     assert agrees(result, "ber", 0.5)
 
 
-def test_the_stages_show_the_gain_on_the_photocurrent_and_not_on_the_noise():
+def test_the_stages_show_the_gain_on_the_photocurrent_and_the_amplifier_that_undoes_it():
     link = simulator.make_link()
     gains = np.array([2.0, 0.1, 0.0])
     stages = simulator.waveforms(link, simulator.set_drive(link, "16-qam", rms_ma=100), 96, plugins=[InTurn(gains)])
     unfaded = stages["optical_power"] * link.gain / link.led.efficiency
     assert stages["photocurrent"] == pytest.approx(np.resize(gains, (96, 1)) * unfaded, rel=1e-5, abs=1e-12)
-    noise = (stages["received"] - stages["photocurrent"]).reshape(32, 3, -1) / link.gain
-    assert noise.var(axis=(0, 2)) == pytest.approx([link.thermal_noise] * 3, rel=4 * (2 / noise[:, 0].size) ** 0.5)
+    noise = (stages["received"] - unfaded).reshape(32, 3, -1)[:, :2] / link.gain
+    assert noise.var(axis=(0, 2)) == pytest.approx(
+        link.thermal_noise / gains[:2] ** 2, rel=4 * (2 / noise[:, 0].size) ** 0.5
+    )
+
+
+@quietly
+def test_a_plug_in_at_the_receiver_works_in_each_state_as_on_a_fixed_link():
+    keys = {"plugins.compander.use": "compander", "drive.rms_ma": 200}
+    fixed = [run(keys | {"channel.gain": gain}, 2048)["mi_simulated"] for gain in (3e-6, 9e-6)]
+    faded = run(keys | {"plugins.it.use": InTurn, "plugins.it.gains": [1, 3]}, 2048)
+    assert faded["mi_simulated"] == pytest.approx(np.mean(fixed), abs=0.03)
 
 
 def test_a_plug_in_gets_the_gains_of_the_table():

@@ -66,6 +66,11 @@ def test_the_predicted_ber_is_the_integral_over_the_bessel_density(ebn0_db):
     assert result["ber_analytic"] == pytest.approx(integrate.quad(integrand, -20, 4, epsabs=0)[0], rel=1e-3)
 
 
+def check_prediction(keys):
+    result = run(LOG_NORMAL | {"drive.rms_ma": 250, "fading.outage_bit_rate": 20e6} | keys)
+    assert validates(result, "mi", "gmi", "outage")
+
+
 @quietly
 @pytest.mark.parametrize(
     "keys",
@@ -73,8 +78,21 @@ def test_the_predicted_ber_is_the_integral_over_the_bessel_density(ebn0_db):
         {},
         {"led.bandwidth_hz": 5e6},
         {"receiver.adc_bits": 5},
+        {"channel.snr_db": list(range(5, 26)) * 3},
         {"receiver.shot_noise": True, "receiver.noise_psd_ma2_per_hz": 0, "drive.rms_ma": 8},
         {"receiver.training_symbols": 64, "channel.gain": 1e-5, "fading.symbols": 4},
+    ],
+    ids=str,
+)
+def test_each_kind_of_noise_meets_its_prediction(keys):
+    check_prediction(keys)
+
+
+@pytest.mark.slow
+@quietly
+@pytest.mark.parametrize(
+    "keys",
+    [
         {"waveform.scheme": "aco"},
         {"waveform.scheme": "flip"},
         {"waveform.scheme": "laco"},
@@ -87,10 +105,10 @@ def test_the_predicted_ber_is_the_integral_over_the_bessel_density(ebn0_db):
     ids=str,
 )
 def test_every_scheme_and_receiver_meets_its_prediction(keys):
-    result = run(LOG_NORMAL | {"drive.rms_ma": 250, "fading.outage_bit_rate": 20e6} | keys)
-    assert validates(result, "mi", "gmi", "outage")
+    check_prediction(keys)
 
 
+@pytest.mark.slow
 @quietly
 @pytest.mark.parametrize("keys", [SLOW_PAM | {"receiver.method": "dfe"}, {"receiver.training_symbols": 2}], ids=str)
 def test_the_faintest_turbulence_leaves_the_fixed_link(keys):
@@ -111,7 +129,7 @@ def test_intervals_count_states_and_not_symbols():
 
 @quietly
 def test_numbers_depend_neither_on_threads_nor_on_resuming(tmp_path):
-    keys = GAMMA_GAMMA | TWO_BITS | {"fading.symbols": 3, "waveform.scheme": "pam"}
+    keys = GAMMA_GAMMA | TWO_BITS | {"fading.symbols": 24, "receiver.training_symbols": 2}
     whole = run(keys, 30_000)
     run(keys, 10_000, output=tmp_path / "run.h5")
     for other in (run(keys, 30_000, threads=2), run(keys, 30_000, output=tmp_path / "run.h5")):
@@ -119,6 +137,7 @@ def test_numbers_depend_neither_on_threads_nor_on_resuming(tmp_path):
             np.testing.assert_array_equal(other[name], whole[name], name)
 
 
+@pytest.mark.slow
 @quietly
 def test_the_optimisers_choose_for_the_average():
     shaping = {"constellation.name": "64-qam", "shaping.method": "maxwell-boltzmann", "shaping.free": ["scale"]}

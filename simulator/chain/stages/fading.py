@@ -30,7 +30,7 @@ class Fades(NamedTuple):
     variances: Array  # float32[active subcarrier or 1, entry]
     slopes: Array  # likewise
     taps: Array  # float32[delay, lane], where states have responses of their own
-    counters: Array  # float32[batch, counter, lane], which the chain fills
+    counters: Array  # float32[batch, counter, lane], which the chain fills; the next stretch may use it again
 
 
 _NONE = np.empty((0, LANES), np.float32)
