@@ -42,6 +42,8 @@ def shortened(name):
     overrides = {f"sweep.{axis}": two_of(axis, values) for axis, values in keys.get("sweep", {}).items()}
     if keys["study"] in ("link", "papr", "coded"):
         overrides["stop.symbols"] = min(keys.get("stop", {}).get("symbols", MOST_SYMBOLS), MOST_SYMBOLS)
+    if keys.get("fading", {}).get("model") == "handheld":  # each state takes a response of its own
+        overrides |= {"fading.poses": 32, "stop.symbols": 128}
     return overrides
 
 
