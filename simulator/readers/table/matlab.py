@@ -14,13 +14,16 @@ import struct
 import zlib
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from simulator.arrays import Array, Arrays
 from simulator.readers.files import MAT_BYTE_ORDERS, Limits
 from simulator.readers.table.columns import SPARSE_ROWS
+
+if TYPE_CHECKING:
+    import h5py
 
 _HEADER_BYTES = 128
 _NUMBER_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
@@ -209,7 +212,7 @@ def load_hdf5(path: Path, data: bytes, limits: Limits) -> Arrays:
         return _group(file, "", CellCount(path, limits), seen=set())
 
 
-def _group(group: Any, prefix: str, count: CellCount, seen: set[Any]) -> Arrays:
+def _group(group: "h5py.Group", prefix: str, count: CellCount, seen: set[object]) -> Arrays:
     """A struct is a group. Links to other places or files are not followed."""
     import h5py
 
@@ -234,24 +237,24 @@ def _group(group: Any, prefix: str, count: CellCount, seen: set[Any]) -> Arrays:
     return arrays
 
 
-def _is_stored_here(item: Any) -> bool:
+def _is_stored_here(item: object) -> bool:
     import h5py
 
     return isinstance(item, h5py.Dataset) and not item.external and not item.is_virtual
 
 
-def _is_field_of_struct_array(item: Any) -> bool:
+def _is_field_of_struct_array(item: "h5py.Dataset") -> bool:
     """It holds a reference for each record. So does a cell array, but that states a class."""
     import h5py
 
     return _is_stored_here(item) and h5py.check_ref_dtype(item.dtype) is not None and "MATLAB_class" not in item.attrs
 
 
-def _stored_cells(dataset: Any) -> int:
+def _stored_cells(dataset: "h5py.Dataset") -> int:
     return int(max(dataset.size, math.prod(dataset.chunks or ())))
 
 
-def _dataset(item: Any, name: str, count: CellCount) -> Arrays:
+def _dataset(item: "h5py.Dataset", name: str, count: CellCount) -> Arrays:
     """MATLAB stores matrices transposed, and complex numbers as a pair of fields."""
     if not _is_stored_here(item):
         return {}
