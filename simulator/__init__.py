@@ -13,6 +13,7 @@ from simulator.version import __version__
 if TYPE_CHECKING:
     from simulator.api.blocks import bussgang, gmi, make_link, mi, optimise, peak_capacity, set_drive
     from simulator.api.coding import LdpcCode, Matcher, ldpc_code
+    from simulator.api.designs import design
     from simulator.api.lab import receive_capture, transmit_frame
     from simulator.api.reports import export, parameters, plot, required_ebn0
     from simulator.api.runs import load, run, validate
@@ -37,6 +38,7 @@ __all__ = [
     "bussgang",
     "constellation",
     "demap",
+    "design",
     "export",
     "gmi",
     "ldpc_code",
@@ -68,6 +70,7 @@ _NAMES_BY_MODULE = {
     "api.stages": ("propagate", "receive", "transmit", "waveforms"),
     "api.symbols": ("demap", "measure"),
     "api.coding": ("LdpcCode", "Matcher", "ldpc_code"),
+    "api.designs": ("design",),
     "api.lab": ("receive_capture", "transmit_frame"),
     "model.constellation": ("Constellation", "constellation"),
     "model.scheme": ("Scheme",),

@@ -46,6 +46,7 @@ MAY_IMPORT = {
     "runner": {"native", "settings", "studies", "readers", "results"},
     "report": {"readers", "results", "schemes", "validation"},
     "lab": {"model", "chain", "coding", "native", "readers", "receivers", "results", "settings", "studies", "runner"},
+    "designer": {"model", "coding", "receivers", "results", "settings", "studies", "runner", "report"},
 }
 ONLY_IN = {
     "h5py": {"readers", "results", "runner"},

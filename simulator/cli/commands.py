@@ -21,7 +21,7 @@ PATH = click.Path(path_type=Path, readable=False)
 def command() -> None:
     """Simulate optical OFDM with probabilistic constellation shaping under LED clipping.
 
-    Exit codes: 0 done, 1 validation failed, 2 bad input or a failed point, 130 interrupted.
+    Exit codes: 0 done, 1 validation failed or no design found, 2 bad input or a failed point, 130 interrupted.
     """
 
 
@@ -34,7 +34,7 @@ def overrides_from(assignments: tuple[str, ...], option: str = "--set") -> dict[
     return {name.strip().replace('"', ""): parse_value(value.strip()) for name, value in pairs}
 
 
-# Subcommands that write, list and run scenarios.
+# Subcommands that write, list, design and run scenarios.
 
 _ROWS_AFTER_RUN = 24
 _NAME_WIDTH = 16
@@ -44,6 +44,12 @@ _HEADINGS = {
     "papr": "Peak-to-average power ratio",
     "coded": "Coded links",
 }
+_THREADS = click.option("--threads", type=int, help="Threads, or workers of a local cluster.  [default: all cores]")
+_SCHEDULER = click.option(
+    "--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler, or on a new one with `local`."
+)
+_FRESH = click.option("--fresh", is_flag=True, help="Start again, replacing whatever the output holds.")
+_QUIET = click.option("--quiet", "-q", is_flag=True, help="Print only warnings and errors.")
 
 
 @command.command()
@@ -52,10 +58,10 @@ _HEADINGS = {
 @click.option(
     "--set", "assignments", multiple=True, metavar="KEY=VALUE", help="Set a key, or sweep one: sweep.KEY=[1,2]."
 )
-@click.option("--threads", type=int, help="Threads, or workers of a local cluster.  [default: all cores]")
-@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler, or on a new one with `local`.")
-@click.option("--fresh", is_flag=True, help="Start again, replacing whatever the output holds.")
-@click.option("--quiet", "-q", is_flag=True, help="Print only warnings and errors.")
+@_THREADS
+@_SCHEDULER
+@_FRESH
+@_QUIET
 def run(scenario: str, output: Path | None, assignments: tuple[str, ...], quiet: bool, **options: Any) -> int:
     """Run a scenario: a TOML file, a bundled name, or a result file. The same command resumes or extends a run."""
     output = output or Path("results") / f"{Path(scenario).stem}.h5"
@@ -65,6 +71,29 @@ def run(scenario: str, output: Path | None, assignments: tuple[str, ...], quiet:
 
         click.echo(f"{heading(result)}\n{table(result, most_rows=_ROWS_AFTER_RUN)}\nResult: {output}")
     return BAD_INPUT if (result["failure"] != "").any() else 0
+
+
+@command.command()
+@click.argument("scenario")
+@click.option("-o", "--output", type=PATH, help="The best design's scenario.  [default: results/NAME-best.toml]")
+@click.option("--set", "assignments", multiple=True, metavar="KEY=VALUE", help="Set a key, which the design keeps.")
+@_THREADS
+@_SCHEDULER
+@_FRESH
+@_QUIET
+def design(scenario: str, output: Path | None, assignments: tuple[str, ...], quiet: bool, **options: Any) -> int:
+    """Find the coded link that carries most over a scenario's LED and channel. The same command resumes the search.
+
+    It keeps every key that the scenario sets, and chooses the rest. Exits with 1 if no design meets design.target_fer.
+    """
+    output = output or Path("results") / f"{Path(scenario).stem}-best.toml"
+    found = simulator.design(scenario, output, overrides=overrides_from(assignments), progress=not quiet, **options)
+    if found.best is None:
+        click.echo(f"{found}\n{output} was not written.", err=quiet)
+        return MISMATCH
+    if not quiet:
+        click.echo(f"{found}\nScenario: {output}\nFigure: {output.with_suffix('.png')}")
+    return 0
 
 
 @command.command("list")
@@ -112,7 +141,9 @@ def _write_new(files: dict[Path, str]) -> None:
 @command.command()
 @click.argument("path", metavar="[FILE]", required=False, type=PATH)
 @click.option("-o", "--output", type=PATH, help="The same as FILE.")
-@click.option("--job", help="A short start: link (the default), ber, shaping, papr, coded, plugin, room or bench.")
+@click.option(
+    "--job", help="A short start: link (the default), ber, shaping, papr, coded, design, plugin, room or bench."
+)
 @click.option("--jobs", "lists_jobs", is_flag=True, help="Say what each of these is for.")
 @click.option("--all", "every_key", is_flag=True, help="Every key, as a comment with its default.")
 @click.option("--study", help="Every key of this study, as a comment with its default.")
@@ -282,7 +313,6 @@ def export(
 _SET = click.option(
     "--set", "assignments", multiple=True, metavar="KEY=VALUE", help="Set a key, alike for transmit and receive."
 )
-_QUIET = click.option("--quiet", "-q", is_flag=True, help="Print only warnings and errors.")
 
 
 def _rate_line(bit_rate: float) -> str:

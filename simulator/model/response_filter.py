@@ -28,7 +28,7 @@ _MOST_DIRECT_TAPS = 160  # with more, the cyclic filter's FFT is faster than a c
 _FINER = 4  # than the subcarriers: the grid on which a short filter is designed
 
 # Shares of the response's energy.
-_LATE_ENERGY = 1e-4  # beyond the prefix: less than this is left out
+LATE_ENERGY = 1e-4  # beyond the prefix: less than this is left out
 _FIRST_ARRIVAL = 1e-3  # in a tap, against the strongest one
 _CUT_ENERGY = 1e-7  # that may be cut from each end of a long response
 _NO_ENERGY = 1e-10
@@ -69,10 +69,10 @@ def _designed(channel: TabulatedChannel, sampling: Sampling, led_bandwidth_hz: f
     size = _resolved_length(channel, sampling, led_bandwidth_hz)
     resolved = _impulse_response(channel.wanted(sampling, led_bandwidth_hz, size))
     late = _late_share(resolved, window) if size > window else 0.0
-    if late > _LATE_ENERGY + noise:
+    if late > LATE_ENERGY + noise:
         # Energy before the first arrival comes from the table's gaps, which add about as much after the prefix.
         causal, early = _from_first_arrival(resolved, sampling.prefix)
-        if _late_share(np.pad(causal, (0, window)), window) > _LATE_ENERGY + noise + early:
+        if _late_share(np.pad(causal, (0, window)), window) > LATE_ENERGY + noise + early:
             # A slow tail lies below the first subcarrier, so the later it is cut, the more of it may go.
             from_end = noise + _CUT_ENERGY * (1 + np.arange(causal.size) / window)
             return _linear(_trimmed(causal, _CUT_ENERGY, from_end))

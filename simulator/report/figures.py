@@ -245,7 +245,7 @@ def draw(
     title = _title(results, appearance.title, grid)
     height = grid.rows * kinds[0].rows * grid.plot_height + (_TITLE_HEIGHT if title else 0)
 
-    with mpl.rc_context(_style(grid.font_size)):
+    with mpl.rc_context(style(grid.font_size)):
         figure = PrintableFigure((grid.columns * grid.panel_width, height), layout="constrained")
         legend = Legend(appearance.short_legend)
         cells = _place(figure, grid, panels)
@@ -265,7 +265,7 @@ def draw(
     return figure
 
 
-def _style(font_size: float) -> Any:
+def style(font_size: float) -> Any:
     """The settings of matplotlib under which a figure is drawn."""
     return {
         "font.size": font_size,

@@ -75,7 +75,8 @@ def to_attribute(notices: Iterable[Notice]) -> str:
     return json.dumps([{"code": each.code, "text": each.text, "points": each.points} for each in notices])
 
 
-def _stored(result: "Result") -> list[Notice]:
+def stored_notices(result: "Result") -> list[Notice]:
+    """Those about its settings, which were shown before the run."""
     try:
         entries = json.loads(result.attrs.get("notices", "[]"))
         return [Notice(str(each["code"]), str(each["text"]), tuple(each["points"])) for each in entries]
@@ -165,7 +166,7 @@ def notices_of(result: "Result", as_warnings: bool = False) -> list[Notice]:
     failed_assumptions = np.where(_lacks_main_prediction(result), "", texts(result, "failed_assumption"))
     too_hopeful = texts(result, "error_rate_caveat")
     return [
-        *_stored(result),
+        *stored_notices(result),
         *_failures(result),
         *_from_reasons(result, "the prediction does not apply", failed_assumptions),
         *missing_predictions(result, of_own_code=not as_warnings),

@@ -167,12 +167,17 @@ def _own_client(address: str, threads: int) -> Iterator[Any]:
         yield client
 
 
+def shared_scheduler(scheduler: Any, threads: int) -> contextlib.AbstractContextManager[Any]:
+    """A client for an address or for "local", which several runs can share. Anything else stays as it is."""
+    return _own_client(scheduler, threads) if isinstance(scheduler, str) else contextlib.nullcontext(scheduler)
+
+
 @contextlib.contextmanager
 def _open_cluster(scheduler: Any, threads: int) -> Iterator[_Cluster]:
     """`scheduler` is an address, "local" for a new cluster of `threads` processes, or a client, which is left open."""
     if not isinstance(scheduler, str) and not hasattr(scheduler, "get_executor"):
         raise InputError(f'scheduler = {scheduler!r}: expected an address, "local" or a dask.distributed Client')
-    with _own_client(scheduler, threads) if isinstance(scheduler, str) else contextlib.nullcontext(scheduler) as client:
+    with shared_scheduler(scheduler, threads) as client:
         cluster = _Cluster(client)
         try:
             yield cluster

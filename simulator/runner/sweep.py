@@ -31,6 +31,10 @@ Show = Callable[[float, str], None]
 _FORM = "{percentage:3.0f}%|{bar}| {n:.1f}/{total} points [{elapsed}<{remaining}{postfix}]"
 
 
+class EveryPointFailed(InputError):
+    """The fault lies with the points, and not with the output or the cluster."""
+
+
 class _Compiling(event.Listener):
     depth = 0
 
@@ -41,7 +45,7 @@ class _Compiling(event.Listener):
         self.depth -= 1
 
 
-def _is_watched() -> bool:
+def is_watched() -> bool:
     """Whether messages go to a terminal or to a notebook, and not to a file or a pipe."""
     in_notebook = type(sys.stderr).__module__.startswith("ipykernel")
     return in_notebook or bool(getattr(sys.stderr, "isatty", bool)())
@@ -50,8 +54,7 @@ def _is_watched() -> bool:
 @contextlib.contextmanager
 def _progress_bar(points: int, progress: bool | None) -> Iterator[Show | None]:
     """`progress` is as for `simulator.run`. A log file that asks for the bar gets a line every ten seconds."""
-    is_watched = _is_watched()
-    if not (is_watched if progress is None else progress):
+    if not (is_watched() if progress is None else progress):
         yield None
         return
     from tqdm import tqdm
@@ -61,7 +64,7 @@ def _progress_bar(points: int, progress: bool | None) -> Iterator[Show | None]:
 
     Bar.set_lock(threading.RLock())
     compiling = _Compiling()
-    interval = 0.2 if is_watched else 10
+    interval = 0.2 if is_watched() else 10
     delay = _LONG_SECONDS if progress is None else 0
     with (
         Bar(total=points, bar_format=_FORM, mininterval=interval, miniters=0, smoothing=0.1, delay=delay) as bar,
@@ -192,5 +195,5 @@ def run_sweep(
                 else:
                     save_result(output, result, journal)
     if _has_nothing(result):
-        raise InputError(result["failure"].flat[0])
+        raise EveryPointFailed(result["failure"].flat[0])
     return result

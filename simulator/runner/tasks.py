@@ -30,7 +30,17 @@ from simulator.studies.study import Study
 NOT_SIMULATED = "not simulated"
 _PACKAGE = Path(__file__).resolve().parents[1]
 
-_COMPUTES_NOTHING = {"api", "cli", "reference", "report", "results", "scenarios", "process.py", "version.py"}
+_COMPUTES_NOTHING = {
+    "api",
+    "cli",
+    "designer",
+    "reference",
+    "report",
+    "results",
+    "scenarios",
+    "process.py",
+    "version.py",
+}
 """What cannot change the numbers of a point. Everything else counts, so a new package is covered from the start."""
 
 _MOST_DIGESTS = 2000  # of modules, that are kept on disk

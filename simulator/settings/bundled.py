@@ -7,7 +7,7 @@ from simulator.settings.toml_format import to_toml
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 
-JOBS = ("link", "ber", "shaping", "papr", "coded", "plugin", "room", "bench")
+JOBS = ("link", "ber", "shaping", "papr", "coded", "design", "plugin", "room", "bench")
 """Each has a short scenario in `starters/`, whose first line says what it is for."""
 
 _STARTERS = Path(__file__).with_name("starters")

@@ -14,7 +14,15 @@ from simulator.settings.sections.led import LedKeys
 from simulator.settings.sections.receiver import ReceiverKeys
 from simulator.settings.sections.shaping import ShapingKeys
 from simulator.settings.sections.signal import ConstellationKeys, DriveKeys, NoiseKeys
-from simulator.settings.sections.studies import BenchKeys, ConvergenceKeys, PaprKeys, PlotKeys, StopKeys, TheoryKeys
+from simulator.settings.sections.studies import (
+    BenchKeys,
+    ConvergenceKeys,
+    DesignKeys,
+    PaprKeys,
+    PlotKeys,
+    StopKeys,
+    TheoryKeys,
+)
 from simulator.settings.sections.waveform import WaveformKeys
 
 StudyName = Literal["link", "capacity", "papr", "coded", "convergence", "projection", "spectrum", "scope"]
@@ -38,6 +46,7 @@ class Settings(Section):
     coding: CodingKeys
     convergence: ConvergenceKeys
     bench: BenchKeys
+    design: DesignKeys
     stop: StopKeys
     plot: PlotKeys
     plugins: SkipValidation[tuple[PluginTable, ...]] = ()  # their keys are the user's, so `code_keys` checks them

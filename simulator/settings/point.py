@@ -33,7 +33,7 @@ if TYPE_CHECKING:
 
 def _outside_identity() -> dict[str, Any]:
     """The keys that do not tell points apart, as pydantic's `exclude`. Files and code count in other ways."""
-    excluded: dict[str, Any] = {"title": True, "stop": True, "plot": True, PLUGINS: True}
+    excluded: dict[str, Any] = {"title": True, "design": True, "stop": True, "plot": True, PLUGINS: True}
     for file in FILES:
         for name in file.keys:
             table, _, inner = name.partition(".")

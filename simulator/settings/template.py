@@ -7,7 +7,7 @@ from simulator.settings.keys import KEYS, SECTIONS
 from simulator.settings.toml_format import to_toml
 from simulator.settings.values import to_settings
 
-_STUDY_OF_TABLE = {"papr": "papr", "coding": "coded", "convergence": "convergence"}
+_STUDY_OF_TABLE = {"papr": "papr", "coding": "coded", "design": "coded", "convergence": "convergence"}
 _PLUGINS_AND_SWEEP = """
 # [plugins.mine]                    # Your own idea, under any name; see `pcs-ofdm new --job plugin`
 # use = "slm"                       # FILE.py:CLASS, MODULE:CLASS or a bundled name. Other keys are its arguments

@@ -39,7 +39,7 @@ _PREDICTED_BER = ("_analytic", "_model_low", "_model_high")
 _HARMLESS_ECHO = 0.05  # over the noise: at most 0.2 dB for the first codeword
 
 
-def _short_word_notices(link: Link, power: float) -> Iterator[Notice]:
+def least_known_word(link: Link, power: float) -> int:
     """What outlasts the prefix falls on a block's first levels, and so on the first codewords of every group.
 
     A tap that is d samples late gives d samples the difference of two unrelated levels.
@@ -47,8 +47,12 @@ def _short_word_notices(link: Link, power: float) -> Iterator[Notice]:
     waveform, (low, high) = link.waveform, link.led.light_range
     late_energy = np.cumsum(np.cumsum(link.taps[:0:-1] ** 2))[::-1]  # [prefix in samples]: Σ d·tap²
     interference = 2 * min(power, (high - low) ** 2 / 4) * late_energy[:: waveform.oversampling]
-    needed = np.count_nonzero(interference > _HARMLESS_ECHO * link.noise_at(link.led.resting_light))
-    if needed > waveform.cyclic_prefix and not link.is_cyclic:
+    is_harmful = interference > _HARMLESS_ECHO * link.noise_at(link.led.resting_light)
+    return 0 if link.is_cyclic else int(is_harmful.sum())
+
+
+def _short_word_notices(link: Link, power: float) -> Iterator[Notice]:
+    if (needed := least_known_word(link, power)) > link.waveform.cyclic_prefix:
         yield Notice(
             "short-known-word",
             "the echo outlasts the known word, and harms the first codewords of each group far more than the GMI "

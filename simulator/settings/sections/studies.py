@@ -1,4 +1,4 @@
-"""The small tables that steer the work: `theory`, `papr`, `convergence`, `stop`, `bench` and `plot`."""
+"""The small tables that steer the work: `theory`, `papr`, `convergence`, `stop`, `bench`, `design` and `plot`."""
 
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -52,6 +52,13 @@ class BenchKeys(Section):
         None, "Data symbols in a frame. Default: what fits into 65536 samples, and at least 256", 1024, ge=64, le=2**20
     )
     training_symbols: Whole = key(32, "Symbols in the frame's preamble that cover the whole band", ge=8, le=1024)
+
+
+class DesignKeys(Section):
+    """The limits of `pcs-ofdm design`. A simulation does not look at them."""
+
+    max_bandwidth_hz: float = key(100e6, "The largest B that a design may choose", ge=1e3, le=1e15)
+    target_fer: float = key(1e-2, "The frame error rate that it must keep to", ge=1e-9, le=0.5)
 
 
 FigureKind = Literal[
