@@ -19,6 +19,7 @@ nav:
       - python.md
       - own-idea.md
   - Your own link:
+      - design.md
       - files.md
       - rooms.md
       - fading.md

@@ -18,12 +18,12 @@ from simulator.settings.keys import PATH_KEYS
 from simulator.settings.scenario import Scenario
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
     from simulator.report.designs import Searched
+    from simulator.report.figures import PrintableFigure
 
 FIRST_LINE = "# Written by `pcs-ofdm design`."
 
+_TELL_SIGNALS_APART = ("constellation.name", "shaping.method")
 _COLUMNS = (
     *(("Design", ""), ("Signal", ""), ("B", "MHz"), ("Code rate", ""), ("Drive", "mA rms"), ("Bias", "mA")),
     *(("Net rate", "Mbit/s"), ("FER", ""), ("95 % interval", ""), ("Margin", "dB"), ("Of the bound", "%")),
@@ -97,7 +97,7 @@ class Designs:
         """Whether the best design's FER is below the target up to the end of its 95 % interval."""
         return self.best is not None and bool(self.best.result["fer_high"] <= self.target_fer)
 
-    def figure(self) -> "Figure":
+    def figure(self) -> "PrintableFigure":
         """The predicted net rates against the bandwidth, and the FER of all that was decoded."""
         from simulator.report.designs import draw
 
@@ -151,7 +151,10 @@ def _searched(decoding: Decoding, contenders: list[Contender], entries: list[Ent
     predictions, bandwidth_hz = decoding.predictions, decoding.space.bandwidth_hz
     for contender in contenders:
         rates: dict[float, float] = {}
+        best = predictions.best(contender).candidate
         for candidate in contender.candidates:
+            if any(candidate.keys.get(name) != best.keys.get(name) for name in _TELL_SIGNALS_APART):
+                continue
             hz = bandwidth_hz(candidate.place)
             rates[hz] = max(rates.get(hz, 0.0), predictions.proposal(candidate).net_bit_rate)
         entry = next((entry for entry in entries if entry.contender is contender), Entry(contender))

@@ -45,6 +45,8 @@ def draw(searched: Sequence[Searched], target_fer: float) -> PrintableFigure:
     with mpl.rc_context(style(_FONT_PT)):
         figure = PrintableFigure(_SIZE_IN, layout="constrained")
         rates, errors = figure.subplots(1, 2)
+        for plot in (rates, errors):
+            plot.tick_params(which="both", grid_color="0.9")
         legend = {}
         for number, each in enumerate(searched):
             colour = look_of(number).colour
@@ -63,7 +65,9 @@ def draw(searched: Sequence[Searched], target_fer: float) -> PrintableFigure:
         legend["Target"] = errors.axhline(target_fer, color=GREY, linestyle=":")
         legend["No error: upper 95 % limit"] = sample(**_NO_ERROR)
 
-        rates.set(title="Predicted, at the best signal tried", xlabel="Bandwidth B (MHz)", ylabel="Net rate (Mbit/s)")
+        rates.set(
+            title="Predicted, each with its best constellation", xlabel="Bandwidth B (MHz)", ylabel="Net rate (Mbit/s)"
+        )
         rates.set(xscale="log", ylim=(0, None))
         rates.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         rates.xaxis.set_major_formatter("{x:g}")
