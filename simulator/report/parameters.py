@@ -10,6 +10,7 @@ from simulator.report.text import aligned, printable
 from simulator.results.result import html_table
 
 _MOST_LISTED = 6  # values; more numbers than that are given as a range
+_MOST_COMPUTED = 3  # the same, where they have more digits than one would type
 _DIGITS = 4  # of a value that was computed
 
 
@@ -20,7 +21,8 @@ def _distinct(values: Sequence[Any]) -> list[Any]:
 def _in_words(key: str, values: Sequence[Any]) -> str:
     if all(isinstance(value, int | float) and not isinstance(value, bool) for value in values):
         values = sorted(_distinct([float(f"{value:.6g}") if value % 1 else value for value in values]))
-        if len(values) > _MOST_LISTED:
+        are_computed = any(value % 1 and float(f"{value:.{_DIGITS}g}") != value for value in values)
+        if len(values) > (_MOST_COMPUTED if are_computed else _MOST_LISTED):
             low, high = (float(f"{value:.{_DIGITS}g}") if value % 1 else value for value in (values[0], values[-1]))
             return f"{value_alone(key, low)} to {value_alone(key, high)}"
     return ", ".join(_distinct([value_alone(key, value) for value in values]))

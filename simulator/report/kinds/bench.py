@@ -49,7 +49,8 @@ def _draw_symbols(plot: Axes, legend: Legend, series: list[Series]) -> None:
         reach = max(reach, _MARGIN * np.quantile(np.maximum(abs(x), abs(y))[is_strong], _SHOWN_SHARE))
     sent = np.unique((series[-1].result["sent_real"] + 1j * series[-1].result["sent_imag"]).round(6))
     if len(series) == 1 and sent.size <= _MOST_CROSSES:
-        plot.plot(sent.real, sent.imag, "+", color="black", markersize=2.5, markeredgewidth=0.4, label="sent")
+        size = min(max(24 / sent.size**0.5, 2.5), 6)  # in points; a sparse constellation has room for larger crosses
+        plot.plot(sent.real, sent.imag, "+", color="black", markersize=size, markeredgewidth=size / 6, label="sent")
         legend.explain("points sent", sample(marker="+", linestyle="none", color="black"))
     limits = (-reach, reach)
     plot.set(xlim=limits, ylim=limits, aspect="equal", xlabel="In-phase", ylabel="Quadrature")
