@@ -6,19 +6,21 @@ That of the bench comes from the script of its loop.
 
 import contextlib
 import re
-import shutil
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
 import click
+import matplotlib as mpl
+from PIL import Image
 
 import simulator
 from docs.tools.pages import DOCS, PAGES, ROOT, programs_in, text_of
 from simulator.settings.bundled import bundled
 
 FOLDER = DOCS / "figures"
+_DENSE_BYTES = 250_000
 
 
 def shown_figures():
@@ -26,23 +28,33 @@ def shown_figures():
     return {name: page for page in PAGES for name in re.findall(r"figures/([\w.-]+)\.png", text_of(page))}
 
 
+def _keep(figure):
+    """With a palette of 256 colours, or of 16 for a dense figure. That leaves about a third of the file."""
+    image, kept = Image.open(figure).convert("RGB"), FOLDER / figure.name
+    for colours in (256, 16):
+        image.quantize(colours, dither=Image.Dither.NONE).save(kept, optimize=True)
+        if kept.stat().st_size < _DENSE_BYTES:
+            break
+
+
 def _draw_scenario(name, results, threads):
     result = simulator.run(name, results / f"{name}.h5", threads=threads, progress=True)
-    simulator.plot(result, FOLDER / f"{name}.png", format="png")
+    simulator.plot(result, results / f"{name}.png")
+    _keep(results / f"{name}.png")
 
 
 def _draw_bench_loop(results):
     subprocess.run([sys.executable, ROOT / "scenarios" / "scripts" / "bench_loop.py", "--results", results], check=True)
-    shutil.copy(results / "bench-loop.png", FOLDER)
+    _keep(results / "bench-loop.png")
 
 
 def _draw_page(page):
-    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder), mpl.rc_context():
         names = {"__name__": "__main__"}
         for program in programs_in(page):
             exec(program.code, names)
         for figure in Path(folder).glob("*.png"):
-            shutil.copy(figure, FOLDER)
+            _keep(figure)
 
 
 @click.command(help="Draw the manual's figures, or those that are named.")
