@@ -3,7 +3,16 @@
 On an interval of s the noise is at least what `ceiling` allows, and less noise cannot lower MI. For that channel and
 any output law, MI(p) ≤ Σ p(x)·D(x), with D(x) the divergence of the output given x from that law. The largest such sum
 with aᵀp in the interval is a linear programme. The interval with the highest bound is halved, until that bound is close
-to the best MI found. docs/shaping.md has the whole argument.
+to the best MI found. `SndrModel.ceiling` in theory/sndr.py proves the ceiling.
+
+The output law is that of the best distribution for the channel; a poor one can only loosen the bound. A Gaussian
+input's log2(1 + SNDR) and log2 M are bounds too, and the least of the three counts. Subcarriers within 0.1 dB of each
+other are taken at their mean SNDR, which errs upwards because MI is concave in the SNR. With a free scale, the ceiling
+is the peak SNDR over all feasible powers. An ideal LED's mean light is monotonic in the power, so a cap or a target
+leaves one interval.
+
+The integrals are numerical, and the bound adds 2e-5 bit for their error: an allowance, not interval arithmetic. It
+bounds the Gaussian model's MI, from which a waveform with finitely many subcarriers differs slightly either way.
 """
 
 import heapq

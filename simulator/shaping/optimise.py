@@ -73,7 +73,7 @@ def _optimum(drive: Drive, constellation: Constellation) -> Optimum:
 
 
 def _certifiable(model: SndrPredictor, goal: Goal) -> bool:
-    """Whether a bound is asked for, and its proof in docs/shaping.md applies."""
+    """Whether a bound is asked for, and its proof in `certificate.py` applies."""
     if not (goal.bound and goal.method == "optimal" and goal.objective == "mi"):
         return False
     if goal.product or "bias" in goal.free or "points" in goal.free:

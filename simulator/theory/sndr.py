@@ -112,7 +112,18 @@ class SndrModel:
     def ceiling(self, low: Array, high: Array) -> Array:
         """A number that the SNDR stays below at every power from `low` to `high`, if the LED's curve never falls.
 
-        It sets the most signal against the least distortion and the least shot noise. docs/shaping.md proves each.
+        Let the waveform's deviation σ lie in [σ₁, σ₂]. Let f be the LED's curve about its bias (its odd part for ACO),
+        Z standard normal, and φσ the density of σZ. The SNDR is proportional to (Rσ)² over distortion plus noise.
+
+        1. Signal. Rσ = E[Z·f(σZ)], and Z·f(σZ) is nondecreasing in σ for every Z. So Rσ is largest at σ₂.
+        2. White distortion. D(σ) is the least ∫ (f(x) − c − Rx)²·φσ(x) dx over c and R. Since φσ ≥ (σ₁/σ)·φσ₁
+           everywhere, D(σ) ≥ (σ₁/σ₂)·D(σ₁).
+        3. Coloured distortion. Subcarrier k receives Dₖ = Σ wₙₖ·cₙ², where cₙ are the Hermite coefficients of f(σZ),
+           and the weights wₙₖ ≥ 0 do not depend on σ. So √Dₖ is a seminorm of f(σZ), at most √(maxₙ wₙₖ) times its rms
+           value. If f has a slope of at most L, and is constant beyond ±rσ₁, the rms of f(σZ) − f(σ₁Z) is at most
+           L·(σ₂ − σ₁)·√E[Z²; |Z| < r]. By the triangle inequality, √Dₖ falls by no more than the product of the two.
+        4. Noise. Only shot noise varies, with the mean light. That is the integral of a nonnegative function against
+           φσ, so it is at least σ₁/σ₂ of its value at σ₁, as in 2.
         """
         shrink = np.sqrt(low / high)
         low = np.maximum(low, 1e-200)
