@@ -60,7 +60,8 @@ bench-loop: $(VENV)/.core
 # The manual
 
 docs: $(VENV)/.docs
-	$(BIN)/mkdocs build --strict
+	$(BIN)/python -m docs.tools.site
+	$(BIN)/python -m zensical build --clean --strict
 
 docs-generate: $(VENV)/.core
 	$(BIN)/python -m docs.tools.generate

@@ -16,7 +16,7 @@ import pytest
 import simulator
 from docs.tools.figures import FOLDER, shown_figures
 from docs.tools.generate import generated_files
-from docs.tools.pages import BLOCK, DOCS, PAGES, programs_in, text_of
+from docs.tools.pages import BLOCK, DOCS, PAGES, PROGRAM, ROOT, programs_in, text_of
 from simulator import cli
 from simulator.plugins import BUNDLED
 from simulator.results.quantities import QUANTITIES
@@ -29,7 +29,7 @@ from tests.test_structure import MAY_IMPORT
 
 NUMBER = re.compile(r"\d+(?:\.(\d+))?")
 NEEDS_MORE = re.compile(r"\b(HOST|PATH)\b")  # a command with such a placeholder needs other machines, or other's data
-RUN_FROM_THE_WHEEL = "own-idea.md"  # its programs are run by test_install.py
+RUN_ELSEWHERE = ("own-idea.md", "gallery.md")  # their programs, by test_install.py and test_gallery.py
 
 
 def prose_of(page):
@@ -51,7 +51,7 @@ def examples_in(page):
             examples += [("command", line) for line in commands_in(block)]
         elif language == "python" and block.startswith(">>>"):
             examples.append(("session", block))
-        elif language == "python" and page != RUN_FROM_THE_WHEEL:
+        elif language == "python" and page not in RUN_ELSEWHERE:
             examples.append(("program", block))
     return examples
 
@@ -129,6 +129,20 @@ def test_links_lead_somewhere():
 def test_the_readme_leads_to_every_page():
     assert set(DOCS.glob("*.md")) - {path for path, _ in links_in("README.md")} == set()
     assert len(PAGES) > 20
+
+
+def test_the_site_has_every_page_in_its_navigation():
+    _, *sections = tomllib.loads((ROOT / "zensical.toml").read_text("utf-8"))["project"]["nav"]
+    listed = [page for section in sections for pages in section.values() for page in pages]
+    assert sorted(listed) == sorted(PAGES.keys() - {"README.md"})
+
+
+def test_the_readme_of_the_results_reads_one_with_h5py(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    simulator.run("distributions", "results/distributions.h5", overrides={"stop.symbols": 1000})
+    ((code, output),) = PROGRAM.findall((ROOT / "results" / "README.md").read_text("utf-8"))
+    exec(code, {})
+    assert_same_output(capsys.readouterr().out, output)
 
 
 def test_the_committed_figures_are_the_ones_that_are_shown():

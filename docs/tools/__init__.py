@@ -1,1 +1,1 @@
-"""What builds the manual: its generated tables and notebook, its figures, and the hooks for MkDocs."""
+"""What builds the manual: its generated tables and notebook, its figures, and its web site."""

@@ -1,13 +1,21 @@
-"""Hooks for MkDocs. The pages are written to be read in the repository, and these make a site of the same text."""
+"""The manual as a web site. Its pages are written to be read in the repository, and Zensical gets a copy of them.
+
+`python -m docs.tools.site` writes that copy. It has the README as its front page, the docstrings in api.md, and a page
+for each file of the repository that the manual links to. This module is also the Markdown extension for the formulas.
+"""
 
 import html
 import re
+import shutil
 from pathlib import Path
 
 from latex2mathml.converter import convert
-from mkdocs.structure.files import File
+from markdown import Extension
+from markdown.postprocessors import Postprocessor
 
-ROOT = Path(__file__).resolve().parents[2]
+from docs.tools.pages import DOCS, PAGES, ROOT, text_of
+
+COPY = ROOT / "build" / "manual"  # `docs_dir` in zensical.toml
 
 _OUTSIDE_LINK = re.compile(r"\]\(\.\./([^)#]+)")  # to a file of the repository outside docs/
 _PUBLIC_NAME = re.compile(r"\[`(\w+)`\]\(\.\./simulator/[^)]+\)")  # a row of the table in api.md
@@ -23,7 +31,7 @@ _PUBLIC_MEMBERS = {
 
 def _overview():
     """The README, with its links as seen from docs/."""
-    text = (ROOT / "README.md").read_text("utf-8")
+    text = text_of("README.md")
     return re.sub(r"\]\((?!https?:|#)", "](../", text).replace("](../docs/", "](")
 
 
@@ -43,28 +51,43 @@ def _with_docstrings(text):
     return text
 
 
-def on_files(files, config):
-    """Add the README as the front page, and a page for each file of the repository that the manual links to."""
-    files.append(File.generated(config, "index.md", content=_overview()))
-    api = files.get_file_from_path("api.md")
-    api.content_string = _with_docstrings(api.content_string)
-    linked = {name for page in files.documentation_pages() for name in _OUTSIDE_LINK.findall(page.content_string)}
-    for name in sorted(linked - {"README.md"}):
-        if (ROOT / name).is_file():  # MkDocs reports a link to any other
-            files.append(File.generated(config, f"source/{name.lstrip('.')}.md", content=_source_page(name)))
+def _for_the_site(text):
+    text = text.replace("](../README.md", "](index.md").replace("```python\n>>>", "```pycon\n>>>")
+    return _OUTSIDE_LINK.sub(lambda link: f"](source/{link[1].lstrip('.')}.md", text)
 
 
-def on_page_markdown(markdown, page, **_):
-    if page.file.src_uri.startswith("source/"):
-        return markdown
-    markdown = markdown.replace("](../README.md", "](index.md").replace("```python\n>>>", "```pycon\n>>>")
-    return _OUTSIDE_LINK.sub(lambda link: f"](source/{link[1].lstrip('.')}.md", markdown)
+def site_pages():
+    """The text of each, by its path in the copy."""
+    pages = {name: text_of(name) for name in PAGES if name != "README.md"}
+    pages |= {"index.md": _overview(), "api.md": _with_docstrings(pages["api.md"])}
+    linked = {name for text in pages.values() for name in _OUTSIDE_LINK.findall(text)} - {"README.md"}
+    files = [name for name in linked if (ROOT / name).is_file()]  # Zensical reports a link to any other
+    sources = {f"source/{name.lstrip('.')}.md": _source_page(name) for name in files}
+    return {name: _for_the_site(text) for name, text in pages.items()} | sources
 
 
-def on_page_content(content, **_):
-    """Turn formulas into MathML, which browsers draw with no script."""
+def write_copy():
+    shutil.rmtree(COPY, ignore_errors=True)
+    shutil.copytree(DOCS, COPY, ignore=shutil.ignore_patterns("tools", "*.md"))
+    for name, text in site_pages().items():
+        (COPY / name).parent.mkdir(parents=True, exist_ok=True)
+        (COPY / name).write_text(text, "utf-8")
 
-    def mathml(formula):
-        return convert(html.unescape(formula[2]), display="block" if formula[1] == "div" else "inline")
 
-    return _FORMULA.sub(mathml, content)
+class _ToMathml(Postprocessor):
+    def run(self, text):
+        def mathml(formula):
+            return convert(html.unescape(formula[2]), display="block" if formula[1] == "div" else "inline")
+
+        return _FORMULA.sub(mathml, text)
+
+
+class Mathml(Extension):
+    """Turns the formulas that Arithmatex has marked into MathML, which browsers draw with no script."""
+
+    def extendMarkdown(self, md):
+        md.postprocessors.register(_ToMathml(md), "mathml", priority=0)  # last, once the fenced ones are back
+
+
+if __name__ == "__main__":
+    write_copy()
