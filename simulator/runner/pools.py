@@ -16,6 +16,10 @@ from simulator.errors import InputError
 from simulator.limits import MAX_THREADS
 from simulator.notices import notify
 
+_CONNECT_SECONDS = 10
+_RECOUNT_SECONDS = 2.0
+_LOGGERS = ("distributed", "distributed.client", "tornado", "asyncio")  # they print tracebacks when a peer is lost
+
 
 class WorkersDied(Exception):
     """Every worker that tried a task died of it."""
@@ -73,13 +77,6 @@ class _Threads:
 
     def result(self, future: Future[Any]) -> Any:
         return future.result()
-
-
-# A Dask cluster as a pool.
-
-_CONNECT_SECONDS = 10
-_RECOUNT_SECONDS = 2.0
-_LOGGERS = ("distributed", "distributed.client", "tornado", "asyncio")  # they print tracebacks when a peer is lost
 
 
 def _lost() -> InputError:

@@ -15,8 +15,9 @@ from simulator.errors import InputError
 from simulator.limits import MAX_RESULT_BYTES
 from simulator.notices import Notice, each_once, show
 from simulator.results.notices import grouped, to_attribute
+from simulator.runner.code_version import code_fingerprint
 from simulator.runner.records import Layout, PointId
-from simulator.runner.tasks import code_fingerprint, stop_of
+from simulator.runner.tasks import stop_of
 from simulator.settings.fields import Flat
 from simulator.settings.idle_keys import ignored_axes, sees_the_link
 from simulator.settings.keys import KEYS, SECTIONS, Settings
@@ -33,6 +34,8 @@ BYTES_PER_NUMBER = 8 * 4
 tally that it came from, and in the image of the file."""
 BYTES_PER_POINT = 4096
 """For a point's name, and for the names of its quantities in its record."""
+
+_SAME_SNR = 1e-6  # relative
 
 
 @dataclass
@@ -146,9 +149,6 @@ def _checked(scenario: Scenario) -> Plan:
         "code_fingerprint": code_fingerprint(),
     }
     return Plan(scenario, Layout(attrs, axes, names, scenario.inputs.used), studies)
-
-
-_SAME_SNR = 1e-6  # relative
 
 
 def _holder_of_snr(study: Study) -> tuple[str, float] | None:

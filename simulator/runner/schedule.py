@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 
 from simulator.arrays import Arrays
 from simulator.runner import tasks
+from simulator.runner.code_version import code_fingerprint
 from simulator.runner.pools import Pool, WorkersDied
 from simulator.runner.records import Record
-from simulator.runner.tasks import SearchLog, code_fingerprint
+from simulator.runner.tasks import SearchLog
 from simulator.studies.study import Study
 
 _POLL_SECONDS = 0.2

@@ -103,7 +103,7 @@ class CodedCapacity(Capacity):
 
         threshold = ngmi_threshold(self.code, self.decoding)
         code = Code(self.code.rate, threshold, self._framed, self.settings.coding.net_rate)
-        budget = (self.goal.power_budget or 1.0) * self.constellation.uniform_power
+        budget = self.goal.budget * self.constellation.uniform_power
         expect = expectation(self, "gmi", self.feedback)
         loaded = load_for_code(link, budget, self.alphabets, self.goal, code, expect)
         return Design(loaded.link, loaded.signal, {})

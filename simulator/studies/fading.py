@@ -1,4 +1,7 @@
-"""What a study reports of a channel that changes: ergodic means, the outage, and the distribution of the rate."""
+"""What a study reports of a channel that changes: ergodic means, the outage, and the distribution of the rate.
+
+`ergodic_predictions` predicts them, and `with_states` estimates them from a simulation.
+"""
 
 import math
 from collections.abc import Callable, Iterator
@@ -26,6 +29,14 @@ _WITHOUT_A_MEAN = ("evm_", "subcarrier_sndr_")
 _ERROR_RATES = ("ber_", "ser_")
 _SIGMAS = 4.0  # of the error of a mean over a sample of states. It is estimated from 8 parts; this covers 99.5 %.
 _NEGLIGIBLE_SHARE = 0.01  # of the states, or of the errors, in which an assumption may fail unmentioned
+
+# The regression of the simulated MI on the states' strength.
+_BIN = float(STRENGTHS[1] - STRENGTHS[0])
+_SMOOTHING = 0.12  # in strength; a parabola follows the MI over that width to about 1e-3 bit
+_RIDGE = 1e-4  # keeps the fit flat where too few bins decide its slope
+_KERNEL_VARIANCE = 1.19  # of a parabola's value under Gaussian weights, over that of a plain mean of as much weight
+_WITHIN_BIN = (np.arange(16) + 0.5) / 16 - 0.5
+_LEAST_STATES = 10  # beyond a quantile
 
 
 class Outage(NamedTuple):
@@ -59,9 +70,6 @@ def loaded_on_average(load: Callable[[Link], Design], link: Link, power: float) 
         return load(link)
     design = load(equivalent_link(link, power))
     return design._replace(link=link.with_bias(design.link.led.bias_ma))
-
-
-# Predicted
 
 
 def _sampling_error(by_part: Array) -> float:
@@ -145,16 +153,6 @@ def ergodic_predictions(link: Link, signal: Signal, predict: Callable[[Link], Va
     each = [predict(state) for state in states.links]
     values = _means(states, each)
     return values | _predicted_outage(states, each, signal.mean_entropy, outage) if "mi_analytic" in values else values
-
-
-# Simulated
-
-_BIN = float(STRENGTHS[1] - STRENGTHS[0])
-_SMOOTHING = 0.12  # in strength; a parabola follows the MI over that width to about 1e-3 bit
-_RIDGE = 1e-4  # keeps the fit flat where too few bins decide its slope
-_KERNEL_VARIANCE = 1.19  # of a parabola's value under Gaussian weights, over that of a plain mean of as much weight
-_WITHIN_BIN = (np.arange(16) + 0.5) / 16 - 0.5
-_LEAST_STATES = 10  # beyond a quantile
 
 
 def _mi_of_states(signal: Signal, tally: StateTally) -> tuple[Array, Array, Array]:

@@ -67,7 +67,7 @@ def few_subcarriers(link: Link) -> Iterator[Notice]:
 def _beyond_prefix(channel: ChannelModel, sampling: Sampling, led_bandwidth_hz: float | None) -> tuple[float, float]:
     """The share of the filter's energy that comes after the prefix, and a bound on the power that leaks into a bin.
 
-    The second is 2·(Σ|hᵢ|·√spillᵢ)², which bounds `validation.assumptions.leakage` times the bin's power gain.
+    The second is 2·(Σ|hᵢ|·√spillᵢ)², which bounds `theory.sndr.leakage` times the bin's power gain.
     """
     response = channel.filter(sampling, led_bandwidth_hz)
     late = response.taps[sampling.prefix + 1 :]

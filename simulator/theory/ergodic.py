@@ -73,9 +73,9 @@ class StateLinks:
         is_lit = self._gains > 0
         from_below, from_above = np.cumsum(probabilities), np.cumsum(probabilities[::-1])[::-1]
         likely = self._gains[is_lit & (np.minimum(from_below, from_above) > _LEAST_PROBABILITY)]
-        audible = likely[power > _LEAST_SNR * link.noise_in_states(link.led.resting_light, likely)]
+        above_noise = likely[power > _LEAST_SNR * link.noise_in_states(link.led.resting_light, likely)]
         high = float(likely[-1])
-        return min(float(audible[0]) if audible.size else high, high / 1.001), high
+        return min(float(above_noise[0]) if above_noise.size else high, high / 1.001), high
 
     def in_states(self, values: Array) -> Array:
         """From [link] to [state]."""

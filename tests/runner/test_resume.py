@@ -8,7 +8,7 @@ import sys
 import pytest
 
 import simulator
-from simulator.runner.tasks import code_fingerprint, fingerprint_of
+from simulator.runner.code_version import code_fingerprint, fingerprint_of
 from tests.command import ENVIRONMENT, ROOT, assert_identical, pcs
 
 PACKAGE = ROOT / "simulator"
@@ -28,7 +28,7 @@ def edit(path, old, new):
 def test_every_package_that_computes_is_covered_and_prose_is_not(package):
     assert fingerprint_of(package) == code_fingerprint()
     edit(package / "settings/point.py", '"""One point', '"""A "reworded"\n\n# docstring: one point')
-    edit(package / "model/link.py", "import math\n", "import math  # a 'new' comment\n\n# and another\n")
+    edit(package / "model/link.py", "import numpy as np\n", "import numpy as np  # a 'new' comment\n\n# and another\n")
     edit(package / "cli/commands.py", "120", "100")
     assert fingerprint_of(package) == code_fingerprint()
 
