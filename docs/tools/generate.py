@@ -28,14 +28,18 @@ def keys(table=""):
     return header + rule + "".join(row for row in rows if row.split("`")[1].rpartition(".")[0] == table)
 
 
+def _own_axes_of(quantity):
+    return f" along {', '.join(quantity.axes)}" if quantity.axes else ""
+
+
 def quantity_tables():
     parts = []
     for heading, topic in quantities.TOPICS.items():
         rows = [
-            (f"`{name}`", "" if each.units == "1" else each.units, each.meaning, ", ".join(each.axes))
+            (f"`{name}`{_own_axes_of(each)}", "" if each.units == "1" else each.units, each.meaning)
             for name, each in topic.items()
         ]
-        parts.append(f"## {heading}\n\n{_table(('Quantity', 'Unit', 'Meaning', 'Own axes'), rows)}")
+        parts.append(f"## {heading}\n\n{_table(('Quantity', 'Unit', 'Meaning'), rows)}")
     return "\n".join(parts)
 
 

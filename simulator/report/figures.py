@@ -38,6 +38,7 @@ _TALLEST_STACKED_PLOT = 2.0
 _TITLE_HEIGHT = 0.4
 _SMALL_FIGURE, _SMALL_PANEL = 5.0, 2.8  # widths under which the font is smaller
 
+_LOG_MARGIN = 1.3  # around a table's curve, so that the frame does not cut its last marker
 _CROWDED_FROM = 9  # curves in a panel
 _FONT_PT, _SMALL_FONT_PT = 9, 8
 _LETTERS_PER_INCH_AT_1_PT = 125
@@ -206,7 +207,8 @@ def _overlay(cells: list[_Cell], legend: Legend, curves: Mapping[str, "TableCurv
                 plot.set_xlim(min(plot.get_xlim()[0], x.min()), max(plot.get_xlim()[1], x.max()))
             if not plot.get_autoscaley_on():
                 bottom, top = plot.get_ylim()
-                plot.set_ylim(np.nanmin(y, initial=bottom), np.nanmax(y, initial=top))
+                room = _LOG_MARGIN if plot.get_yscale() == "log" else 1
+                plot.set_ylim(np.nanmin(y / room, initial=bottom), np.nanmax(y * room, initial=top))
 
 
 def _set_axis(plot: Axes, name: str, scale: str | None, limits: Sequence[float] | None) -> None:

@@ -1,4 +1,4 @@
-"""The recursion of state evolution, in the notation of docs/receivers.md.
+"""The recursion of state evolution, in the notation of `receivers/ep/__init__.py`.
 
 As N grows, the errors of each message become Gaussian with the variance that it claims, so the variances alone say how
 the receiver fares (Rangan, Schniter and Fletcher, IEEE Trans. Inf. Theory 65, 2019). That is proved for a random
