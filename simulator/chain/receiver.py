@@ -195,20 +195,44 @@ def _pooled_gain(scorer: Scorer, precision: Array) -> Array:
     return np.array([products.sum() / max(energies.sum(), 1e-300)])
 
 
+class SubcarrierGains(NamedTuple):
+    """For the user's code, which may give each subcarrier a gain of its own."""
+
+    own: Array  # complex[subcarrier]
+    pooled: Array  # complex[1]
+    error_variance: Array  # [subcarrier], of `own`
+
+    @classmethod
+    def measured(cls, scorer: Scorer, precision: Array, symbols: int) -> "SubcarrierGains":
+        energies = np.maximum(scorer.energies.sum(axis=1, dtype=float), 1e-300)
+        gains = to_complex(scorer.products).sum(axis=1) / energies
+        received = scorer.received_energies.sum(axis=1, dtype=float) / energies
+        error_variance = np.maximum(received - abs(gains) ** 2, _FLOAT32_ERROR * received + 1e-300) / symbols
+        return cls(gains, _pooled_gain(scorer, precision), error_variance)
+
+    @property
+    def deviations(self) -> Array:
+        """From the pooled gain, squared, over the errors' variance. If the gains are alike, each has the mean 1."""
+        return abs(self.own - self.pooled) ** 2 / self.error_variance
+
+    @property
+    def is_resolved(self) -> bool:
+        """Whether the pooled gain can be told from 0."""
+        return bool(abs(self.pooled[0]) ** 2 * (1 / self.error_variance).sum() > _SIGMAS**2)
+
+
+def scatter_in_sigmas(deviations: Array) -> float:
+    """How far the sum of squared deviations lies above its mean, if each has the mean 1 and a variance of at most 2."""
+    return float((deviations.sum() - deviations.size) / math.sqrt(2 * deviations.size))
+
+
 def _gain_by_subcarrier(scorer: Scorer, precision: Array, symbols: int) -> Array:
     """complex[subcarrier], or the pooled gain if the subcarriers' own do not differ from it beyond their errors.
 
     It is 1 where no gain can be told from 0, as when a plug-in hides the symbols until its method `equalised`.
     But it is 0 on a channel that lets nothing through.
     """
-    pooled = _pooled_gain(scorer, precision)
-    energies = np.maximum(scorer.energies.sum(axis=1, dtype=float), 1e-300)
-    gains = to_complex(scorer.products).sum(axis=1) / energies
-    received = scorer.received_energies.sum(axis=1, dtype=float) / energies
-    error_variance = np.maximum(received - abs(gains) ** 2, _FLOAT32_ERROR * received + 1e-300) / symbols
-    # Each term has the mean 1, and a variance of at most 2, if the gains are all alike.
-    scatter = (abs(gains - pooled) ** 2 / error_variance).sum()
-    if scatter > gains.size + _SIGMAS * math.sqrt(2 * gains.size):
-        return gains
-    is_resolved = abs(pooled[0]) ** 2 * (1 / error_variance).sum() > _SIGMAS**2
-    return pooled if is_resolved or not precision.any() else np.ones(1, complex)
+    gains = SubcarrierGains.measured(scorer, precision, symbols)
+    if scatter_in_sigmas(gains.deviations) > _SIGMAS:
+        return gains.own
+    return gains.pooled if gains.is_resolved or not precision.any() else np.ones(1, complex)

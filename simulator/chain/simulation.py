@@ -15,7 +15,7 @@ from simulator.chain.base import Chain
 from simulator.chain.fused import FusedChain
 from simulator.chain.numerics.batch import LANES
 from simulator.chain.numerics.layout import batches_for
-from simulator.chain.receiver import Calibration, Feed, Receiver
+from simulator.chain.receiver import Calibration, Feed, Receiver, SubcarrierGains, scatter_in_sigmas
 from simulator.chain.stages.modem import CompiledModem
 from simulator.chain.stages.scoring import DEMAP, NO_LABELS, NO_LLR, RESIDUALS
 from simulator.chain.stages.transmitter import plan_transmitter
@@ -32,6 +32,8 @@ if TYPE_CHECKING:
 _CALIBRATION_SAMPLES = 2**19
 _CALIBRATION_ROUNDS = 4  # each trains the equaliser anew
 _SUBCARRIER_CALIBRATION = 4096  # symbols; a variance from this many costs the rate under 2e-4 bit
+_ALIKE_SIGMAS = 2.0  # few, since to doubt that the subcarriers are alike costs only time
+_OUTLIER_CHANCE = 0.05  # at most, that one of them stands out although all are alike
 
 _SHORT_SYMBOL = 2048  # samples; up to this length, each subcarrier is measured by itself in little time
 _LEAST_GROUPS = 32  # across the band, so that they follow the distortion's spectrum
@@ -141,8 +143,11 @@ def variance_groups(chain: Chain) -> tuple[Array, int]:
 
 
 class _CalibrationSize(NamedTuple):
-    gain_symbols: int  # OFDM symbols
+    """In OFDM symbols. The user's code gets the further ones only if the first show that its subcarriers differ."""
+
+    gain_symbols: int
     variance_symbols: int
+    further_symbols: int
     group_of: Array  # [active subcarrier]: those of one group share their variance
 
 
@@ -150,8 +155,30 @@ def _calibration_size(chain: Chain, effort: float) -> _CalibrationSize:
     for_all = block_symbols(chain.link.waveform, int(_CALIBRATION_SAMPLES * effort))
     for_each = max(for_all, LANES * batches_for(int(_SUBCARRIER_CALIBRATION * effort)))
     group_of, group_size = variance_groups(chain)
-    variance_symbols = max(for_all, for_each // group_size)
-    return _CalibrationSize(variance_symbols if chain.has_user_code else for_all, variance_symbols, group_of)
+    if not (chain.has_user_code and chain.link.waveform.scheme.multicarrier):
+        return _CalibrationSize(for_all, max(for_all, for_each // group_size), 0, group_of)
+    # Among K subcarriers, n symbols reveal differences whose variance is _ALIKE_SIGMAS·√(2/K)/n half of the time, and
+    # twice that nearly always. So this n lets through about what `for_each` symbols leave as each subcarrier's error.
+    to_compare = LANES * batches_for(int(for_each * _ALIKE_SIGMAS / math.sqrt(group_of.size)))
+    first = min(max(for_all, to_compare), for_each)
+    return _CalibrationSize(first, first, for_each - first, group_of)
+
+
+def _are_alike(deviations: Array) -> bool:
+    """Whether neither the scatter of all subcarriers nor any one of them stands out; see `scatter_in_sigmas`."""
+    largest_by_chance = 2 * math.log(deviations.size / _OUTLIER_CHANCE)
+    return scatter_in_sigmas(deviations) < _ALIKE_SIGMAS and bool(deviations.max() < largest_by_chance)
+
+
+def _variance_deviations(variances: Array) -> Array:
+    """Of each subcarrier's mean over the lanes from that of all, squared, and over the variance of its error.
+
+    The error shows in how variances[subcarrier, lane] scatters between the lanes. What a lane's subcarriers have in
+    common, such as a clipped peak, is no part of it.
+    """
+    differences = variances - variances.mean(axis=0)
+    error_variance = differences.var(axis=1, ddof=1).mean() / LANES
+    return differences.mean(axis=1) ** 2 / max(error_variance, 1e-300)
 
 
 class Simulation(Feed):
@@ -198,17 +225,34 @@ class Simulation(Feed):
         pilots = 0 if self._training is None else self._training.gain_symbols
         self.chain.forget_calibration()
         self.chain.begin(self._conditions(calibration, "gain", index, pilots), self.key, "gain", index)
-        self.chain.send(self._size.gain_symbols, mode)
-        return self.least_squares_gain(self._size.gain_symbols)
+        symbols, further = self._size.gain_symbols, self._size.further_symbols
+        self.chain.send(symbols, mode)
+        if further:
+            gains = SubcarrierGains.measured(self.chain.scorer, self.precision(), symbols)
+            if not (gains.is_resolved and _are_alike(gains.deviations)):
+                self.chain.send(further, mode)
+                symbols += further
+        return self.least_squares_gain(symbols)
+
+    def _residuals(self, calibration: Calibration, symbols: int, purpose: str) -> tuple[Array, int]:
+        """Σ|Z − X|²·|gain|² as [subcarrier, lane], over at least that many OFDM symbols, and their number."""
+        each = LANES * math.ceil(symbols / (LANES * _CALIBRATION_ROUNDS))
+        residuals = np.zeros((self.chain.bits.size, LANES))
+        for index in range(_CALIBRATION_ROUNDS):
+            power_gain = self.start_block(calibration, index, purpose)
+            self.chain.send(each, RESIDUALS)
+            residuals += self.chain.scorer.residuals * power_gain
+        return residuals, each * _CALIBRATION_ROUNDS
 
     def measure_variance(self, calibration: Calibration) -> Array:
-        each = LANES * math.ceil(self._size.variance_symbols / (LANES * _CALIBRATION_ROUNDS))
-        variance = np.zeros(self.chain.bits.size)
-        for index in range(_CALIBRATION_ROUNDS):
-            power_gain = self.start_block(calibration, index, "variance")
-            self.chain.send(each, RESIDUALS)
-            variance += (self.chain.scorer.residuals * power_gain).sum(axis=1) / (each * _CALIBRATION_ROUNDS)
-        return mean_by_group(variance, self._size.group_of)
+        size = self._size
+        residuals, symbols = self._residuals(calibration, size.variance_symbols, "variance")
+        if size.further_symbols:
+            if _are_alike(_variance_deviations(residuals)):
+                return np.full(len(residuals), residuals.sum() / (len(residuals) * symbols))
+            further_residuals, further = self._residuals(calibration, size.further_symbols, "further variance")
+            residuals, symbols = residuals + further_residuals, symbols + further
+        return mean_by_group(residuals.sum(axis=1) / symbols, size.group_of)
 
     def calibrate(self, effort: float = 1.0) -> Calibration:
         """Let the receiver calibrate, on symbols that no result is taken from. `effort` scales their number."""

@@ -79,13 +79,13 @@ class Waveform:
     def ifft(self, symbols: Array) -> Array:
         """From [symbol, data subcarrier] to real [symbol, sample]: x[n] = (2/√N)·Re Σ X[k]·exp(2πj·kn/samples)."""
         spectrum = np.zeros((*symbols.shape[:-1], self.samples // 2 + 1), complex)
-        spectrum[..., self.bins] = symbols * self.rotation
-        return np.fft.irfft(spectrum, norm="forward") / math.sqrt(self.subcarriers)
+        spectrum[..., self.bins] = symbols * (self.rotation / math.sqrt(self.subcarriers))
+        return np.fft.irfft(spectrum, norm="forward")
 
     def fft(self, samples: Array) -> Array:
         """The inverse of `ifft`."""
-        spectrum = np.fft.rfft(samples, norm="forward") * math.sqrt(self.subcarriers)
-        return spectrum[..., self.bins] / self.rotation
+        symbols = np.fft.rfft(samples).take(self.bins, axis=-1)
+        return symbols * (self.rotation.conj() * (math.sqrt(self.subcarriers) / self.samples))
 
     def with_prefix(self, bodies: Array) -> Array:
         """From [symbol, body_samples] to [symbol, period]: each part gets a copy of its end put before it."""

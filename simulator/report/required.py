@@ -98,12 +98,23 @@ def _caveat_near(part: Result, x_name: str, place: float, *names: str) -> str:
     return next((str(text) for name in names for text in texts(part, name)[beside] if text), "")
 
 
+def _with_axis_error(part: Result, x_name: str, crossing: Crossing) -> Crossing:
+    """An axis whose power was measured has an error that all points share, and that adds to the crossing's own."""
+    name = f"{EBN0_AXES.get(x_name, x_name)}_stderr"
+    if not has(part, name) or math.isnan(crossing.x):
+        return crossing
+    x, low, high = crossing
+    error = 1.96 * float(np.nanmax(column(part, name)))
+    return Crossing(x, x - math.hypot(x - low, error), x + math.hypot(high - x, error))
+
+
 def _simulated(part: Result, x_name: str, name: str, target: float) -> tuple[Crossing, list[str]]:
     """The simulated curve's crossing, and the notes on it."""
     curve = _curve(part, x_name, name)
     if curve is None:
         return Crossing(math.nan, -math.inf, math.inf), []
     crossing, note = solve(curve, target, _SCALES[name])
+    crossing = _with_axis_error(part, x_name, crossing)
     caveat = _caveat_near(part, x_name, crossing.x, "interval_caveat")
     return crossing, [note, caveat and f"{_UNTRUSTED}: {caveat}"]
 

@@ -13,7 +13,6 @@ N0/2 is the variance of a Nyquist sample's thermal noise, seen at the LED.
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
 
 from simulator.arrays import Values
 from simulator.errors import InputError
@@ -21,14 +20,14 @@ from simulator.model.goal import Goal
 from simulator.model.link import Link
 from simulator.model.signal import Signal
 from simulator.settings.keys import Settings
-from simulator.studies.design import Design
+from simulator.studies.design import Design, Powers
 from simulator.studies.plugins import side_information
 from simulator.studies.study import Study
 from simulator.theory.moments import current_moments
 
 _AXES = ("ebn0_db", "electrical_ebn0_db", "optical_ebn0_db")
-_SETTING_SAMPLES = 2**22  # measure a power to about 0.003 dB
-_REPORTING_SAMPLES = 2**18  # to about 0.01 dB
+_SETTING_SAMPLES = 2**22  # at most, to measure a power that sets the noise or the bias
+_REPORTING_SAMPLES = 2**18  # at most, for one that is only stored
 _MEAN_SHARE = 1e-3  # of the power: a larger mean of the symbols makes the waveform far from Gaussian
 _MOST_ROUNDS = 12
 _SETTLED = 2e-3  # a relative change of noise or bias that no longer moves an optimum
@@ -49,12 +48,6 @@ def _decibels(ratio: float) -> float:
     return 10 * math.log10(ratio) if ratio > 0 else -math.inf
 
 
-class Powers(NamedTuple):
-    variance: float  # of the waveform before bias and clipping, in mA²
-    mean_current: float  # E[x] of the current after them, in mA
-    square_current: float  # E[x²], in mA²
-
-
 def _powers(study: Study, link: Link, signal: Signal) -> Powers:
     """By formula where the waveform is Gaussian, and else by measurement."""
     scheme = link.waveform.scheme
@@ -63,13 +56,16 @@ def _powers(study: Study, link: Link, signal: Signal) -> Powers:
     sets_link = study.settings.noise.axis is not None or study.settings.led.bias_db is not None
     is_skewed = sets_link and signal.mean_share > _MEAN_SHARE
     if scheme.linear and scheme.multicarrier and not study.plugins and not is_skewed:
-        return Powers(variance, *current_moments(link, power))
+        mean, square = current_moments(link, power)
+        return Powers(variance, square, mean**2)
     from simulator.chain.trace import measure_powers  # a plain run needs no staged chain
 
-    samples = _SETTING_SAMPLES if sets_link else _REPORTING_SAMPLES
-    measured = Powers(*measure_powers(link, signal, study.plugins, samples))
-    # A scheme that is not linear may already have clipped its waveform, so σ² stays that of its symbols.
-    return measured if scheme.linear and study.plugins else measured._replace(variance=variance)
+    most_samples = _SETTING_SAMPLES if sets_link else _REPORTING_SAMPLES
+    powers, errors_db = (each.tolist() for each in measure_powers(link, signal, study.plugins, most_samples))
+    if not (scheme.linear and study.plugins):
+        # A scheme that is not linear may already have clipped its waveform, so σ² stays that of its symbols.
+        powers[0], errors_db[0] = variance, 0.0
+    return Powers(powers[0], powers[1], powers[2], tuple(errors_db))
 
 
 def _energies_per_bit(study: Study, design: Design, powers: Powers) -> dict[str, float]:
@@ -78,7 +74,7 @@ def _energies_per_bit(study: Study, design: Design, powers: Powers) -> dict[str,
     rate = design.signal.mean_entropy if design.net_rate is None else design.net_rate
     bits = rate * waveform.bins.size - side_information(study)
     samples_per_bit = waveform.subcarriers * waveform.scheme.parts / bits if bits > 0 else math.inf
-    squares = (powers.variance, powers.square_current, powers.mean_current**2)
+    squares = (powers.variance, powers.electrical, powers.optical)
     return {name: square * samples_per_bit for name, square in zip(_AXES, squares, strict=True)}
 
 
@@ -97,19 +93,21 @@ def _with_bias(study: Study, design: Design) -> Link:
     return link.with_bias(bias)
 
 
-def _with_noise(study: Study, design: Design) -> Link:
+def _with_noise(study: Study, design: Design) -> Design:
     link = design.link
     axis = study.settings.noise.axis
     if axis is None:
-        return link
-    energy = _energies_per_bit(study, design, _powers(study, link, design.signal))[axis]
+        return design
+    powers = _powers(study, link, design.signal)
+    energy = _energies_per_bit(study, design, powers)[axis]
     if not energy < math.inf:
         raise InputError(f"noise.{axis} is per information bit, but this signal carries none")
     is_bipolar = math.isinf(link.led.i_min_ma) and link.led.bias_ma <= 0
     if (axis == "optical_ebn0_db" and is_bipolar) or not energy > 0:
         raise InputError(f"noise.{axis} needs a current that is mostly positive; set led.i_min_ma = 0 or led.bias_ma")
     sample_variance = energy / 10 ** (getattr(study.settings.noise, axis) / 10) / 2
-    return link.with_noise_psd(sample_variance * link.gain**2 / link.receiver.bandwidth_hz)
+    link = link.with_noise_psd(sample_variance * link.gain**2 / link.receiver.bandwidth_hz)
+    return design._replace(link=link, powers=None if study.plugins else powers)  # a plug-in may look at the noise
 
 
 def settle(study: Study, pick: Callable[[Link], Design], depends_on_link: bool) -> Design:
@@ -122,8 +120,7 @@ def settle(study: Study, pick: Callable[[Link], Design], depends_on_link: bool) 
         return pick(study.link)
 
     def fitted(design: Design) -> Design:
-        design = design._replace(link=_with_bias(study, design))
-        return design._replace(link=_with_noise(study, design))
+        return _with_noise(study, design._replace(link=_with_bias(study, design)))
 
     if not depends_on_link:
         return fitted(pick(study.link))
@@ -148,13 +145,14 @@ def conventions(study: Study, design: Design) -> Values:
     """The operating point on every axis, so that any of them can be the x axis of a figure."""
     link = design.link
     alphabet = study.constellation
-    powers = _powers(study, link, design.signal)
+    powers = design.powers or _powers(study, link, design.signal)
     n0 = 2 * link.thermal_noise
 
     def over_n0(energy: float) -> float:
         return _decibels(energy / n0) if n0 else math.inf
 
     values = {name: over_n0(energy) for name, energy in _energies_per_bit(study, design, powers).items()}
+    values |= {f"{name}_stderr": error for name, error in zip(_AXES, powers.errors_db, strict=False)}
     dimensions = link.waveform.scheme.dimensions
     headroom = link.led.bias_ma - link.led.i_min_ma
     return values | {

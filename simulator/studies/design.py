@@ -12,11 +12,21 @@ from simulator.model.signal import Signal
 from simulator.studies.study import Study
 
 
+class Powers(NamedTuple):
+    """In mA², in the order of the axes of `conventions.py`."""
+
+    variance: float  # of the waveform before bias and clipping
+    electrical: float  # E[x²] of the current after them
+    optical: float  # E[x]²
+    errors_db: tuple[float, ...] = ()  # their standard errors, if they were measured
+
+
 class Design(NamedTuple):
     link: Link  # with the final bias and noise
     signal: Signal
     values: Values  # what the optimiser reports
     net_rate: float | None = None  # bit per data subcarrier after the code and the matcher, if there are any
+    powers: Powers | None = None  # if setting the noise has needed them
 
 
 def link_state(link: Link) -> Arrays:
