@@ -105,7 +105,11 @@ def test_a_symbol_stops_once_it_has_converged_whatever_its_neighbours_do():
     found, rounds = trial.detect(trial.received)
     assert 2 <= rounds.min() < rounds.max() and rounds.mean() < 15
     order = np.random.default_rng(2).permutation(SYMBOLS)
-    shuffled, _ = trial.detect(trial.received[order])
+    states = make_states(trial.propagator.plan, SYMBOLS // 16)
+    shuffled, shuffled_rounds = trial.detect(trial.received[order], states)
+    assert np.mean(shuffled_rounds == rounds[order]) > 0.9
+    kept = complex_rows(states.symbols[:, :-1].copy()) * math.sqrt(trial.points.uniform_power)
+    np.testing.assert_array_equal(kept, shuffled.mean)
     # Two lanes share a complex FFT, so they touch each other's rounding.
     assert (abs(shuffled.mean - found.mean[order]) / np.sqrt(shuffled.variance)).max() < 0.05
 

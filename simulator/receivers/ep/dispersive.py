@@ -29,7 +29,7 @@ _TINY = 1e-20
 
 @stage
 def start(plan: s.Plan, equaliser: s.Equaliser, body: Array, state: s.State, scratch: s.Scratch) -> None:
-    """Equalise the light. The first message is the waveform's own mean and variance, and nothing of the light."""
+    """Equalise the light. A new symbol's first message is the waveform's own mean and variance alone."""
     bins = plan.bins
     for n in range(len(body)):
         keep_rolled()
@@ -39,12 +39,12 @@ def start(plan: s.Plan, equaliser: s.Equaliser, body: Array, state: s.State, scr
         keep_rolled()
         tap = get_complex(equaliser.taps, place)
         put_complex(state.light, place, times(read_bin(bins, scratch.shift, place), tap[0], tap[1]))
-    messages.clear(state.prior)
-    messages.clear(state.light_prior)
-    put_row(state.lanes, s.PRIOR_VARIANCE, constant(1))
-    put_row(state.lanes, s.PRIOR_GAIN, constant(0))
-    put_row(state.lanes, s.LIGHT_VARIANCE, constant(_UNKNOWN))
-    put_row(state.lanes, s.EVEN_VARIANCE, constant(_UNKNOWN))
+    messages.clear_new(state.prior, state.lanes)
+    messages.clear_new(state.light_prior, state.lanes)
+    messages.set_new(state.lanes, s.PRIOR_VARIANCE, 1)
+    messages.set_new(state.lanes, s.PRIOR_GAIN, 0)
+    messages.set_new(state.lanes, s.LIGHT_VARIANCE, _UNKNOWN)
+    messages.set_new(state.lanes, s.EVEN_VARIANCE, _UNKNOWN)
 
 
 @inline

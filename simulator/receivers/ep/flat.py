@@ -24,15 +24,15 @@ _TINY = 1e-30
 
 @stage
 def start(plan: s.Plan, equaliser: s.Equaliser, body: Array, state: s.State, scratch: s.Scratch) -> None:
-    """The first message is the waveform's own mean and variance."""
+    """A new symbol's first message is the waveform's own mean and variance."""
     for n in range(len(body)):
         keep_rolled()
         put_row(state.light, n, get_row(body, n) * equaliser.scale)
-    messages.clear(state.prior)
-    put_row(state.lanes, s.PRIOR_VARIANCE, constant(1))
-    put_row(state.lanes, s.PRIOR_GAIN, constant(0))
-    put_row(state.lanes, s.LIGHT_VARIANCE, constant(equaliser.noise))
-    put_row(state.lanes, s.EVEN_VARIANCE, constant(equaliser.noise))
+    messages.clear_new(state.prior, state.lanes)
+    messages.set_new(state.lanes, s.PRIOR_VARIANCE, 1)
+    messages.set_new(state.lanes, s.PRIOR_GAIN, 0)
+    messages.set_new(state.lanes, s.LIGHT_VARIANCE, equaliser.noise)
+    messages.set_new(state.lanes, s.EVEN_VARIANCE, equaliser.noise)
 
 
 def observer(estimate_samples: Callable[..., None]) -> Callable[..., None]:

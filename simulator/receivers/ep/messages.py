@@ -4,16 +4,24 @@ from simulator.arrays import Array
 from simulator.chain.numerics.batch import Pair, add, get_complex, get_row, put_complex, put_row, subtract, times
 from simulator.model.ep_limits import LEAST_GAIN, LEAST_VARIANCE_SHARE, MOST_PRIOR_VARIANCE
 from simulator.native.jit import inline
-from simulator.native.simd import keep_rolled, maximum, minimum
+from simulator.native.simd import keep_rolled, maximum, minimum, where
 from simulator.native.vector import Vector
-from simulator.receivers.ep.state import Bins, Scratch, State, constant, scaled
+from simulator.receivers.ep.state import IS_NEW, Bins, Scratch, State, constant, scaled
 
 
 @inline
-def clear(spectrum: Array) -> None:
+def clear_new(spectrum: Array, lanes: Array) -> None:
+    """Set a spectrum to 0 in the lanes whose OFDM symbol is new."""
+    is_new = get_row(lanes, IS_NEW) > 0.0
     for index in range(2 * len(spectrum)):
         keep_rolled()
-        put_row(spectrum, index, constant(0))
+        put_row(spectrum, index, where(is_new, 0.0, get_row(spectrum, index)))
+
+
+@inline
+def set_new(lanes: Array, index: int, value: float) -> None:
+    """Set a row in those lanes."""
+    put_row(lanes, index, where(get_row(lanes, IS_NEW) > 0.0, constant(value), get_row(lanes, index)))
 
 
 @inline

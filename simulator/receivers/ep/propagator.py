@@ -11,7 +11,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from simulator.arrays import Array
-from simulator.chain.numerics.batch import LANES, get_complex, get_row, put_complex, put_row
+from simulator.chain.numerics.batch import LANES, get_row, put_row
 from simulator.chain.numerics.layout import batches_for
 from simulator.model import ep_limits
 from simulator.model.link import Link
@@ -19,6 +19,7 @@ from simulator.model.pieces import Pieces, led_pieces, piece_table
 from simulator.model.signal import Signal
 from simulator.native.jit import inline, stage
 from simulator.native.simd import aligned, any_lane, keep_rolled, maximum, sqrt, where
+from simulator.native.vector import Vector
 from simulator.receivers.ep import dispersive, flat
 from simulator.receivers.ep import state as s
 from simulator.receivers.ep.clipper import LEAST_RANGE, estimate_clipped
@@ -62,14 +63,59 @@ class Kernels(NamedTuple):
 
 
 @inline
-def _write_output(state: s.State, out: Detected, batch: int) -> None:
-    symbols, weights = out.symbols[batch], out.weights[batch]
+def _copy_lanes(source: Array, target: Array, chosen: Vector) -> None:
+    for row in range(source.size // LANES):
+        keep_rolled()
+        put_row(target, row, where(chosen, get_row(source, row), get_row(target, row)))
+
+
+@inline
+def _write_output(state: s.State, rounds: Vector, out: Detected, batch: int, chosen: Vector) -> None:
+    """Of the chosen lanes."""
+    _copy_lanes(state.symbols[:-1], out.symbols[batch], chosen)
+    weights = out.weights[batch]
     per_precision = HALF_LOG2_E / significant_inflation(state.lanes, len(weights))
     for k in range(len(weights)):
         keep_rolled()
-        put_complex(symbols, k, get_complex(state.symbols, k))
-        put_row(weights, k, sqrt(get_row(state.precision, k) * per_precision))
-    put_row(out.rounds, batch, get_row(state.lanes, s.ROUNDS))
+        put_row(weights, k, where(chosen, sqrt(get_row(state.precision, k) * per_precision), get_row(weights, k)))
+    put_row(out.rounds, batch, where(chosen, rounds, get_row(out.rounds, batch)))
+
+
+@inline
+def _pass_on(
+    state: s.State,
+    rounds: Vector,
+    batch_of: Vector,
+    leaving: Vector,
+    first: int,
+    bodies: Array,
+    body: Array,
+    out: Detected,
+    kept: s.State,
+) -> None:
+    """The `leaving` lanes write their results, and take their next OFDM symbols. None is in a batch before `first`."""
+    batch = first
+    while any_lane(leaving & (batch_of >= batch)):
+        chosen = leaving & (batch_of == batch)
+        if any_lane(chosen):
+            _write_output(state, rounds, out, batch, chosen)
+            if len(kept.lanes):
+                _keep(state, s.state_of(kept, batch), chosen)
+            if batch + 1 < len(bodies):
+                _copy_lanes(bodies[batch + 1], body, chosen)
+        batch += 1
+
+
+@inline
+def _keep(state: s.State, kept: s.State, chosen: Vector) -> None:
+    _copy_lanes(state.light, kept.light, chosen)
+    _copy_lanes(state.prior, kept.prior, chosen)
+    _copy_lanes(state.light_prior, kept.light_prior, chosen)
+    _copy_lanes(state.potential, kept.potential, chosen)
+    _copy_lanes(state.offset, kept.offset, chosen)
+    _copy_lanes(state.symbols, kept.symbols, chosen)
+    _copy_lanes(state.precision, kept.precision, chosen)
+    _copy_lanes(state.lanes, kept.lanes, chosen)
 
 
 @functools.cache
@@ -83,31 +129,44 @@ def kernels(path: Path) -> Kernels:
 
     @stage
     def detect(
-        plan: s.Plan, equaliser: s.Equaliser, bodies: Array, states: s.State, scratch: s.Scratch, out: Detected
+        plan: s.Plan,
+        equaliser: s.Equaliser,
+        bodies: Array,
+        state: s.State,
+        scratch: s.Scratch,
+        out: Detected,
+        kept: s.State,
     ) -> None:
-        """All rounds of `ep` on bodies[batch, sample, lane]. Batches share one state, unless there is one for each.
+        """All rounds of `ep` on bodies[batch, sample, lane]. Unless it is empty, `kept` gets each batch's last state.
 
-        A converged OFDM symbol keeps its message while the others go on, so no lane depends on its neighbours.
+        Some OFDM symbols need many more rounds than others. So a lane whose symbol has converged goes on to its next
+        one at once. After its last one, it keeps its message until the other lanes have ended too.
         """
         enough = plan.tolerance * plan.damping**2 * 2 * plan.alphabets.of_subcarrier.size
-        for batch in range(len(bodies)):
-            state = s.state_of(states, batch % len(states.lanes))
-            start(plan, equaliser, bodies[batch], state, scratch)
-            damping, rounds = constant(1), constant(0)
-            for number in range(first_round, plan.rounds + 1):
-                observe(plan, equaliser, state, scratch)
-                measure_inflation(plan.alphabets, state, scratch)
-                estimate_symbols(plan.alphabets, state, scratch)
-                rounds = where(damping > 0.0, constant(number), rounds)
-                if number > first_round:
-                    moving = (get_row(state.lanes, s.CHANGE) >= enough) & (damping > 0.0)
-                    damping = where(moving, constant(plan.damping), 0.0)
-                if number == plan.rounds or not any_lane(damping > 0.0):
-                    break
-                put_row(state.lanes, s.DAMPING, damping)
+        batch_of, number = constant(0), constant(first_round)  # of each lane's symbol and of its round
+        is_new = is_working = batch_of == 0.0
+        oldest = 0  # the first batch that a lane is in
+        _copy_lanes(bodies[0], scratch.body, is_new)
+        while any_lane(is_working):
+            if any_lane(is_new):
+                put_row(state.lanes, s.IS_NEW, where(is_new, constant(1), 0.0))
+                start(plan, equaliser, scratch.body, state, scratch)
+            observe(plan, equaliser, state, scratch)
+            measure_inflation(plan.alphabets, state, scratch)
+            estimate_symbols(plan.alphabets, state, scratch)
+
+            goes_on = is_working & (number < plan.rounds) & (is_new | (get_row(state.lanes, s.CHANGE) >= enough))
+            put_row(state.lanes, s.DAMPING, where(goes_on, where(is_new, 1.0, constant(plan.damping)), 0.0))
+            is_new = (get_row(state.lanes, s.DAMPING) == 0.0) & (batch_of < len(bodies) - 1)
+            is_working = goes_on | is_new
+            leaving = is_new if any_lane(is_working) else batch_of >= 0.0
+            _pass_on(state, number, batch_of, leaving, oldest, bodies, scratch.body, out, kept)
+
+            if any_lane(goes_on):
                 feed_back(plan, equaliser, state, scratch)
-            put_row(state.lanes, s.ROUNDS, rounds)
-            _write_output(state, out, batch)
+            number = where(is_new, constant(first_round), where(goes_on, number + 1.0, number))
+            batch_of = where(is_new, batch_of + 1.0, batch_of)
+            oldest += not any_lane(batch_of == oldest)
 
     @stage
     def refine(
@@ -193,7 +252,8 @@ class Propagator:
         )
         self._kernels = kernels(self.path)
         self._scratch = make_scratch(self.plan)
-        self._shared_state = make_states(self.plan, 1)
+        self._state = State(*(array[0] for array in make_states(self.plan, 1)))
+        self._no_states = make_states(self.plan, 0)
 
     def equaliser(self, response: Array, noise: Array) -> Equaliser:
         """From the channel's response[bin, lane], which is 0 where it is unknown, and the received noise[bin, lane].
@@ -217,8 +277,9 @@ class Propagator:
 
     def detect(self, equaliser: Equaliser, received: Array, out: Detected, states: State | None = None) -> None:
         """Run `ep` on received[batch, sample, lane]. With `states` for all batches, `refine` can go on from there."""
-        own = self._shared_state if states is None else states
-        self._kernels.detect(self.plan, equaliser, received, own, self._scratch, out)
+        kept = self._no_states if states is None else states
+        if len(received):
+            self._kernels.detect(self.plan, equaliser, received, self._state, self._scratch, out, kept)
 
     def refine(
         self,

@@ -159,7 +159,8 @@ PRECISION, GAIN, DISTORTION, EVEN_DISTORTION = range(8, 12)
 # Over the claimed noise variance: the symbols' mean squared move in this round, the factor that the estimator in
 # frequency applied to that variance, and the mean squared error that it then found.
 CHANGE, INFLATION, MISFIT = range(12, 15)
-DAMPING, ROUNDS = range(15, 17)  # the weight of the next message, which is 0 once a symbol has converged; a count
+DAMPING = 15  # the weight of the next message, which is 0 once a symbol has converged
+IS_NEW = 16  # 1 if the symbol has not had a round yet, and else 0
 _LANE_ROWS = 17
 
 PIECE_SCRATCH_ROWS, TERM_ROWS = 6, 8
@@ -204,9 +205,10 @@ class State(NamedTuple):
 
 
 class Scratch(NamedTuple):
-    """What lasts for a part of a round."""
+    """What only the symbols at work need. All but the first last for a part of a round."""
 
-    prior: Array  # [sample, lane]: m
+    body: Array  # [sample, lane]: what was received of the OFDM symbol that each lane works on
+    prior: Array  # m, likewise
     light_prior: Array  # w
     shift: Array  # the posterior mean of z, less m, in the order of the FFT's input
     residual: Array  # the posterior mean of ε, likewise
@@ -243,6 +245,7 @@ def make_scratch(plan: Plan) -> Scratch:
     rows = plan.alphabets.of_subcarrier.size + 1
     longest_list = 1 << int(plan.alphabets.lists[:, BITS].max())
     return Scratch(
+        body=aligned(samples),
         prior=aligned(samples),
         light_prior=aligned(samples),
         shift=aligned(samples),
