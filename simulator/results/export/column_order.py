@@ -32,6 +32,7 @@ _BY_RELEASE = {
     "0.3.0": """
     ngmi_margin ngmi_threshold
     bit_rate_bound
+    gmi_finite_n_model_error mi_finite_n_model_error
     ebn0_db_stderr electrical_ebn0_db_stderr optical_ebn0_db_stderr
     fading_states outage_analytic outage_model_high outage_model_low outage_rate_analytic outage_rate_simulated
     outage_simulated outage_simulated_high outage_simulated_low outage_simulated_stderr
