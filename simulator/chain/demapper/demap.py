@@ -150,7 +150,7 @@ def _lay_out_cross(points: Array, pmf: Array, table: Array) -> Layout | None:
     if abs(place - index).max() > _TOLERANCE or index.min() < 0:
         return None
 
-    parts = [table, [step, 0], *(index ^ (index >> 1)), priors.ravel() / priors.max()]
+    parts: list[Array] = [table, np.array([step, 0]), *(index ^ (index >> 1)), priors.ravel() / priors.max()]
     spacing, real_levels, imaginary_levels, prior, _ = itertools.accumulate(map(len, parts))
     axes = (
         Axis(REAL, high_bits, low_bits, False, True, False, real_levels, 0, prior),
