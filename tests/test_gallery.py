@@ -120,6 +120,8 @@ def test_overlay_shows_the_table_and_the_latex_holds_the_result(names):
     rows = re.findall(r"^\$(\d+)\$ & .* & \$\(?([\d.]+) \\pm [\d.]+(?:\) \\times 10\^\{(-\d+)\})?", table, re.M)
     assert [float(ebn0_db) for ebn0_db, _, _ in rows] == result["noise.ebn0_db"].tolist()
     assert [float(f"{digits}e{power or 0}") for _, digits, power in rows] == pytest.approx(result["ber"], rel=0.002)
+    assert re.findall(r"BER\\\\(\w+)", table) == ["predicted", "simulated"]
+    assert re.search(r"Noise density \$N_0\$ & [^,]* to ", Path("methods.tex").read_text())
     assert re.search(r"Drive, rms & \$?200\$?.{1,2}mA", Path("methods.tex").read_text())
 
 

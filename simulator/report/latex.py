@@ -154,7 +154,7 @@ def _cell(result: Result, name: str, index: Index) -> str:
     return f"${formula}$" + (doubt and f"$^{doubt}$")
 
 
-def _heading(name: str) -> str:
+def _heading(name: str, beside_its_prediction: bool = False) -> str:
     """In several lines, so that a column is no wider than its numbers."""
     label = label_of(name)
     if name.startswith("required_") and name.endswith(("_low", "_high")):  # it stands beside its estimate
@@ -165,6 +165,8 @@ def _heading(name: str) -> str:
             lines.append("")
         lines[-1] = f"{lines[-1]} {word}".strip()
     origin = {"analytic": "predicted", "simulated": "simulated"}.get(name.rpartition("_")[2])
+    if name in ERROR_RATES and beside_its_prediction:  # a simulated error rate has no suffix
+        origin = "simulated"
     units = label.units.removesuffix("/subcarrier")
     lines += filter(None, (origin, units and f"({units})"))
     return r"\begin{tabular}[b]{@{}c@{}}" + r"\\".join(map(words, lines)) + r"\end{tabular}"
@@ -190,7 +192,7 @@ def result_table(result: Result, names: Sequence[str] = ()) -> str:
         elif names or name not in _OF_THE_RUN:
             cells = [_cell(result, name, index) for index in indices]
             if names or set(cells) - {"--", ""}:
-                headings.append(_heading(name))
+                headings.append(_heading(name, f"{name}_analytic" in shown.names))
                 columns.append(cells)
 
     cells = [cell for column in columns[axes:] for cell in column]

@@ -12,6 +12,12 @@ from simulator.results.result import html_table
 _MOST_LISTED = 6  # values; more numbers than that are given as a range
 _MOST_COMPUTED = 3  # the same, where they have more digits than one would type
 _DIGITS = 4  # of a value that was computed
+_FULL_NAMES = {  # where a legend's short name would not do for a paper's reader
+    "waveform.subcarriers": "FFT size N",
+    "waveform.cyclic_prefix": "Cyclic prefix in samples",
+    "led.i_min_ma": "Lower clipping level",
+    "led.i_max_ma": "Upper clipping level",
+}
 
 
 def _distinct(values: Sequence[Any]) -> list[Any]:
@@ -57,7 +63,7 @@ class Parameters(dict[str, Any]):
                 cases_of.setdefault(_in_words(key, pooled), []).append(case)
             label = label_of(key)
             table, _, rest = key.partition(".")
-            name = label.words
+            name = _FULL_NAMES.get(key, label.words)
             if table == "plugins":
                 name = f"Plug-in {rest.partition('.')[0]}" + ("" if key.endswith(".use") else f": {name.lower()}")
             for number, (text, cases) in enumerate(cases_of.items()):
