@@ -20,7 +20,6 @@ from docs.tools.pages import DOCS, PAGES, ROOT, programs_in, text_of
 from simulator.settings.bundled import bundled
 
 FOLDER = DOCS / "figures"
-_DENSE_BYTES = 250_000
 
 
 def shown_figures():
@@ -29,12 +28,9 @@ def shown_figures():
 
 
 def _keep(figure):
-    """With a palette of 256 colours, or of 16 for a dense figure. That leaves about a third of the file."""
-    image, kept = Image.open(figure).convert("RGB"), FOLDER / figure.name
-    for colours in (256, 16):
-        image.quantize(colours, dither=Image.Dither.NONE).save(kept, optimize=True)
-        if kept.stat().st_size < _DENSE_BYTES:
-            break
+    """With a palette of 256 colours, which leaves about a third of the file."""
+    image = Image.open(figure).convert("RGB").quantize(method=Image.Quantize.FASTOCTREE, dither=Image.Dither.NONE)
+    image.save(FOLDER / figure.name, optimize=True)
 
 
 def _draw_scenario(name, results, threads):
