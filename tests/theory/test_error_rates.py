@@ -144,3 +144,15 @@ def test_the_bursts_have_the_kurtosis_that_was_asked_for(kurtosis):
     factors, chances = variance_factors(kurtosis)
     moments = [chances.sum(), chances @ factors, 3 * chances @ (factors - 1) ** 2]
     assert moments == pytest.approx([1, 1, kurtosis], rel=0.01)
+
+
+@pytest.mark.parametrize("name", ["32-qam", "128-qam", "8-psk"])
+@pytest.mark.parametrize("deviation", [0.03, 0.3])
+def test_one_quadrant_stands_for_its_mirror_images(name, deviation):
+    """Turning a constellation changes no error, but hides its symmetry."""
+    alphabet = constellation(name)
+    pmf = np.exp(-alphabet.energies) / np.exp(-alphabet.energies).sum()
+    for labels in (alphabet.labels, np.random.default_rng(1).permutation(alphabet.labels)):
+        upright, turned = (Constellation(alphabet.points * turn, labels, pmf) for turn in (1, np.exp(0.3j)))
+        expected = polygon_terms(turned, deviation).costs()
+        assert polygon_terms(upright, deviation).costs() == pytest.approx(expected, rel=1e-6, abs=0)

@@ -25,7 +25,7 @@ from simulator.chain.demapper.posteriors import add_tile, clear_sums, write_coun
 from simulator.chain.demapper.tile import IMAGINARY, REAL, TILE_SUBCARRIERS, Axis, Lists, Tile, size_of_rows
 from simulator.chain.numerics.batch import LANES
 from simulator.chain.stages.transmitter import by_label, unit_points
-from simulator.model.constellation import Constellation
+from simulator.model.constellation import Constellation, shape_of
 from simulator.native.functions import flush_underflow, restore_underflow
 from simulator.native.jit import Interface, inline, stage
 from simulator.native.simd import PART, aligned, flat, local_array
@@ -65,7 +65,7 @@ def plan_demapper(alphabets: tuple[Constellation, ...], alphabet_of: Array) -> D
 
     Points are divided by the root of their alphabet's uniform power, and the received values must be so too.
     """
-    layouts = [lay_out(alphabet) for alphabet in alphabets]
+    layouts = [lay_out(shape_of(alphabet)) for alphabet in alphabets]
     table_starts = np.cumsum([0, *(layout.table.size for layout in layouts)])
     tiles = []
     changes = np.flatnonzero(np.diff(alphabet_of)) + 1
@@ -92,6 +92,7 @@ def all_points(bits: int) -> tuple[Axis]:
     return (Axis(REAL, bits, 0, False, False, False, 0, 0, 0),)
 
 
+@functools.lru_cache(maxsize=64)
 def lay_out(alphabet: Constellation) -> Layout:
     points = unit_points(alphabet)
     pmf = by_label(alphabet, alphabet.pmf)

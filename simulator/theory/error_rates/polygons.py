@@ -55,6 +55,23 @@ def _likeliest_at_each_place(points: Array, pmf: Array) -> Array:
     return by_prior[np.unique(points[by_prior], return_index=True)[1]]
 
 
+def _without_mirror_images(points: Array, labels: Array, pmf: Array) -> tuple[Array, Array]:
+    """The indices of the points that stand for all as sent ones, and the probability that each stands for.
+
+    A point makes the same errors as its image in an axis, if all images are as likely and their labels differ alike.
+    """
+    order = np.argsort(points)
+    chosen, images = np.ones(points.size, bool), 1
+    for mirrored, side in ((-points.conj(), points.real), (points.conj(), points.imag)):
+        image = np.argsort(mirrored)
+        is_mirror = (mirrored[image] == points[order]).all() and side.all() and np.diff(points[order]).all()
+        is_alike = np.allclose(pmf[image], pmf[order], rtol=1e-12, atol=0) and not np.ptp(labels[image] ^ labels[order])
+        if is_mirror and is_alike:
+            chosen &= side > 0
+            images *= 2
+    return np.flatnonzero(chosen), images * pmf[chosen]
+
+
 def _share_of_half_plane(distance: Array, along: Array, nearest_squared: Array) -> Array:
     """The chance of ending up behind an edge, over Q(distance), which is the chance for the whole line through it.
 
@@ -84,7 +101,8 @@ def polygon_terms(shape: Constellation, deviation: float) -> ErrorTerms:
     this_side, other_side = rivals[edges.sides]
 
     # Turn each edge so that crossing it from this side to the other goes along the real axis.
-    received = points + _NUDGE * radius
+    senders, chances = _without_mirror_images(points, labels, pmf)
+    received = points[senders] + _NUDGE * radius
     crossing = points[other_side] - points[this_side]
     turn = crossing.conj() / abs(crossing)
     corners = edges.corners * radius * turn
@@ -93,14 +111,14 @@ def polygon_terms(shape: Constellation, deviation: float) -> ErrorTerms:
     along = np.sort(corners.imag, axis=0)[:, None] - turned.imag
     nearest_squared = ahead**2 + np.maximum(np.maximum(along[0], -along[1]), 0) ** 2
 
-    sent, edge = relevant_pairs(pmf, nearest_squared)
+    sent, edge = relevant_pairs(chances, nearest_squared)
     ahead = ahead[sent, edge]
     share = _share_of_half_plane(abs(ahead), along[:, sent, edge], nearest_squared[sent, edge])
-    change = decision_costs(unit_points, labels, sent, other_side[edge])
-    change -= decision_costs(unit_points, labels, sent, this_side[edge])
+    change = decision_costs(unit_points, labels, senders[sent], other_side[edge])
+    change -= decision_costs(unit_points, labels, senders[sent], this_side[edge])
     without_noise = rivals[(abs(received[:, None] - points[rivals]) ** 2 + penalties[rivals]).argmin(axis=1)]
     return ErrorTerms(
-        floor=decision_costs(unit_points, labels, np.arange(pmf.size), without_noise) @ pmf,
-        weights=change * np.copysign(pmf[sent] * share, ahead),
+        floor=decision_costs(unit_points, labels, senders, without_noise) @ chances,
+        weights=change * np.copysign(chances[sent] * share, ahead),
         distances=abs(ahead),
     )
