@@ -5,7 +5,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-USUAL = ("chain", "shaping", "variants", "receivers", "decoder", "sweeps", "tables")
+USUAL = ("chain", "shaping", "variants", "receivers", "decoder", "rare", "sweeps", "tables")
 LONG = ("accuracy", "allowances", "captures", "coverage", "curves", "loading", "nr", "release", "rooms")
 
 

@@ -178,7 +178,7 @@ def _on_the_scope(result: Result, kind: str) -> Result:
             f"the kind {kind} gives each point a panel, and {scenario.size} are too many; choose some with --at "
             "KEY=VALUE, or with `Result.select`"
         )
-    rules = dict.fromkeys(("stop.stderr", "stop.bit_errors"))
+    rules = dict.fromkeys(("stop.stderr", "stop.bit_errors", "stop.relative_error", "errors.estimator"))
     try:
         return run_sweep(
             replace(scenario, fixed=scenario.fixed | rules | {"study": "scope"}), None, 1, None, False, None

@@ -73,3 +73,24 @@ def qam_ber(points: int, ebn0_db: float) -> float:
     if points == 4:
         return float(special.ndtr(-math.sqrt(2 * ebn0)))
     return float(special.ndtr(-np.array([1, 3, 5]) * math.sqrt(0.8 * ebn0)) @ [3, 2, -1] / 4)
+
+
+def expected_errors(
+    alphabet: Constellation, received: complex, noise: float, variance: float, label: int, rays: int = 2000
+) -> tuple[float, float]:
+    """The probability that `demap` decides `received` plus noise wrongly, and the expected number of wrong bits.
+
+    `noise` is the complex variance of the noise, and `variance` that of the metric. Along a ray from `received`, each
+    point's cost is linear in the distance r but for a common term, so a point wins on one stretch. The noise goes
+    further than r with the probability exp(−r²/noise), in any direction. All probabilities must be positive.
+    """
+    directions = np.exp(2j * np.pi * (np.arange(rays) + 0.5) / rays)
+    cost = abs(received - alphabet.points) ** 2 - variance * np.log(alphabet.pmf)
+    slope = -2 * (directions.conj()[:, None] * alphabet.points).real  # [ray, point]
+    gaining = slope[:, None, :] - slope[:, :, None]  # [ray, point, rival]: how fast the point gains on the rival
+    ties = (cost[:, None] - cost) / np.where(gaining, gaining, 1)
+    start = ties.max(axis=2, where=gaining > 0, initial=0)
+    end = np.maximum(ties.min(axis=2, where=gaining < 0, initial=np.inf), start)
+    decided = (np.exp(-(start**2) / noise) - np.exp(-(end**2) / noise)).mean(axis=0)
+    wrong_bits = np.array([(int(other) ^ label).bit_count() for other in alphabet.labels])
+    return float(decided @ (wrong_bits > 0)), float(decided @ wrong_bits)

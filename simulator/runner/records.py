@@ -27,6 +27,7 @@ class Stop(NamedTuple):
     stderr: float | None = None
     bit_errors: int | None = None
     frame_errors: int | None = None
+    relative_error: float | None = None
 
 
 class PointId(NamedTuple):

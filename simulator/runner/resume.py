@@ -50,13 +50,19 @@ def _no_fewer(old: int | None, new: int | None) -> bool:
     return new is None or (old is not None and new >= old)
 
 
+def _no_larger(old: float | None, new: float | None) -> bool:
+    """The same for a target for an estimate's error."""
+    return new is None or (old is not None and new <= old)
+
+
 def _would_come_as_far(record: Record, old: Stop, new: Stop) -> bool:
     """Whether a run under the new rules would have come at least as far as this record did under the old ones."""
     if not record.symbols or new == old:
         return True
     return (
         record.symbols <= new.symbols
-        and (new.stderr is None or (old.stderr is not None and new.stderr <= old.stderr))
+        and _no_larger(old.stderr, new.stderr)
+        and _no_larger(old.relative_error, new.relative_error)
         and _no_fewer(old.bit_errors, new.bit_errors)
         and _no_fewer(old.frame_errors, new.frame_errors)
     )

@@ -99,7 +99,7 @@ class Start:
 
 def stop_of(study: Study) -> Stop:
     keys = study.settings.stop
-    return Stop(keys.symbols, keys.stderr, keys.bit_errors, keys.frame_errors) if study.block_symbols else Stop()
+    return Stop(*(getattr(keys, rule) for rule in Stop._fields)) if study.block_symbols else Stop()
 
 
 def block_count(study: Study) -> int:
@@ -118,7 +118,7 @@ def _reason_to_stop(study: Study, state: Arrays, tally: Arrays) -> str:
     for rule in study.stop_rules:
         if (target := getattr(stop, rule)) is not None:
             value = study.progress(rule, state, tally)
-            is_reached = value <= target if rule == "stderr" else value >= target
+            is_reached = value <= target if rule in ("stderr", "relative_error") else value >= target
             if is_reached:
                 return rule
     return "symbols" if tally["symbols"] >= stop.symbols else ""

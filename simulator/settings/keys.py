@@ -18,6 +18,7 @@ from simulator.settings.sections.studies import (
     BenchKeys,
     ConvergenceKeys,
     DesignKeys,
+    ErrorsKeys,
     PaprKeys,
     PlotKeys,
     StopKeys,
@@ -47,6 +48,7 @@ class Settings(Section):
     convergence: ConvergenceKeys
     bench: BenchKeys
     design: DesignKeys
+    errors: ErrorsKeys
     stop: StopKeys
     plot: PlotKeys
     plugins: SkipValidation[tuple[PluginTable, ...]] = ()  # their keys are the user's, so `code_keys` checks them

@@ -33,5 +33,7 @@ def study_for(point: Point) -> Study:
         name = "coded_capacity:CodedCapacity"
     if settings.study == "coded" and receiver_method(settings.receiver.method).decodes_in_groups:
         name = "coded_groups:CodedGroups"
+    if settings.errors.estimator == "semi-analytic":  # an idle key in a study without error rates
+        name = "semi_analytic:SemiAnalyticLink"
     kind: type[Study] = _imported(f"simulator.studies.{name}")
     return kind(point)

@@ -36,6 +36,11 @@ def errors_for_stopping(moments: Moments, counter: int) -> float:
     return float(moments.sums[counter]) if failed_units >= LEAST_FAILED_UNITS else failed_units
 
 
+def relative_error(rate: float, low: float, high: float) -> float:
+    """What `stop.relative_error` watches: how far the further 95 % limit lies from a rate, as a share of it."""
+    return max(high - rate, rate - low) / rate if rate > 0 else math.inf
+
+
 def _rms(link: Link, moments: Moments) -> float:
     """Of the waveform, in mA."""
     return math.sqrt(moments.means[counters.X_SQUARED] / link.waveform.body_samples)
@@ -136,6 +141,7 @@ def coded_clusters(study: Study, link: Link, signal: Signal, moments: Moments, s
 # large ones reports both too low a mean and too small an error.
 
 _LEAST_UNITS = 16
+TOO_FEW_CLIPPINGS = "too few clippings were seen, and the rare large ones carry much of the loss; raise stop.symbols"
 _LEAST_CLIPPINGS = 500  # their sizes scatter so widely that fewer give a skewed mean of the distortion
 _LEAST_ERRORS = 100
 _LEAST_STATES = 64
@@ -247,7 +253,7 @@ def rate_caveat(study: Study, link: Link, signal: Signal, tally: LinkTally) -> s
             "of the error rates allow for that, but the standard errors do not; raise stop.symbols"
         )
     if _bursts_skew_the_rates(link, signal, moments):
-        return "too few clippings were seen, and the rare large ones carry much of the loss; raise stop.symbols"
+        return TOO_FEW_CLIPPINGS
     return ""
 
 

@@ -17,7 +17,13 @@ from simulator.studies.capacity import RATES, Capacity
 from simulator.studies.channel_values import reception
 from simulator.studies.design import Design, link_state, restored_link
 from simulator.studies.fading import with_states
-from simulator.studies.intervals import errors_for_stopping, interval_caveats, rate_caveat, symbol_cluster
+from simulator.studies.intervals import (
+    errors_for_stopping,
+    interval_caveats,
+    rate_caveat,
+    relative_error,
+    symbol_cluster,
+)
 from simulator.studies.notices import rounding_noise
 from simulator.studies.plugins import recorded_values
 from simulator.studies.study import Sampler
@@ -28,7 +34,7 @@ _FIRST_BLOCK_PARTS = 4
 
 
 class SimulatedLink(Capacity):
-    stop_rules: tuple[str, ...] = ("stderr", "bit_errors")
+    stop_rules: tuple[str, ...] = ("stderr", "bit_errors", "relative_error")
 
     def __init__(self, point: Point) -> None:
         super().__init__(point)
@@ -92,8 +98,15 @@ class SimulatedLink(Capacity):
     def progress(self, rule: str, state: Arrays, tally: Arrays) -> float:
         """A standard error that cannot be trusted ends no point."""
         total = LinkTally.from_arrays(tally)
-        if rule != "stderr":
+        if rule == "bit_errors":
             return errors_for_stopping(total.counters, counters.BIT_ERRORS)
+        if rule == "relative_error":
+            errors, stderr = total.counters.mean(counters.BIT_ERRORS)
+            if not stderr < errors * (self.settings.stop.relative_error or 0):  # the interval is wider still
+                return math.inf
+            values = self.estimates(state, tally)
+            reach = relative_error(values["ber"], values["ber_low"], values["ber_high"])
+            return math.nan if values["interval_caveat"] else reach
         stderr = total.counters.mean(counters.EQUIVOCATION, self.link.waveform.bins.size)[1]
         if stderr > (self.settings.stop.stderr or 0):
             return stderr

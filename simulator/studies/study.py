@@ -16,7 +16,7 @@ from simulator.settings.sections.signal import build_constellation
 Sampler = Callable[[int, int], Arrays]
 """From a block's index and its number of OFDM symbols to its tally, as arrays that all add up over blocks."""
 
-_STOP_RULES = ("stderr", "bit_errors", "frame_errors")
+_STOP_RULES = ("stderr", "bit_errors", "frame_errors", "relative_error")
 
 
 class Study:

@@ -35,6 +35,7 @@ _COUNTED_AMONG = {
     "fer": "frames",
     "outage": "fading_states",
 }
+_COUNTS = {"ber": "bit_errors", "ser": "symbol_errors"}  # of the rates that need not be a count over its trials
 
 _RARE_SAMPLES = 13.0  # a Poisson count with this mean is 0 as rarely as a 4.5σ event
 _LEAST_HITS = 100  # of importance sampling, before its standard error means much
@@ -221,13 +222,25 @@ def _independent_trials(values: PointValues, name: str) -> float:
     return min(sent, rate * (1 - rate) / stderr**2) if stderr > 0 and 0 < rate < 1 else sent
 
 
+def _error_rate_limits(values: PointValues, name: str, rate: Array) -> tuple[Array, Array]:
+    """With the tail of 4.5σ on each side. A semi-analytic rate has its 95 % limits, as factors, stretched."""
+    share = _number(values, _COUNTS.get(name, "")) / _number(values, _COUNTED_AMONG[name])
+    if math.isnan(share) or math.isclose(share, rate):
+        trials = _independent_trials(values, name)
+        return _binomial_limits(rate * trials, trials)
+    low, high = (np.array(_number(values, f"{name}_{side}")) for side in ("low", "high"))
+    if not low:  # only the upper limit is known
+        return low, high
+    stretch = _sigmas(values) / special.ndtri(0.975)
+    return rate * (low / rate) ** stretch, rate * (high / rate) ** stretch
+
+
 def _check_error_rate(values: PointValues, name: str, point: str, reason: str) -> Iterator[Check]:
-    """The 4.5σ limits of the counted rate must meet the prediction's band, which allows for bursts of clipping."""
+    """The 4.5σ limits of the simulated rate must meet the prediction's band, which allows for bursts of clipping."""
     if not (_holds(values, f"{name}_analytic") and _number(values, _COUNTED_AMONG[name]) > 0):
         return
     rate = np.array(_number(values, _estimate_of(values, name)))
-    trials = _independent_trials(values, name)
-    allowed, factor = _against_band(values, name, rate, *_binomial_limits(rate * trials, trials))
+    allowed, factor = _against_band(values, name, rate, *_error_rate_limits(values, name, rate))
     check = Check(point, name, _number(values, f"{name}_analytic"), float(rate), float(allowed), reason)
     yield _resolving(check, float(factor))
 

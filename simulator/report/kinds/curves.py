@@ -33,6 +33,7 @@ _LOGARITHMIC = ("clip_variance", "clip_probability", *PROBABILITIES)
 _SET_THE_RATE = ("constellation.name", "coding.net_rate", "shaping.entropy", "coding.rate")
 _LOG_X_SPAN = 30  # a swept x is logarithmic if its ends are further apart than this, and its steps uneven
 _LOWEST_PREDICTED_RATE = 1e-8  # where the axis of an error rate ends if nothing was simulated
+_LOWEST_RATE = 1e-11  # where it ends at the latest, since semi-analytic rates fall without end too
 _UPRIGHT_LETTERS = 40  # that fit under a panel as the names of categories
 _CATEGORY_WIDTH = 0.5  # over which the series of a category are spread
 
@@ -53,6 +54,8 @@ def _is_geometric(x: Array) -> bool:
 def _rate_limits(lowest: float, highest: float) -> tuple[float, float]:
     """With a margin around the rates. An axis over several decades ends on a whole one."""
     bottom, top = lowest / 1.5, min(2 * highest, 1.2)
+    if top > 1000 * _LOWEST_RATE:
+        bottom = max(bottom, _LOWEST_RATE)
     return 10 ** math.floor(math.log10(bottom)) if top > 1000 * bottom else bottom, top
 
 

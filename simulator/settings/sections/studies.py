@@ -1,4 +1,4 @@
-"""The small tables that steer the work: `theory`, `papr`, `convergence`, `stop`, `bench`, `design` and `plot`."""
+"""The tables that steer the work: `theory`, `papr`, `convergence`, `errors`, `stop`, `bench`, `design` and `plot`."""
 
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -31,6 +31,14 @@ class ConvergenceKeys(Section):
     NEEDS = ((("convergence.*",), one_of("study", "convergence")),)
 
 
+class ErrorsKeys(Section):
+    estimator: Literal["count", "semi-analytic"] = key(
+        "count", "How BER and SER are estimated; semi-analytic reaches rates too low to count"
+    )
+
+    NEEDS = ((("errors.*",), one_of("study", "link", "coded")),)
+
+
 class StopKeys(Section):
     symbols: Whole = key(100_000, "OFDM symbols a point, at most", ge=1, le=MAX_SYMBOLS)
     stderr: float | None = key(None, "Stop at this standard error of MI (link), CCDF (papr) or FER", 1e-3, gt=0)
@@ -38,8 +46,16 @@ class StopKeys(Section):
     frame_errors: Whole | None = key(
         None, f"Stop at this many frame errors (coded). Default: {_FRAME_ERRORS}", _FRAME_ERRORS, ge=1
     )
+    relative_error: float | None = key(
+        None, "Stop once the 95 % limits of the BER lie within this share of it (link)", 0.1, ge=0.001, lt=1
+    )
 
-    NEEDS = ((("stop.stderr", "stop.bit_errors", "stop.frame_errors"), one_of("study", "link", "papr", "coded")),)
+    NEEDS = (
+        (
+            ("stop.stderr", "stop.bit_errors", "stop.frame_errors", "stop.relative_error"),
+            one_of("study", "link", "papr", "coded"),
+        ),
+    )
 
     def derived(self, settings: "Settings", data: dict[str, "Data"]) -> Flat:
         return {"stop.frame_errors": _FRAME_ERRORS if settings.study == "coded" else None}
