@@ -27,11 +27,15 @@ _MOST_W_PER_A = 2.76  # hc/(qλ) at 450 nm: every electron gives one blue photon
 _MOST_A_PER_W = 1.3  # qλ/(hc) at 1600 nm: every photon gives one electron
 _EFFICIENCY_MISMATCH = 1.5  # a ratio that moves Eb/N0 by 3.5 dB
 _NORMALISED_GAIN = 0.99  # taps that reach this were scaled to a sum or a peak of 1; a room gives about 1e-6
+_LEAST_HZ = 1000  # a smaller bandwidth or bit rate was most likely counted in millions
+_MOST_AREA_M2 = 0.05  # a lens 25 cm across
+_LEAST_MA2_PER_HZ = 1e-19  # the shot noise of 0.3 µA; papers give about 1e-21 A²/Hz, which is 1e-15 mA²/Hz
 _STUDIES_WITH_BITS = ("link", "capacity", "coded")
 
 
 def link_notices(point: Point, link: Link, power: float) -> Iterator[Notice]:
     """All that concern the waveform, the LED, the channel and the photodiode. `power` is the drive's P in mA²."""
+    yield from _unlikely_units(point)
     yield from few_subcarriers(link)
     yield from _short_prefix(point, link, power)
     yield from _too_much_light(point, link)
@@ -50,6 +54,25 @@ def link_notices(point: Point, link: Link, power: float) -> Iterator[Notice]:
         from simulator.studies.channel_notices import channel_notices
 
         yield from channel_notices(point, link)
+
+
+def _unlikely_units(point: Point) -> Iterator[Notice]:
+    """Values that are usual in the unit that papers use, and far-fetched in the key's own."""
+    receiver, channel = point.settings.receiver, point.settings.channel
+
+    def check(name: str, value: float, unit: str) -> Notice:
+        return Notice(f"unit-of-{name}", f"{name} = {value:g} is unusual; check that it is in {unit}")
+
+    if receiver.bandwidth_hz < _LEAST_HZ:
+        yield check("receiver.bandwidth_hz", receiver.bandwidth_hz, "Hz: 20 MHz is 20e6")
+    if 0 < receiver.noise_psd_ma2_per_hz < _LEAST_MA2_PER_HZ and not receiver.shot_noise:
+        yield check("receiver.noise_psd_ma2_per_hz", receiver.noise_psd_ma2_per_hz, "mA²/Hz: 1e-21 A²/Hz is 1e-15")
+    if channel.is_lambertian and channel.area_m2 > _MOST_AREA_M2:
+        yield check("channel.area_m2", channel.area_m2, "m²: 1 cm² is 1e-4")
+    if channel.is_lambertian and channel.field_of_view_deg < 1.6:  # π/2, rounded up
+        yield check("channel.field_of_view_deg", channel.field_of_view_deg, "degrees, and not in radians")
+    if (bit_rate := point.settings.fading.outage_bit_rate) and 1 < bit_rate < _LEAST_HZ:  # 1 asks for any rate at all
+        yield check("fading.outage_bit_rate", bit_rate, "bit/s: 30 Mbit/s is 30e6")
 
 
 def few_subcarriers(link: Link) -> Iterator[Notice]:

@@ -129,7 +129,7 @@ def named_error_rates(ser: Array, ber: Array, trained: bool = False) -> Values:
     predicted, _, likeliest, _ = ber
     if likeliest > max(_TOO_HOPEFUL * predicted, _UNMEASURABLE):
         cause = "the distortion and the channel estimate's errors come" if trained else "the distortion comes"
-        expected = np.format_float_scientific(likeliest, precision=1, trim="-", exp_digits=1)
+        expected = np.format_float_scientific(likeliest, precision=1, unique=False, exp_digits=1)
         values["error_rate_caveat"] = f"{cause} in bursts, unlike Gaussian noise: expect a BER nearer {expected}"
     return values
 

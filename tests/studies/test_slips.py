@@ -12,6 +12,11 @@ import simulator
     ("keys", "words"),
     [
         ({"receiver.responsivity_a_per_w": 540}, "one electron for each photon"),
+        ({"receiver.bandwidth_hz": 20}, "20 MHz is 20e6"),
+        ({"receiver.noise_psd_ma2_per_hz": 1e-21}, "in mA²/Hz"),
+        ({"channel.distance_m": 2, "channel.area_m2": 1}, "1 cm² is 1e-4"),
+        ({"channel.height_m": 2, "channel.field_of_view_deg": 1.05}, "not in radians"),
+        ({"fading.model": "log-normal", "fading.rytov_variance": 0.2, "fading.outage_bit_rate": 30}, "in bit/s"),
         ({"noise.ebn0_db": 8, "receiver.noise_psd_ma2_per_hz": 1e-15}, "only moves the drive"),
     ],
 )
