@@ -13,7 +13,7 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FixedLocator
+from matplotlib.ticker import FixedLocator, FuncFormatter, LogLocator, MaxNLocator, NullFormatter, ScalarFormatter
 
 from simulator.errors import InputError
 from simulator.report import marks
@@ -69,6 +69,14 @@ class Appearance(NamedTuple):
     ylim: Sequence[float] | None = None
     xscale: str | None = None  # "linear" or "log"
     yscale: str | None = None
+
+
+class _Plot(Axes):
+    """Axes whose own legend is as small as the figure's, although the caller adds it under other settings."""
+
+    def legend(self, *entries: Any, **options: Any) -> Any:
+        with mpl.rc_context({"legend.fontsize": float(self.xaxis.label.get_fontsize()) - 1}):
+            return super().legend(*entries, **options)
 
 
 class _Cell(NamedTuple):
@@ -130,6 +138,7 @@ def _place(figure: Figure, grid: _Grid, panels: list[tuple[Kind, Panel]]) -> lis
             x_level = 0 if kind.rows_share_x else level
             plot = figure.add_subplot(
                 places[row * stacked + level, column],
+                axes_class=_Plot,
                 sharex=same_x[x_level] if kind.shared and len(same_x) > x_level else None,
                 sharey=cells[0].plots[level] if kind.shared and number else None,
             )
@@ -230,6 +239,30 @@ def _set_axis(plot: Axes, name: str, scale: str | None, limits: Sequence[float] 
     plot.set(**{f"{name}lim": tuple(ends)})
 
 
+def _tick_text(value: float, _position: int | None = None) -> str:
+    """
+    >>> [_tick_text(value) for value in (20, 1e-5, 2.5e-6)]
+    ['20', '$10^{-5}$', '$2.5{×}10^{-6}$']
+    """
+    if value <= 0 or 1e-3 <= value < 1e5:
+        return f"{value:g}"
+    factor, exponent = f"{value:e}".split("e")
+    power = f"10^{{{int(exponent)}}}"
+    return f"${power}$" if float(factor) == 1 else f"${float(factor):g}{{×}}{power}$"
+
+
+def _tidy_x_ticks(plot: Axes) -> None:
+    """Where a logarithmic x holds fewer than two powers of ten, matplotlib's own labels run into each other."""
+    low, high = sorted(plot.get_xlim())
+    formatter = plot.xaxis.get_major_formatter()
+    if isinstance(formatter, ScalarFormatter) and max(-low, high) < 1e-4:
+        formatter.set_useMathText(True)  # ×10⁻⁵ in place of 1e-5
+    if plot.get_xscale() == "log" and math.floor(math.log10(high)) <= math.ceil(math.log10(low)):
+        plot.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)) if high > 5 * low else MaxNLocator(4))
+        plot.xaxis.set_major_formatter(FuncFormatter(_tick_text))
+        plot.xaxis.set_minor_formatter(NullFormatter())
+
+
 def draw(
     results: Mapping[str, Result], curves: Mapping[str, "TableCurve"], given: Mapping[str, Any], appearance: Appearance
 ) -> Figure:
@@ -260,6 +293,7 @@ def draw(
         for _, _, plots in cells:  # as with the labels, x is that of the lowest plot and y that of the highest
             _set_axis(plots[-1], "x", appearance.xscale, appearance.xlim)
             _set_axis(plots[0], "y", appearance.yscale, appearance.ylim)
+            _tidy_x_ticks(plots[-1])
         _label(cells, grid, _xlabels(kinds, appearance.xlabel), appearance.ylabel)
         if title:
             figure.suptitle(title)

@@ -90,6 +90,10 @@ class Legend:
         """Say what a sort of line or mark means. Without a handle, it is a note."""
         self._explanations.setdefault(meaning, handle or sample(linestyle="none"))
 
+    def withdraw(self, meaning: str) -> None:
+        """Take back what a later panel has outdated."""
+        self._explanations.pop(meaning, None)
+
     def explain_symbol(self, meaning: str, handle: Handle | None = None) -> None:
         """The same, for what is common to the curves, and which a short legend therefore leaves out."""
         if not self._short:
@@ -274,7 +278,6 @@ def error_rates(
 
     With `one_arrow` only the first such point is drawn, since a row of arrows would cover other curves' points.
     """
-    axes.set_yscale("log")
     simulated(axes, legend, series, x, np.where(y > 0, y, np.nan), low, high, has_caveat)
     shown = y == 0
     meaning = "upper limit, no errors seen"
@@ -292,6 +295,7 @@ def error_rates(
         )
         legend.explain_symbol(meaning, sample(markerfacecolor=GREY, **_ARROW))
         legend.name(series, marker=True)
+    axes.set_yscale("log")  # last, since matplotlib warns while nothing is above 0
 
 
 def reference(axes: Axes, legend: Legend, meaning: str, x: Array, y: Array, colour: str = "0.2") -> None:

@@ -67,8 +67,8 @@ def _cuts(result: Result, axes: Sequence[str], most: int, what: str) -> Iterator
     """The part of the result at each combination of values on these axes."""
     if (count := math.prod(result[axis].size for axis in axes)) > most:
         raise InputError(
-            f"{' × '.join(axes)} would make {count} {what}, and {most} fit; choose other axes with --x or --panels, "
-            "or keep the best along one with --best"
+            f"{' × '.join(axes)} would make {count} {what}, and {most} fit; keep one value of an axis with --at "
+            "(Result.select in Python) or its best with --best, or choose other axes with --x or --panels"
         )
     for values in itertools.product(*(result[axis].tolist() for axis in axes)):
         yield tuple(map(value_in_words, axes, values)), result.select(dict(zip(axes, values, strict=True)))

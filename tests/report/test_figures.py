@@ -192,3 +192,39 @@ def test_each_category_without_errors_keeps_its_arrow():
     (axes,) = simulator.plot(made_up({"case": ["a", "b", "c"]}, **counted([0, 5, 0], 1e4)), y="ber").axes
     (arrows,) = (line for line in axes.lines if "arrow" in str(line.get_marker()))
     assert len(arrows.get_xdata()) == 2
+
+
+@pytest.mark.parametrize("ends", [(3e-6, 1.5e-5), (1.3e-6, 8e-5), (3e-6, 4e-6), (2e-6, 9e-6), (2, 60)])
+def test_the_labels_of_a_short_logarithmic_axis_stand_apart(ends):
+    result = made_up({"channel.gain": np.geomspace(*ends, 4)}, mi_analytic=1.0)
+    figure = simulator.plot(result, xscale="log", width="column")
+    figure.draw_without_rendering()
+    (axes,) = figure.axes
+    low, high = axes.get_xlim()
+    labels = [each for each in axes.get_xticklabels(which="both") if low <= each.get_position()[0] <= high]
+    boxes = [each.get_window_extent().padded(2) for each in labels if each.get_text()]
+    assert len(boxes) >= 2
+    assert all(box.count_overlaps(boxes) == 1 for box in boxes)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_curve_without_any_errors_shows_its_upper_limit():
+    result = made_up({"noise.ebn0_db": [30, 35, 40]}, ber_analytic=0.0, **counted([0, 0, 0], 1000))
+    (axes,) = simulator.plot(result).axes
+    assert axes.get_yscale() == "log"
+    assert axes.get_ylim()[0] < 1 - 0.025 ** (1 / 1000) < axes.get_ylim()[1]
+
+
+def test_a_legend_that_the_caller_adds_is_as_small_as_the_figures():
+    figure = simulator.plot(textbook().select({"case": "ACO"}), width="column")
+    assert figure.axes[0].legend().texts[0].get_fontsize() == figure.legends[0].texts[0].get_fontsize()
+
+
+def test_a_star_in_several_panels_has_one_entry_that_holds_in_all():
+    axes = {"waveform.subcarriers": [128, 256, 512], "drive.rms_ma": [200, 300]}
+    fer = counted(np.zeros((3, 2)), np.array([[1000], [500], [2000]]), "fer", "frames")
+    rates = {"net_rate": 3.0, "peak_capacity": 2.0, "rms_ma": axes["drive.rms_ma"], "samples": 2e6}
+    result = made_up(axes, "coded", subcarrier_entropy=4.0, **rates | fer)
+    result.arrays["subcarrier_entropy"] = result["subcarrier_entropy"][..., None]
+    figure = simulator.plot(result, kind="limit", panels=["waveform.subcarriers"])
+    assert [text for text in legend_of(figure) if "FER" in text] == ["3.00 bit, FER < 0.008"]  # 3.7 in 500

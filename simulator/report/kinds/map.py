@@ -97,7 +97,7 @@ class Map(Kind):
 
     def _state_range(self, plot: Axes, result: Result) -> None:
         values = self._grid(result, self.source)
-        digits = self._digits(values)
+        digits = ".2g" if self.is_error_rate else ".4g"
         span = f"lowest {np.nanmin(values):{digits}}, highest {np.nanmax(values):{digits}}"
         plot.set_title(f"{plot.get_title()}\n{span}".strip())
 
@@ -135,13 +135,14 @@ class Map(Kind):
         remark = f"{self.origin}, as log10" if self.is_error_rate else self.origin
         label = f"{scale_and_label(self.quantity)[1]}\n{remark}".strip()
         contours = plot.contourf(x, y, colours, levels=levels, cmap="viridis")
+        ticks = MaxNLocator(8, steps=[1, 2, 5, 10])
         is_floor = set(self.along) == set(_FLOOR)
         if is_floor:
             plot.set(aspect="equal", xlim=(x[0], x[-1]), ylim=(y[0], y[-1]))
-            plot.figure.colorbar(contours, cax=plot.inset_axes(_BESIDE), label=label)
+            plot.figure.colorbar(contours, cax=plot.inset_axes(_BESIDE), label=label, ticks=ticks)
             _mark_leds(plot, legend, result, self.along)
         else:
-            plot.figure.colorbar(contours, ax=plot, label=label)
+            plot.figure.colorbar(contours, ax=plot, label=label, ticks=ticks)
         if np.isnan(colours).any():
             legend.explain("white: no errors seen, or no value" if self.is_error_rate else "white: no value")
         if is_floor:

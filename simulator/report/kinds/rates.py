@@ -62,15 +62,6 @@ def _rounded_up(limit: float) -> float:
     return math.ceil(limit / step) * step
 
 
-def _draw_decoded(plot: Axes, legend: Legend, series: Series) -> None:
-    """A star at the drive with the lowest FER, if that decodes. The legend says how low the FER is known to be."""
-    best = best_over(series.result, series.result.sweep, "fer")
-    if best["fer"] <= TARGET_FER and best["fer_high"] < 0.5:
-        rate = float(best["net_rate"] * _symbols_in_two_samples(best)[0])
-        meaning = f"{series.label}: {rate:.2f} bit, FER < {_rounded_up(float(best['fer_high'])):g}".removeprefix(": ")
-        _star(plot, legend, series, float(best["rms_ma"]), rate, meaning)
-
-
 class Limit(Kind):
     """The rate against the drive, with the decoded operating points and the capacity of the peak-limited channel.
 
@@ -83,6 +74,19 @@ class Limit(Kind):
     def __init__(self, result: Result, choices: Choices) -> None:
         super().__init__(result, choices)
         self.along = [axis for axis in result.sweep if axis.startswith("drive.")]
+        self._fer_limits: dict[str, float] = {}  # for each star, the highest over the panels so far
+
+    def _draw_decoded(self, plot: Axes, legend: Legend, series: Series) -> None:
+        """A star at the drive with the lowest FER, if that decodes. The legend's limit holds in all panels."""
+        best = best_over(series.result, series.result.sweep, "fer")
+        if not (best["fer"] <= TARGET_FER and best["fer_high"] < 0.5):
+            return
+        rate = float(best["net_rate"] * _symbols_in_two_samples(best)[0])
+        name = f"{series.label}: {rate:.2f} bit".removeprefix(": ")
+        earlier = self._fer_limits.get(name, 0.0)
+        limit = self._fer_limits[name] = max(earlier, _rounded_up(float(best["fer_high"])))
+        legend.withdraw(f"{name}, FER < {earlier:g}")
+        _star(plot, legend, series, float(best["rms_ma"]), rate, f"{name}, FER < {limit:g}")
 
     def draw(self, axes: Sequence[Axes], series: list[Series], legend: Legend) -> None:
         (plot,) = axes
@@ -96,7 +100,7 @@ class Limit(Kind):
         for capacity in capacities[np.isfinite(capacities)]:
             marks.reference(plot, legend, f"capacity: {capacity:.2f} bit", ends, np.full(2, capacity))
         for each in coded:
-            _draw_decoded(plot, legend, each)
+            self._draw_decoded(plot, legend, each)
         plot.set(xlabel=scale_and_label("rms_ma")[1], ylabel="Rate (bit for two samples)")
 
 
@@ -142,7 +146,8 @@ class NetRate(Kind):
         axes = [axis for axis in winner.result.sweep if axis != "coding.net_rate"]
         settings = [literal(value_in_words(axis, best[axis].item())) for axis in axes]
         who = "; ".join(filter(None, (plot.get_title(), winner.label, *settings)))
-        meaning = f"highest at FER ≤ {TARGET_FER:g}: {rate:.4g} {label.units}" + (who and f" ({who})")
+        doubt = f" (upper limit {float(best['fer_high']):.2g})" if best["fer_high"] > TARGET_FER else ""
+        meaning = f"highest at FER ≤ {TARGET_FER:g}{doubt}: {rate:.4g} {label.units}" + (who and f" ({who})")
         _star(plot, legend, winner, rate, float(best["fer"] or best["fer_high"]), meaning)
 
     def draw(self, axes: Sequence[Axes], series: list[Series], legend: Legend) -> None:
@@ -164,4 +169,5 @@ class NetRate(Kind):
         limits = plot.get_xlim()
         marks.reference(plot, legend, f"FER {TARGET_FER:g}", np.array(limits), np.full(2, TARGET_FER))
         self._mark_winner(plot, legend, series, quantity)
-        plot.set(xlim=limits, xlabel=label, ylabel="Frame error rate at the best drive")
+        drive = " at the best drive" if any(axis.startswith(_SET_THE_DRIVE) for axis in self.along) else ""
+        plot.set(xlim=limits, xlabel=label, ylabel=f"Frame error rate{drive}")
