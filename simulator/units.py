@@ -1,5 +1,6 @@
-"""The one table of units, for users' files and for figures."""
+"""The one table of units, for users' files and for figures, and the decibel."""
 
+import math
 from typing import NamedTuple, TypeVar
 
 from simulator.arrays import Array
@@ -41,3 +42,8 @@ def converted(values: _Values, unit: str, to: str) -> _Values:
     exponent = UNITS[unit].exponent - UNITS[to].exponent
     # Dividing by 1000 is exact where multiplying by 0.001 is not.
     return values * 10.0**exponent if exponent >= 0 else values / 10.0**-exponent
+
+
+def decibels(ratio: float) -> float:
+    """Of a ratio of powers; 0 gives −∞."""
+    return 10 * math.log10(ratio) if ratio > 0 else -math.inf

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
-from simulator.api.runs import Place, load
+from simulator.api.runs import Place, load, result_of
 from simulator.errors import InputError
 from simulator.results.result import Result, selected_places, values_at
 
@@ -24,15 +24,6 @@ Source: TypeAlias = "Place | Result | Requirements"
 _TABLES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xls", ".ods", ".mat", ".npy", ".npz")
 _SHOWN_BY_SCOPE = {"received": "equalised_real", "eye": "eye"}  # the kinds of figure, and what they need
 _MOST_SCOPES = 24
-
-
-def _result(source: Source) -> Result:
-    if isinstance(source, str | os.PathLike):
-        return load(source)
-    result = getattr(source, "result", source)
-    if not isinstance(result, Result):
-        raise InputError(f"expected a result or the name of its file, not a {type(source).__name__}")
-    return result
 
 
 def _written_scenario(result: Result) -> "Scenario":
@@ -61,7 +52,7 @@ def required_ebn0(
     from simulator.report.required import required_for
     from simulator.settings.keys import KEYS
 
-    source, key = _result(result), "receiver.bandwidth_hz"
+    source, key = result_of(result), "receiver.bandwidth_hz"
     scenario = _written_scenario(source)
     bandwidths_hz = np.full(source.shape, np.nan)
     if scenario.shape == source.shape:
@@ -85,7 +76,7 @@ def parameters(result: Place | Result) -> "Parameters":
     from simulator.settings.keys import KEYS
     from simulator.settings.used import used_settings
 
-    source = _result(result)
+    source = result_of(result)
     scenario = _written_scenario(source)
     if scenario.shape != source.shape:
         raise InputError("this result was derived from another, which has the parameters; give that one")
@@ -128,7 +119,7 @@ def export(
 
         if names or isinstance(result, dict):
             raise InputError(f"{path}: chosen quantities and parameters are for a paper's table; name a .tex file")
-        source = _result(result)
+        source = result_of(result)
         if path.suffix.lower() == ".h5" and source.attrs["study"] == "required-ebn0":
             return [_saved(source, path)]
         return export_result(source, path, excel)
@@ -139,7 +130,7 @@ def export(
 
     if excel:
         raise InputError(f"{path}: Excel reads .csv or .xlsx; leave out --excel")
-    text = latex_table(result) if isinstance(result, Parameters) else result_table(_result(result), names)
+    text = latex_table(result) if isinstance(result, Parameters) else result_table(result_of(result), names)
     write_whole(path, [text.encode()])
     return [path]
 
@@ -236,7 +227,7 @@ def plot(
     files = [] if output is None else files_for(Path(output), [format] if isinstance(format, str) else format or ())
 
     choices = {"kind": kind, "x": x, "y": y, "panels": panels, "best": best}
-    named = {name: _result(each) for name, each in sources.items() if not is_table(each)}
+    named = {name: result_of(each) for name, each in sources.items() if not is_table(each)}
     if (wanted := chosen_kind(next(iter(named.values())), choices)) in _SHOWN_BY_SCOPE:
         named = {name: _on_the_scope(result, wanted) for name, result in named.items()}
     curves = {

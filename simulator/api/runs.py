@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from simulator.errors import InputError
 from simulator.notices import each_once, show
 from simulator.results.notices import notices_of
 from simulator.results.result import Result
@@ -62,8 +63,14 @@ def load(path: Place) -> Result:
     return load_latest(Path(path))
 
 
-def _result(source: Place | Result) -> Result:
-    return source if isinstance(source, Result) else load(source)
+def result_of(source: object) -> Result:
+    """From a result, the name of its file, or an answer that holds one, as that of `required_ebn0` does."""
+    if isinstance(source, str | os.PathLike):
+        return load(source)
+    result = getattr(source, "result", source)
+    if not isinstance(result, Result):
+        raise InputError(f"expected a result or the name of its file, not a {type(source).__name__}")
+    return result
 
 
 def validate(result: Place | Result, *, strict: bool = False) -> "Validation":
@@ -76,4 +83,4 @@ def validate(result: Place | Result, *, strict: bool = False) -> "Validation":
     """
     from simulator.report.validation import validate_result
 
-    return validate_result(_result(result), strict)
+    return validate_result(result_of(result), strict)

@@ -8,10 +8,7 @@ from simulator.arrays import Array, Values
 from simulator.model.link import Link
 from simulator.model.signal import Signal
 from simulator.settings.point import Point
-
-
-def _decibels(ratio: float) -> float:
-    return 10 * math.log10(ratio) if ratio > 0 else -math.inf
+from simulator.units import decibels
 
 
 def _mean_sndr_db(link: Link, signal: Signal, sndr: Array) -> float:
@@ -30,7 +27,7 @@ def reception(point: Point, link: Link, signal: Signal, values: Values, suffix: 
     if point.placement and (sent_mw := values.get(f"optical_power{suffix}")) is not None:
         received_mw = sent_mw * point.placement.channel.optical_gain
         found[f"received_power{suffix}"] = received_mw
-        found[f"received_power_dbm{suffix}"] = _decibels(received_mw)
+        found[f"received_power_dbm{suffix}"] = decibels(received_mw)
         found[f"illuminance{suffix}"] = (
             sent_mw / 1000 * point.settings.channel.lumens_per_w * point.placement.irradiance
         )

@@ -24,6 +24,7 @@ from simulator.studies.design import Design, Powers
 from simulator.studies.plugins import side_information
 from simulator.studies.study import Study
 from simulator.theory.moments import current_moments
+from simulator.units import decibels
 
 _AXES = ("ebn0_db", "electrical_ebn0_db", "optical_ebn0_db")
 _SETTING_SAMPLES = 2**22  # at most, to measure a power that sets the noise or the bias
@@ -42,10 +43,6 @@ def check_conventions(settings: Settings, goal: Goal) -> None:
         )
     if settings.study == "convergence" and (bias_follows or settings.noise.axis):
         raise InputError("the study convergence needs a fixed link, so it takes neither led.bias_db nor a noise key")
-
-
-def _decibels(ratio: float) -> float:
-    return 10 * math.log10(ratio) if ratio > 0 else -math.inf
 
 
 def _powers(study: Study, link: Link, signal: Signal) -> Powers:
@@ -149,7 +146,7 @@ def conventions(study: Study, design: Design) -> Values:
     n0 = 2 * link.thermal_noise
 
     def over_n0(energy: float) -> float:
-        return _decibels(energy / n0) if n0 else math.inf
+        return decibels(energy / n0) if n0 else math.inf
 
     values = {name: over_n0(energy) for name, energy in _energies_per_bit(study, design, powers).items()}
     values |= {f"{name}_stderr": error for name, error in zip(_AXES, powers.errors_db, strict=False)}
@@ -158,6 +155,6 @@ def conventions(study: Study, design: Design) -> Values:
     return values | {
         "drive_ebn0_db": over_n0(dimensions * alphabet.uniform_power / math.log2(alphabet.size)),
         "esn0_used_db": over_n0(dimensions * design.signal.mean_power),
-        "bias_db": _decibels(1 + headroom**2 / powers.variance) if powers.variance else math.inf,
+        "bias_db": decibels(1 + headroom**2 / powers.variance) if powers.variance else math.inf,
         "noise_psd": link.receiver.noise_psd,
     }

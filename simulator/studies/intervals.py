@@ -53,9 +53,6 @@ def _noise(signal: Signal, moments: Moments) -> float:
     return float(max(evm**2 * energy, 1e-14) * (signal.scales**2).mean())
 
 
-# Clusters
-
-
 def _overshoot_ma(link: Link, moments: Moments) -> float:
     """What the LED takes off the largest peak that a Gaussian waveform of the run's length is expected to hold.
 
