@@ -77,10 +77,15 @@ def _sampling_error(by_part: Array) -> float:
     return _SIGMAS * float(np.std(by_part, ddof=1)) / math.sqrt(len(by_part)) if len(by_part) > 1 else 0.0
 
 
+def _errors_by_link(each: list[Values], weights: Array) -> Array:
+    """How much each link counts in the mean BER. The weights are those of an interpolation, so some are negative."""
+    return abs(weights) * np.array([values.get("ber_analytic", 0.0) for values in each])
+
+
 def _failed_assumption(each: list[Values], weights: Array) -> str:
     """The commonest reason, unless the states that have one are too rare to matter."""
     reasons = np.array([values.get("failed_assumption", "") for values in each])
-    errors = weights * [values.get("ber_analytic", 0.0) for values in each]
+    errors = _errors_by_link(each, weights)
     shares = {reason: weights[reasons == reason].sum() for reason in np.unique(reasons) if reason}
     if sum(shares.values()) <= _NEGLIGIBLE_SHARE and errors[reasons != ""].sum() <= _NEGLIGIBLE_SHARE * errors.sum():
         return ""
@@ -90,7 +95,7 @@ def _failed_assumption(each: list[Values], weights: Array) -> str:
 
 def _error_rate_caveat(each: list[Values], weights: Array) -> Values:
     """It holds for the mean if it holds for the states that make most of the errors."""
-    errors = weights * [values.get("ber_analytic", 0.0) for values in each]
+    errors = _errors_by_link(each, weights)
     if errors @ [bool(values.get("error_rate_caveat")) for values in each] <= errors.sum() / 2:
         return {}
     return {"error_rate_caveat": "the errors come in bursts, unlike those of Gaussian noise: see ber_model_high"}

@@ -175,3 +175,12 @@ def test_the_optimisers_choose_for_the_average():
 def test_bad_keys_are_refused_by_name(keys, words):
     with pytest.raises(simulator.InputError, match=words):
         run(keys)
+
+
+@quietly
+def test_weak_turbulence_on_a_strong_link_has_a_prediction():
+    """The BER falls so steeply here that one link with a negative weight outweighs the others."""
+    weak = {"fading.model": "log-normal", "fading.rytov_variance": 1e-3, "drive.rms_ma": 100}
+    result = run(weak | {"study": "capacity", "sweep.channel.gain": [2e-5, 4e-5, 8e-5]})
+    assert result["mi_analytic"] == pytest.approx(4, abs=1e-3)
+    assert not any(result["failed_assumption"])
