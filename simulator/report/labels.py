@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from simulator.report.lookup import base_name
-from simulator.results.quantities import EBN0_AXES, NOISE_AXES, axis_text, axis_units, describe
+from simulator.results.quantities import EBN0_AXES, NOISE_AXES, axis_units, describe
 from simulator.schemes import SCHEMES
 from simulator.units import converted
 
@@ -145,6 +145,8 @@ def value_in_words(axis: str, value: Any) -> str:
 
     >>> value_in_words("led.bandwidth_hz", 5e6), value_in_words("constellation.name", "16-qam")
     ('LED bandwidth = 5 MHz', '16-QAM')
+    >>> value_in_words("channel.gain", 1e-5 / 3)
+    'Channel gain = 3.33333e-06'
     """
     name = _KEY_NAMES.get(axis) or _in_a_sentence(_key_in_words(axis))
     if isinstance(value, bool):
@@ -154,6 +156,6 @@ def value_in_words(axis: str, value: Any) -> str:
     with contextlib.suppress(ValueError):  # an axis of text may hold numbers too, as in [1e6, "none"]
         value = float(value) if isinstance(value, str) and label_of(axis).units else value
     units = label_of(axis).units
-    if isinstance(value, str) or not units:
-        return f"{name} = {axis_text(value)}"
-    return f"{name} = {value_alone(axis, value)} {units}"
+    if isinstance(value, str):
+        return f"{name} = {value}"
+    return f"{name} = {value_alone(axis, value)} {units}".rstrip()

@@ -273,6 +273,7 @@ def error_rates(
     high: Array,
     has_caveat: Any = False,
     one_arrow: bool = False,
+    events: str = "errors",
 ) -> None:
     """Simulated points on a logarithmic axis. One without errors has no rate to show, so it shows its upper limit.
 
@@ -280,10 +281,10 @@ def error_rates(
     """
     simulated(axes, legend, series, x, np.where(y > 0, y, np.nan), low, high, has_caveat)
     shown = y == 0
-    meaning = "upper limit, no errors seen"
+    meaning = f"upper limit, no {events} seen"
     if one_arrow:
         shown &= np.cumsum(shown) == 1
-        meaning = "upper limit, first point without errors"
+        meaning = f"upper limit, first point without {events}"
     if shown.any():
         axes.plot(
             x[shown],

@@ -211,7 +211,9 @@ def test_the_labels_of_a_short_logarithmic_axis_stand_apart(ends):
 def test_a_curve_without_any_errors_shows_its_upper_limit():
     result = made_up({"noise.ebn0_db": [30, 35, 40]}, ber_analytic=0.0, **counted([0, 0, 0], 1000))
     (axes,) = simulator.plot(result).axes
+    assert legend_of(axes.figure) == ["predicted to be 0 throughout", "upper limit, first point without errors"]
     assert axes.get_yscale() == "log"
+    assert axes.get_xlim()[0] < 30 < 40 < axes.get_xlim()[1]
     assert axes.get_ylim()[0] < 1 - 0.025 ** (1 / 1000) < axes.get_ylim()[1]
 
 

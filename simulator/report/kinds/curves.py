@@ -128,7 +128,13 @@ class Curves(Kind):
 
         predicted = numbers(f"{self.y}_analytic")
         caveats = ("failed_assumption", "error_rate_caveat") if self.y in ERROR_RATES else ("failed_assumption",)
-        marks.predicted(plot, legend, series, x, predicted, flagged(result, *caveats)[order], joined)
+        is_doubtful = flagged(result, *caveats)[order]
+        if self.y in PROBABILITIES and not predicted.any() and not is_doubtful.any():  # a log axis has no place for 0
+            plot.update_datalim(np.column_stack([x, predicted]), updatey=False)
+            plot.autoscale_view(scaley=False)
+            legend.explain(f"{series.label}: predicted to be 0 throughout".removeprefix(": "))
+        else:
+            marks.predicted(plot, legend, series, x, predicted, is_doubtful, joined)
 
         if estimate := simulated_name(result, self.y):
             y = numbers(estimate)
@@ -138,7 +144,8 @@ class Curves(Kind):
             if f"{estimate}_low" in result:
                 low, high = numbers(f"{estimate}_low"), numbers(f"{estimate}_high")
             if self.y in PROBABILITIES:
-                marks.error_rates(plot, legend, series, x, y, low, high, has_caveat, one_arrow=joined)
+                events = "outages" if self.y == "outage" else "errors"
+                marks.error_rates(plot, legend, series, x, y, low, high, has_caveat, joined, events)
                 self._make_room(np.where(y == 0, np.where(high > 0, high, np.nan), y))
                 y = np.where(y > 0, y, np.nan)
             else:
