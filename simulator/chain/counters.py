@@ -5,7 +5,7 @@ import numpy as np
 from simulator.arrays import Array
 from simulator.chain.numerics.batch import LANES
 from simulator.chain.stages.led import LedStage, limited
-from simulator.native.jit import inline, stage
+from simulator.native.jit import inline, merged_stage, stage
 from simulator.native.simd import PART, convert, keep_rolled, load, load_part, splat, splat_part, store, where
 
 SYMBOLS = 0  # 1 for each OFDM symbol
@@ -79,7 +79,7 @@ def count_distortion(led: LedStage, samples: Array, light: Array, line: Array, o
     _sum_distortion(led, samples, light, line, odd, counters, np.bool_(False))
 
 
-@stage
+@merged_stage
 def clip_and_count(led: LedStage, samples: Array, light: Array, line: Array, odd: bool, counters: Array) -> None:
     """For an LED that only clips. The sums need the clipped samples anyway, so this fills the light on its way."""
     _sum_distortion(led, samples, light, line, odd, counters, np.bool_(True))

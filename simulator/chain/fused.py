@@ -63,8 +63,8 @@ def _link_loop(kernels: Kernels) -> Callable[..., None]:
             # Channel
             if stages.channel.taps.size > 1:
                 propagate(stages.channel, analogue)
-            state = batch % max(len(fades.gains), 1)
             if fades.gains.size:
+                state = batch % len(fades.gains)
                 fade(fades, state, stages.photodiode, analogue)
                 weigh(fades, state, scorer.weights, stages.weights)
             detect(stages.photodiode, transmitter.generator, analogue, analogue)
@@ -75,7 +75,7 @@ def _link_loop(kernels: Kernels) -> Callable[..., None]:
             score(scorer, mode, labels, transmitter.symbols, equalised, weights, counters, own_llr)
             add_totals(counters, stages.totals, symbols - batch * LANES)
             if fades.gains.size:
-                copy_rows(counters, 0, fades.counters[state], 0, COUNTERS)
+                copy_rows(counters, 0, fades.counters[batch % len(fades.gains)], 0, COUNTERS)
 
     return kernels.compile(run_link)
 

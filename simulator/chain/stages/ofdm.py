@@ -23,7 +23,7 @@ from simulator.chain.numerics.fft import FftPlan, fft_scratch, plan_fft, transfo
 from simulator.chain.stages.modem import CompiledModem, Kernels, inverse
 from simulator.model.protocols import Conditions
 from simulator.model.waveform import Waveform
-from simulator.native.jit import inline, merged_stage, stage
+from simulator.native.jit import inline, merged_stage
 from simulator.native.simd import aligned, keep_rolled, splat
 
 
@@ -61,7 +61,7 @@ def synthesise(ofdm: Ofdm, symbols: Array, samples: Array, scratch: Array) -> No
     transform(ofdm.fft, samples, scratch)
 
 
-@stage
+@merged_stage
 def analyse(ofdm: Ofdm, samples: Array, equaliser: Array, symbols: Array, spectrum: Array, scratch: Array) -> None:
     """FFT of the last rows of the samples, and one tap[subcarrier, 2, lane].
 

@@ -9,7 +9,7 @@ from simulator.arrays import Array
 from simulator.chain.numerics.batch import LANES, get_row, put_row
 from simulator.chain.numerics.random import fill_normals
 from simulator.model.link import ADC_NOISE_MARGIN, Link
-from simulator.native.jit import inline, stage
+from simulator.native.jit import inline, merged_stage
 from simulator.native.simd import aligned, keep_rolled, load, maximum, minimum, rint, sqrt, store
 from simulator.native.vector import Vector
 
@@ -65,7 +65,7 @@ def follow_gain(photodiode: PhotodiodeStage, gain: Vector) -> None:
         put_row(lanes, _PER_ADC_STEP, 1 / step)
 
 
-@stage
+@merged_stage
 def detect(photodiode: PhotodiodeStage, generator: Array, photocurrent: Array, received: Array) -> None:
     """Add thermal and shot noise to [sample, lane], and digitise it. The two arrays may be the same."""
     normals, lanes = photodiode.normals, photodiode.lanes

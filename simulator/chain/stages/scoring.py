@@ -9,7 +9,7 @@ from simulator.chain.counters import ERROR_ALONG, ERROR_ENERGY, SYMBOL_ENERGY
 from simulator.chain.demapper.demap import Demapper, demap, demap_scratch, plan_demapper
 from simulator.chain.numerics.batch import LANES, get_complex, put_complex
 from simulator.model.signal import Signal
-from simulator.native.jit import inline, stage
+from simulator.native.jit import inline, merged_stage, stage
 from simulator.native.simd import aligned, keep_rolled, load, splat, store
 
 # What is done with the equalised symbols.
@@ -78,7 +78,7 @@ def correlate(sent: Array, equalised: Array, products: Array, energies: Array, r
         _add_to_row(received_energies, k, z_real * z_real + z_imag * z_imag)
 
 
-@stage
+@merged_stage
 def add_residuals(sent: Array, equalised: Array, shares: Array, residuals: Array, counters: Array) -> None:
     """Sum the errors by subcarrier, for its SNDR, and by OFDM symbol, for the EVM."""
     symbol_energy = error_energy = error_along = splat(np.float32(0))

@@ -7,7 +7,7 @@ The waveform z and the light u are estimated together, so a message is a Gaussia
 
 In frequency, bin k receives Y = U + noise of variance σₖ², so its symbol has the precision γ + α²·Pₖ, with
 Pₖ = 1/(δ + σₖ²). The very first α and δ are Bussgang's gain and distortion, so the loop starts at the linear receiver.
-docs/receivers.md derives the updates.
+The package's docstring derives the updates.
 """
 
 from simulator.arrays import Array
