@@ -48,7 +48,8 @@ class Calibration(Saved):
 
     def conditions(self, spectrum: Array, noise: float | Array) -> Conditions:
         """What the equaliser is set from, on a channel with this response and this noise."""
-        return Conditions(spectrum, _by_lane(self.gain), noise, self.light_variance, self.light_offset)
+        gain = _by_lane(self.gain)
+        return Conditions(spectrum, gain, noise, self.light_variance, self.light_offset, self.light_slope)
 
 
 class MeasuredChannel(NamedTuple):

@@ -254,11 +254,19 @@ class StagedChain(Chain):
     def _bodies(self, chunk: Chunk, stage: str, buffer: str) -> Array:
         return self.front.reframed(buffer, chunk.stacks[stage], self.link.waveform.body_samples)
 
-    def _count_distortion(self, chunk: Chunk) -> Array:
-        """The chunk's counters, with the sums over its samples filled in."""
+    def _count_distortion(self, chunk: Chunk, mode: int) -> Array:
+        """The chunk's counters, with the sums over its samples filled in.
+
+        An equaliser that adapts is set from the light's regression line on the modulator's output. So in the mode GAIN,
+        a change to the waveform that no plug-in undoes, such as predistortion, counts as a part of the LED.
+        """
         waveform = self.link.waveform
         samples, light = chunk.stacks["waveform"], chunk.stacks["optical_power"]
-        if waveform.scheme.parts > 1:  # a single prefix is skipped without a copy
+        if mode == GAIN and self.modem.adapts and self.plugins.stages & {"waveform", "received"} == {"waveform"}:
+            samples = self.buffers.get("modulated", len(samples), waveform.body_samples)
+            self.modem.modulate(chunk.stacks["symbols"], samples)
+            light = self._bodies(chunk, "optical_power", "light bodies")
+        elif waveform.scheme.parts > 1:  # a single prefix is skipped without a copy
             samples, light = (
                 self._bodies(chunk, "waveform", "bodies"),
                 self._bodies(chunk, "optical_power", "light bodies"),
@@ -270,7 +278,7 @@ class StagedChain(Chain):
 
     def receive(self, chunk: Chunk, drawn: Array, symbols: int, mode: int, llr: Array) -> Array:
         """From the stage `received` to counters[batch, counter, lane]. The totals get the first `symbols` of them."""
-        counters = self._count_distortion(chunk)
+        counters = self._count_distortion(chunk, mode)
         self._equalise_and_score(chunk, drawn, mode, counters, llr)
         _total_stack(counters, self.totals, symbols)
         return counters

@@ -19,6 +19,7 @@ class Conditions(NamedTuple):
     noise: float | Array = 0.0  # the noise's variance on one subcarrier in equivalent mA²; [lane] under fading
     light_variance: float = 1.0  # of a sample, in equivalent mA²
     light_offset: float = 0.0  # the mean light that the waveform's own mean does not explain, in equivalent mA
+    light_slope: float = 1.0  # the light that each mA of that mean adds
 
     def response(self, bins: Array) -> Array:
         """complex[bin, lane or 1]: the spectrum on these bins."""

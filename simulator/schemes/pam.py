@@ -172,7 +172,7 @@ def _apply(plan: Filter, given: Array, result: Array) -> None:
 class PamState(NamedTuple):
     interpolator: Filter
     equaliser: Filter
-    offset: Array  # [lane]: what the mean light that the LED's distortion adds becomes after the equaliser
+    offset: Array  # [lane]: by how much the equaliser's output would miss the levels' mean
     levels: Array  # [N, lane]
 
 
@@ -200,14 +200,21 @@ class PamModem(CompiledModem):
     def __init__(self, waveform: Waveform, signal: Signal) -> None:
         size, samples = waveform.subcarriers, waveform.samples
         self._scale = float(signal.scales[0])
+        self._mean_ma = float(signal.alphabets[0].mean.real * signal.amplitude[0])
         interpolator = _with_response(_plan_filter(size, size, samples), np.full((size + 1, 1), self._scale))
         self.state = PamState(interpolator, _plan_filter(size, samples, size), aligned(LANES), aligned((size, LANES)))
 
     def tune(self, conditions: Conditions) -> None:
-        """The LED's distortion passes through the channel as the levels do, so the MMSE counts all light as signal."""
+        """The LED's distortion passes through the channel as the levels do, so the MMSE counts all light as signal.
+
+        Its gain is 1 only on average over the bins. So the mean light is taken off, and the levels' mean put back.
+        """
         half = len(self.state.levels) // 2
         response = conditions.response(np.arange(-half, half))
         taps = unbiased_mmse(response, conditions.noise / conditions.light_variance)
-        taps = np.vstack([taps, taps[0].conjugate()]) * inverse(conditions.gain.real.mean()) / self._scale
-        self.state.offset[:] = conditions.light_offset * (taps[half] * response[half]).real
+        to_units = inverse(conditions.gain.real.mean()).real / self._scale
+        taps = np.vstack([taps, taps[0].conjugate()]) * to_units
+        of_levels = conditions.light_slope * self._mean_ma
+        mean_light = conditions.light_offset + of_levels
+        self.state.offset[:] = mean_light * (taps[half] * response[half]).real - of_levels * to_units
         self.state = self.state._replace(equaliser=_with_response(self.state.equaliser, taps))

@@ -4,10 +4,10 @@ With the taps Wₖ, the channel Hₖ and gₖ = Wₖ·Hₖ, whose mean over the 
 
     intersymbol interference (ISI)    P·(mean gₖ² − 1)
     noise                             noise·mean |Wₖ|² / R²
-    distortion                        D·mean gₖ² / R²
+    distortion                        mean Dₖ·gₖ² / R²
 
 (Falconer, Ariyavisitakul, Benyamin-Seeyar and Eidson, IEEE Commun. Mag. 40(4), 2002). All three are taken as AWGN,
-which is exact for a linear LED on a flat channel.
+which is exact for a linear LED on a flat channel. The receiver of PAM knows the levels' mean, so their variance is P.
 
 A decision-feedback equaliser (DFE) with right feedback filters that output further, by Fₖ, and takes off what the
 earlier symbols add; see `receivers/dfe/feedback.py`. Fₖ·Wₖ then takes the place of Wₖ, and only the later symbols
@@ -34,17 +34,17 @@ from simulator.model.link import Link
 from simulator.model.scheme import Scheme
 from simulator.model.signal import Signal
 from simulator.model.waveform import Waveform
-from simulator.theory.amplitudes import Amplitudes, SampleAmplitudes, light_at, pulse_amplitudes
+from simulator.theory.amplitudes import Amplitudes, SampleAmplitudes, distortion_correlation, light_at, pulse_amplitudes
 from simulator.theory.error_rates.curve import LEAST_SNDR, error_terms
 from simulator.theory.error_rates.grids import axis_terms, make_axis
 from simulator.theory.error_rates.terms import BITS, SYMBOLS, ErrorTerms
-from simulator.theory.operating_point import circular_sndr
+from simulator.theory.operating_point import awgn_rates, circular_sndr
 from simulator.theory.papr_ccdf import any_of, chance_of_reaching, neighbour_correlation
 from simulator.theory.sndr import MAX_SNDR, leakage
 from simulator.validation import coefficients as fitted
 from simulator.validation.assumptions import OUTLASTS_PREFIX, TRAINED
 from simulator.validation.error_rates import NoiseUncertainty, banded_costs, named_error_rates
-from simulator.validation.led import LedOutput, beyond_the_model, in_band_share, led_output, undithered_adc_share
+from simulator.validation.led import LedOutput, beyond_the_model, led_output, undithered_adc_share
 from simulator.validation.papr import correlated_papr, no_ensembles
 from simulator.validation.rates import SndrUncertainty, predict_rates
 
@@ -137,6 +137,7 @@ class Impairments(NamedTuple):
     distortion: float
     leak: float  # from the block before, past the prefix; the prediction leaves it out
     isi_concentration: float  # Σ|cₘ|⁴/(Σ|cₘ|²)² over the ISI's taps c: 1 over the number of symbols that interfere
+    isi_asymmetry: float  # Σcₘ³/(Σ|cₘ|²)^1.5 likewise, for real taps
     echoed_distortion: float  # the part of `distortion` that comes from the symbols which a DFE feeds back
 
     @property
@@ -159,8 +160,24 @@ def _feedback_filters(gains: Array, disturbances: Array, taps: int) -> tuple[Arr
     return scale * response / bias, (response - 1) / bias
 
 
-def _impairments(link: Link, frequencies: Array, power: float, output: LedOutput, feedback_taps: int) -> Impairments:
-    """The equaliser is the simulated one: it takes all light for signal, and weighs that against the noise."""
+def _distortion_spectrum(link: Link, amplitudes: SampleAmplitudes, frequencies: Array) -> Array:
+    """Dₖ in mA², on these bins."""
+    waveform = link.waveform
+    if len(amplitudes.weights) != waveform.oversampling:  # they are not the samples from one level to the next
+        amplitudes = SampleAmplitudes(amplitudes.values, amplitudes.mean.weights[None])
+    lines = np.zeros(waveform.samples)
+    lines[frequencies] = 1 / frequencies.size
+    correlation = distortion_correlation(link.led, amplitudes, np.fft.fft(lines).real)
+    return np.maximum(np.fft.fft(correlation).real[frequencies], 0) / waveform.oversampling
+
+
+def _impairments(
+    link: Link, frequencies: Array, power: float, output: LedOutput, spectrum: Array, feedback_taps: int
+) -> Impairments:
+    """The equaliser is the simulated one: it takes all light for signal, and weighs that against the noise.
+
+    `spectrum` is the distortion's, Dₖ.
+    """
     waveform = link.waveform
     noise = link.noise_at(output.bussgang.light)
     response = link.spectrum[frequencies]
@@ -173,11 +190,12 @@ def _impairments(link: Link, frequencies: Array, power: float, output: LedOutput
         bin_noises[2 * abs(frequencies) == waveform.subcarriers] *= 2
 
     noises = bin_noises / output.squared_gain + power / MAX_SNDR
-    distortion = output.bussgang.clip_variance * in_band_share(link) / output.squared_gain
+    distortion = spectrum / output.squared_gain
     forward, feedback = _feedback_filters(gains, (noises + distortion * gains**2) / power, feedback_taps)
     light_gains = abs(forward * gains) ** 2
 
-    isi_powers = abs(np.fft.ifft(forward * gains - feedback)[1:]) ** 2
+    isi_taps = np.fft.ifft(forward * gains - feedback)[1:]
+    isi_powers = abs(isi_taps) ** 2
     isi_gain = float(isi_powers.sum())
     leaked = (
         float((leakage(link)[np.abs(frequencies)] * light_gains).mean()) * output.light_variance / waveform.occupancy
@@ -185,20 +203,30 @@ def _impairments(link: Link, frequencies: Array, power: float, output: LedOutput
     return Impairments(
         noise=float((abs(forward) ** 2 * noises).mean()),
         isi=power * isi_gain,
-        distortion=distortion * float(light_gains.mean()),
+        distortion=float((distortion * light_gains).mean()),
         leak=leaked / output.squared_gain,
         isi_concentration=float(isi_powers @ isi_powers) / (isi_gain**2 + 1e-300),
-        echoed_distortion=distortion * float((abs(feedback) ** 2).mean()),
+        isi_asymmetry=float((isi_taps.real**3).sum()) / (isi_gain**1.5 + 1e-300),
+        echoed_distortion=float((distortion * abs(feedback) ** 2).mean()),
     )
+
+
+def _standard_moment(alphabet: Constellation, order: int) -> float:
+    """Of the symbols, along the axis on which they vary most."""
+    centred = alphabet.points - alphabet.mean
+    axis = max(centred.real, centred.imag, key=lambda part: alphabet.pmf @ part**2)
+    return float(alphabet.pmf @ axis**order / ((alphabet.pmf @ axis**2) ** (order / 2) + 1e-300))
 
 
 def _isi_kurtosis(alphabet: Constellation, impairments: Impairments) -> float:
-    """What the ISI gives the whole noise: the symbols' own excess kurtosis along an axis, diluted twice."""
-    real = (
-        alphabet.points.real if alphabet.pmf @ alphabet.points.real**2 >= alphabet.power / 2 else alphabet.points.imag
-    )
-    of_symbols = alphabet.pmf @ real**4 / (alphabet.pmf @ real**2) ** 2 - 3
-    return float(of_symbols * impairments.isi_concentration * (impairments.isi / impairments.total) ** 2)
+    """What the ISI gives the whole noise: the symbols' own excess kurtosis, diluted twice."""
+    of_symbols = _standard_moment(alphabet, 4) - 3
+    return of_symbols * impairments.isi_concentration * (impairments.isi / impairments.total) ** 2
+
+
+def _isi_skewness(alphabet: Constellation, impairments: Impairments) -> float:
+    """Likewise. One-sided levels make the noise one-sided, and their errors mostly go one way."""
+    return _standard_moment(alphabet, 3) * impairments.isi_asymmetry * (impairments.isi / impairments.total) ** 1.5
 
 
 def _other_errors(link: Link, signal: Signal, output: LedOutput, impairments: Impairments, exact_levels: bool) -> float:
@@ -213,6 +241,16 @@ def _other_errors(link: Link, signal: Signal, output: LedOutput, impairments: Im
     if link.waveform.scheme.dimensions == 2:  # the ISI of an improper signal is not circular
         error += signal.pseudo_share * impairments.isi / total
     return error
+
+
+def _saturation(link: Link, signal: Signal, sndr: Array) -> float:
+    """1 less the slope of the MI over that of a Gaussian input's: 0 at a low SNDR, and 1 where the MI is the entropy.
+
+    Bursts cost in proportion. For a Gaussian input, a receiver that expects Gaussian noise has the same rate in any
+    noise of that power (Lapidoth, IEEE Trans. Inf. Theory 42(5), 1996).
+    """
+    gaussian_slope = link.waveform.scheme.dimensions / 2 * sndr[0] / (1 + sndr[0]) / math.log(2)
+    return max(1 - float(awgn_rates(link, signal, sndr).mi_slope[0] / (gaussian_slope + 1e-300)), 0.0)
 
 
 def _arrivals(link: Link, levels: Levels, output: LedOutput, impairments: Impairments, variance: float) -> Arrivals:
@@ -245,7 +283,7 @@ def _failed_assumption(link: Link, signal: Signal, output: LedOutput, impairment
         return OUTLASTS_PREFIX
     if noise_share * undithered_adc_share(link, noise) > fitted.Limits.undithered_share:
         return "the noise is too weak to dither the ADC, whose error then depends on the symbol"
-    if signal.mean_share > fitted.Limits.mean_share and link.taps.size > 1:
+    if signal.mean_share > fitted.Limits.mean_share and link.taps.size > 1 and link.waveform.scheme.dimensions == 2:
         return (
             f"the signal's mean holds {signal.mean_share:.1%} of its power, and the equaliser's bias on it is left out"
         )
@@ -268,11 +306,15 @@ def predict_single_carrier(
     exact_levels = pulses.size == 1 and bool(np.diff(levels.sent).all())
     if exact_levels:
         output = led_output(link, alphabet.power, Amplitudes(levels.sent, levels.pmf), 0.0)
+        spectrum = np.array([output.bussgang.clip_variance])
     else:
-        output = led_output(link, alphabet.power, pulse_amplitudes(pulses, alphabet).mean, fitted.SingleCarrier.drive)
+        amplitudes = pulse_amplitudes(pulses, alphabet)
+        output = led_output(link, alphabet.power, amplitudes.mean, fitted.SingleCarrier.drive)
+        spectrum = _distortion_spectrum(link, amplitudes, frequencies)
     if link.receiver.training_symbols:
         return output.values | {"failed_assumption": TRAINED}
-    impairments = _impairments(link, frequencies, alphabet.power, output, feedback_taps)
+    variance = max(alphabet.power - abs(alphabet.mean) ** 2, alphabet.power / MAX_SNDR)
+    impairments = _impairments(link, frequencies, variance, output, spectrum, feedback_taps)
     sndr = np.full(signal.choice.size, alphabet.power / impairments.total)
 
     distortion_share = 0.0 if exact_levels else impairments.distortion / impairments.total
@@ -280,15 +322,17 @@ def predict_single_carrier(
     other_errors = _other_errors(link, signal, output, impairments, exact_levels)
     spread = fitted.SingleCarrier.distortion * distortion_share
     spread += fitted.SingleCarrier.isi * abs(isi_kurtosis)
+    spread += fitted.SingleCarrier.skewness * abs(_isi_skewness(alphabet, impairments) * _standard_moment(alphabet, 3))
     spread += other_errors
+    if link.waveform.oversampling > 1:
+        spread += fitted.SingleCarrier.in_band * distortion_share
     if exact_levels:  # it takes only a few values
         spread += fitted.SingleCarrier.distortion * (impairments.echoed_distortion / impairments.total) ** 2
     kurtosis = output.bussgang.kurtosis * distortion_share**2 / link.waveform.scheme.dimensions
-    # Less of the distortion falls in the band than `in_band_share` takes, since most of it is short spikes.
-    shift = fitted.SingleCarrier.out_of_band * distortion_share if link.waveform.oversampling > 1 else 0.0
     rare = output.rare * distortion_share
-    uncertainty = SndrUncertainty(*np.outer([shift, spread, kurtosis, rare], np.ones(sndr.size)))
-    most_burst_loss = fitted.SingleCarrier.bursts * distortion_share
+    uncertainty = SndrUncertainty(*np.outer([0, spread, kurtosis, rare], np.ones(sndr.size)))
+    saturation = 0.0 if exact_levels else _saturation(link, signal, sndr)
+    most_burst_loss = fitted.SingleCarrier.bursts * distortion_share * saturation
     values = output.values | predict_rates(link, signal, sndr, uncertainty, most_burst_loss=most_burst_loss)
 
     if exact_levels:
@@ -301,9 +345,8 @@ def predict_single_carrier(
     tail = fitted.SingleCarrier.tail_by_kurtosis * abs(isi_kurtosis)
     tail += fitted.SingleCarrier.tail_by_spread * other_errors
     either_way = spread + (_threshold_uncertainty(link, levels, output) if exact_levels else 0.0)
-    milder = either_way + shift
     harsher = either_way + fitted.SingleCarrier.inward_distortion * distortion_share
-    costs = banded_costs(terms, NoiseUncertainty(milder, harsher, tail, distortion_share, kurtosis))
+    costs = banded_costs(terms, NoiseUncertainty(either_way, harsher, tail, distortion_share, kurtosis))
     values |= named_error_rates(costs[:, SYMBOLS], costs[:, BITS] / alphabet.bits)
 
     reason = _failed_assumption(link, signal, output, impairments)

@@ -11,6 +11,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtri
 
 from simulator.arrays import Array
 from simulator.model.constellation import Constellation
@@ -19,6 +20,7 @@ from simulator.model.led import Led
 _GRID = 2048
 _EXACT_TERMS = 16  # the strongest in a sample; a sinc pulse leaves 2.5 % of the power to the others
 _ROUNDING = 1e-14  # a probability below this is the FFT's error
+_HERMITE_ORDERS = 64
 
 
 class Amplitudes(NamedTuple):
@@ -106,6 +108,49 @@ class SampleAmplitudes(NamedTuple):
     @property
     def mean(self) -> Amplitudes:
         return Amplitudes(self.values, self.weights.mean(axis=0))
+
+
+def _hermite_coefficients(values: Array, weights: Array) -> Array:
+    """[order − 1, row], of values[row, amplitude] as a step function of a standard normal variable.
+
+    Its steps lie at the quantiles q of the `weights`. By parts, the coefficient of Heₙ/√n! is Σ step·ψₙ₋₁(q)/√n, with
+    ψₙ = φ·Heₙ/√n!.
+    """
+    quantiles = ndtri(weights.cumsum(axis=1)[:, :-1].clip(_ROUNDING, 1 - _ROUNDING))
+    steps = np.diff(values) * (abs(quantiles) < -ndtri(2 * _ROUNDING))
+    psi, psi_before = np.exp(-(quantiles**2) / 2) / math.sqrt(2 * math.pi), np.zeros(quantiles.shape)
+    coefficients = []
+    for n in range(1, _HERMITE_ORDERS + 1):
+        coefficients.append(np.vecdot(steps, psi) / math.sqrt(n))
+        psi, psi_before = (quantiles * psi - math.sqrt(n - 1) * psi_before) / math.sqrt(n), psi
+    return np.array(coefficients)
+
+
+def distortion_correlation(led: Led, period: SampleAmplitudes, correlation: Array) -> Array:
+    """[lag]: the autocorrelation of the LED's distortion in mA², for a waveform in mA with this normalised one.
+
+    `period` has the distributions of successive samples, after which they repeat. Each sample has a regression line of
+    its own. That the lines differ is left out, since it only makes images of the signal, outside its band.
+
+    Each sample is taken as a rising function of a Gaussian one with the waveform's correlation ρ (a Gaussian copula).
+    By Mehler's formula, the distortions of two samples then have the covariance Σₙ aₙ·bₙ·ρⁿ, with a and b their Hermite
+    coefficients. That is exact at the lag 0 and for a Gaussian waveform.
+    """
+    values, weights = period
+    light = light_at(led, led.bias_ma + values)
+    x, y = (each - (weights @ each)[:, None] for each in (values, light))  # [sample, amplitude], without their means
+    gains = np.vecdot(weights, x * y) / (np.vecdot(weights, x * x) + 1e-300)
+    distortion = y - gains[:, None] * x
+
+    coefficients = _hermite_coefficients(distortion, weights)
+    rest = np.maximum(np.vecdot(weights, distortion**2) - (coefficients**2).sum(axis=0), 0)
+    coefficients = np.vstack([coefficients, np.sqrt(rest)])
+    orders = np.append(np.arange(1, _HERMITE_ORDERS + 1), 4 * _HERMITE_ORDERS)  # the last stands for all the rest
+
+    shifts = np.arange(len(weights))
+    products = np.array([(coefficients * np.roll(coefficients, shift, axis=1)).mean(axis=1) for shift in shifts])
+    lags = np.arange(correlation.size)
+    return np.asarray(np.vecdot(products[lags % shifts.size], correlation[:, None] ** orders))
 
 
 def share_between_nodes(positions: Array, chances: Array, nodes: int) -> Array:

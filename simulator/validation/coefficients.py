@@ -5,7 +5,8 @@ numbers, chosen so that the simulations of seeded random links lie inside the al
 `python -m benchmarks.allowances --fit 3` fits them jointly, and tests/theory/test_widths.py fails if one grows.
 
 A coefficient whose name ends in `_factor` has no effect at 1, and any other has none at 0. None changes a prediction.
-Three fitted numbers do, and so stand in their models: one in `schemes/laco_theory.py`, two in `theory/state_evolution`.
+Four fitted numbers do, and so stand in their models: one each in `schemes/laco_theory.py` and `receivers/turbo.py`, and
+two in `theory/state_evolution`.
 
     ε  `NonGaussianity.epsilon`                       d  the distortion's share of distortion plus noise
     K  the subcarriers that share the power           q  the pseudo-variance's share of the power, |E X²|/E|X|²
@@ -97,10 +98,11 @@ class SingleCarrier:
 
     drive = 0.011  # × the drive: what the grid of amplitudes, and taking only some samples, may misplace
     distortion = 0.15  # × d: the distortion depends on the symbol that it falls on
-    out_of_band = 0.55  # × d, a rise of the SNDR with oversampling
-    bursts = 0.7  # × d, in bit: the most that bursts cost
+    in_band = 0.1  # × d, with oversampling: the distortion's spectrum is that of a Gaussian copula
+    bursts = 0.75  # × d × how far the MI has saturated, in bit: the most that bursts cost
     inward_distortion = 2.5  # × d, for an error rate: clipping moves the outer points towards their neighbours
     isi = 0.1  # × the |κ| that the intersymbol interference gives the noise
+    skewness = 0.12  # × the skewness that it gives the noise × the levels' own
     adc = 1.1  # × the square of an ADC's share of the noise, to which the kurtosis that it gives is proportional
     tail_by_kurtosis = 1 / 12  # × that |κ|·h², h standard deviations out: the Cornish–Fisher term
     tail_by_spread = 0.02  # × h² × the errors from shot noise and an ADC, which change the tail as well
@@ -151,4 +153,5 @@ class Limits:
     # The receiver `ep`: `ep.py`
     ep_empty_share = 0.1  # of the bins, beyond which the gain over the linear receiver must stay below:
     ep_gain_with_empty_band = 0.1  # bit
+    ep_gain_in_notches = 0.1  # bit, on subcarriers beyond four times the SNR that they have without clipping
     ep_interference = 0.05  # past the prefix, over the noise that is left after the iterations

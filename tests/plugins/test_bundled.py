@@ -71,6 +71,14 @@ def test_the_compander_keeps_the_power_and_its_expander_undoes_it():
     np.testing.assert_allclose(stages["equalised"], stages["symbols"], atol=0.05)
 
 
+def test_predistorted_pam_has_the_error_of_a_straight_led_although_its_waveform_has_a_mean():
+    keys = {"waveform.scheme": "pam", "led": {"bandwidth_hz": 5e6, "bias_ma": 400, "saturation": "rapp", "knee": 1}}
+    link, result = simulator.make_link(keys), run(keys | {"plugins.it.use": "predistortion", "drive.rms_ma": 220})
+    slope = np.ptp(link.led.curve) / 900
+    error = (1 / (1 + (220 * slope) ** 2 / link.thermal_noise * abs(link.spectrum) ** 2)).mean()
+    assert result["evm_simulated"] == pytest.approx(np.sqrt(error / (1 - error)), rel=0.005)
+
+
 def test_predistortion_makes_a_curved_led_straight():
     keys = {"led.saturation": "rapp", "led.knee": 1, "drive.rms_ma": 60, "stop.symbols": 2000}
     result = run(keys | {"receiver.noise_psd_ma2_per_hz": 0, "sweep.plugins.it.use": ["none", "predistortion"]})

@@ -51,6 +51,18 @@ def test_the_equaliser_reaches_the_least_mean_squared_error(scheme):
     assert_within_error(result, "evm_simulated", math.sqrt(error / (1 - error)))
 
 
+@pytest.mark.parametrize("keys", [{}, {"waveform.oversampling": 2}, {"receiver.training_symbols": 256}])
+def test_the_mean_of_one_sided_levels_costs_the_equaliser_nothing(keys):
+    pmf, levels = np.array([0.7, 0.2, 0.07, 0.03]), np.array([-3, -1, 1, 3])
+    variance_share = 1 - (pmf @ levels) ** 2 / (pmf @ levels**2)
+    given = {"shaping.method": "given", "shaping.probabilities": pmf.tolist(), "drive.rms_ma": 300}
+    keys = UNCLIPPED | {"waveform.scheme": "pam", "led.bandwidth_hz": 5e6} | keys
+    link, result = simulator.make_link(keys), run(keys | given)
+    response = link.spectrum[np.arange(-64, 64)]
+    error = (1 / (1 + variance_share * result["power_simulated"] / link.thermal_noise * abs(response) ** 2)).mean()
+    assert result["evm_simulated"] == pytest.approx(math.sqrt(variance_share * error / (1 - error)), rel=0.01)
+
+
 def test_the_search_finds_the_rails_for_a_single_carrier():
     keys = {"waveform.scheme": "pam", "constellation.name": "8-pam", "drive.rms_ma": 1000}
     result = run(keys | {"shaping.free": ["scale", "bias"], "sweep.shaping.method": ["uniform", "maxwell-boltzmann"]})

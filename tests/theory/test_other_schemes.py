@@ -12,7 +12,7 @@ from simulator.model.constellation import constellation
 from simulator.model.led import rapp
 from simulator.model.signal import Signal
 from simulator.schemes import built_in
-from simulator.theory.amplitudes import pulse_amplitudes
+from simulator.theory.amplitudes import SampleAmplitudes, distortion_correlation, pulse_amplitudes
 from simulator.theory.information import rates
 from tests.links import UNCLIPPED, paper_link
 
@@ -113,6 +113,33 @@ def test_the_distribution_of_each_sample_matches_an_enumeration(scheme, name):
     values, weights = pulse_amplitudes(pulses, alphabet)
     for order in (2, 4, 6):
         assert weights @ values**order == pytest.approx((samples**order).mean(axis=0), rel=1e-3)
+
+
+def test_one_sided_pam_on_a_slow_led_agrees_with_its_prediction():
+    link = paper_link(scheme="pam", led_bandwidth_hz=2.5e6, **UNCLIPPED)
+    points = constellation("2-pam").with_pmf(np.array([0.85, 0.15])).with_uniform_power(280**2)
+    signal = Signal.flat(points, 128)
+    prediction = predicted(link, signal)
+    assert (prediction["failed_assumption"], mismatches(prediction, simulated(link, signal))) == ("", [])
+
+
+def test_a_gaussian_waveform_through_a_limiter_has_the_correlation_of_the_arcsine_law():
+    led = paper_link(i_min_ma=499.999, i_max_ma=500.001, bias_ma=500.0).led
+    values = np.linspace(-7, 7, 2000)
+    weights = stats.norm.pdf(values) / stats.norm.pdf(values).sum()
+    rho = np.array([1, 0.9, 0.5, 0, -0.7])
+    correlation = distortion_correlation(led, SampleAmplitudes(values, weights[None]), rho)
+    assert correlation / 0.001**2 == pytest.approx(2 / np.pi * (np.arcsin(rho) - rho), abs=1e-4)
+
+
+@pytest.mark.parametrize(("oversampling", "error"), [(2, 0.01), (4, 0.1)])
+def test_the_distortion_in_the_band_of_oversampled_pam_is_predicted(oversampling, error):
+    """Only the peaks between the levels are clipped. Half of that lies in the band at 2, and more at 4."""
+    link = paper_link(scheme="pam", bias_ma=550.0, oversampling=oversampling, noise_psd=1e-22)
+    signal = Signal.flat(constellation("2-pam").with_uniform_power(420**2), 128)
+    assert simulated(link, signal, 1)["evm_simulated"] == pytest.approx(
+        predicted(link, signal)["evm_analytic"], rel=error
+    )
 
 
 @pytest.mark.parametrize("scheme", ["laco", "dft-spread", "pam"])

@@ -16,6 +16,7 @@ from tests.links import paper_link
 
 QUIET = {"noise_psd": 1e-18}
 SHAPED_PAM = constellation("4-pam").with_pmf(np.array([0.1, 0.4, 0.4, 0.1]))
+ONE_SIDED_PAM = constellation("2-pam").with_pmf(np.array([0.85, 0.15]))
 LACO = {"scheme": "laco", "bias_ma": 100.0}
 
 # The link, the points, and the symbols' rms value in mA. The first word of a name says what is predicted.
@@ -33,6 +34,7 @@ LINKS = {
     "link of dft-spread": ({"scheme": "dft-spread", "oversampling": 2, "noise_psd": 2e-17}, "64-qam", 220),
     "link of pam with an ADC": ({"scheme": "pam", "adc_bits": 5, "noise_psd": 3e-18}, "16-pam", 200),
     "link of pam on a slow LED": ({"scheme": "pam", "led_bandwidth_hz": 3e6}, "2-pam", 350),
+    "link of one-sided pam": ({"scheme": "pam", "led_bandwidth_hz": 3e6}, ONE_SIDED_PAM, 350),
     "link of pam with shot noise": (
         {"scheme": "pam", "led_bandwidth_hz": 2e7, "shot_noise": True, "noise_psd": 1e-22, "gains": np.array([5e-8])},
         "8-pam",
@@ -58,9 +60,10 @@ WIDEST = {
     "link of laco": [0.0237, 0.0114, 0.00457, 32.0, 4.4, 0.0802],
     "link of laco, long and oversampled": [0.074, 0.0288, 7.97e-05, 1.37, 0.0453, 0.221],
     "link of laco with little noise": [0.175, 0.00265, 0.00129, 4.82, 3.44, 2.72],
-    "link of dft-spread": [0.11, 0.00645, 0.00203, 18.0, 0.104, 0.646],
+    "link of dft-spread": [0.0515, 0.00223, 0.00203, 18.0, 0.104, 0.518],
     "link of pam with an ADC": [0.139, 0.00836, 3.6e-05, 1.44e-06, 0.000528, 2.66],
     "link of pam on a slow LED": [0.00181, 0.00566, 3.39e-05, 1.82e-06, 0.000594, 0.05],
+    "link of one-sided pam": [0.00753, 0.0147, 3.4e-05, 1.01e-06, 0.00055, 0.183],
     "link of pam with shot noise": [0.092, 0.0186, 3.6e-05, 1.44e-06, 0.000528, 2.1],
     "ep": [0.105],
     "ep, oversampled": [0.0948],

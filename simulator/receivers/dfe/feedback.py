@@ -72,8 +72,9 @@ def feedback_in_states(gains: Array, taps: int, mean_level: float) -> Feedback:
     tail = np.linalg.solve(correlation[:, lags], -correlation[:, 1:, None])[..., 0]
     b = np.vstack([np.ones(len(tail)), tail.T])
     bias = np.maximum(1 - (b * correlation.T).sum(axis=0), _LEAST_ERROR)
-    offset = (b.sum(axis=0) * (gains[0] - 1) + 1 - bias) / bias * mean_level
-    fields = b / bias, np.fft.irfft(gains, axis=0)[0], 1 / bias, offset
+    scale = np.fft.irfft(gains, axis=0)[0]
+    offset = (b.sum(axis=0) * (scale - 1) + 1 - bias) / bias * mean_level  # y has the levels' mean
+    fields = b / bias, scale, 1 / bias, offset
     return Feedback(*(np.ascontiguousarray(each, np.float32) for each in fields))
 
 
