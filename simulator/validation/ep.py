@@ -19,6 +19,7 @@ from simulator.theory.state_evolution.recursion import Evolution
 from simulator.validation import coefficients as fitted
 
 _ONLY_FOR_LINEAR = ("ber_", "ser_", "evm_", "error_rate_caveat")  # errors come from the few symbols that stall
+_IN_A_NOTCH = 4.0  # times a subcarrier's SNR without clipping: an SNDR above that comes mostly from other bins
 
 
 def _allowance(link: Link, signal: Signal, scatter: float, gain: float) -> float:
@@ -41,6 +42,20 @@ def _empty_share(link: Link, signal: Signal) -> float:
     return 1 - signal.effective_subcarriers / (waveform.scheme.bins(waveform.subcarriers).size * waveform.oversampling)
 
 
+def _gain_in_notches(link: Link, signal: Signal, sndr: Array) -> float:
+    """In bit: the MI that state evolution finds on subcarriers which the channel has all but removed.
+
+    Clipping mixes their symbols into other bins. A random transform would let the receiver get them back from there.
+    But a notch takes neighbouring bins of the FFT, which leaves neighbouring samples with nearly the same error.
+    """
+    halves = 2 if link.waveform.scheme.antisymmetric else 1
+    unclipped_snr = signal.powers * abs(link.response) ** 2 / (halves * link.noise_at(link.led.resting_light) + 1e-300)
+    trusted = np.minimum(sndr, _IN_A_NOTCH * unclipped_snr)
+    if (trusted == sndr).all():
+        return 0.0
+    return float((subcarrier_rates(signal, sndr)[0] - subcarrier_rates(signal, trusted)[0]).mean())
+
+
 def _failed_assumption(link: Link, signal: Signal, sndr: Array, gain: float) -> str:
     """`gain` is the predicted MI less the linear receiver's."""
     if link.receiver.level_error:
@@ -49,6 +64,8 @@ def _failed_assumption(link: Link, signal: Signal, sndr: Array, gain: float) -> 
         return "the channel outlasts the cyclic prefix, and state evolution takes the interference for Gaussian noise"
     if _empty_share(link, signal) > fitted.Limits.ep_empty_share and gain > fitted.Limits.ep_gain_with_empty_band:
         return "the signal leaves much of the sampled band empty, which makes state evolution too hopeful"
+    if _gain_in_notches(link, signal, sndr) > fitted.Limits.ep_gain_in_notches:
+        return "the channel all but removes a part of the band, and state evolution is too hopeful about recovering it"
     return ""
 
 

@@ -1,6 +1,7 @@
 """State evolution and the capacity against outside values, and the receiver's waveform against state evolution."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -86,6 +87,18 @@ def test_near_a_stall_the_estimate_is_compared_and_does_not_count_as_agreement()
 )
 def test_it_says_where_it_does_not_apply(keys, words):
     assert words in predicted(*case(400, keys))["failed_assumption"]
+
+
+@pytest.mark.slow
+def test_in_a_notch_of_the_channel_it_says_so_and_the_receiver_stops_before_its_rounds_do_harm():
+    link, signal = clipped_case(469)
+    link = received_by("ep", link)
+    assert "removes a part of the band" in predicted(link, signal)["failed_assumption"]
+    two, twenty = (
+        simulated_with_receiver(replace(link, receiver=replace(link.receiver, rounds=rounds)), signal)
+        for rounds in (2, 20)
+    )
+    assert twenty["mi_simulated"] > two["mi_simulated"] - SIGMAS * two["mi_simulated_stderr"]
 
 
 @pytest.mark.slow

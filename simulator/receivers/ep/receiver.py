@@ -37,6 +37,7 @@ _NOISE_SAMPLES = 2**18
 _NOISE_OBSERVATIONS = 8192  # of bins, behind each value of the noise: a relative error of 1 %
 _CHANNEL_ESTIMATES = 256  # likewise, of a trained equaliser's errors, which change only with the training
 _TRIAL_SAMPLES = 2**18
+_FEW_ROUNDS = 3  # which are also tried where the bins differ
 _NOISE_MARGIN = 1.03  # three times the error of the measured noise
 _CALIBRATION_BLOCK = 2**31  # the index of the first block that calibrates; no result is taken from those
 
@@ -45,6 +46,7 @@ _CALIBRATION_BLOCK = 2**31  # the index of the first block that calibrates; no r
 class EpCalibration(Calibration):
     light_noise: Array  # by bin: the variance of all that the receiver's model of the link leaves unexplained
     helps: bool  # False where the linear receiver did better on known symbols, and is used instead
+    rounds: int  # the most that an OFDM symbol gets
     output_gain: float  # of the detected symbols; it is divided out
     variance_ratio: float  # their real noise variance over the claimed one
 
@@ -141,6 +143,9 @@ class Ep(ReceiverMethod):
     def calibrate(self, feed: Feed) -> EpCalibration:
         """Calibrate the linear receiver, measure the noise on the light, and try both receivers on the same symbols.
 
+        In a notch of the channel the messages claim too little noise, and later rounds build on that and undo what the
+        first ones gained. So a few rounds are tried as well.
+
         A capture brings its channel and its noise. It is there to show whether this receiver works on a real LED, so
         it never falls back on the linear one.
         """
@@ -148,6 +153,7 @@ class Ep(ReceiverMethod):
             **vars(super().calibrate(feed)),
             light_noise=np.ones(len(self.response)),
             helps=False,
+            rounds=self.link.receiver.rounds,
             output_gain=1.0,
             variance_ratio=1.0,
         )
@@ -163,6 +169,8 @@ class Ep(ReceiverMethod):
         candidates = [replace(linear, light_noise=light_noise, helps=True)]
         if not (self.link.waveform.fills_band and self.signal.is_flat):
             candidates.append(trials.rescaled(candidates[0]))
+        if self.link.taps.size > 1 and linear.rounds > _FEW_ROUNDS:
+            candidates.append(replace(candidates[0], rounds=_FEW_ROUNDS))
         return min([*candidates, linear], key=trials.equivocation)
 
     def tune(self, calibration: Calibration, conditions: Conditions) -> None:
@@ -172,6 +180,7 @@ class Ep(ReceiverMethod):
             self.is_on = False
             return
         self.is_on = calibration.helps
+        self.propagator.plan = self.propagator.plan._replace(rounds=int(calibration.rounds))
         self.output_gain, self.variance_ratio = calibration.output_gain, calibration.variance_ratio
         noise = calibration.light_noise
         if self.link.fading is not None:
