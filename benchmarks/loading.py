@@ -21,7 +21,6 @@ LINK = {
     "coding.iterations": 50,
 }
 FREE_DRIVE = {"shaping.free": "scale", "drive.rms_ma": 1000}
-HARDER = {"drive.rms_ma": 380, "coding.net_rate": 1.985, "seed": 3}  # found by hand, on other seeds
 INFORMATION_BITS = 8440
 RATES = {"bits": (0.46, 0.5, 0.54, 0.58, 0.67, 0.72), "entropy": (0.6, 0.667, 0.72, 0.76, 0.8, 0.84)}
 SYMBOLS = 102_400  # 400 groups of the interleaver, so that a run without errors shows a FER below 1e-2
@@ -47,8 +46,7 @@ def print_rates() -> None:
             keys = {"receiver.method": receiver, "shaping.loading": loading, "constellation.name": "256-qam"}
             predicted = [run(keys | code(rate) | {"study": "capacity", "coding.predict": True}) for rate in rates]
             rate = rates[int(np.argmax([each["net_bit_rate"] for each in predicted]))]
-            harder = [HARDER] if (receiver, loading) == ("turbo", "entropy") else []
-            for drive in ({}, FREE_DRIVE, *harder):
+            for drive in ({}, FREE_DRIVE):
                 result = decoded(keys | code(rate) | drive)
                 print(
                     f"{receiver:<9}{loading:<9}{rate:>9}{result['rms_ma']:>10.0f}{result['net_bit_rate'] / 1e6:>8.1f}"

@@ -107,7 +107,13 @@ class Feedback(NamedTuple):
     """What a decoder tells about its bits while it cannot yet decode."""
 
     shortfall: Array  # of the NGMI that it is given, from that which half of the frames need
-    known: Array  # E tanh²(L/2) of its extrinsic LLRs L, in the median frame: the share of a bit's variance removed
+    known: Array  # the share of the bits' mean squared error that it removes, in the median frame
+
+
+def _squared_error(llr: Array, bits: Array) -> Array:
+    """[frame]: of the soft bits tanh(L/2), from llr[frame, bit] in the decoder's steps."""
+    soft_bits = np.tanh(llr * np.float32(STEP / 2))
+    return np.asarray(((1 - 2 * bits.astype(np.float32) - soft_bits) ** 2).mean(axis=1))
 
 
 @functools.lru_cache(maxsize=64)
@@ -115,10 +121,11 @@ def feedback(code: LdpcCode, decoding: Decoding) -> Feedback:
     frames = _Frames(code)
     needed, _ = _needed_information(code, decoding)
     snrs_db = _snr_db_for(needed) - _SHORTFALLS_DB
+    bits = take_columns(frames.words, code.sent)
     known = []
     for snr_db in snrs_db:
         channel = frames.channel(snr_db)
-        extrinsic = decode(code.layers, channel, decoding).posterior.astype(np.float32) - channel
-        soft_bits = np.tanh(take_columns(extrinsic, code.sent) * np.float32(STEP / 2))
-        known.append(np.median((soft_bits**2).mean(axis=1)))
-    return Feedback(needed - np.interp(snrs_db, _SNRS_DB, _bpsk()[0]), np.array(known, float))
+        posterior = decode(code.layers, channel, decoding).posterior
+        before, after = (_squared_error(take_columns(llr, code.sent), bits) for llr in (channel, posterior))
+        known.append(np.median(1 - after / before))
+    return Feedback(needed - np.interp(snrs_db, _SNRS_DB, _bpsk()[0]), np.maximum(known, 0.0))

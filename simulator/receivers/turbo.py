@@ -25,6 +25,7 @@ _UNRELIABLE_LLR = 2.0  # a bit below it is wrong more often than once in nine
 _LEAST_PROGRESS = 0.01  # the share by which the unreliable bits must become fewer than ever before,
 _PATIENCE = 5  # within so many rounds, or the block has stalled
 _PROBED_SHARE = 0.25  # the prediction is computed without the decoder's help and with this much, and is linear in it
+_MOST_NGMI_GAIN = 0.055  # fitted: up to here the predicted NGMI was at most 0.005 too high, and beyond it up to 0.026
 
 
 class Turbo(Ep):
@@ -48,6 +49,9 @@ class Turbo(Ep):
         A decoder whose NGMI falls short already removes a share of the symbols' errors. The loop goes on if that raises
         the NGMI further. So the rate that counts is the least, along the decoder's curve, of the GMI with that help
         plus the shortfall. Taking the help as a share of the symbols that is known outright is a heuristic.
+
+        Far below its threshold the decoder removes only a few per cent of the errors. So little help is worth less than
+        in proportion, and the rounds may end before the loop has got through. So the gain over `ep` has a limit.
         """
         alone = finite_expected(link, signal, objective)
         if feedback is None:
@@ -58,7 +62,7 @@ class Turbo(Ep):
         rates = alone.rate + steps * (helped.rate - alone.rate) + shortfall * signal.mean_label_bits
         narrowest = rates.argmin()
         sndr = alone.sndr + min(steps[narrowest], 1) * (helped.sndr - alone.sndr)
-        return Expected(sndr, float(rates[narrowest]))
+        return Expected(sndr, min(float(rates[narrowest]), alone.rate + _MOST_NGMI_GAIN * signal.mean_label_bits))
 
     def __init__(self, link: Link, signal: Signal) -> None:
         super().__init__(link, signal)

@@ -23,7 +23,7 @@ from simulator.studies.link import SimulatedLink
 from simulator.studies.signals import own_loading_of
 from simulator.studies.study import Sampler
 
-_LEAST_FRAMES = 32  # in a block: the decoder's lanes stay busy, and little of the block is padding
+_LEAST_FRAMES = 32  # in a block, on any processor: they fill the decoder's 16 or 32 lanes, and leave little padding
 _BLOCK_SAMPLES = 2**18
 _MOST_BLOCK_SAMPLES = 2**24
 

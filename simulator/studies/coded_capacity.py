@@ -36,6 +36,7 @@ from simulator.studies.fading import loaded_on_average
 from simulator.studies.signals import expectation, own_loading_of, searches_by_simulation, shape_for
 
 _PREDICTED_BER = ("_analytic", "_model_low", "_model_high")
+_OFTEN = 0.1  # a FER
 _HARMLESS_ECHO = 0.05  # over the noise: at most 0.2 dB for the first codeword
 
 
@@ -137,7 +138,19 @@ class CodedCapacity(Capacity):
             return {"ngmi_threshold": threshold}
         own = self.receiver.expected(design.link, design.signal, "gmi", self.feedback)
         gmi = own.rate if own else values["gmi_analytic"]
-        return {"ngmi_threshold": threshold, "ngmi_margin": design.signal.ngmi(gmi) - threshold}
+        margin = design.signal.ngmi(gmi) - threshold
+        caveat = self._margin_caveat(design.signal, gmi, values) if own and margin >= 0 else {}
+        return {"ngmi_threshold": threshold, "ngmi_margin": margin} | caveat
+
+    def _margin_caveat(self, signal: Signal, gmi: float, values: Values) -> Values:
+        """If the allowance of state evolution reaches down to where frames fail often."""
+        allowance = values["gmi_finite_n_model_error"] / signal.mean_label_bits
+        if signal.ngmi(gmi) - allowance >= ngmi_threshold(self.code, self.decoding, _OFTEN):
+            return {}
+        return {
+            "error_rate_caveat": f"after so much clipping, ngmi_margin may be {allowance:.3f} too high, and one "
+            'frame in ten would then fail; go by the FER of study = "coded", or lower the drive'
+        }
 
     def predictions(self, design: Design) -> Values:
         values = super().predictions(design)

@@ -165,6 +165,23 @@ def test_entropy_loading_has_at_least_the_margin_of_no_loading(link):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize(("loading", "rate"), [("bits", 0.67), ("entropy", 0.8)])
+def test_what_is_loaded_for_turbo_at_a_hard_drive_decodes(loading, rate):
+    code = {"coding.family": "nr", "coding.rate": rate, "coding.length": int(8440 / rate), "coding.iterations": 50}
+    keys = {"study": "coded", "receiver.method": "turbo", "shaping.loading": loading, "stop.symbols": 4096}
+    result = run(SLOW_LED | code | keys | {"waveform.subcarriers": 256, "drive.rms_ma": 600})
+    assert 0 <= result["ngmi_margin"] < 0.02 and result["fer"] < 0.02
+    assert result["net_rate"] > 0.98 * result["gmi_simulated"]  # which no code reaches with `ep` alone
+
+
+def test_a_margin_that_the_error_of_state_evolution_could_use_up_has_a_caveat():
+    keys = PREDICTED | {"receiver.method": "ep", "coding.rate": "3/4", "led.bias_ma": 550}
+    result = run(keys | {"sweep.drive.rms_ma": [260, 340, 470, 900]})
+    assert (result["ngmi_margin"] > 0).tolist() == [True, True, True, False]
+    assert ["ngmi_margin" in text for text in result["error_rate_caveat"]] == [False, False, True, False]
+
+
+@pytest.mark.slow
 def test_each_better_receiver_is_given_more_bits_and_decodes_them():
     keys = SLOW_LED | {"study": "coded", "shaping.loading": "bits", "stop.symbols": 2048}
     result = run(keys | {"sweep.receiver.method": ["linear", "ep", "turbo"]})
