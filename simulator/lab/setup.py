@@ -16,6 +16,7 @@ from simulator.settings.sections.shaping import optimises
 from simulator.studies import study_for
 from simulator.studies.capacity import Capacity
 from simulator.studies.coded_capacity import CodedCapacity
+from simulator.studies.coded_groups import CodedGroups
 
 _STUDIES = ("link", "coded", "capacity")
 _SIMULATION_KEYS = ("receiver.training_symbols", *(name for name in KEYS if name.startswith("plot.")))
@@ -87,11 +88,13 @@ def set_up(scenario: Scenario) -> Setup:
     values = study.predictions(chosen)
     framing = study.framing(signal) if isinstance(study, CodedCapacity) else None
     described = {name: values[name] for name in _ABOUT_THE_SIGNAL if name in values}
-    if framing is not None and study.receiver.decodes_in_groups:
+    if isinstance(study, CodedGroups):
+        samples = study.unit_symbols * link.waveform.samples
         notify(
             "frame-without-code",
-            f'receiver.method = "{link.receiver.method}" spreads a codeword over more symbols than a frame holds, so '
-            "the frame has its levels without the code and the known word; a capture gives the NGMI, but no FER",
+            f'receiver.method = "{link.receiver.method}" decodes groups of {samples:,} samples, and a FER takes '
+            "hundreds of them, so the frame has its levels without the code. For the FER on your bench, save the "
+            "capture's result, and run this scenario with channel.measurement naming that file",
         )
         framing, described = None, {name: value for name, value in described.items() if name not in _ABOUT_THE_CODE}
     return Setup(study, link, signal, framing, _frame_key(scenario, study), described)

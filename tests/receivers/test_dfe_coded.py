@@ -5,6 +5,7 @@ import re
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 import simulator
 from simulator.coding.arguments import Decoding
@@ -144,9 +145,15 @@ def test_a_word_that_is_too_short_loses_every_group_and_says_so():
 
 
 @pytest.mark.slow
-def test_the_bench_sends_its_levels_without_the_code():
+@pytest.mark.parametrize(("noise_ma", "fer"), [(15, 0), (90, 1)])
+def test_the_bench_sends_its_levels_without_the_code_and_its_advice_gives_the_fer(tmp_path, noise_ma, fer):
     keys = {name: value for name, value in (FOUR | CODED).items() if name != "stop.symbols"}
-    with pytest.warns(simulator.ModelWarning, match="without the code"):
+    saved = tmp_path / "measured.h5"
+    with pytest.warns(simulator.ModelWarning, match="without the code.*channel.measurement"):
         current = np.tile(simulator.transmit_frame(keys)["current_mA"], 2)
-        measured = simulator.receive_capture(keys, np.random.default_rng(1).normal(current, 30), sample_rate_hz=2e8)
-    assert measured["gmi_measured"] > 1.99 and "fer" not in measured and "net_bit_rate" not in measured
+        volts = np.random.default_rng(1).normal(lfilter([0.3], [1, -0.7], current), noise_ma)
+        measured = simulator.receive_capture(keys, volts, saved, sample_rate_hz=2e8)
+    assert "fer" not in measured and "net_bit_rate" not in measured
+    result = run(FOUR | CODED | {"channel.measurement": str(saved)})
+    assert result["gmi_simulated"] == pytest.approx(measured["gmi_measured"], abs=0.03)
+    assert result["fer"] == pytest.approx(fer, abs=0.02)
