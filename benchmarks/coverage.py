@@ -24,6 +24,7 @@ _FEW_EVENTS = 10  # expected errors, below which an exact interval must cover mo
 
 _RATES = ("mi_simulated", "gmi_simulated", "evm_simulated", "ber", "ser")
 _LED = ("attenuation_simulated", "clip_variance_simulated", "clip_probability_simulated", "optical_power_simulated")
+_ERRORS = ("ber", "ser")
 _FRAMES = ("fer", "ber", "ber_raw", "mi_simulated")
 _COUNTS = {"ber": "bit_errors", "ser": "symbol_errors", "ber_raw": "raw_bit_errors", "fer": "frame_errors"}
 _MINOR_WORDS = dict.fromkeys(_LED[:3], "clippings") | dict.fromkeys(_RATES[:2], "errors") | {"evm_simulated": "EVM"}
@@ -54,6 +55,22 @@ def _papr(keys: dict[str, Any], threshold_db: float) -> Case:
     return Case({"study": "papr", "stop.symbols": 4000} | thresholds | keys, ("ccdf_simulated",))
 
 
+def _semi_analytic(keys: dict[str, Any]) -> Case:
+    return _link({"errors.estimator": "semi-analytic"} | keys, _ERRORS)
+
+
+def _textbook(constellation: str, bias_db: float, ebn0_db: float) -> dict[str, Any]:
+    led = {"led.i_min_ma": 0, "led.i_max_ma": math.inf, "led.bias_db": bias_db, "drive.rms_ma": 100}
+    return led | {"constellation.name": constellation, "noise.electrical_ebn0_db": ebn0_db}
+
+
+_FEW = _textbook("4-qam", 7, 17)
+_MANY_PEAKS = _textbook("16-qam", 7, 40) | {"waveform.subcarriers": 1024}
+_CROSS = _textbook("32-qam", 11, 30) | {
+    "shaping.method": "maxwell-boltzmann",
+    "shaping.entropy": 4.6,
+    "led.bandwidth_hz": 10e6,
+}
 _RARE = {"constellation.name": "256-qam", "receiver.noise_psd_ma2_per_hz": 4e-19}
 _TRAINED = {"receiver.training_symbols": 1, "drive.ebn0_db": 4.6}
 _STALLING = {
@@ -115,6 +132,15 @@ CASES = {
     "link, fading": _link(_FADING, _OF_STATES),
     "link, fading, 32 symbols a state": _link(_FADING | {"fading.symbols": 32}, _OF_STATES),
     "link, fading, lasting gains of a plug-in": _link(_OUTAGE | {"plugins.it.use": LastingGains}, _OF_STATES),
+    "link, stopped at a relative error": _link({"stop.symbols": 10**6, "stop.relative_error": 0.2} | _FEW, _ERRORS),
+    "semi-analytic": _semi_analytic({}),
+    "semi-analytic, shaped cross, 10 MHz LED": _semi_analytic(_CROSS),
+    "semi-analytic, frequent clipping": _semi_analytic(_textbook("4-qam", 7, 21) | {"waveform.subcarriers": 1024}),
+    "semi-analytic, floor of single peaks": _semi_analytic(_textbook("16-qam", 10, 50)),
+    "semi-analytic, floor of many peaks": _semi_analytic(_MANY_PEAKS),
+    "semi-analytic, the same, stopped": _semi_analytic(
+        _MANY_PEAKS | {"stop.symbols": 10**6, "stop.relative_error": 0.25}
+    ),
     "papr": _papr({}, 10),
     "papr, importance sampling": _papr({"papr.importance_sampling": True}, 15),
     "papr, random distributions": _papr({"shaping.method": "random", "shaping.draws": 1000}, 10),
@@ -167,7 +193,8 @@ def coverages(case: Case, seeds: int) -> list[Coverage]:
         if value.ndim > 1:  # the middle one of three thresholds
             value, low, high = value[:, 1], low[:, 1], high[:, 1]
         truth = np.average(value, weights=result["symbols"])
-        is_cautious = name in _COUNTS and (case.can_stall or result[_COUNTS[name]].mean() < _FEW_EVENTS)
+        is_counted = name in _COUNTS and "errors.estimator" not in case.keys
+        is_cautious = is_counted and (case.can_stall or result[_COUNTS[name]].mean() < _FEW_EVENTS)
         covered = (low <= truth) & (truth <= high)
         found.append(Coverage(name, float(covered.mean()), _excused(result, name), is_cautious))
     return found

@@ -19,13 +19,14 @@ from simulator.chain.semi_analytic.simulation import (
 )
 from simulator.errors import InputError
 from simulator.model.plugin import RECEIVER_STAGES
+from simulator.model.signal import Signal
 from simulator.settings.point import Point
 from simulator.studies.intervals import TOO_FEW_CLIPPINGS, relative_error
 from simulator.studies.link import SimulatedLink
 from simulator.studies.study import Sampler, Study
 
 _MOST_STDERR = 0.25  # relative; the rate then rests on 16 OFDM symbols
-_MOST_UNTILTED_SHARE = 0.01  # of the rate, that one unit may add where peaks come only as often as they really do
+_LEAST_UNTILTED_ERRORS = 100  # expected; without tilts, a run with fewer may lack the peaks that carry the rate
 
 
 def _obstacle(study: Study) -> str:
@@ -57,11 +58,16 @@ def _refusal(reason: str) -> InputError:
     return InputError(f'errors.estimator = "semi-analytic" does not apply: {reason}; use "count"')
 
 
-def _caveat(proposal: Proposal, ber: Rate) -> str:
-    if proposal.chances.size <= 1 and (ber.largest > _MOST_UNTILTED_SHARE * ber.rate or not ber.rate):
+def _caveat(proposal: Proposal, ber: Rate, bits: float) -> str:
+    if proposal.chances.size <= 1 and ber.rate * bits < _LEAST_UNTILTED_ERRORS:
         cause = "there are too few subcarriers" if proposal.chances.size else "a plug-in ties symbols to each other"
         return f"{cause}, so peaks are not sampled by importance, and rare ones may be missed; raise stop.symbols"
-    if ber.high > RESOLUTION and ber.stderr > _MOST_STDERR * ber.rate:
+    if ber.is_too_low:
+        return (
+            "the error rates are far below those of Gaussian noise with the measured variance, so the symbols that "
+            "carry them may not have been met; raise stop.symbols"
+        )
+    if ber.stderr > _MOST_STDERR * ber.rate:
         return "a few OFDM symbols carry the error rates, and rarer ones may add more; raise stop.symbols"
     return ""
 
@@ -93,15 +99,15 @@ class SemiAnalyticLink(SimulatedLink):
             values |= {"interval_caveat": "", "minor_interval_caveat": "; ".join(filter(None, minor))}
         proposal, total = Proposal.from_arrays(state), RateTally.from_arrays(tally)
         ser, ber = estimate(proposal, total, SER), estimate(proposal, total, BER)
-        values["interval_caveat"] = values["interval_caveat"] or _caveat(proposal, ber)
+        values["interval_caveat"] = values["interval_caveat"] or _caveat(proposal, ber, values["bits"])
         return values | ser.named("ser") | ber.named("ber")
 
     def progress(self, rule: str, state: Arrays, tally: Arrays) -> float:
         """An interval that cannot be trusted ends no point, and a rate below the resolution needs no more symbols."""
         if rule != "relative_error":
             return super().progress(rule, state, tally)
-        proposal = Proposal.from_arrays(state)
-        ber = estimate(proposal, RateTally.from_arrays(tally), BER)
-        if _caveat(proposal, ber):
+        proposal, total = Proposal.from_arrays(state), RateTally.from_arrays(tally)
+        ber = estimate(proposal, total, BER)
+        if _caveat(proposal, ber, total.symbols * Signal.from_arrays(state).bits.sum()):
             return math.nan
         return relative_error(ber.rate, ber.low, ber.high) if ber.high > RESOLUTION else 0.0

@@ -38,7 +38,7 @@ def textbook(points, bias_db, ebn0_db):
 
 def alphabet(kind, rng):
     """At unit uniform power. Each has unequal priors, and all but the last a grid's points."""
-    levels = np.array([-3.0, 1.5, -1, 3])  # uneven, and not Gray-labelled
+    levels = np.array([-3.0, 1.5, 1.2, 3])  # uneven, not Gray-labelled, and so close that one may never be decided
     points = (levels[:, None] + 1j * levels[:2]).ravel()
     pmf = np.outer(rng.dirichlet([3] * 4), rng.dirichlet([3] * 2)).ravel()
     if kind != "separable":
@@ -172,6 +172,13 @@ class AutomaticGain(simulator.Plugin):
         return x * batch.rms_ma / x.std()
 
 
+class Echo(simulator.Plugin):
+    """Each OFDM symbol lingers into the next."""
+
+    def waveform(self, x, batch):
+        return x + 0.15 * np.roll(x, 1, axis=0)
+
+
 class Turbulence(simulator.Plugin):
     def gain(self, h, batch):
         return h * batch.rng.gamma(4, 1 / 4, h.shape)
@@ -183,6 +190,7 @@ QUICK = {
     "shaped": {"shaping.method": "maxwell-boltzmann", "shaping.entropy": 3.3, "drive.ebn0_db": 6},
     "short prefix": _SLOW_LED | {"led.bandwidth_hz": 3e6, "waveform.cyclic_prefix": 1, "channel.gain": 4e-5},
     "plug-in": _MILD | {"plugins.it.use": Limiter},
+    "plug-in with memory": _MILD | {"plugins.it.use": Echo},
     "plug-in that ties symbols": _MILD | {"plugins.it.use": AutomaticGain},
 }
 LONG = {
@@ -215,9 +223,9 @@ def test_it_agrees_with_counting(name):
 
 
 def test_a_plug_in_that_ties_symbols_is_not_tilted_and_the_result_says_so():
-    keys = textbook(16, 10, 29) | {"sweep.plugins.it.use": ["predistortion", AutomaticGain]}
+    keys = textbook(4, 10, 22) | {"sweep.plugins.it.use": [Echo, AutomaticGain]}
     untied, tied = simulator.run(keys)["interval_caveat"]
-    assert untied == ""
+    assert "ties" not in untied
     assert "a plug-in ties symbols" in tied
 
 
@@ -263,7 +271,15 @@ def test_the_relative_error_ends_a_point_at_the_first_block_that_meets_it(estima
 
 def test_a_rate_below_the_resolution_has_only_an_upper_limit():
     result = simulator.run(textbook(4, 7, 40) | {"stop.symbols": 10**6, "stop.relative_error": 0.1})
-    assert (result["ber_low"], result["ber_high"], result["symbols"]) == (0, 1e-15, 1024)
+    assert (result["ber"], result["ber_high"], result["symbols"]) == (0, 1e-15, 1024)
+
+
+def test_a_floor_that_no_tilt_reaches_is_not_taken_for_none():
+    """Under heavy clipping, hundreds of samples must agree in phase for one error."""
+    result = simulator.run(textbook(4, 4.7, 60) | {"stop.relative_error": 0.25, "sweep.seed": range(4)})
+    assert (result["interval_caveat"] != "").all()
+    assert (result["ber_high"] > result["ber_analytic"] / 2).all()
+    assert (result["stop_reason"] == "symbols").all()
 
 
 def test_threads_and_resuming_change_nothing(tmp_path):
@@ -281,6 +297,17 @@ def test_validation_catches_a_wrong_prediction_of_a_rate_that_no_count_could():
     assert not mismatches(values)
     wrong = {name: values[name] / 3 for name in ("ber_analytic", "ber_model_low", "ber_model_high")}
     assert mismatches(values | wrong) == ["ber"]
+
+
+@pytest.mark.slow
+def test_a_floor_agrees_with_a_long_count():
+    """Without noise, only the importance sampling is left. A dozen peaks must come together for one error."""
+    keys = textbook(16, 7, 60) | {"waveform.subcarriers": 256, "led.bias_db": 8}
+    estimated = simulator.run(keys | {"stop.symbols": 50_000})
+    counted = simulator.run(keys | {"errors.estimator": "count", "stop.symbols": 10_000_000})
+    stderr = math.hypot(estimated["ber_stderr"], counted["ber_stderr"])
+    assert abs(estimated["ber"] - counted["ber"]) < 4.5 * stderr < 0.5 * counted["ber"]
+    assert counted["ber"] > 1000 * counted["ber_analytic"]
 
 
 def test_the_required_ebn0_is_read_off_at_1e_minus_10():

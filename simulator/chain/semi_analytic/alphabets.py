@@ -20,7 +20,7 @@ X, Y, PRIOR, PENALTY = range(4)
 
 
 class Lists(NamedTuple):
-    """All lists, one after the other. Points are in the chain's units."""
+    """All lists, one after the other, each by rising X. Points are in the chain's units."""
 
     entries: Array  # float32[entry, column]
     labels: Array  # int32[entry]: on an axis, its own bits in their places in the label
@@ -31,6 +31,7 @@ class Lists(NamedTuple):
 def _list(points: Array, pmf: Array, shift: int = 0) -> tuple[Array, Array]:
     """The entries and the labels, from points and probabilities in label order."""
     labels = np.flatnonzero(pmf)
+    labels = labels[points.real[labels].argsort(kind="stable")]
     points, pmf = points[labels], pmf[labels]
     return np.column_stack([points.real, points.imag, pmf, np.log(pmf.max() / pmf)]), labels << shift
 

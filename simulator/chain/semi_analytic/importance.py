@@ -228,7 +228,7 @@ class PeakSampler:
         self._thetas, peaks, self._upward = _tilts(int(self._sizes.max()))[:, : None if has_few_grids else 1]
         self.tilts = peaks.size
         self._odds = peaks / self._sizes.max()
-        self._normalisers = self._log_mgf(np.ceil(peaks).clip(min=1))
+        self._normalisers = self._log_mgf()
         upwards, downwards = (np.exp(np.outer(sign * _LEVELS, self._thetas) - self._normalisers) for sign in (1, -1))
         g = self._upward * upwards + (1 - self._upward) * downwards
         self._log_factors = (np.log1p(self._odds * g) - np.log1p(self._odds)).astype(np.float32)  # [level, tilt]
@@ -245,17 +245,15 @@ class PeakSampler:
         _draw_stack(self._drawing, generator, pushes, labels, measures, counts)
         return labels, by_symbol(measures), counts.reshape(-1, *counts.shape[2:])
 
-    def _log_mgf(self, peaks: Array) -> Array:
-        """Λ_j: ln E exp(Σ t[n]·x[n]) for one typical pick of each tilt, over the number of its peaks.
+    def _log_mgf(self) -> Array:
+        """Λ_j = ln E exp(θ_j·x[n]). It is θ²/2 for a Gaussian waveform, and less for few subcarriers of QAM.
 
-        It is θ²/2 for a Gaussian waveform, and less for few subcarriers, which cannot reach every height.
+        Several peaks together then have no more than the sum of theirs, so that f errs low, and no weight is large.
         """
-        rng = np.random.default_rng(0)
-        grid = rng.permutation(np.flatnonzero(self._drawing.grid_of == self._sizes.argmax()))
-        symbol, place = np.nonzero(np.arange(peaks.max()) < peaks[:, None])
-        generator = rng.integers(2**32, size=4 * LANES, dtype=np.uint32)  # Σ t·x − ln L is the same for every draw
-        _, measures, _ = self._pushed(generator, self.tilts, symbol, grid[place], self._thetas[symbol])
-        return (measures[_PUSHED] - measures[_LOG_RATIO])[: self.tilts] / peaks
+        generator = np.arange(1, 4 * LANES + 1, dtype=np.uint32)  # Λ = θ·x[n] − ln L, whatever is drawn
+        n = np.full(self.tilts, self._members.size // 3 | 1)  # a sample at which the subcarriers have all phases
+        _, measures, _ = self._pushed(generator, self.tilts, np.arange(self.tilts), n, self._thetas)
+        return (measures[_PUSHED] - measures[_LOG_RATIO])[: self.tilts]
 
     def draw(self, rng: np.random.Generator, generator: Array, chances: Array, batches: int) -> Drawn:
         """`rng` picks the tilts, with their `chances`, and the samples. The chain's `generator` draws the labels."""

@@ -20,11 +20,10 @@ from simulator.chain.numerics.layout import batches_for
 from simulator.chain.numerics.random import stream
 from simulator.chain.receiver import Calibration
 from simulator.chain.semi_analytic.alphabets import plan_lists
-from simulator.chain.semi_analytic.decisions import expect_errors, plan_decisions
+from simulator.chain.semi_analytic.decisions import Decisions, expect_errors, plan_decisions
 from simulator.chain.semi_analytic.importance import Drawn, PeakSampler, by_symbol
 from simulator.chain.staged import StagedChain
 from simulator.chain.stages.modem import inverse
-from simulator.chain.stages.scoring import NO_LABELS
 from simulator.chain.stages.transmitter import draw, plan_transmitter
 from simulator.model.link import Link
 from simulator.model.plugin import PluginUse
@@ -34,9 +33,14 @@ from simulator.tally import Moments, Saved, Tally
 SER, BER = range(2)
 
 RESOLUTION = 1e-15
-"""The tilts do not reach every event that could make up a lower rate, so no upper limit is less than this."""
+"""The tilts do not reach every event that could make up a lower rate, so that is given as 0, with this upper limit."""
 
 _ACCURACY = 2e-4  # relative: the scatter that the receiver's measured gain and float32 give to a rate
+
+# Under heavy clipping the distortion is all but Gaussian, and no few peaks make its far tail, so no tilt reaches that.
+_GAUSSIAN_MARGIN = 2.0
+_GAUSSIAN_DATA_SYMBOLS = 8000
+_LEAST_GAUSSIAN_RATE = RESOLUTION / 1e4  # since the true rate may lie far above the Gaussian one
 
 _PILOT_SYMBOLS = 512  # of a round
 _MOST_ROUNDS = 8
@@ -44,14 +48,17 @@ _PILOT_STDERR = 0.2  # relative; it ends the pilot run
 _PLAIN_SHARE = 0.15  # of the symbols that are never tilted, which bounds the weights
 _EVEN_SHARE = 0.15  # of those that are spread over all tilts, for what the pilot run has missed
 _DESCENTS = 12
+_MOST_MEMORY = 3  # of a plug-in, in OFDM symbols
 
 
 @dataclass(frozen=True, eq=False)
 class Proposal(Saved):
     """How the OFDM symbols are drawn."""
 
-    chances: Array  # [tilt]; empty if the symbols cannot be tilted, since a plug-in ties them to each other
+    chances: Array  # [tilt]; empty if the symbols cannot be tilted, as when a plug-in scales them by their own power
+    spacing: int  # one symbol in so many is tilted and scored; the others fill the memory of channel and plug-ins
     usual_rates: Array  # [SER, BER]: h₀
+    gaussian_rates: Array  # [SER, BER] if all of the measured variance were Gaussian noise; only for a check
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +75,7 @@ class Rate(NamedTuple):
     stderr: float
     low: float
     high: float
-    largest: float  # what one of the largest units adds to the rate
+    is_too_low: bool = False  # far below the Gaussian rate, so that the errors of the distortion may not have been met
 
     def named(self, name: str) -> dict[str, float]:
         return {name: self.rate, f"{name}_stderr": self.stderr, f"{name}_low": self.low, f"{name}_high": self.high}
@@ -87,7 +94,7 @@ def estimate(proposal: Proposal, tally: RateTally, which: int) -> Rate:
     squares = float(moments.products[counter, counter])
     largest = float(tally.cubes[which]) / (squares * tally.symbols) if squares else 0.0
     if moments.units < 2:
-        return Rate(rate, stderr, 0.0, 1.0, largest)
+        return Rate(rate, stderr, 0.0, 1.0)
 
     def quantile(mean: float, deviation: float, probability: float) -> float:
         shape = (mean / deviation) ** 2 if mean else 0.0
@@ -95,9 +102,13 @@ def estimate(proposal: Proposal, tally: RateTally, which: int) -> Rate:
 
     tail = (1 - CONFIDENCE) / 2
     spread = stderr * float(special.stdtrit(moments.units - 1, tail) / special.ndtri(tail))
-    low = quantile(rate, spread, tail) if rate > RESOLUTION else 0.0
     high = quantile(rate + largest, math.hypot(spread, largest), 1 - tail)
-    return Rate(rate, stderr, low, min(max(high, rate, RESOLUTION), 1.0), largest)
+    low, gaussian = quantile(rate, spread, tail), float(proposal.gaussian_rates[which])
+    if gaussian > max(_GAUSSIAN_MARGIN * rate, _LEAST_GAUSSIAN_RATE):
+        return Rate(rate, stderr, low, max(min(high, 1.0), gaussian, RESOLUTION), is_too_low=True)
+    if high <= RESOLUTION:
+        return Rate(0.0, 0.0, 0.0, RESOLUTION)
+    return Rate(rate, stderr, low, min(high, 1.0))
 
 
 def _best_chances(densities: Array, squares: Array) -> Array:
@@ -125,15 +136,15 @@ class _NoiselessChain(StagedChain):
             draw(self.transmitter.source, self.transmitter.generator, batch)
         return labels
 
-    def arrive(self, batches: int, labels: Array = NO_LABELS) -> tuple[Array, Array]:
-        """Send a chunk. Returns its labels, which are drawn unless they are given, and its equalised symbols."""
-        chunk, drawn = self.front.transmit(batches, labels)
+    def arrive(self, labels: Array) -> Array:
+        """From a stack of labels to its equalised symbols."""
+        chunk, drawn = self.front.transmit(len(labels), labels)
         self.drive_led(chunk)
         chunk.stacks["photocurrent"] = self._propagate(self.plugins.apply("optical_power", chunk))
         self.plugins.apply("photocurrent", chunk)
         equalised = self.buffers.get("equalised", *drawn.shape[:-1])
         self.modem.demodulate(self._bodies(chunk, "photocurrent", "bodies"), equalised)
-        return chunk.stacks["indices"], equalised
+        return equalised
 
 
 class SemiAnalyticSimulation:
@@ -149,14 +160,10 @@ class SemiAnalyticSimulation:
         gain = calibration.gain * calibration.final_gain
         self._conditions = calibration.conditions(link.spectrum, link.thermal_noise)._replace(gain=gain[:, None])
         taps = inverse((link.response * signal.scales)[signal.active] * gain)
-        variance = calibration.variance / np.maximum(abs(calibration.gain) ** 2, 1e-200)
+        self._variance = np.resize(calibration.variance / np.maximum(abs(calibration.gain) ** 2, 1e-200), taps.size)
         lists = plan_lists(signal)
-        self._decisions = plan_decisions(lists, link.thermal_noise * abs(taps) ** 2, np.resize(variance, taps.size))
+        self._decisions = plan_decisions(lists, link.thermal_noise * abs(taps) ** 2, self._variance)
         self._sampler = PeakSampler(link.waveform, signal, lists, self._chain.transmitter.source)
-
-        # Where the channel outlasts the prefix, untilted symbols go before each tilted one, and are not scored.
-        overhang = 0 if link.is_cyclic else max(link.taps.size - 1 - link.waveform.prefix_samples, 0)
-        self._spacing = 1 + math.ceil(overhang / link.waveform.period)
 
     def _begin(self, purpose: str, index: int) -> np.random.Generator:
         self._chain.begin(self._conditions, self._key, purpose, index)
@@ -165,58 +172,66 @@ class SemiAnalyticSimulation:
     def _draw(self, rng: np.random.Generator, chances: Array, batches: int) -> Drawn:
         return self._sampler.draw(rng, self._chain.transmitter.generator, chances, batches)
 
-    def _spaced(self, labels: Array) -> Array:
-        """A stack in which untilted batches go before each of these."""
-        if self._spacing == 1:
-            return labels
-        spaced = self._chain.untilted(len(labels) * self._spacing)
-        spaced[self._spacing - 1 :: self._spacing] = labels
-        return spaced
-
-    def _rates(self, labels: Array, equalised: Array) -> Array:
+    def _rates(self, decisions: Decisions, labels: Array, equalised: Array) -> Array:
         """h[(SER, BER), symbol]."""
         errors = self._chain.buffers.get("errors", len(labels), 2)
         generator = self._chain.transmitter.generator
-        expect_errors(self._decisions, generator, labels, np.ascontiguousarray(equalised), errors)
+        expect_errors(decisions, generator, labels, np.ascontiguousarray(equalised), errors)
         return by_symbol(errors) / self._trials[:, None]
 
-    def _chunks(self, purpose: str, index: int, chances: Array, symbols: int) -> Iterator[tuple[Array, Drawn]]:
+    def _chunks(
+        self, purpose: str, index: int, chances: Array, spacing: int, symbols: int
+    ) -> Iterator[tuple[Array, Drawn]]:
         """The rates h of whole batches, and how they were drawn."""
         rng = self._begin(purpose, index)
-        total, size = batches_for(symbols), max(self._chain.front.chunk_batches // self._spacing, 1)
+        total, size = batches_for(symbols), max(self._chain.front.chunk_batches // spacing, 1)
+        scored = slice(spacing - 1, None, spacing)
         for first in range(0, total, size):
             batches = min(size, total - first)
+            labels = self._chain.untilted(batches * spacing)
+            drawn = Drawn(labels, np.ones(batches * LANES), np.empty(0))
             if chances.size:
                 drawn = self._draw(rng, chances, batches)
-                _, equalised = self._chain.arrive(batches * self._spacing, self._spaced(drawn.labels))
-                equalised = equalised[self._spacing - 1 :: self._spacing]
-            else:
-                labels, equalised = self._chain.arrive(batches)
-                drawn = Drawn(labels, np.ones(batches * LANES), np.empty(0))
-            yield self._rates(drawn.labels, equalised), drawn
+                labels[scored] = drawn.labels
+            yield self._rates(self._decisions, drawn.labels, self._chain.arrive(labels)[scored]), drawn
 
-    def _plugins_tie_symbols(self, chances: Array) -> bool:
-        """Whether tilting one OFDM symbol changes others, as with a memory, or a scaling by the batch's own power."""
+    def _keeps_apart(self, spacing: int, chances: Array) -> bool:
+        """Whether tilting one scored OFDM symbol leaves the next one as it is."""
         arrived = []
-        for tilts_first_batch in (False, True):
+        for tilts_the_first in (False, True):
             rng = self._begin("memory", 0)
-            labels = self._chain.untilted(2 * self._spacing)
+            labels = self._chain.untilted(2 * spacing)
             tilted = self._draw(rng, chances, 1).labels
-            if tilts_first_batch:
-                labels[self._spacing - 1] = tilted[0]
-            arrived.append(self._chain.arrive(len(labels), labels)[1][-1].copy())
-        return not np.allclose(arrived[0], arrived[1], rtol=0, atol=1e-5)  # float32 rounds the symbols to about 1e-6
+            if tilts_the_first:
+                labels[spacing - 1] = tilted[0]
+            arrived.append(self._chain.arrive(labels)[-1].copy())
+        return np.allclose(arrived[0], arrived[1], rtol=0, atol=1e-5)  # float32 rounds the symbols to about 1e-6
+
+    def _spacing(self, chances: Array) -> int | None:
+        """The channel's memory is known, and that of plug-ins is tried out. None if no spacing is enough."""
+        link = self._chain.link
+        overhang = 0 if link.is_cyclic else max(link.taps.size - 1 - link.waveform.prefix_samples, 0)
+        least = 1 + math.ceil(overhang / link.waveform.period)
+        if not self._chain.plugins.stages:
+            return least
+        return next((each for each in range(least, least + _MOST_MEMORY + 1) if self._keeps_apart(each, chances)), None)
+
+    def _gaussian_rates(self) -> Array:
+        self._begin("gaussian", 0)
+        labels = self._chain.untilted(batches_for(_GAUSSIAN_DATA_SYMBOLS // self._variance.size + 1))
+        _, sent = self._chain.front.transmit(len(labels), labels)
+        decisions = plan_decisions(self._decisions.lists, self._variance, self._variance)
+        return self._rates(decisions, labels, sent).mean(axis=1)
 
     def propose(self) -> Proposal:
         """From a pilot run, whose rounds each draw with the best chances so far."""
-        tilts = self._sampler.tilts
-        chances = _best_chances(np.ones((1, tilts)), np.zeros(1))
-        if self._chain.plugins.stages and self._plugins_tie_symbols(chances):
-            rates = np.hstack([rates for rates, _ in self._chunks("pilot", 0, np.empty(0), _PILOT_SYMBOLS)])
-            return Proposal(np.empty(0), np.median(rates, axis=1))
+        chances = _best_chances(np.ones((1, self._sampler.tilts)), np.zeros(1))
+        spacing = self._spacing(chances)
+        if spacing is None:
+            return Proposal(np.empty(0), 1, np.zeros(2), self._gaussian_rates())
         chunks: list[tuple[Array, Drawn]] = []
         for index in range(_MOST_ROUNDS):
-            chunks += self._chunks("pilot", index, chances, _PILOT_SYMBOLS)
+            chunks += self._chunks("pilot", index, chances, spacing, _PILOT_SYMBOLS)
             rates = np.hstack([rates for rates, _ in chunks])
             weights = np.concatenate([drawn.weights for _, drawn in chunks])
             order = rates[BER].argsort()
@@ -226,11 +241,11 @@ class SemiAnalyticSimulation:
             rate = usual[BER] + np.mean(weights * excess)
             if np.std(weights * excess) <= _PILOT_STDERR * max(rate, RESOLUTION) * math.sqrt(weights.size):
                 break
-        return Proposal(chances, usual)
+        return Proposal(chances, spacing, usual, self._gaussian_rates())
 
     def block(self, proposal: Proposal, index: int, symbols: int) -> RateTally:
         units, left = [], symbols
-        for rates, drawn in self._chunks("without noise", index, proposal.chances, symbols):
+        for rates, drawn in self._chunks("without noise", index, proposal.chances, proposal.spacing, symbols):
             terms = np.vstack([np.ones(drawn.weights.size), drawn.weights * (rates.T - proposal.usual_rates).T])
             terms[:, left:] = 0
             left -= drawn.weights.size
