@@ -12,6 +12,7 @@ from simulator.coding.threshold import ngmi_threshold
 from simulator.coding.wifi import RATES
 from simulator.designer.runs import with_keys
 from simulator.designer.space import Space
+from simulator.limits import MAX_CODE_LENGTH
 from simulator.model.constellation import constellation
 from simulator.settings.fields import Flat
 from simulator.studies.codes import code_of, decoding_of
@@ -48,9 +49,10 @@ class Codes:
         if self._space.settings.coding.file is None:
             keys["coding.rate"] = round(rate, 6) if self._is_nr else str(Fraction(rate).limit_denominator(10))
         if self._is_nr:
-            base_graph = self._space.settings.coding.base_graph or self._space.scenario.fixed.get("coding.base_graph")
+            base_graph = self._space.scenario.fixed.get("coding.base_graph")
             bits = _NR_BITS[base_graph != 2 and rate >= _LEAST_RATE_OF_GRAPH_1]
-            keys |= {"coding.family": "nr", "coding.length": int(bits / rate) // _WHOLE_LEVELS * _WHOLE_LEVELS}
+            length = min(int(bits / rate), MAX_CODE_LENGTH) // _WHOLE_LEVELS * _WHOLE_LEVELS
+            keys |= {"coding.family": "nr", "coding.length": length}
         return self._space.free(keys)
 
     @functools.cache  # noqa: B019, since a design has one Codes

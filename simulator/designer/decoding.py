@@ -25,7 +25,6 @@ _MOST_STEPS = 256
 _TRIAL_BITS = (1e7, 6e7)  # the least and the most; that is up to a few seconds of one core
 _CONFIRMATION_BITS = (6e7, 5.5e9)  # up to 370 of the largest groups, and some more if one fails
 _COST_OF_A_BIT = {"ep": 3, "turbo": 20}  # in time, over that with the other receivers
-_LEAST_ERRORS = 3  # frames, on which a design is given up
 _LEAST_GROWTH, _MOST_GROWTH = 1.05, 2.0  # of a run, from one look at its FER to the next
 _NEAR = 3.0  # times the target
 _DECODED = 4  # contenders
@@ -62,8 +61,8 @@ class Decoding:
         self.target = predictions.target_fer
 
     def _has_failed(self, result: Result) -> bool:
-        """Half the target is the most that a run of reasonable length can confirm."""
-        return bool(result["frame_errors"] >= _LEAST_ERRORS and result["fer"] > self.target / 2)
+        """Half the target is the most that a run of reasonable length can confirm. One deep fade proves nothing."""
+        return bool(result["fer"] > self.target / 2 and result["fer_low"] > self.target / 10)
 
     def _symbols_wanted(self, result: Result, least_bits: float, most_bits: float) -> float:
         """Enough for the interval to end at the target, if it shrinks as that of no errors does."""
@@ -164,10 +163,12 @@ class Decoding:
         """With the winner first. Entries without a `best` come last."""
         entries = [Entry(contender) for contender in self._shortlist(contenders)]
         for entry in entries:
-            if self._try(entry, 0):
+            # Groups need the threshold for a FER near 1e-6, which is a rough one, and a failed confirmation is costly.
+            start = int(self.predictions.best(entry.contender).candidate.frames_a_failure > 1)
+            if self._try(entry, start):
                 self._tighten(entry)
             else:
-                self._back_off(entry, 0)
+                self._back_off(entry, start)
         while True:
             entries.sort(key=lambda entry: -entry.best.net_bit_rate if entry.best else 0.0)
             if entries[0].best is None or entries[0].is_final:

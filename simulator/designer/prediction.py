@@ -11,6 +11,7 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 from simulator.coding.threshold import THRESHOLD_FER
@@ -172,18 +173,25 @@ class Predictions:
             net_rate=net_rate,
             label_bits=label_bits,
             symbol_rate=float(found["net_bit_rate"]) / net_rate,
-            least_code_rate=1 - contender.scheme.dimensions / round(max(label_bits, 1)) if is_pas else 0.0,
+            least_code_rate=(label_bits - contender.scheme.dimensions) / label_bits if is_pas else 0.0,
             frames_a_failure=(group + 1) / 2 if receiver_method(contender.receiver).decodes_in_groups else 1.0,
             is_loaded=is_loaded,
             bound=float(found.get("bit_rate_bound", math.nan)),
         )
+
+    def _within_pas(self, signal: Flat) -> Flat:
+        """Entropy loading goes up to the largest QAM whose signs can carry the code's parity bits."""
+        if signal.get("shaping.loading") != "entropy" and self.space.settings.shaping.loading != "entropy":
+            return signal
+        rate = Fraction(str(signal.get("coding.rate", self.codes.rates[0])))
+        return signal | {"constellation.name": _CONSTELLATIONS[2][: math.floor(1 / (1 - rate) + 1e-9)][-1]}
 
     def _at(self, contender: Contender, signal: Flat, place: int) -> Candidate | None:
         """The candidate with these keys at that bandwidth, or None if there is none."""
         in_groups = receiver_method(contender.receiver).decodes_in_groups
         try:
             waveform = self.space.waveform_keys(self.space.bandwidth_hz(place), in_groups)
-            keys = self.space.free(signal) | waveform | contender.keys
+            keys = self.space.free(self._within_pas(signal)) | waveform | contender.keys
             if (name := repr(sorted(keys.items()))) not in self._known:
                 self._known[name] = None
                 self._known[name] = candidate = self._predicted(contender, keys, place)
@@ -328,7 +336,8 @@ class Predictions:
 
         found = [each for each in self._contenders if each.candidates]
         given = None if space.is_free("receiver.method") else space.settings.receiver.method
-        if found and given in (None, *_UNDO_CLIPPING):
+        has_ofdm = any(each.scheme.multicarrier for each in found)
+        if (has_ofdm and given is None) or (found and given in _UNDO_CLIPPING):
             linear = max(found, key=lambda each: (each.scheme.multicarrier, self.best(each).net_bit_rate))
             better = self._undoing_clipping(linear, given or _UNDO_CLIPPING[0])
             self._report(better)

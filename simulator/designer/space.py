@@ -117,6 +117,12 @@ class Space:
         )
         keys: Flat = {"shaping.free": freedoms, "shaping.objective": "gmi"}
         if self.is_free("drive.rms_ma"):
+            if self.settings.led.bias_db is not None:
+                raise InputError(
+                    "with led.bias_db the design cannot choose the drive; give drive.rms_ma or led.bias_ma"
+                )
+            if not (self.is_free("shaping.free") or "scale" in self.settings.shaping.free):
+                raise InputError('the design chooses the drive only if shaping.free has "scale"; or give drive.rms_ma')
             low_ma, high_ma = self.point.current_range
             light_mw = self.settings.shaping.optical_cap_mw or self.settings.shaping.optical_target_mw or math.inf
             by_light = _BUDGET_BY_LIGHT * light_mw / self.settings.led.efficiency_w_per_a

@@ -67,6 +67,8 @@ def test_a_design_is_written_confirmed_and_resumed_and_runs_from_another_folder(
         ("noise.ebn0_db = 10", "best.toml", "noise.ebn0_db"),
         ("led.i_max_ma = inf", "best.toml", "nothing limits this LED"),
         ("receiver.bandwidth_hz = 2e7\ndesign.max_bandwidth_hz = 1e7", "best.toml", "above design.max_bandwidth_hz"),
+        ("led.bias_db = 7", "best.toml", "cannot choose the drive"),
+        ('shaping.free = "bias"', "best.toml", 'has "scale"'),
         ("design.target_fer = 0", "best.toml", "design.target_fer = 0"),
     ],
 )
@@ -143,7 +145,8 @@ def test_a_measured_response_limits_the_band(tmp_path):
 
 @pytest.mark.slow
 def test_slow_fading_costs_far_more_than_the_ergodic_rate_says():
-    keys = {"waveform.scheme": "pam", "receiver.bandwidth_hz": 20e6, "design.target_fer": 0.1}
+    keys = {"waveform.scheme": "pam", "constellation.name": "4-pam", "receiver.bandwidth_hz": 20e6}
+    keys["design.target_fer"] = 0.1
     fading = {"fading": {"model": "log-normal", "scintillation_index": 0.2, "symbols": 256}}
     best = simulator.design(keys | fading).best
     assert best.net_bit_rate < 0.8 * best.result["gmi_bit_rate_analytic"]
