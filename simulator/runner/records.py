@@ -121,8 +121,8 @@ class _Group:
     """Points that have the same quantities on the same own axes, and so can be placed in one step."""
 
     coordinates: Arrays
+    columns: dict[str, list[Any]]
     rows: list[int] = field(default_factory=list)
-    columns: dict[str, list[Any]] = field(default_factory=lambda: defaultdict(list))
 
 
 def _values(record: Record | None) -> Values:
@@ -149,11 +149,11 @@ def _groups(layout: Layout, records: Mapping[str, Record]) -> list[_Group]:
         shapes = tuple([value.shape for value in values.values() if type(value) is np.ndarray])
         form = (tuple(values), shapes, *(coordinates.tobytes() for coordinates in named.values()))
         if form not in groups:
-            groups[form] = _Group(_own_coordinates(values, named))
+            groups[form] = _Group(_own_coordinates(values, named), {name: [] for name in values})
         group = groups[form]
         group.rows.append(row)
-        for name, value in values.items():
-            group.columns[name].append(value)
+        for column, value in zip(group.columns.values(), values.values(), strict=True):
+            column.append(value)
     return list(groups.values())
 
 
@@ -178,7 +178,8 @@ def _column(name: str, groups: list[_Group], own_axes: Arrays, points: int) -> A
     column = np.full(shape, "", object) if is_text else np.full(shape, math.nan)
     for group in having:
         places = [own_axes[axis].searchsorted(group.coordinates[axis]) for axis in axes]
-        column[np.ix_(np.array(group.rows), *places)] = np.array(group.columns.pop(name), column.dtype)
+        index = np.ix_(np.array(group.rows), *places) if axes else group.rows
+        column[index] = np.array(group.columns.pop(name), column.dtype)
     return column
 
 

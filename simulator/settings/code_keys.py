@@ -1,5 +1,6 @@
 """The keys that name code or feed it: `waveform.scheme` with the table `[scheme]`, and the tables `[plugins.NAME]`."""
 
+import functools
 import math
 from collections.abc import Mapping
 from pathlib import PureWindowsPath
@@ -54,6 +55,7 @@ class PluginTable(NamedTuple):
         return f"{PLUGINS}.{self.name}"
 
 
+@functools.lru_cache  # each point of a sweep asks again
 def in_plugins(name: str) -> bool:
     return name == PLUGINS or name.startswith(_PREFIX)
 
@@ -63,6 +65,7 @@ def is_plugin_key(name: str) -> bool:
     return in_plugins(name) and name.count(".") == 2
 
 
+@functools.lru_cache
 def is_scheme_argument(name: str) -> bool:
     """Whether the name has the form scheme.NAME."""
     table, _, inner = name.partition(".")
