@@ -73,7 +73,7 @@ def scheme_of(settings: Settings, code: dict[str, UserClass]) -> Scheme:
         return _own_scheme(code[SCHEME_KEY], json.dumps(settings.scheme))
     keys = settings.waveform
     options = SCHEMES[keys.scheme].options if keys.scheme in SCHEMES else ()  # `built_in` refuses an unknown name
-    return built_in(keys.scheme, **keys.model_dump(include=set(options), exclude_none=True))
+    return built_in(keys.scheme, **{name: value for name in options if (value := getattr(keys, name)) is not None})
 
 
 def _default_bias(settings: Settings, data: dict[str, Data], scheme: Scheme) -> float | None:
