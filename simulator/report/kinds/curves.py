@@ -51,10 +51,15 @@ def _is_geometric(x: Array) -> bool:
     return bool(x.size > 2 and x.min() > 0 and x.max() > _LOG_X_SPAN * x.min() and np.ptp(steps) > steps.mean())
 
 
+def _ends_early(highest: float) -> bool:
+    """Whether an axis of error rates has decades enough above `_LOWEST_RATE` to end there."""
+    return highest > 1000 * _LOWEST_RATE
+
+
 def _rate_limits(lowest: float, highest: float) -> tuple[float, float]:
     """With a margin around the rates. An axis over several decades ends on a whole one."""
     bottom, top = lowest / 1.5, min(2 * highest, 1.2)
-    if top > 1000 * _LOWEST_RATE:
+    if _ends_early(highest):
         bottom = max(bottom, _LOWEST_RATE)
     return 10 ** math.floor(math.log10(bottom)) if top > 1000 * bottom else bottom, top
 
@@ -145,8 +150,10 @@ class Curves(Kind):
                 low, high = numbers(f"{estimate}_low"), numbers(f"{estimate}_high")
             if self.y in PROBABILITIES:
                 events = "outages" if self.y == "outage" else "errors"
-                marks.error_rates(plot, legend, series, x, y, low, high, has_caveat, joined, events)
                 self._make_room(np.where(y == 0, np.where(high > 0, high, np.nan), y))
+                if _ends_early(self._highest):  # an upper limit under the axis would show only in the legend
+                    y = np.where((y == 0) & (high < _LOWEST_RATE), np.nan, y)
+                marks.error_rates(plot, legend, series, x, y, low, high, has_caveat, joined, events)
                 y = np.where(y > 0, y, np.nan)
             else:
                 marks.simulated(plot, legend, series, x, y, low, high, has_caveat)
