@@ -76,7 +76,7 @@ def check_map(figure, result, y):
     plot, *_ = figure.axes
     predicted = result[f"{y}_analytic"] / (1e6 if y.endswith("bit_rate") else 1)
     assert plot.collections[0].zmin >= predicted.min()
-    assert any(f"highest {predicted.max():.3f}" in axes.get_title() for axes in figure.axes)
+    assert any(f"highest {predicted.max():.4g}" in axes.get_title() for axes in figure.axes)
 
 
 def check_constellation(figure, result, _):
