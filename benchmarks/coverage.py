@@ -139,7 +139,7 @@ CASES = {
     "semi-analytic, floor of single peaks": _semi_analytic(_textbook("16-qam", 10, 50)),
     "semi-analytic, floor of many peaks": _semi_analytic(_MANY_PEAKS),
     "semi-analytic, the same, stopped": _semi_analytic(
-        _MANY_PEAKS | {"stop.symbols": 10**6, "stop.relative_error": 0.25}
+        _MANY_PEAKS | {"stop.symbols": _LONG_RUN, "stop.relative_error": 0.25}
     ),
     "papr": _papr({}, 10),
     "papr, importance sampling": _papr({"papr.importance_sampling": True}, 15),

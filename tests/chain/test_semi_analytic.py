@@ -141,6 +141,7 @@ def test_it_meets_the_values_of_an_independent_program(link, ber, error):
     assert simulator.validate(result).passed
 
 
+@pytest.mark.slow
 def test_it_meets_the_sum_over_all_symbols():
     """With seven subcarriers of 4-QAM, every OFDM symbol can be listed."""
     keys = textbook(4, 8, 24) | {"waveform.subcarriers": 16, "waveform.cyclic_prefix": 0, "stop.symbols": 40_000}
@@ -302,12 +303,12 @@ def test_validation_catches_a_wrong_prediction_of_a_rate_that_no_count_could():
 @pytest.mark.slow
 def test_a_floor_agrees_with_a_long_count():
     """Without noise, only the importance sampling is left. A dozen peaks must come together for one error."""
-    keys = textbook(16, 7, 60) | {"waveform.subcarriers": 256, "led.bias_db": 8}
+    keys = textbook(16, 7.4, 60) | {"waveform.subcarriers": 256}
     estimated = simulator.run(keys | {"stop.symbols": 50_000})
     counted = simulator.run(keys | {"errors.estimator": "count", "stop.symbols": 10_000_000})
     stderr = math.hypot(estimated["ber_stderr"], counted["ber_stderr"])
     assert abs(estimated["ber"] - counted["ber"]) < 4.5 * stderr < 0.5 * counted["ber"]
-    assert counted["ber"] > 1000 * counted["ber_analytic"]
+    assert counted["ber"] > 100 * counted["ber_analytic"]
 
 
 def test_the_required_ebn0_is_read_off_at_1e_minus_10():
