@@ -23,6 +23,8 @@ RELEASES = {
     folder: json.loads((folder / "surface.json").read_text("utf-8")) for folder in surface.SAMPLES.glob("release-*")
 }
 RESULT_FILES = [folder / f"{name}.h5" for folder, then in RELEASES.items() for name in then["scenarios"]]
+CORRECTED = {surface.SAMPLES / "release-0.2.0" / "schemes.h5": [2, 3]}
+"""The points whose predictions were wrong in the release: clipped, oversampled single carriers."""
 BY_POSITION = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 
 each_release = pytest.mark.parametrize("then", RELEASES.values(), ids=[folder.name for folder in RELEASES])
@@ -137,12 +139,21 @@ class TestEachResultFile:
                 old.units[name],
                 old[name].dtype,
             )
-        assert_same_numbers(old, new)
+        assert_same_numbers(old, new, CORRECTED.get(path, []))
 
         exported = surface.exports(new)
         assert set(then["exports"][path.stem]["mat"].split()) <= set(exported["mat"].split())
         for file, header in then["exports"][path.stem]["csv"].items():
             assert f"{exported['csv'][file]} ".startswith(f"{header} "), "new columns go after the old ones"
+
+
+@pytest.mark.parametrize("path", CORRECTED)
+def test_a_corrected_prediction_lies_nearer_the_simulation(path):
+    old = simulator.load(path)
+    new = run(RELEASES[path.parent]["scenarios"][path.stem] | {"stop.symbols": 100_000})
+    for name, simulated in {"mi": "mi_simulated", "gmi": "gmi_simulated", "evm": "evm_simulated", "ber": "ber"}.items():
+        gap_then, gap_now = (abs(result[f"{name}_analytic"] - new[simulated]) for result in (old, new))
+        assert (gap_now < gap_then)[CORRECTED[path]].all(), name
 
 
 def assert_same_settings(old, new, keys):
@@ -153,11 +164,12 @@ def assert_same_settings(old, new, keys):
     assert released == flatten(before)
 
 
-def assert_same_numbers(old, new):
+def assert_same_numbers(old, new, corrected):
     """Optimisers may stop at a slightly different place, and simulations may draw other random numbers."""
     for name in old:
         if name.endswith("_analytic"):
-            np.testing.assert_allclose(new[name], old[name], rtol=1e-3, atol=1e-9, err_msg=name)
+            now, then = (np.delete(np.atleast_1d(result[name]), corrected, axis=0) for result in (new, old))
+            np.testing.assert_allclose(now, then, rtol=1e-3, atol=1e-9, err_msg=name)
         elif name in ("mi_simulated", "gmi_simulated", "ber", "ser", "ber_raw") and f"{name}_stderr" in old:
             allowed = 4 * np.hypot(old[f"{name}_stderr"], new[f"{name}_stderr"])
             assert not (abs(new[name] - old[name]) > allowed).any(), name
