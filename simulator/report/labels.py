@@ -45,6 +45,8 @@ _KEY_NAMES = {
     "shaping.optical_target_mw": "Mean optical power",
     "fading.outage_bit_rate": "Bit rate for outage in bit/s",
     "fading.symbols": "OFDM symbols a fading state",
+    "fading.rytov_variance": "Rytov variance",
+    "fading.scintillation_index": "Scintillation index",
     "coding.rate": "Code rate",
     "coding.length": "Code length",
     "coding.family": "Code",
