@@ -8,12 +8,11 @@ from scipy.special import chdtri, rel_entr
 from simulator.api.arguments import any_constellation, numbers
 from simulator.arrays import Array
 from simulator.chain.counters import SYMBOL_ERRORS
-from simulator.chain.estimators import moments_of_rows, rates_and_errors, score_symbols
+from simulator.chain.estimators import enough_units_failed, moments_of_rows, rates_and_errors, score_symbols
 from simulator.errors import InputError
 from simulator.model.constellation import Constellation
 from simulator.model.signal import Signal
 from simulator.notices import notify
-from simulator.studies.intervals import LEAST_SEEN
 
 _COLUMNS = 64  # that a flat list of symbols is folded into, for the demapper's speed
 _ROUNDING = 1e-3  # how far a sent symbol may lie from its point, in rms values of the constellation
@@ -148,5 +147,5 @@ def measure(
     counters, _ = score_symbols(signal, indices, equalised, variance, keep_llr=False)
     moments = moments_of_rows(counters)
     # Until several rows have failed, nothing shows that a row cannot fail whole.
-    cluster = 1 if moments.contributing_units(SYMBOL_ERRORS) >= LEAST_SEEN else x.shape[1]
+    cluster = 1 if enough_units_failed(moments, SYMBOL_ERRORS) else x.shape[1]
     return {name: float(value) for name, value in rates_and_errors(signal, moments, "", cluster).items()}

@@ -141,6 +141,11 @@ def error_vector_magnitude(counters: Moments) -> Estimate:
     return evm, counters.stderr(gradient) / (2 * evm * energy)
 
 
+def enough_units_failed(moments: Moments, counter: int) -> bool:
+    """Whether a count of errors rests on enough units for their scatter to show how large failures are."""
+    return moments.contributing_units(counter) >= _LEAST_SEEN
+
+
 def bit_cluster(signal: Signal, cluster: float) -> float:
     """The bits that fail with a cluster of data symbols: one of each, but half of all if an OFDM symbol is lost."""
     lost_symbols = cluster // signal.active.sum() if cluster > 1 else 0
@@ -189,6 +194,7 @@ def link_estimates(
 
 
 _CHUNK_VALUES = 2**18
+_LEAST_SEEN = 4  # failed units
 _MOST_UNITS = 256
 
 

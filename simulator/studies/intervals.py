@@ -19,7 +19,7 @@ from scipy import special
 
 from simulator.arrays import Values
 from simulator.chain import counters
-from simulator.chain.estimators import bit_cluster, error_vector_magnitude
+from simulator.chain.estimators import bit_cluster, enough_units_failed, error_vector_magnitude
 from simulator.chain.simulation import LinkTally
 from simulator.model.link import Link
 from simulator.model.signal import Signal
@@ -27,7 +27,6 @@ from simulator.studies.study import Study
 from simulator.tally import Moments
 
 LEAST_FAILED_UNITS = 10  # that a count of errors must rest on to end a point; they fix a rate within a factor of 2
-LEAST_SEEN = 4  # failed units, whose scatter shows how large failures are
 
 
 def errors_for_stopping(moments: Moments, counter: int) -> float:
@@ -75,7 +74,7 @@ def scatter_suffices(study: Study, moments: Moments, counter: int) -> bool:
     That takes the linear receiver and a fixed channel. A stall or a deep fade is another event than the usual errors.
     """
     are_of_one_kind = study.receiver.is_linear and study.link.fading is None
-    return are_of_one_kind and moments.contributing_units(counter) >= LEAST_SEEN
+    return are_of_one_kind and enough_units_failed(moments, counter)
 
 
 def symbol_cluster(study: Study, link: Link, signal: Signal, moments: Moments) -> float:
